@@ -1,0 +1,65 @@
+# `make` builds build/curvet. `make help` lists the other targets, which live in mk/.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+ifeq ($(origin CC),default)
+CC := gcc
+endif
+ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(shell nproc) --no-print-directory
+endif
+
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+# No fused multiply-add unless the code asks for one, so that rounding is the same everywhere.
+LANGUAGE = -std=c11 -D_GNU_SOURCE -ffp-contract=off -fno-math-errno -fno-trapping-math \
+	-I. -isystem $(BUILD)/generated
+COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread
+LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
+LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
+	-levent_pthreads -lz -lbz2 -llzma -lzstd -lm
+
+SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c cli/*.c))
+PROTOS := $(wildcard proto/*.proto)
+GENERATED := $(PROTOS:%.proto=$(BUILD)/generated/%.pb-c.c)
+OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o) $(GENERATED:.c=.o)
+MAIN := $(BUILD)/cli/main.o
+
+.PHONY: all clean help
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/curvet ## build build/curvet
+
+$(BUILD)/curvet: $(MAIN) $(BUILD)/libcurvet.a
+	$(LINK) -o $@ $(MAIN) -Wl,--whole-archive $(BUILD)/libcurvet.a -Wl,--no-whole-archive $(LIBRARIES)
+
+$(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
+	@rm -f $@ && $(AR) rcs $@ $^
+
+# The kernels are plain loops that count on the compiler's vectoriser.
+$(BUILD)/common/model/%.o: VECTORISE = $(if $(SANITIZE),,-O3)
+
+$(BUILD)/%.o: %.c | $(GENERATED)
+	@mkdir -p $(@D) && echo "cc $<"
+	@$(COMPILE) $(VECTORISE) $(WARNINGS) -MD -MP -c -o $@ $<
+
+$(BUILD)/generated/%.o: $(BUILD)/generated/%.c
+	@$(COMPILE) -c -o $@ $<
+
+$(GENERATED) &: $(PROTOS) | $(BUILD)/.packages-build
+	@mkdir -p $(BUILD)/generated
+	protoc-c --c_out=$(BUILD)/generated $(PROTOS)
+
+# A target that needs the packages in scripts/packages/NAME depends on $(BUILD)/.packages-NAME.
+# The lock keeps a parallel make from running two installers at once.
+$(BUILD)/.packages-%: scripts/packages/%
+	@mkdir -p $(@D) && flock $(@D) scripts/setup.sh $* && touch $@
+
+clean: ## remove everything built
+	rm -rf build
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile mk/*.mk | expand -t 16
+
+include $(wildcard mk/*.mk)
+-include $(OBJECTS:.o=.d)

@@ -1,0 +1,205 @@
+#include "cli/command.h"
+
+#include "common/base/file.h"
+#include "common/base/text.h"
+
+#include <assert.h>
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    MOST_GROUPS = 12,
+    MOST_CONFIG_BYTES = 1 << 20,
+};
+
+struct general_options {
+    const char *config;
+    int log_format;
+    bool quiet, verbose, help;
+};
+
+static const char *log_format_name(size_t index)
+{
+    return (const char *[]){"text", "json", NULL}[index];
+}
+
+#define FIELD(name) offsetof(struct general_options, name)
+static const struct option_spec general_specs[] = {
+    {"config", OPTION_TEXT, FIELD(config), "FILE",
+     .help = "read options from lines of `name = value`; CURVET_NAME variables override the "
+             "file, and flags override both"},
+    {"log-format", OPTION_CHOICE, FIELD(log_format), "FORMAT", "the form of the log",
+     .fallback = "text", .choice = log_format_name},
+    {"quiet", OPTION_FLAG, FIELD(quiet), .help = "log only warnings and errors", .letter = 'q'},
+    {"verbose", OPTION_FLAG, FIELD(verbose), .help = "log details too", .letter = 'v'},
+    {"help", OPTION_FLAG, FIELD(help), .help = "show this help", .letter = 'h'},
+    {0},
+};
+
+struct found {
+    const struct option_spec *spec;
+    void *target;
+};
+
+/* By name, or by letter if `name` is NULL. */
+static struct found find(const struct option_group *groups, const char *name, char letter)
+{
+    for (; groups->specs != NULL; groups++)
+        for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++)
+            if (name != NULL ? strcmp(spec->name, name) == 0 : spec->letter == letter)
+                return (struct found){spec, groups->target};
+    return (struct found){0};
+}
+
+static char *trim(char *text)
+{
+    while (isspace((unsigned char)*text))
+        text++;
+    for (size_t length = strlen(text); length > 0 && isspace((unsigned char)text[length - 1]);)
+        text[--length] = '\0';
+    return text;
+}
+
+static bool read_config_line(char *line, const struct option_group *groups, struct error *error)
+{
+    const char *name = trim(strsep(&line, "="));
+    if (name[0] == '#' || (name[0] == '\0' && line == NULL))
+        return true;
+    const struct found option = find(groups, name, 0);
+    if (option.spec == NULL)
+        return error_input(error, "this command has no option \"%.80s\"", name);
+    if (line == NULL && option.spec->type != OPTION_FLAG)
+        return error_input(error, "%s needs a value: write `%s = VALUE`", name, name);
+    char *value = line != NULL ? trim(line) : NULL;
+    if (value != NULL && strlen(value) >= 2 && value[0] == '"' && value[strlen(value) - 1] == '"') {
+        value[strlen(value) - 1] = '\0';
+        value++;
+    }
+    return option_set(option.spec, option.target, value != NULL ? value : "true", error) ||
+           error_wrap(error, "%s", name);
+}
+
+static bool read_config(struct invocation *call, const char *path,
+                        const struct option_group *groups)
+{
+    char *text;
+    size_t size;
+    if (!file_read(path, MOST_CONFIG_BYTES, &call->pool, &text, &size, &call->error))
+        return false;
+    if (strlen(text) != size)
+        return error_input(&call->error, "%s: not UTF-8 text; save it as UTF-8", path);
+    if (strncmp(text, "\xef\xbb\xbf", 3) == 0)
+        text += 3;
+    const char *line_end = strchr(text, '\n') != NULL ? "\n" : "\r";
+    for (size_t number = 1; text != NULL; number++)
+        if (!read_config_line(strsep(&text, line_end), groups, &call->error))
+            return error_wrap(&call->error, "%s:%zu", path, number);
+    return true;
+}
+
+static bool read_environment(struct invocation *call, const struct option_group *groups)
+{
+    for (; groups->specs != NULL; groups++) {
+        for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++) {
+            char name[64] = "CURVET_";
+            for (const char *letter = spec->name; *letter != '\0'; letter++)
+                text_append(name, sizeof name, "%c", *letter == '-' ? '_' : toupper(*letter));
+            const char *value = getenv(name);
+            if (value != NULL && value[0] != '\0' &&
+                !option_set(spec, groups->target, value, &call->error))
+                return error_wrap(&call->error, "%s", name);
+        }
+    }
+    return true;
+}
+
+/* Reads the option at argv[*at], and moves past its value if that is the next word. */
+static bool read_flag(struct invocation *call, const struct option_group *groups, int *at)
+{
+    const char *word = call->argv[*at];
+    const bool spelled = word[1] == '-';
+    const size_t length = spelled ? strcspn(word, "=") : 2;
+    const char *value = word[length] == '\0' ? NULL : word + length + spelled;
+    char name[64];
+    snprintf(name, sizeof name, "%.*s", (int)length, word);
+    const struct found option = find(groups, spelled ? name + 2 : NULL, word[1]);
+    if (option.spec == NULL)
+        return error_input(&call->error, "unknown option %s; see `curvet %s --help`", name,
+                           call->command->name);
+    if (value == NULL && option.spec->type == OPTION_FLAG)
+        value = "true";
+    if (value == NULL && (*at + 1 == call->argc || strncmp(call->argv[*at + 1], "--", 2) == 0))
+        return error_input(&call->error, "%s needs a value", name);
+    return option_set(option.spec, option.target, value != NULL ? value : call->argv[++*at],
+                      &call->error) ||
+           error_wrap(&call->error, "%s", name);
+}
+
+static bool read_arguments(struct invocation *call, const struct option_group *groups)
+{
+    bool only_operands = false;
+    call->operand_count = 0;
+    for (int at = 0; at < call->argc; at++) {
+        const char *word = call->argv[at];
+        if (only_operands || word[0] != '-' || word[1] == '\0')
+            call->operands[call->operand_count++] = word;
+        else if (strcmp(word, "--") == 0)
+            only_operands = true;
+        else if (!read_flag(call, groups, &at))
+            return false;
+    }
+    return true;
+}
+
+static bool check_operands(struct invocation *call)
+{
+    const struct command *command = call->command;
+    if (call->operand_count > command->most_operands)
+        return error_input(&call->error, "unexpected argument \"%s\"; usage: curvet %s %s",
+                           call->operands[command->most_operands], command->name, command->usage);
+    if (call->operand_count < command->least_operands)
+        return error_input(&call->error, "missing argument; usage: curvet %s %s", command->name,
+                           command->usage);
+    return true;
+}
+
+bool command_parse(struct invocation *call, const struct option_group *groups)
+{
+    struct general_options general;
+    struct option_group all[MOST_GROUPS + 2] = {0};
+    size_t count = 0;
+    for (; groups[count].specs != NULL; count++) {
+        assert(count < MOST_GROUPS);
+        all[count] = groups[count];
+    }
+    all[count] = (struct option_group){"General", general_specs, &general};
+    options_reset(general_specs, &general);
+    for (size_t i = 0; i < count; i++)
+        options_reset(all[i].specs, all[i].target);
+    call->operands = POOL_NEW(&call->pool, const char *, (size_t)call->argc + 1);
+
+    /* The first reading finds the config file; the second overrides what that file set. */
+    bool ok = pool_check(&call->pool, &call->error) && read_environment(call, all) &&
+              read_arguments(call, all);
+    if (ok && general.config != NULL && !general.help)
+        ok = read_config(call, general.config, all) && read_environment(call, all) &&
+             read_arguments(call, all);
+    call->log.json = general.log_format == 1;
+    call->log.threshold = general.quiet ? LOG_WARNING : general.verbose ? LOG_DEBUG : LOG_INFO;
+    const char *terminal = getenv("TERM");
+    call->log.terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
+    if (general.help) {
+        command_print_help(call->command, all);
+        call->error.kind = ERROR_NONE;
+        return false;
+    }
+    return ok && check_operands(call);
+}
+
+bool command_require(struct invocation *call, const char *name, bool given)
+{
+    return given || error_input(&call->error, "--%s is required; usage: curvet %s %s", name,
+                                call->command->name, call->command->usage);
+}

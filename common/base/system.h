@@ -1,0 +1,22 @@
+/* What the operating system offers this process. State machines get these from their callers. */
+#ifndef CURVET_BASE_SYSTEM_H
+#define CURVET_BASE_SYSTEM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Seconds on a clock that never goes back. */
+double system_now(void);
+
+/* Unpredictable bits, never 0: for telling one run of a process from the next. */
+uint64_t system_random(void);
+
+/* The usable cores and bytes of memory, within the CPU affinity and any container's limits. */
+size_t system_cores(void);
+size_t system_memory(void);
+
+/* The CPU quota in cores under the cgroup mount `root`, for the groups listed in the file
+ * `membership` (the form of /proc/self/cgroup); infinite if there is none. */
+double system_cpu_quota(const char *root, const char *membership);
+
+#endif

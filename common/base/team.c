@@ -1,0 +1,92 @@
+#include "common/base/team.h"
+
+#include <assert.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stdlib.h>
+
+struct member {
+    struct team *team;
+    pthread_t thread;
+    sem_t begin;
+};
+
+struct team {
+    size_t size;
+    struct job *job; /* NULL tells a woken member to leave */
+    size_t lanes;
+    sem_t done;
+    struct member members[]; /* by lane; the first is unused */
+};
+
+static void await(sem_t *semaphore)
+{
+    while (sem_wait(semaphore) != 0)
+        continue; /* a signal came */
+}
+
+static void *serve(void *argument)
+{
+    struct member *member = argument;
+    struct team *team = member->team;
+    for (await(&member->begin); team->job != NULL; await(&member->begin)) {
+        team->job->run(team->job, (size_t)(member - team->members), team->lanes);
+        sem_post(&team->done);
+    }
+    return NULL;
+}
+
+struct team *team_create(size_t size)
+{
+    struct team *team = size > 1 ? calloc(1, sizeof *team + size * sizeof(struct member)) : NULL;
+    if (team == NULL)
+        return NULL;
+    sem_init(&team->done, 0, 0);
+    /* Members inherit a full mask, which leaves signals to the threads that wait for them. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    for (team->size = 1; team->size < size; team->size++) {
+        struct member *member = &team->members[team->size];
+        member->team = team;
+        sem_init(&member->begin, 0, 0);
+        if (pthread_create(&member->thread, NULL, serve, member) != 0)
+            break;
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return team;
+}
+
+void team_destroy(struct team **team)
+{
+    if (*team == NULL)
+        return;
+    (*team)->job = NULL;
+    for (size_t lane = 1; lane < (*team)->size; lane++) {
+        sem_post(&(*team)->members[lane].begin);
+        pthread_join((*team)->members[lane].thread, NULL);
+    }
+    free(*team);
+    *team = NULL;
+}
+
+size_t team_size(const struct team *team)
+{
+    return team != NULL ? team->size : 1;
+}
+
+void team_run(struct team *team, struct job *job, size_t lanes)
+{
+    assert(lanes >= 1 && lanes <= team_size(team));
+    if (lanes > 1) {
+        team->job = job;
+        team->lanes = lanes;
+    }
+    for (size_t lane = 1; lane < lanes; lane++)
+        sem_post(&team->members[lane].begin);
+    job->run(job, 0, lanes);
+    for (size_t lane = 1; lane < lanes; lane++)
+        await(&team->done);
+}

@@ -1,0 +1,121 @@
+#include "common/base/text.h"
+
+#include "common/base/limits.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void text_append(char *text, size_t size, const char *format, ...)
+{
+    const size_t used = strlen(text);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text + used, size - used, format, arguments);
+    va_end(arguments);
+}
+
+size_t text_character_length(const char *text)
+{
+    static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000};
+    const unsigned char *bytes = (const unsigned char *)text;
+    if (bytes[0] < 0x80)
+        return bytes[0] != 0;
+    if (bytes[0] < 0xc2 || bytes[0] > 0xf4)
+        return 0;
+    const size_t length = bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
+    unsigned code = bytes[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (bytes[i] & 0x3fU);
+    }
+    const bool surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code < least[length] || code > 0x10ffff || surrogate ? 0 : length;
+}
+
+bool text_is_utf8(const char *text)
+{
+    for (size_t length; (length = text_character_length(text)) != 0;)
+        text += length;
+    return *text == '\0';
+}
+
+void text_make_printable(char *text)
+{
+    while (*text != '\0') {
+        const unsigned char *bytes = (const unsigned char *)text;
+        const size_t length = text_character_length(text);
+        const bool control =
+            bytes[0] < 0x20 || bytes[0] == 0x7f || (bytes[0] == 0xc2 && bytes[1] < 0xa0);
+        if (length == 0 || control)
+            *text++ = '?';
+        else
+            text += length;
+    }
+}
+
+bool text_check_name(const char *name, struct error *error)
+{
+    static const char allowed[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
+    const size_t length = strlen(name);
+    if (length > 0 && length <= LIMIT_NAME_BYTES && strspn(name, allowed) == length &&
+        name[0] != '.' && name[0] != '-')
+        return true;
+    return error_input(error,
+                       "\"%.80s\" is not a valid name; use 1 to %zu letters, digits, '.', '_' or "
+                       "'-', not starting with '.' or '-'",
+                       name, LIMIT_NAME_BYTES);
+}
+
+struct number_text text_number(double value)
+{
+    struct number_text out;
+    for (int digits = 15; digits <= 17; digits++) {
+        snprintf(out.text, sizeof out.text, "%.*g", digits, value);
+        if (strtod(out.text, NULL) == value)
+            break;
+    }
+    return out;
+}
+
+struct number_text text_count(size_t count)
+{
+    char digits[24];
+    const int length = snprintf(digits, sizeof digits, "%zu", count);
+    struct number_text out = {{0}};
+    for (int i = 0, used = 0; i < length; i++) {
+        if (i > 0 && (length - i) % 3 == 0)
+            out.text[used++] = ',';
+        out.text[used++] = digits[i];
+    }
+    return out;
+}
+
+struct number_text text_bytes(double bytes)
+{
+    static const char *const units[] = {"B", "kB", "MB", "GB", "TB", "PB"};
+    size_t unit = 0;
+    for (; bytes >= 1000 && unit + 1 < sizeof units / sizeof *units; unit++)
+        bytes /= 1000;
+    struct number_text out;
+    snprintf(out.text, sizeof out.text, "%.*f %s", unit > 0, bytes, units[unit]);
+    return out;
+}
+
+struct number_text text_seconds(double seconds)
+{
+    struct number_text out;
+    const double minutes = floor(seconds / 60);
+    if (seconds < 60)
+        snprintf(out.text, sizeof out.text, "%.3g s", seconds);
+    else if (minutes < 60)
+        snprintf(out.text, sizeof out.text, "%.0f min %.0f s", minutes, floor(fmod(seconds, 60)));
+    else
+        snprintf(out.text, sizeof out.text, "%.0f h %.0f min", floor(minutes / 60),
+                 fmod(minutes, 60));
+    return out;
+}

@@ -1,0 +1,34 @@
+/* Small operations on strings that come from, or go to, people. */
+#ifndef CURVET_BASE_TEXT_H
+#define CURVET_BASE_TEXT_H
+
+#include "common/base/error.h"
+
+#include <stddef.h>
+
+/* Appends to a string in a buffer of `size` bytes, cutting what does not fit. */
+void text_append(char *text, size_t size, const char *format, ...) PRINTF_LIKE(3, 4);
+
+/* The length of the UTF-8 character at `text`, or 0 if it is malformed or the terminator. */
+size_t text_character_length(const char *text);
+bool text_is_utf8(const char *text);
+
+/* Replaces control characters and malformed UTF-8 by '?', so that the text stays on its line. */
+void text_make_printable(char *text);
+
+/* A name of a worker, peer or key is safe as a file name: letters, digits, '.', '_' and '-',
+ * not starting with '.' or '-', up to LIMIT_NAME_BYTES. */
+bool text_check_name(const char *name, struct error *error);
+
+/* The shortest decimal form that reads back as the same double. */
+struct number_text {
+    char text[32];
+};
+struct number_text text_number(double value);
+
+/* As people read them: "32,561", "1.2 MB", "3 min 20 s". */
+struct number_text text_count(size_t count);
+struct number_text text_bytes(double bytes);
+struct number_text text_seconds(double seconds);
+
+#endif

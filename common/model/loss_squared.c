@@ -1,0 +1,45 @@
+/* (y - z)^2 / 2. */
+#include "common/model/loss.h"
+
+#include <math.h>
+
+static void evaluate(const struct loss_batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++) {
+        const double residual = batch->z[i] - batch->y[i];
+        batch->value[i] = residual * residual / 2;
+        batch->slope[i] = residual;
+        batch->curve[i] = 1;
+    }
+}
+
+static double identity(double z)
+{
+    return z;
+}
+
+static void start(double y, double offset, double *above, double *below)
+{
+    *above = y - offset;
+    *below = 1;
+}
+
+/* At the variance that maximises it, as R and statsmodels report it, not at the dispersion. */
+static double log_likelihood(double weight, double loss, double constant, double dispersion)
+{
+    (void)constant, (void)dispersion;
+    return -weight / 2 * (log(2 * M_PI * 2 * loss / weight) + 1);
+}
+
+const struct loss loss_squared = {
+    .name = "squared",
+    .labels = LABELS_REAL,
+    .curve_bound = 1,
+    .quadratic = true,
+    .estimates_dispersion = true,
+    .evaluate = evaluate,
+    .mean = identity,
+    .start = start,
+    .link = identity,
+    .log_likelihood = log_likelihood,
+};

@@ -1,0 +1,30 @@
+# Each file in tests/unit and tests/cluster is one cmocka program. Tests run from the root of the
+# tree and find the program under test in $CURVET_PROGRAM.
+#   make check ONLY=newton     build and run the programs whose path holds "newton"
+
+TEST_SOURCES := $(sort $(wildcard tests/unit/*.c tests/cluster/*.c))
+SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
+TESTS := $(foreach t,$(TEST_SOURCES:%.c=$(BUILD)/%),$(if $(findstring $(or $(ONLY),/),$t),$t))
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+.PHONY: test check check-sanitized
+
+test: ## run the tests, then again under AddressSanitizer and UBSan
+	@$(MAKE) check
+	@$(MAKE) check-sanitized
+
+check: $(BUILD)/curvet $(TESTS) ## run the tests once; ONLY=word picks some
+	@CURVET_PROGRAM=$(abspath $(BUILD)/curvet) scripts/run-tests.sh $(TESTS)
+
+check-sanitized:
+	@$(MAKE) check BUILD=$(BUILD)/sanitized CFLAGS='-O1 -g1' SANITIZE='$(SANITIZERS)'
+
+$(BUILD)/libsupport.a: $(SUPPORT)
+	@rm -f $@ && $(AR) rcs $@ $^
+
+$(SUPPORT) $(TESTS:=.o): | $(BUILD)/.packages-test
+
+$(TESTS): %: %.o $(BUILD)/libsupport.a $(BUILD)/libcurvet.a
+	@$(LINK) -o $@ $< $(BUILD)/libsupport.a -Wl,--whole-archive $(BUILD)/libcurvet.a -Wl,--no-whole-archive -lcmocka $(LIBRARIES)
+
+-include $(SUPPORT:.o=.d) $(TESTS:=.d)
