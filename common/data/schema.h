@@ -7,6 +7,10 @@
 #include "common/model/loss.h"
 #include "proto/data.pb-c.h"
 
+#define SCHEMA_MOST_COLUMNS ((size_t)1000000) /* of a CSV file */
+#define SCHEMA_MOST_LEVELS ((size_t)1000000)  /* of a text column */
+#define SCHEMA_MOST_NAME_BYTES ((size_t)1000) /* of a column, level or label */
+
 struct schema_site {
     const char *name;
     const Curvet__Summary *summary;
@@ -20,6 +24,16 @@ struct schema_rules {
 
 /* Whether a summary from the network is well formed and within the limits. */
 bool schema_check_summary(const Curvet__Summary *summary, struct error *error);
+
+/* Whether a schema from the network or a file is consistent, suits the loss and is within the
+ * limits. */
+bool schema_check(const Curvet__Schema *schema, const struct loss *loss, struct error *error);
+
+/* The number of coefficients that a schema's column has. */
+static inline size_t schema_column_width(const Curvet__Column *column)
+{
+    return column->n_levels > 0 ? column->n_levels - (column->reference != 0) : 1;
+}
 
 /* Builds, in `pool` and borrowing nothing, the schema that pooling the sites' rows would give.
  * Sites that disagree get an ERROR_INPUT that names them. The same sites in the same order give

@@ -13,7 +13,23 @@
 /* How to read files: the targets of shard_option_specs. */
 struct shard_options {
     const char *label, *weight, *offset, *ignore, *categorical;
+    const char *missing; /* the words for a missing value; NULL for the usual ones */
     bool drop_missing;
+    enum shard_format {
+        SHARD_FORMAT_AUTO,
+        SHARD_FORMAT_LIBSVM,
+        SHARD_FORMAT_CSV
+    } format;
+    enum shard_header {
+        SHARD_HEADER_AUTO,
+        SHARD_HEADER_YES,
+        SHARD_HEADER_NO
+    } header;
+    enum shard_decimal {
+        SHARD_DECIMAL_AUTO,
+        SHARD_DECIMAL_POINT,
+        SHARD_DECIMAL_COMMA
+    } decimal;
 };
 extern const struct option_spec shard_option_specs[];
 
@@ -22,6 +38,12 @@ struct shard_source {
     size_t path_count;
     size_t part, parts; /* keep the part-th of `parts` consecutive parts; 0 parts keeps all */
     struct shard_options options;
+    /* A level in fewer rows than this fails the load. Such a label is kept out of the summary, so
+     * that a fit of classes is refused. */
+    size_t min_rows;
+    /* To predict: the model's schema. It gives the columns and their roles, and labels may be
+     * absent. NULL to fit. */
+    const Curvet__Schema *model;
 };
 
 struct shard;
@@ -44,5 +66,13 @@ const Curvet__Summary *shard_summary(const struct shard *shard);
  * the place, if a label does not suit the loss. */
 bool shard_bind(struct shard *shard, const Curvet__Schema *schema, const struct loss *loss,
                 struct dataset *dataset, struct error *error);
+
+/* As shard_bind, for rows that the schema was not made from. Levels and indices that it lacks count
+ * as zeros, and are counted on `log`. A label that is absent or does not suit the model is NaN. */
+bool shard_bind_unseen(struct shard *shard, const Curvet__Schema *schema, const struct loss *loss,
+                       const struct log *log, struct dataset *dataset, struct error *error);
+
+/* The line of its file on which a row begins, in a shard loaded whole. */
+size_t shard_line(const struct shard *shard, size_t row);
 
 #endif
