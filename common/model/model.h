@@ -8,6 +8,9 @@
 
 #include <stdio.h>
 
+#define MODEL_FORMAT "curvet-model"
+#define MODEL_VERSION 1
+
 /* How the fit went: "fit" in the file. Here and below, a number that is not known is NaN in
  * memory and null in the file. */
 struct model_run {

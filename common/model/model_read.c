@@ -1,0 +1,312 @@
+/* Reads the model file. Unknown fields are skipped, so that later releases may add some. */
+#include "common/base/limits.h"
+#include "common/data/input.h"
+#include "common/data/region.h"
+#include "common/data/schema.h"
+#include "common/model/model.h"
+
+#include <jansson.h>
+#include <math.h>
+#include <string.h>
+
+/* The first fault is kept, and reading goes on harmlessly with empty values. */
+struct reader {
+    struct pool *pool;
+    struct error *error;
+    bool failed;
+};
+
+static void fault(struct reader *reader, const char *key, const char *wanted)
+{
+    if (!reader->failed)
+        error_format(reader->error, ERROR_INPUT, "\"%s\" must be %s", key, wanted);
+    reader->failed = true;
+}
+
+/* NULL if the field is absent or null, or of another type, which is a fault. */
+static const json_t *get(struct reader *reader, const json_t *object, const char *key,
+                         json_type type, const char *wanted)
+{
+    const json_t *value = json_object_get(object, key);
+    if (value == NULL || json_is_null(value))
+        return NULL;
+    if (json_typeof(value) == type || (type == JSON_TRUE && json_is_false(value)))
+        return value;
+    fault(reader, key, wanted);
+    return NULL;
+}
+
+static double get_number(struct reader *reader, const json_t *object, const char *key)
+{
+    const json_t *value = get(reader, object, key, JSON_REAL, "a number");
+    return value != NULL ? json_real_value(value) : NAN;
+}
+
+static size_t get_count(struct reader *reader, const json_t *object, const char *key)
+{
+    const double value = get_number(reader, object, key);
+    if (value >= 0 && value < 0x1p64 && value == floor(value))
+        return (size_t)value;
+    if (!isnan(value))
+        fault(reader, key, "a whole number");
+    return 0;
+}
+
+static char *get_text(struct reader *reader, const json_t *object, const char *key,
+                      const char *absent)
+{
+    const json_t *value = get(reader, object, key, JSON_STRING, "a string");
+    const char *text = value != NULL ? json_string_value(value) : absent;
+    return text != NULL ? pool_text(reader->pool, text) : NULL;
+}
+
+static char **get_texts(struct reader *reader, const json_t *object, const char *key, size_t *count)
+{
+    const json_t *array = get(reader, object, key, JSON_ARRAY, "a list of strings");
+    char **list = POOL_NEW(reader->pool, char *, json_array_size(array));
+    for (*count = 0; list != NULL && *count < json_array_size(array); ++*count) {
+        const char *text = json_string_value(json_array_get(array, *count));
+        if (text == NULL) {
+            fault(reader, key, "a list of strings");
+            break;
+        }
+        list[*count] = pool_text(reader->pool, text);
+    }
+    return list;
+}
+
+static void read_columns(struct reader *reader, const json_t *root, Curvet__Schema *schema)
+{
+    schema->feature_names = get_texts(reader, root, "features", &schema->n_feature_names);
+    const json_t *list = get(reader, root, "columns", JSON_ARRAY, "a list");
+    if (list == NULL && schema->n_feature_names == 0)
+        return;
+    /* Without "columns", each feature is a column of numbers. */
+    const size_t count = list != NULL ? json_array_size(list) : schema->n_feature_names;
+    Curvet__Column *columns = POOL_NEW(reader->pool, Curvet__Column, count);
+    schema->columns = POOL_NEW(reader->pool, Curvet__Column *, count);
+    schema->roles = POOL_NEW(reader->pool, Curvet__Roles, 1);
+    if (reader->pool->failed)
+        return;
+    curvet__roles__init(schema->roles);
+    schema->roles->label = get_text(reader, root, "label_column", "");
+    schema->roles->weight = get_text(reader, root, "weight_column", "");
+    schema->roles->offset = get_text(reader, root, "offset_column", "");
+    for (size_t j = 0; j < count; j++) {
+        const json_t *item = json_array_get(list, j);
+        Curvet__Column *column = schema->columns[schema->n_columns++] = &columns[j];
+        curvet__column__init(column);
+        column->name = list ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
+        column->levels = get_texts(reader, item, "levels", &column->n_levels);
+        const char *reference = get_text(reader, item, "reference", NULL);
+        column->reference = reference != NULL;
+        if (reference != NULL && !reader->pool->failed &&
+            (column->n_levels == 0 || strcmp(reference, column->levels[0]) != 0))
+            fault(reader, "reference", "the first of the levels");
+    }
+}
+
+static double element(struct reader *reader, const json_t *value, const char *key, bool nullable)
+{
+    if (json_is_real(value))
+        return json_real_value(value);
+    if (!nullable || (value != NULL && !json_is_null(value)))
+        fault(reader, key, "made of numbers");
+    return NAN;
+}
+
+/* Values laid out as theta, with room for the intercept's in any case. */
+static double *read_parameters(struct reader *reader, const json_t *root, const struct model *model,
+                               const char *key, const char *intercept_key, bool nullable)
+{
+    const bool many = model->loss->labels == LABELS_MANY;
+    const size_t features = model->schema->features;
+    const json_t *lists = json_object_get(root, key);
+    const json_t *intercepts = json_object_get(root, intercept_key);
+    if (many && json_array_size(lists) != model->outputs)
+        fault(reader, key, "a list for each class");
+    if (many && json_array_size(intercepts) != model->outputs)
+        fault(reader, intercept_key, "a list with a number for each class");
+    for (size_t k = 0; k < model->outputs; k++) {
+        const json_t *list = many ? json_array_get(lists, k) : lists;
+        if (!json_is_array(list) || json_array_size(list) != features)
+            fault(reader, key, "a list with a number for each feature");
+    }
+    double *values =
+        reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * model->outputs);
+    for (size_t k = 0; values != NULL && k < model->outputs; k++) {
+        const json_t *list = many ? json_array_get(lists, k) : lists;
+        for (size_t j = 0; j < features; j++)
+            values[j * model->outputs + k] =
+                element(reader, json_array_get(list, j), key, nullable);
+        values[features * model->outputs + k] = element(
+            reader, many ? json_array_get(intercepts, k) : intercepts, intercept_key, nullable);
+    }
+    return values;
+}
+
+static void read_run(struct reader *reader, const json_t *root, struct model_run *run)
+{
+    const json_t *fit = get(reader, root, "fit", JSON_OBJECT, "an object");
+    run->converged = json_is_true(get(reader, fit, "converged", JSON_TRUE, "true or false"));
+    run->method = get_text(reader, fit, "method", "unknown");
+    run->topology = get_text(reader, fit, "topology", "unknown");
+    run->stopped = get_text(reader, fit, "stopped", NULL);
+    run->rows = get_count(reader, fit, "rows");
+    run->updates = get_count(reader, fit, "updates");
+    run->messages = get_count(reader, fit, "messages");
+    run->bytes = get_count(reader, fit, "bytes");
+    run->objective = get_number(reader, fit, "objective");
+    run->grad_norm = get_number(reader, fit, "grad_norm");
+    run->passes = get_number(reader, fit, "passes");
+    run->check_passes = get_number(reader, fit, "check_passes");
+    run->seconds = get_number(reader, fit, "seconds");
+    run->omitted = (const char *const *)get_texts(reader, fit, "omitted", &run->omitted_count);
+}
+
+static void read_inference(struct reader *reader, const json_t *root, struct model *model)
+{
+    const json_t *object = get(reader, root, "inference", JSON_OBJECT, "an object");
+    struct model_inference *inference = &model->inference;
+    if (get(reader, root, "std_errors", JSON_ARRAY, "a list") != NULL)
+        inference->std_errors =
+            read_parameters(reader, root, model, "std_errors", "intercept_std_error", true);
+    inference->dispersion = get_number(reader, object, "dispersion");
+    inference->deviance = get_number(reader, object, "deviance");
+    inference->log_likelihood = get_number(reader, object, "log_likelihood");
+    inference->aic = get_number(reader, object, "aic");
+    inference->weight = get_number(reader, object, "weight");
+    inference->parameters = get_number(reader, object, "parameters");
+}
+
+static void read_cv(struct reader *reader, const json_t *root, struct model_cv *cv)
+{
+    const json_t *object = get(reader, root, "cv", JSON_OBJECT, "an object");
+    const json_t *curve = get(reader, object, "curve", JSON_ARRAY, "a list");
+    struct model_cv_point *points =
+        POOL_NEW(reader->pool, struct model_cv_point, json_array_size(curve));
+    *cv = (struct model_cv){get_count(reader, object, "folds"), json_array_size(curve), points};
+    for (size_t i = 0; points != NULL && i < cv->count; i++) {
+        const json_t *point = json_array_get(curve, i);
+        points[i].l2 = get_number(reader, point, "l2");
+        points[i].l1 = get_number(reader, point, "l1");
+        points[i].loss = get_number(reader, point, "loss");
+        points[i].std_error = get_number(reader, point, "std_error");
+    }
+}
+
+static bool sound(const struct reader *reader)
+{
+    return pool_check(reader->pool, reader->error) && !reader->failed;
+}
+
+static bool read_schema(struct reader *reader, const json_t *root, struct model *model)
+{
+    Curvet__Schema *schema = POOL_NEW(reader->pool, Curvet__Schema, 1);
+    if (schema == NULL)
+        return error_no_memory(reader->error);
+    curvet__schema__init(schema);
+    const bool many = model->loss->labels == LABELS_MANY;
+    const json_t *coef = json_object_get(root, "coef");
+    const size_t features = json_array_size(many ? json_array_get(coef, 0) : coef);
+    const double base = get_number(reader, root, "index_base");
+    if (base != 0 && base != 1 && !isnan(base))
+        fault(reader, "index_base", "0 or 1");
+    schema->index_base = base != 0;
+    schema->features = features < UINT32_MAX ? (uint32_t)features : UINT32_MAX;
+    schema->classes = get_texts(reader, root, "classes", &schema->n_classes);
+    read_columns(reader, root, schema);
+    model->schema = schema;
+    model->outputs = many ? schema->n_classes : 1;
+    return sound(reader) && schema_check(schema, model->loss, reader->error);
+}
+
+static bool read_model(struct reader *reader, const json_t *root, struct model *model)
+{
+    const char *format = json_string_value(json_object_get(root, "format"));
+    if (format == NULL || strcmp(format, MODEL_FORMAT) != 0)
+        return error_input(reader->error, "not a model file: \"format\" is not \"%s\"",
+                           MODEL_FORMAT);
+    const size_t version = get_count(reader, root, "version");
+    if (version > MODEL_VERSION)
+        return error_input(reader->error,
+                           "the model has format version %zu, and this curvet reads up to %d; "
+                           "upgrade curvet",
+                           version, MODEL_VERSION);
+    if (version == 0)
+        fault(reader, "version", "a whole number from 1");
+    const char *loss = json_string_value(json_object_get(root, "loss"));
+    *model = (struct model){.loss = loss != NULL ? loss_find(loss) : NULL};
+    if (model->loss == NULL)
+        return error_input(reader->error, "unknown loss \"%.40s\"", loss != NULL ? loss : "");
+    if (!read_schema(reader, root, model))
+        return false;
+    model->l2 = get_number(reader, root, "l2");
+    model->l1 = get_number(reader, root, "l1");
+    if (model->l2 < 0 || model->l1 < 0)
+        fault(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
+    model->balanced = get(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
+    model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
+    const json_t *stated = get(reader, root, "has_intercept", JSON_TRUE, "true or false");
+    model->intercept = json_is_true(stated);
+    for (size_t k = 0; model->theta != NULL && k < model->outputs; k++)
+        model->intercept |= model->theta[model->schema->features * model->outputs + k] != 0;
+    if (model->intercept && json_is_false(stated))
+        fault(reader, "intercept", "0 where \"has_intercept\" is false");
+    read_run(reader, root, &model->run);
+    read_inference(reader, root, model);
+    read_cv(reader, root, &model->cv);
+    return sound(reader);
+}
+
+bool model_from_text(const char *text, size_t size, struct pool *pool, struct model *model,
+                     struct error *error)
+{
+    json_error_t why;
+    json_t *root = json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &why);
+    if (root == NULL)
+        return error_input(error, "not a model file, or a damaged one: line %d: %s", why.line,
+                           why.text);
+    const bool ok = read_model(&(struct reader){pool, error, false}, root, model);
+    json_decref(root);
+    return ok;
+}
+
+static bool read_text(struct input *input, char **text, size_t *size, struct error *error)
+{
+    enum {
+        STEP = 1 << 18
+    };
+    size_t got;
+    bool whole;
+    const char *head = input_head(input, &got, &whole);
+    if (head[strspn(head, " \t\r\n")] != '{')
+        return error_input(error, "%s: not a model file, which is a JSON object",
+                           input_name(input));
+    for (got = STEP; got == STEP; *size += got) {
+        bool failed = false;
+        if (*size > LIMIT_MESSAGE_BYTES)
+            return error_input(error, "%s: too large for a model", input_name(input));
+        REGION_GROW(*text, *size + STEP, &failed);
+        if (failed)
+            return error_no_memory(error);
+        if (!input_read(input, *text + *size, STEP, &got, error))
+            return false;
+    }
+    return true;
+}
+
+bool model_load(const char *path, struct pool *pool, struct model *model, struct error *error)
+{
+    struct input *input;
+    if (!input_open(path, false, &input, error))
+        return false;
+    char *text = NULL;
+    size_t size = 0;
+    const bool ok =
+        read_text(input, &text, &size, error) && (model_from_text(text, size, pool, model, error) ||
+                                                  error_wrap(error, "%s", input_name(input)));
+    region_free(text);
+    input_close(&input);
+    return ok;
+}
