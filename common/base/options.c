@@ -99,7 +99,10 @@ static bool parse_number(const struct option_spec *spec, const char *text, size_
 static bool parse_numbers(const struct option_spec *spec, const char *text,
                           struct number_list *list, struct error *error)
 {
-    for (list->count = 0; list->count < NUMBER_LIST_CAPACITY; text++) {
+    *list = (struct number_list){.automatic = strcmp(text, "auto") == 0};
+    if (list->automatic)
+        return true;
+    for (; list->count < NUMBER_LIST_CAPACITY; text++) {
         const size_t length = strcspn(text, ",");
         if (!parse_number(spec, text, length, &list->values[list->count++], error))
             return false;
@@ -172,6 +175,7 @@ bool option_get(const struct option_spec *spec, const void *target, char text[OP
             text_append(text, size, "%s", text_number(*(const double *)field).text);
         break;
     case OPTION_NUMBERS:
+        text_append(text, size, "%s", list->automatic ? "auto" : "");
         for (size_t i = 0; i < list->count; i++)
             text_append(text, size, "%s%s", i > 0 ? "," : "", text_number(list->values[i]).text);
         break;

@@ -22,6 +22,7 @@ enum {
 };
 
 struct number_list {
+    bool automatic; /* the word "auto" */
     size_t count;
     double values[NUMBER_LIST_CAPACITY];
 };

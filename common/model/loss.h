@@ -25,6 +25,13 @@ struct loss_batch {
     double *curve;   /* count x outputs: the second; with LABELS_MANY the class probabilities */
 };
 
+/* Over all rows. */
+struct loss_totals {
+    double rows, weight, log_weight; /* the sums of 1, w and log w */
+    double loss, constant;           /* weighted sums */
+    double dispersion;
+};
+
 struct loss {
     const char *name;
     enum labels labels;
@@ -41,7 +48,7 @@ struct loss {
     void (*start)(double y, double offset, double *above, double *below);
     double (*link)(double mean);
 
-    /* The rest serves standard errors and summaries. */
+    /* The rest serves standard errors, summaries and diagnoses. */
     /* The expected second derivative at z, where it differs from the observed one; else NULL. */
     double (*information)(double z);
     /* The least loss that a row with label y can have: deviance is twice the excess over it.
@@ -49,9 +56,11 @@ struct loss {
     double (*saturated)(double y);
     /* The part of a row's negative log-likelihood that depends on y alone, or NULL. */
     double (*constant)(double y);
-    /* The log-likelihood from weighted sums over the rows of 1, the loss and `constant`.
-     * NULL for -(loss + constant). */
-    double (*log_likelihood)(double weight, double loss, double constant, double dispersion);
+    /* NULL for -(loss + constant). */
+    double (*log_likelihood)(const struct loss_totals *totals);
+    /* How far a change in a row's scores goes the way in which its loss grows without bound.
+     * NULL if every way does, so that an optimum always exists. */
+    double (*harm)(double y, const double *change, size_t outputs);
 };
 
 extern const struct loss loss_logistic, loss_squared, loss_poisson, loss_gamma, loss_multinomial;
@@ -60,6 +69,12 @@ extern const struct loss loss_logistic, loss_squared, loss_poisson, loss_gamma, 
 const struct loss *loss_at(size_t index);
 const char *loss_name_at(size_t index);
 const struct loss *loss_find(const char *name);
+
+/* The index of a label's class, for either kind of classes. */
+static inline size_t loss_class(double y)
+{
+    return y > 0 ? (size_t)y : 0;
+}
 
 static inline bool loss_has_classes(const struct loss *loss)
 {

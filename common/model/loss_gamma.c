@@ -32,12 +32,12 @@ static double saturated(double y)
     return 1 + log(y);
 }
 
-static double log_likelihood(double weight, double loss, double log_labels, double dispersion)
+static double log_likelihood(const struct loss_totals *totals)
 {
-    const double shape = 1 / dispersion;
+    const double shape = 1 / totals->dispersion;
     int sign;
-    return weight * (shape * log(shape) - lgamma_r(shape, &sign)) + (shape - 1) * log_labels -
-           shape * loss;
+    return totals->weight * (shape * log(shape) - lgamma_r(shape, &sign)) +
+           (shape - 1) * totals->constant - shape * totals->loss;
 }
 
 const struct loss loss_gamma = {

@@ -28,6 +28,12 @@ static void start(double y, double offset, double *above, double *below)
     *below = y > 0 ? 0 : offset == 0 ? 1 : exp(offset);
 }
 
+static double harm(double y, const double *change, size_t outputs)
+{
+    (void)outputs;
+    return -y * change[0];
+}
+
 const struct loss loss_logistic = {
     .name = "logistic",
     .labels = LABELS_TWO,
@@ -36,4 +42,5 @@ const struct loss loss_logistic = {
     .mean = mean,
     .start = start,
     .link = log,
+    .harm = harm,
 };

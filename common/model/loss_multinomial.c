@@ -40,9 +40,18 @@ static void evaluate(const struct loss_batch *batch)
     }
 }
 
+static double harm(double y, const double *change, size_t outputs)
+{
+    double top = change[0];
+    for (size_t k = 1; k < outputs; k++)
+        top = fmax(top, change[k]);
+    return top - change[(size_t)y];
+}
+
 const struct loss loss_multinomial = {
     .name = "multinomial",
     .labels = LABELS_MANY,
     .curve_bound = 0.5,
     .evaluate = evaluate,
+    .harm = harm,
 };

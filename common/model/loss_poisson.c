@@ -32,6 +32,12 @@ static double log_factorial(double y)
     return lgamma_r(y + 1, &sign);
 }
 
+static double harm(double y, const double *change, size_t outputs)
+{
+    (void)outputs;
+    return y > 0 ? fabs(change[0]) : change[0];
+}
+
 const struct loss loss_poisson = {
     .name = "poisson",
     .labels = LABELS_NONNEGATIVE,
@@ -42,4 +48,5 @@ const struct loss loss_poisson = {
     .link = log,
     .saturated = saturated,
     .constant = log_factorial,
+    .harm = harm,
 };

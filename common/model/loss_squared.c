@@ -25,10 +25,10 @@ static void start(double y, double offset, double *above, double *below)
 }
 
 /* At the variance that maximises it, as R and statsmodels report it, not at the dispersion. */
-static double log_likelihood(double weight, double loss, double constant, double dispersion)
+static double log_likelihood(const struct loss_totals *totals)
 {
-    (void)constant, (void)dispersion;
-    return -weight / 2 * (log(2 * M_PI * 2 * loss / weight) + 1);
+    const double variance = 2 * totals->loss / totals->rows;
+    return (totals->log_weight - totals->rows * (log(2 * M_PI * variance) + 1)) / 2;
 }
 
 const struct loss loss_squared = {
