@@ -128,6 +128,8 @@ static bool round_to_digits(double size, int count, uint64_t *digits, int *power
 
 char *number_print_rounded(char *text, double value, int digits)
 {
+    if (value == 0)
+        return mempcpy(text, "0", 1);
     uint64_t figures;
     int power;
     if (round_to_digits(fabs(value), digits, &figures, &power))
