@@ -1,0 +1,186 @@
+/* curvet predict: a model's predictions for rows, and its metrics if they have labels. */
+#include "cli/command.h"
+#include "common/base/file.h"
+#include "common/base/limits.h"
+#include "common/base/system.h"
+#include "common/base/text.h"
+#include "common/data/csv_write.h"
+#include "common/data/names.h"
+#include "common/data/shard.h"
+#include "common/model/metrics.h"
+#include "common/model/model_report.h"
+
+#include <math.h>
+#include <string.h>
+
+struct prediction {
+    const char *output;
+    struct shard_source source;
+    struct model model;
+    struct shard *shard;
+    struct dataset data;
+    double *scores;
+};
+
+static const struct option_spec specs[] = {
+    {"output", OPTION_TEXT, offsetof(struct prediction, output), "FILE",
+     "where to write the predictions, as CSV; - is standard output", .fallback = "-",
+     .letter = 'o'},
+    {0},
+};
+
+static bool score(struct invocation *call, struct prediction *job)
+{
+    struct team *team = team_create(system_cores());
+    const bool loaded = shard_load(&job->source, team, &call->log, &job->shard, &call->error);
+    team_destroy(&team);
+    if (!loaded || !shard_bind_unseen(job->shard, job->model.schema, job->model.loss, &call->log,
+                                      &job->data, &call->error))
+        return false;
+    if (job->data.x.rows == 0)
+        return error_input(&call->error, "%s has no rows", call->operands[1]);
+    const size_t count = job->data.x.rows * job->model.outputs;
+    if ((job->scores = POOL_NEW(&call->pool, double, count)) == NULL)
+        return error_no_memory(&call->error);
+    metrics_score(&job->model, &job->data, job->scores);
+    const struct loss *loss = job->model.loss;
+    for (size_t i = 0; i < count; i++)
+        if (!isfinite(job->scores[i]) || (loss->mean && !isfinite(loss->mean(job->scores[i]))))
+            return error_input(&call->error,
+                               "%s:%zu: the prediction overflows; are the row's values in the "
+                               "units that the model was fitted to?",
+                               call->operands[1], shard_line(job->shard, i / job->model.outputs));
+    return true;
+}
+
+static void write_header(const struct prediction *job, struct pool *pool, FILE *stream)
+{
+    const struct model *model = &job->model;
+    fputs(job->source.options.drop_missing ? "line," : "", stream);
+    fputs(loss_has_classes(model->loss) ? "label" : "value", stream);
+    for (size_t k = model->loss->labels == LABELS_TWO; k < model->schema->n_classes; k++) {
+        const char *name = pool_format(pool, "p(%s)", model->schema->classes[k]);
+        fputc(',', stream);
+        csv_write_text(stream, name != NULL ? name : "p");
+    }
+    fputc('\n', stream);
+}
+
+static void write_row(const struct prediction *job, size_t row, FILE *stream)
+{
+    const struct model *model = &job->model;
+    const double *scores = job->scores + row * model->outputs;
+    if (job->source.options.drop_missing)
+        fprintf(stream, "%zu,", shard_line(job->shard, row));
+    if (loss_has_classes(model->loss)) {
+        double probabilities[LIMIT_CLASSES];
+        csv_write_text(stream,
+                       model->schema->classes[metrics_classify(model, scores, probabilities)]);
+        for (size_t k = model->loss->labels == LABELS_TWO; k < model->schema->n_classes; k++) {
+            fputc(',', stream);
+            csv_write_number(stream, probabilities[k]);
+        }
+    } else {
+        csv_write_number(stream, model->loss->mean(scores[0]));
+    }
+    fputc('\n', stream);
+}
+
+/* To standard output, or to the log where the predictions have taken that. */
+static void report(const struct log *log, const char *name, double value, const char *note)
+{
+    if (isnan(value))
+        return;
+    if (log != NULL)
+        log_event(log, LOG_INFO, "metric",
+                  LOG_FIELDS(LOG_TEXT("name", name), LOG_NUMBER("value", value)), "%s %.6g%s", name,
+                  value, note);
+    else
+        printf("%-9s %.6g%s\n", name, value, note);
+}
+
+static bool is_standard_output(const char *path)
+{
+    return strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0 ||
+           strcmp(path, "/dev/fd/1") == 0;
+}
+
+static bool report_metrics(struct invocation *call, const struct prediction *job)
+{
+    struct metrics metrics;
+    if (!metrics_measure(&job->model, &job->data, job->scores, &metrics, &call->error))
+        return false;
+    const Curvet__Roles *roles = shard_summary(job->shard)->roles;
+    if (roles != NULL && roles->label[0] == '\0') {
+        log_info(&call->log, "no_labels", "the data has no label column, so there are no metrics");
+        return true;
+    }
+    char note[600] = "";
+    if (metrics.rows < job->data.x.rows) {
+        const Curvet__Schema *schema = job->model.schema;
+        names_describe(schema->classes, schema->n_classes, note, sizeof note);
+        log_warning(
+            &call->log, "unknown_labels",
+            "the metrics leave out %s of %s rows, whose label is missing or %s%s",
+            text_count(job->data.x.rows - metrics.rows).text, text_count(job->data.x.rows).text,
+            schema->n_classes > 0 ? "not one of the model's: " : "out of the loss's range", note);
+    }
+    const struct log *log = is_standard_output(job->output) ? &call->log : NULL;
+    snprintf(note, sizeof note, " (%s%zu of %zu)", job->data.weight ? "weighted; by rows, " : "",
+             metrics.correct, metrics.rows);
+    report(log, "accuracy", metrics.accuracy, note);
+    report(log, "log-loss", metrics.log_loss, "");
+    report(log, "AUC", metrics.auc, "");
+    report(log, "RMSE", metrics.rmse, "");
+    report(log, "R2", metrics.r2, "");
+    report(log, "deviance", metrics.deviance, " (mean)");
+    return true;
+}
+
+static bool predict(struct invocation *call, struct prediction *job)
+{
+    struct file_draft draft;
+    if (!score(call, job) || !file_begin(&draft, job->output, &call->error))
+        return false;
+    write_header(job, &call->pool, draft.stream);
+    for (size_t i = 0; i < job->data.x.rows && !ferror(draft.stream); i++)
+        write_row(job, i, draft.stream);
+    return file_commit(&draft, &call->error) && report_metrics(call, job);
+}
+
+static bool run(struct invocation *call)
+{
+    struct prediction job = {0};
+    const struct option_group groups[] = {
+        {"Output", specs, &job}, {"Data", shard_option_specs, &job.source.options}, {0}};
+    if (!command_parse(call, groups))
+        return false;
+    for (size_t i = 0; i < call->operand_count; i++)
+        if (file_same(job.output, call->operands[i]))
+            return error_input(&call->error, "-o %s would overwrite the %s", job.output,
+                               i == 0 ? "model" : "data");
+    if (!file_check_writable(job.output, &call->error) ||
+        !model_load(call->operands[0], &call->pool, &job.model, &call->error))
+        return false;
+    model_warn(&job.model, &call->log);
+    job.source.paths = call->operands + 1;
+    job.source.path_count = 1;
+    job.source.model = job.model.schema;
+    const bool ok = predict(call, &job);
+    shard_destroy(&job.shard);
+    return ok;
+}
+
+const struct command command_predict = {
+    .name = "predict",
+    .summary = "apply a model to data",
+    .usage = "MODEL DATA [-o FILE]",
+    .description =
+        "Writes a label and probabilities, or a value, for each row. The model knows its CSV "
+        "columns and their roles, so they need no options. If the rows have labels, prints "
+        "accuracy, log-loss and AUC, or RMSE and R2: to standard output with -o, else to the log.",
+    .example = "curvet predict model.json test.svm -o predictions.csv",
+    .least_operands = 2,
+    .most_operands = 2,
+    .run = run,
+};

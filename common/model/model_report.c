@@ -1,0 +1,265 @@
+/* The coefficient table, as text and as CSV. */
+#include "common/model/model_report.h"
+
+#include "common/base/text.h"
+#include "common/data/csv_write.h"
+#include "common/data/names.h"
+#include "common/data/schema.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    NAME_CAPACITY = 2 * SCHEMA_MOST_NAME_BYTES + 2,
+    WIDEST_NAME = 40,
+};
+
+/* A row of the table. What is not known is NaN. */
+struct term {
+    char name[NAME_CAPACITY];
+    double estimate, std_error, z, p, low, high;
+};
+
+static size_t term_count(const struct model *model)
+{
+    return (size_t)model->schema->features + model->intercept;
+}
+
+/* The intercept comes first. `reach` is the half-width of the limits, in standard errors. */
+static void find_term(const struct model *model, size_t row, size_t output, double reach,
+                      struct term *term)
+{
+    const Curvet__Schema *schema = model->schema;
+    const size_t j = !model->intercept ? row : row == 0 ? schema->features : row - 1;
+    if (j == schema->features)
+        snprintf(term->name, sizeof term->name, "(intercept)");
+    else if (schema->roles != NULL)
+        snprintf(term->name, sizeof term->name, "%s", schema->feature_names[j]);
+    else
+        snprintf(term->name, sizeof term->name, "%zu", j + schema->index_base);
+    const double *std_errors = model->inference.std_errors;
+    term->estimate = model->theta[j * model->outputs + output];
+    term->std_error = std_errors != NULL ? std_errors[j * model->outputs + output] : NAN;
+    term->z = term->estimate / term->std_error;
+    term->p = erfc(fabs(term->z) / M_SQRT2);
+    term->low = term->estimate - reach * term->std_error;
+    term->high = term->estimate + reach * term->std_error;
+}
+
+/* The z for which a standard normal lies within -z and z with probability `level`. */
+static double normal_reach(double level)
+{
+    double z = 0;
+    for (double step = 8; z + step != z && step > 0x1p-60; step /= 2)
+        z += erfc((z + step) / M_SQRT2) >= 1 - level ? step : 0;
+    return z;
+}
+
+void model_print_csv(const struct model *model, FILE *stream)
+{
+    const bool many = model->loss->labels == LABELS_MANY;
+    const bool inferred = model->inference.std_errors != NULL;
+    const double reach = normal_reach(0.95);
+    fprintf(stream, "%sfeature,coef%s\n", many ? "class," : "",
+            inferred ? ",std_error,z,p,lower_95,upper_95" : "");
+    for (size_t k = 0; k < model->outputs; k++) {
+        for (size_t row = 0; row < term_count(model); row++) {
+            struct term term;
+            find_term(model, row, k, reach, &term);
+            if (many) {
+                csv_write_text(stream, model->schema->classes[k]);
+                fputc(',', stream);
+            }
+            csv_write_text(stream, term.name);
+            const double cells[] = {term.estimate, term.std_error, term.z,
+                                    term.p,        term.low,       term.high};
+            for (size_t i = 0; i < (inferred ? sizeof cells / sizeof *cells : 1); i++) {
+                fputc(',', stream);
+                csv_write_number(stream, cells[i]);
+            }
+            fputc('\n', stream);
+        }
+    }
+}
+
+static void describe_omitted(const struct model_run *run, char *text, size_t size)
+{
+    snprintf(text, size, "the rows of these workers were left out: ");
+    names_describe((char *const *)run->omitted, run->omitted_count, text, size);
+}
+
+static const char *why_stopped(const struct model_run *run)
+{
+    return run->stopped != NULL ? run->stopped : "it stopped short of the tolerance";
+}
+
+void model_warn(const struct model *model, const struct log *log)
+{
+    char omitted[1024];
+    describe_omitted(&model->run, omitted, sizeof omitted);
+    if (!model->run.converged)
+        log_warning(log, "unconverged", "the model is not converged: %s", why_stopped(&model->run));
+    if (model->run.omitted_count > 0)
+        log_warning(log, "omitted", "%s", omitted);
+}
+
+/* Prints text from the file, which must not steer the terminal, between texts of our own. */
+static void print_foreign(FILE *stream, const char *before, const char *text, const char *after)
+{
+    char safe[NAME_CAPACITY];
+    snprintf(safe, sizeof safe, "%s", text);
+    text_make_printable(safe);
+    fprintf(stream, "%s%s%s", before, safe, after);
+}
+
+static int characters(const char *text)
+{
+    int count = 0;
+    for (; *text != '\0'; text++)
+        count += (*text & 0xc0) != 0x80;
+    return count;
+}
+
+static void print_heading(const struct model *model, FILE *stream)
+{
+    const Curvet__Schema *schema = model->schema;
+    const struct model_run *run = &model->run;
+    fprintf(stream, "Model:      %s", model->loss->name);
+    if (schema->roles != NULL && schema->roles->label[0] != '\0')
+        print_foreign(stream, ", of ", schema->roles->label, "");
+    if (model->loss->labels == LABELS_TWO) {
+        print_foreign(stream, ": the log odds of ", schema->classes[1], "");
+        print_foreign(stream, " against ", schema->classes[0], "");
+    } else if (model->loss->link == log) {
+        fputs(": the log of the mean", stream);
+    }
+    fprintf(stream, "\nRows:       %s%s", text_count(run->rows).text,
+            model->balanced ? ", with classes weighted equally" : "");
+    if (schema->roles != NULL && schema->roles->weight[0] != '\0')
+        print_foreign(stream, ", weighted by ", schema->roles->weight, "");
+    if (schema->roles != NULL && schema->roles->offset[0] != '\0')
+        print_foreign(stream, ", with the offset ", schema->roles->offset, "");
+    fprintf(stream, "\nPenalty:    l2 = %g, l1 = %g\n", model->l2, model->l1);
+    print_foreign(stream, "Fit:        ", run->method, ", ");
+    fprintf(stream, "%s; objective %.10g, gradient norm %.2g\n",
+            run->converged ? "converged" : "NOT CONVERGED", run->objective, run->grad_norm);
+    for (size_t j = 0; j < schema->n_columns; j++) {
+        if (schema->columns[j]->reference) {
+            print_foreign(stream, "Reference:  ", schema->columns[j]->name, "=");
+            print_foreign(stream, "", schema->columns[j]->levels[0], "\n");
+        }
+    }
+    if (!run->converged)
+        print_foreign(stream, "\nWarning: the fit is not converged (", why_stopped(run),
+                      ").\nThe figures below are not those of the optimum.\n");
+    char omitted[1024];
+    describe_omitted(run, omitted, sizeof omitted);
+    if (run->omitted_count > 0)
+        print_foreign(stream, "\nWarning: ", omitted, ".\n");
+}
+
+static void print_cell(FILE *stream, int width, int digits, double value)
+{
+    if (isfinite(value))
+        fprintf(stream, " %*.*g", width, digits, value);
+    else
+        fprintf(stream, " %*s", width, "-");
+}
+
+static void print_table(const struct model *model, size_t output, double level, FILE *stream)
+{
+    const bool inferred = model->inference.std_errors != NULL;
+    const double reach = normal_reach(level);
+    int width = (int)strlen("(intercept)");
+    for (size_t j = 0; j < model->schema->n_feature_names; j++) {
+        const int length = characters(model->schema->feature_names[j]);
+        width = length > width && length <= WIDEST_NAME ? length : width;
+    }
+    if (model->loss->labels == LABELS_MANY)
+        print_foreign(stream, "\nClass ", model->schema->classes[output], "");
+    fprintf(stream, "\n%-*s %12s", width, "feature", "coef");
+    if (inferred)
+        fprintf(stream, " %12s %9s %9s %11g%% %11g%%", "std error", "z", "p", 50 - 50 * level,
+                50 + 50 * level);
+    fputc('\n', stream);
+    size_t zeros = 0;
+    for (size_t row = 0; row < term_count(model); row++) {
+        struct term term;
+        find_term(model, row, output, reach, &term);
+        if (term.estimate == 0 && model->l1 > 0) {
+            zeros++;
+            continue;
+        }
+        text_make_printable(term.name);
+        const int length = characters(term.name);
+        fprintf(stream, "%s%*s", term.name, length < width ? width - length : 0, "");
+        print_cell(stream, 12, 6, term.estimate);
+        if (inferred) {
+            print_cell(stream, 12, 6, term.std_error);
+            print_cell(stream, 9, 4, term.z);
+            if (term.p < 1e-300)
+                fprintf(stream, " %9s", "<1e-300");
+            else
+                print_cell(stream, 9, 3, term.p);
+            print_cell(stream, 12, 6, term.low);
+            print_cell(stream, 12, 6, term.high);
+        }
+        fputc('\n', stream);
+    }
+    if (zeros > 0)
+        fprintf(stream, "Coefficients that are exactly 0, and not shown: %s\n",
+                text_count(zeros).text);
+}
+
+static void print_inference(const struct model *model, FILE *stream)
+{
+    const struct model_inference *inference = &model->inference;
+    if (inference->std_errors == NULL) {
+        fputs("\nFit with --std-errors for standard errors, tests, deviance and AIC.\n", stream);
+        return;
+    }
+    fprintf(stream, "\nDeviance:        %.10g on %.10g degrees of freedom\n", inference->deviance,
+            (double)model->run.rows - inference->parameters);
+    fprintf(stream, "Log-likelihood:  %.10g\n", inference->log_likelihood);
+    fprintf(stream, "AIC:             %.10g, with %.6g parameters\n", inference->aic,
+            inference->parameters);
+    fprintf(stream, "Dispersion:      %.10g (%s)\n", inference->dispersion,
+            model->loss->estimates_dispersion ? "estimated" : "fixed");
+    if (model->l2 > 0 || model->l1 > 0)
+        fputs(
+            "\nThis fit has a penalty, which pulls the coefficients toward 0. The standard errors "
+            "describe\nthe penalised estimates and leave out that bias, so p and the limits are "
+            "a rough guide, not\nvalid tests. AIC counts the effective number of parameters. For "
+            "classical inference, fit\nwith --l2 0 and no --l1.\n",
+            stream);
+    if (model->l1 > 0)
+        fputs("With l1, they also ignore that the same rows chose which coefficients to keep.\n",
+              stream);
+    if (model->balanced)
+        fputs("\nBalanced class weights are treated as given. The standard errors are those of the "
+              "weighted\nfit, and do not describe sampling from the real mix of classes.\n",
+              stream);
+}
+
+static void print_cv(const struct model *model, FILE *stream)
+{
+    fprintf(stream, "\nCross-validation with %zu folds\n%12s %12s %14s %12s\n", model->cv.folds,
+            "l2", "l1", "held-out loss", "std error");
+    for (size_t i = 0; i < model->cv.count; i++) {
+        const struct model_cv_point *point = &model->cv.points[i];
+        fprintf(stream, "%12.6g %12.6g", point->l2, point->l1);
+        print_cell(stream, 14, 8, point->loss);
+        print_cell(stream, 12, 3, point->std_error);
+        fputs(point->l2 == model->l2 && point->l1 == model->l1 ? "  <- chosen\n" : "\n", stream);
+    }
+}
+
+void model_print_summary(const struct model *model, double level, FILE *stream)
+{
+    print_heading(model, stream);
+    for (size_t k = 0; k < model->outputs; k++)
+        print_table(model, k, level, stream);
+    print_inference(model, stream);
+    if (model->cv.count > 0)
+        print_cv(model, stream);
+}
