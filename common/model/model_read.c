@@ -4,6 +4,7 @@
 #include "common/data/region.h"
 #include "common/data/schema.h"
 #include "common/model/model.h"
+#include "common/model/model_lists.h"
 
 #include <jansson.h>
 #include <math.h>
@@ -11,6 +12,7 @@
 
 /* The first fault is kept, and reading goes on harmlessly with empty values. */
 struct reader {
+    const struct model_lists *lists;
     struct pool *pool;
     struct error *error;
     bool failed;
@@ -106,13 +108,27 @@ static void read_columns(struct reader *reader, const json_t *root, Curvet__Sche
     }
 }
 
-static double element(struct reader *reader, const json_t *value, const char *key, bool nullable)
+struct numbers {
+    const double *values;
+    size_t count; /* SIZE_MAX if it is not a list of numbers */
+};
+
+static struct numbers numbers_of(const struct reader *reader, const json_t *list)
 {
-    if (json_is_real(value))
-        return json_real_value(value);
-    if (!nullable || (value != NULL && !json_is_null(value)))
-        fault(reader, key, "made of numbers");
-    return NAN;
+    const double first = json_real_value(json_array_get(list, 0));
+    const double count = json_real_value(json_array_get(list, 1));
+    if (json_array_size(list) == 2 && json_is_real(json_array_get(list, 0)) && first >= 0 &&
+        count >= 1 && first + count <= (double)reader->lists->count)
+        return (struct numbers){reader->lists->numbers + (size_t)first, (size_t)count};
+    return (struct numbers){NULL, json_is_array(list) && json_array_size(list) == 0 ? 0 : SIZE_MAX};
+}
+
+static void spread(struct reader *reader, struct numbers list, double *values, size_t stride,
+                   const char *key, bool nullable)
+{
+    for (size_t j = 0; j < list.count; j++)
+        if (isnan(values[j * stride] = list.values[j]) && !nullable)
+            fault(reader, key, "made of numbers");
 }
 
 /* Values laid out as theta, with room for the intercept's in any case. */
@@ -121,27 +137,27 @@ static double *read_parameters(struct reader *reader, const json_t *root, const 
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const size_t features = model->schema->features;
+    const size_t outputs = model->outputs;
     const json_t *lists = json_object_get(root, key);
-    const json_t *intercepts = json_object_get(root, intercept_key);
-    if (many && json_array_size(lists) != model->outputs)
+    const double only = many ? 0 : get_number(reader, root, intercept_key);
+    const struct numbers intercepts = many
+                                          ? numbers_of(reader, json_object_get(root, intercept_key))
+                                          : (struct numbers){&only, 1};
+    if (many && json_array_size(lists) != outputs)
         fault(reader, key, "a list for each class");
-    if (many && json_array_size(intercepts) != model->outputs)
+    if (intercepts.count != outputs)
         fault(reader, intercept_key, "a list with a number for each class");
-    for (size_t k = 0; k < model->outputs; k++) {
-        const json_t *list = many ? json_array_get(lists, k) : lists;
-        if (!json_is_array(list) || json_array_size(list) != features)
+    for (size_t k = 0; k < outputs; k++)
+        if (numbers_of(reader, many ? json_array_get(lists, k) : lists).count != features)
             fault(reader, key, "a list with a number for each feature");
-    }
     double *values =
-        reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * model->outputs);
-    for (size_t k = 0; values != NULL && k < model->outputs; k++) {
-        const json_t *list = many ? json_array_get(lists, k) : lists;
-        for (size_t j = 0; j < features; j++)
-            values[j * model->outputs + k] =
-                element(reader, json_array_get(list, j), key, nullable);
-        values[features * model->outputs + k] = element(
-            reader, many ? json_array_get(intercepts, k) : intercepts, intercept_key, nullable);
-    }
+        reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * outputs);
+    if (values == NULL)
+        return NULL;
+    for (size_t k = 0; k < outputs; k++)
+        spread(reader, numbers_of(reader, many ? json_array_get(lists, k) : lists), values + k,
+               outputs, key, nullable);
+    spread(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
     return values;
 }
 
@@ -208,7 +224,9 @@ static bool read_schema(struct reader *reader, const json_t *root, struct model 
     curvet__schema__init(schema);
     const bool many = model->loss->labels == LABELS_MANY;
     const json_t *coef = json_object_get(root, "coef");
-    const size_t features = json_array_size(many ? json_array_get(coef, 0) : coef);
+    const size_t features = numbers_of(reader, many ? json_array_get(coef, 0) : coef).count;
+    if (features == SIZE_MAX)
+        fault(reader, "coef", many ? "a list of numbers for each class" : "a list of numbers");
     const double base = get_number(reader, root, "index_base");
     if (base != 0 && base != 1 && !isnan(base))
         fault(reader, "index_base", "0 or 1");
@@ -262,13 +280,19 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
 bool model_from_text(const char *text, size_t size, struct pool *pool, struct model *model,
                      struct error *error)
 {
+    struct model_lists lists;
     json_error_t why;
-    json_t *root = json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &why);
-    if (root == NULL)
-        return error_input(error, "not a model file, or a damaged one: line %d: %s", why.line,
-                           why.text);
-    const bool ok = read_model(&(struct reader){pool, error, false}, root, model);
+    json_t *root = NULL;
+    bool ok = model_lists_lift(text, size, &lists) || error_no_memory(error);
+    if (ok)
+        root = json_loadb(lists.text, lists.size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES,
+                          &why);
+    if (ok && root == NULL)
+        ok = error_input(error, "not a model file, or a damaged one: line %d: %s", why.line,
+                         why.text);
+    ok = ok && read_model(&(struct reader){&lists, pool, error, false}, root, model);
     json_decref(root);
+    model_lists_release(&lists);
     return ok;
 }
 
