@@ -132,6 +132,10 @@ static bool list_columns(struct shard *shard, struct error *error)
     summary->roles = POOL_NEW(&shard->pool, Curvet__Roles, 1);
     if (!pool_check(&shard->pool, error))
         return false;
+    summary->ignored = table->ignored.items;
+    summary->n_ignored = table->ignored.count;
+    summary->not_ignored = table->not_ignored.items;
+    summary->n_not_ignored = table->not_ignored.count;
     curvet__roles__init(summary->roles);
     if (table->label_column.name != NULL)
         summary->roles->label = table->label_column.name;

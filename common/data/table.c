@@ -21,6 +21,8 @@ void table_release(struct table **table)
     for (size_t j = 0; old->columns != NULL && j < old->width; j++)
         names_release(&old->columns[j].levels);
     names_release(&old->label_column.levels);
+    names_release(&old->ignored);
+    names_release(&old->not_ignored);
     region_free(old->start);
     region_free(old->index);
     region_free(old->value);

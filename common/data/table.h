@@ -17,18 +17,20 @@ enum table_layout {
     TABLE_SPARSE,
 };
 
-/* A cell of a text column holds the number of its level. */
-struct table_column {
-    char *name;
-    bool declared;       /* by --categorical */
-    struct names levels; /* none in a column of numbers */
-};
-
 /* From this row on, rows lie on consecutive lines. */
 struct table_place {
     size_t row, line;
     const char *file;
     size_t unread; /* bytes before line 1, whose lines are counted only if a message needs them */
+};
+
+/* A cell of a text column holds the number of its level. */
+struct table_column {
+    char *name;
+    bool declared;            /* by --categorical */
+    struct names levels;      /* none in a column of numbers */
+    bool numbers;             /* it is known to hold numbers */
+    struct table_place first; /* of its first value */
 };
 
 struct table {
@@ -52,7 +54,8 @@ struct table {
     struct table_column *columns;
     struct table_column label_column; /* without a name if the file has no labels */
     char *weight_name, *offset_name;
-    size_t dropped; /* rows with missing values */
+    struct names ignored, not_ignored; /* named in --ignore: found, and not found in some file */
+    size_t dropped;                    /* rows with missing values */
 };
 
 struct shard {
