@@ -35,7 +35,7 @@ struct parcel {
     struct chunk chunk;
     struct libsvm_block block;
     double progress;
-    bool ones;         /* every value is 1 */
+
     size_t row, entry; /* where it goes */
     struct error error;
 };
@@ -60,7 +60,7 @@ static void choose_first_layout(struct table *table, const struct parcel *parcel
     table->first_index = block->least_index > 0;
     table->width = block->index_end - table->first_index;
     table->layout = suits_dense(block, table->first_index, table->width) ? TABLE_DENSE
-                    : parcel->ones                                       ? TABLE_PATTERN
+                    : block->ones                                        ? TABLE_PATTERN
                                                                          : TABLE_SPARSE;
 }
 
@@ -68,7 +68,7 @@ static enum table_layout layout_with(const struct table *table, const struct par
 {
     const struct libsvm_block *block = &parcel->block;
     if (table->layout == TABLE_PATTERN)
-        return parcel->ones ? TABLE_PATTERN : TABLE_SPARSE;
+        return block->ones ? TABLE_PATTERN : TABLE_SPARSE;
     /* A few thin rows, as in a short last chunk, do not undo a dense table. */
     const bool slight = block->rows * 8 <= table->rows && block->rows < 64 &&
                         block->index_end <= table->first_index + table->width &&
@@ -197,14 +197,6 @@ static void copy_block(struct table *table, const struct parcel *parcel)
             value[(uint32_t)(block->index[k] + 1) - table->first_index] = block->value[k];
 }
 
-static bool all_ones(const struct libsvm_block *block)
-{
-    for (size_t k = 0; k < block->entries; k++)
-        if (block->value[k] != 1)
-            return false;
-    return true;
-}
-
 /* Takes one chunk to the table. False when there is no more to do. */
 static bool carry(struct loader *loader, struct parcel *parcel)
 {
@@ -220,7 +212,6 @@ static bool carry(struct loader *loader, struct parcel *parcel)
     struct libsvm_block *block = &parcel->block;
     const bool fetched = ok && chunks_fetch(&loader->chunks, &parcel->chunk, &parcel->error);
     ok = fetched && libsvm_parse(parcel->chunk.text, parcel->chunk.size, block, &parcel->error);
-    parcel->ones = ok && all_ones(block);
 
     pthread_mutex_lock(&loader->placing);
     while (loader->turn != ticket)

@@ -109,7 +109,7 @@ SIMD_TARGET_AVX2 const char *libsvm_entries_avx2(const char *text, struct libsvm
         else if (!parse_value(number, end, now.value) && number_parse(number, now.value) != end)
             break;
         now.previous = index;
-        now.digest = table_mix(now.digest, (uint64_t)index, *now.value++);
+        now.digest += libsvm_digest((uint64_t)index, *now.value++);
         *now.index++ = (uint32_t)index - 1;
         if (after != ' ') {
             text = end;

@@ -10,6 +10,11 @@
 #include <stdlib.h>
 #include <strings.h>
 
+enum {
+    PLAIN_WAIT = 4,             /* chunks, after one that was not plain, before another try */
+    MOST_PLAIN_BYTES = 1 << 22, /* beyond which the vector parser's lists take too much memory */
+};
+
 static bool is_blank(char c)
 {
     return c == ' ' || c == '\t' || c == '\r';
@@ -91,7 +96,7 @@ static const char *parse_entry(const char *token, struct libsvm_row *row, bool *
     }
     *sorted &= (int64_t)index > row->previous;
     row->previous = (int64_t)index;
-    row->digest = table_mix(row->digest, index, *row->value++);
+    row->digest += libsvm_digest(index, *row->value++);
     *row->index++ = (uint32_t)index - 1;
     return end;
 }
@@ -137,7 +142,7 @@ static const char *parse_row(const char *at, bool vectors, struct libsvm_block *
     double *label = &block->label[block->rows];
     if ((at = parse_label(at, label, error)) == NULL)
         return NULL;
-    struct libsvm_row row = {index, value, -1, table_mix(0, 1, *label)};
+    struct libsvm_row row = {index, value, -1, 0};
     bool sorted = true;
     for (;;) {
         while (is_blank(*at))
@@ -151,50 +156,62 @@ static const char *parse_row(const char *at, bool vectors, struct libsvm_block *
     const size_t count = (size_t)(row.index - index);
     if (!sorted && !sort_row(index, value, count, error))
         return NULL;
-    if (count > 0) {
-        const size_t least = (uint32_t)(index[0] + 1);
-        const size_t end = (uint32_t)(index[count - 1] + 2);
-        if (block->entries == 0 || least < block->least_index)
-            block->least_index = least;
-        if (end > block->index_end)
-            block->index_end = end;
-    }
-    block->entries += count;
-    block->end[block->rows] = (uint32_t)block->entries;
-    block->line[block->rows] = (uint32_t)block->lines;
-    block->digest[block->rows++] = table_fold(row.digest);
+    libsvm_end_row(block, count, row.digest);
     return at;
 }
 
-bool libsvm_parse(const char *text, size_t size, struct libsvm_block *block, struct error *error)
+static bool parse_lines(const char *text, size_t size, struct libsvm_block *block,
+                        struct error *error)
 {
-    block->rows = block->lines = block->entries = block->least_index = block->index_end = 0;
-    /* The shortest row is "1\n", and the shortest entry " 1:1". */
-    bool failed = false;
-    REGION_GROW(block->end, size / 2 + 1, &failed);
-    REGION_GROW(block->line, size / 2 + 1, &failed);
-    REGION_GROW(block->digest, size / 2 + 1, &failed);
-    REGION_GROW(block->label, size / 2 + 1, &failed);
-    REGION_GROW(block->index, size / 4 + 1, &failed);
-    REGION_GROW(block->value, size / 4 + 1, &failed);
-    if (failed)
-        return error_no_memory(error);
     const bool vectors = simd_level() >= SIMD_AVX2;
     for (const char *at = text; at < text + size; at++, block->lines++) {
+        /* Files joined with cat keep their byte-order marks, and DOS ends a file with Ctrl-Z. */
         if (*at == '\xef' && strncmp(at, "\xef\xbb\xbf", 3) == 0)
-            at += 3;                         /* files joined with cat keep their marks */
-        while (is_blank(*at) || *at == 0x1a) /* DOS ends a file with Ctrl-Z */
+            at += 3;
+        while (is_blank(*at) || *at == 0x1a)
             at++;
         if (*at != '\n' && *at != '#' && (at = parse_row(at, vectors, block, error)) == NULL)
             return false;
         if (*at == '#')
             at = rawmemchr(at, '\n');
     }
+    block->ones = libsvm_all_ones(block->value, block->entries);
     return true;
+}
+
+static void empty(struct libsvm_block *block)
+{
+    block->rows = block->lines = block->entries = block->least_index = block->index_end = 0;
+}
+
+bool libsvm_parse(const char *text, size_t size, struct libsvm_block *block, struct error *error)
+{
+    empty(block);
+    /* The shortest row is "1\n", and the shortest entry " 1:1". */
+    bool failed = false;
+    REGION_GROW(block->end, size / 2 + 1, &failed);
+    REGION_GROW(block->line, size / 2 + 1, &failed);
+    REGION_GROW(block->digest, size / 2 + 1, &failed);
+    REGION_GROW(block->label, size / 2 + 1, &failed);
+    REGION_GROW(block->index, size / 4 + 16, &failed);
+    REGION_GROW(block->value, size / 4 + 16, &failed);
+    if (failed)
+        return error_no_memory(error);
+    if (block->plain_wait > 0) {
+        block->plain_wait--;
+    } else if (simd_level() >= SIMD_AVX512 && size <= MOST_PLAIN_BYTES) {
+        if (libsvm_plain_avx512(text, size, block))
+            return true;
+        block->plain_wait = PLAIN_WAIT;
+        empty(block);
+    }
+    return parse_lines(text, size, block, error);
 }
 
 void libsvm_block_release(struct libsvm_block *block)
 {
+    for (size_t i = 0; i < LIBSVM_MARK_LISTS; i++)
+        region_free(block->marks[i]);
     region_free(block->end);
     region_free(block->line);
     region_free(block->digest);

@@ -87,13 +87,18 @@ static void find_index_range(struct shard *shard)
         summary->index_end = shard->rows > 0 ? (uint32_t)(table->first_index + table->width) : 0;
         return;
     }
-    for (size_t i = shard->first; i < shard->first + shard->rows; i++) {
-        if (table->start[i] == table->start[i + 1])
+    bool zero = false;
+    uint32_t end = 0;
+    for (const size_t *row = table->start + shard->first, *last = row + shard->rows; row < last;
+         row++) {
+        if (row[0] == row[1])
             continue;
-        const uint32_t end = table->index[table->start[i + 1] - 1] + shard->index_base + 1;
-        summary->index_zero |= table->index[table->start[i]] + shard->index_base == 0;
-        summary->index_end = end > summary->index_end ? end : summary->index_end;
+        const uint32_t row_end = table->index[row[1] - 1] + shard->index_base + 1;
+        zero |= table->index[row[0]] + shard->index_base == 0;
+        end = row_end > end ? row_end : end;
     }
+    summary->index_zero = zero;
+    summary->index_end = end;
 }
 
 static bool list_levels(struct shard *shard, size_t j, Curvet__Column *column, struct error *error)
