@@ -272,6 +272,10 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
                            "%s:%zu: this line could be a header or a row; say which with --header "
                            "yes or --header no",
                            load->name, sample->line);
+    /* With no header below it, a padded title could as well be a row with missing values. */
+    for (size_t i = first; header == SHARD_HEADER_NO && i-- > 0;)
+        if (survey.samples[i].count == survey.cells && survey.samples[i].cell[0][0] != '#')
+            sample = &survey.samples[first = i];
     if (first > 0)
         log_event(load->log, first > 1 || header == SHARD_HEADER_NO ? LOG_WARNING : LOG_INFO,
                   "title", NULL, "%s: skipping what stands above line %zu, as a title", load->name,

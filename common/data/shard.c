@@ -59,9 +59,9 @@ static int judge_line(const char *line, const char *end)
     const char *index = gap + strspn(gap, " \t");
     const char *colon = index + strspn(index, "0123456789qid");
     if (index > gap && colon > index && *colon == ':')
-        return 1;
-    return line + strcspn(line, ",;|\t#\n") < end && line[strcspn(line, ",;|\t#\n")] != '#' ? -1
-                                                                                            : 0;
+        return memchr(line, ',', (size_t)(gap - line)) == NULL;
+    const char *stop = line + strcspn(line, ",;|\t#\n");
+    return stop < end && *stop != '#' ? -1 : 0;
 }
 
 static bool looks_like_csv(const struct input *input, const struct shard_source *source)
@@ -71,20 +71,19 @@ static bool looks_like_csv(const struct input *input, const struct shard_source 
     size_t size;
     bool whole;
     const char *line = input_head(input, &size, &whole);
-    int votes = 0;
-    bool any = false;
-    for (int telling = 0; *line != '\0' && telling < 20;) {
+    int libsvm = 0;
+    int csv = 0;
+    while (*line != '\0' && libsvm + csv < 20) {
         const char *end = strchrnul(line, '\n');
         const int vote = judge_line(line, end);
-        votes += vote;
-        telling += vote != 0;
-        any |= vote != 0;
+        libsvm += vote > 0;
+        csv += vote < 0;
         line = end + (*end != '\0');
     }
-    /* A single column has neither delimiters nor entries. */
-    if (!any)
-        return source->model != NULL ? source->model->roles != NULL : source->options.label != NULL;
-    return votes < 0;
+    /* A single column has neither delimiters nor entries, and a time of day looks like an entry. */
+    const bool expected =
+        source->model != NULL ? source->model->roles != NULL : source->options.label != NULL;
+    return csv > libsvm || (expected && (csv > 0 || libsvm == 0));
 }
 
 static bool is_empty(const struct input *input)
