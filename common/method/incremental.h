@@ -2,9 +2,9 @@
  * rows (blocks.h), the site remembers what it found, and the centre holds the sum of all memories.
  * A method adds only its rule: the step that an update leads to.
  *
- * A curvature-aided method remembers each row's gradient as a linear model, two numbers a row, and
- * their sum is b + H theta. The others remember the gradient itself, one number a row, and b is the
- * sum.
+ * A curvature-aided method remembers each row's gradient as a linear model, three numbers a row,
+ * and their sum is b + H theta. The others remember the gradient itself, one number a row, and b is
+ * the sum.
  *
  * With --step, memories start empty and a step is the paper's. Without it, one pass first fills the
  * memories, steps are taken in the coordinates of metric.h, and supervisor.h backs them off. */

@@ -4,13 +4,13 @@
 #include "common/method/incremental.h"
 #include "common/model/vector.h"
 
-#include <string.h>
+#include <math.h>
 
 struct site_state {
     const struct incremental_rule *rule;
     struct block_picker picker;
     double *constant; /* each row's part of b, as a multiple of the row */
-    bool *seen;       /* with curvature only */
+    double *score;    /* with curvature: where the row was last visited, or NaN */
     double new_weight;
 };
 
@@ -26,7 +26,7 @@ void incremental_create_site(struct site *site, struct pool *pool,
     if (rule->memory != MEMORY_NONE)
         state->constant = POOL_NEW(pool, double, rows);
     if (rule->memory == MEMORY_CURVATURE)
-        state->seen = POOL_NEW(pool, bool, rows);
+        state->score = POOL_NEW(pool, double, rows);
 }
 
 void incremental_forget(struct site *site)
@@ -34,8 +34,8 @@ void incremental_forget(struct site *site)
     struct site_state *state = site->state;
     if (state->constant != NULL)
         vector_zero(site->data.x.rows, state->constant);
-    if (state->seen != NULL)
-        memset(state->seen, 0, site->data.x.rows * sizeof *state->seen);
+    for (size_t row = 0; state->score != NULL && row < site->data.x.rows; row++)
+        state->score[row] = NAN;
     state->picker.turn = 0;
 }
 
@@ -55,6 +55,18 @@ static void swap_gradients(const struct sweep *sweep, struct tile *tile)
     }
 }
 
+/* A row that was thrown far up its loss may land where that is nearly straight, and its tangent
+ * would throw it as far back, for ever. The secant does not, and any curvature is exact. */
+static double guarded_curve(const struct site *site, const struct tile *tile, size_t i)
+{
+    const size_t row = tile->rows.list[i];
+    const double jump = tile->score[i] - site->state->score[row];
+    const double old_slope = site->state->constant[row] + site->held[row] * site->state->score[row];
+    if (site->problem.loss->quadratic || !(fabs(jump) > 1 && tile->slope[i] * jump > 0))
+        return tile->curve[i];
+    return fmax(tile->curve[i], (tile->slope[i] - old_slope) / jump);
+}
+
 /* A row's model of its slope at score u is constant + held * u. */
 static void swap_models(const struct sweep *sweep, struct tile *tile)
 {
@@ -64,8 +76,10 @@ static void swap_models(const struct sweep *sweep, struct tile *tile)
     for (size_t i = 0; i < tile->rows.count; i++) {
         const size_t row = tile->rows.list[i];
         tile->other[i] = tile->slope[i] - state->constant[row] - site->held[row] * tile->score[i];
-        tile->sums[0] += state->seen[row] ? 0 : tile->weight[i];
-        state->seen[row] = true;
+        tile->sums[0] += isnan(state->score[row]) ? tile->weight[i] : 0;
+        if (update->slack > 0)
+            tile->curve[i] = guarded_curve(site, tile, i);
+        state->score[row] = tile->score[i];
     }
     site_refresh_curvature(site, tile, update->slack);
     for (size_t i = 0; i < tile->rows.count; i++)

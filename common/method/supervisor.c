@@ -164,7 +164,9 @@ static enum verdict judge_automatic(struct supervisor *supervisor, struct centre
     if (at->objective - supervisor->ceiling > 0.1 * fabs(supervisor->ceiling) ||
         (excess > rounding && at->grad_norm > 100 * supervisor->least_norm))
         return blow_up(supervisor, centre, "the objective rose");
-    if (excess >= -rounding && at->grad_norm >= supervisor->least_norm) {
+    /* A cycle can creep down in norm, so where F is plainly higher the norm has to halve. */
+    const double wanted = supervisor->least_norm / (excess > 1e3 * rounding ? 2 : 1);
+    if (excess >= -rounding && at->grad_norm >= wanted) {
         supervisor->gains = 0;
         return ++supervisor->stalls < PATIENCE ? VERDICT_GO_ON
                                                : stall(supervisor, centre, at, excess);
