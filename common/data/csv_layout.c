@@ -253,7 +253,7 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
     struct survey survey = {0};
     if (!find_delimiter(load->input, layout, &survey))
         return error_no_memory(error);
-    if (survey.count == 0)
+    if (survey.samples == NULL || survey.count == 0)
         return error_input(error,
                            "%s:1: no complete CSV row; is a quote never closed, or are the "
                            "line ends lost?",

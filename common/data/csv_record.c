@@ -42,7 +42,8 @@ const char *csv_record_end(const char *text, const char *end, char delimiter, si
     return feed;
 }
 
-/* Writes up to three bytes for each. */
+/* Writes up to three bytes for each. Characters that are UTF-8 already stay, for a file edited in
+ * both encodings. A line feed or a terminator lies at `end`. */
 static char *from_windows_1252(const char *text, const char *end, char *out)
 {
     static const unsigned short high[32] = {
@@ -50,6 +51,12 @@ static char *from_windows_1252(const char *text, const char *end, char *out)
         0x2039, 0x152,  0x8d,   0x17d,  0x8f,   0x90,   0x2018, 0x2019, 0x201c, 0x201d, 0x2022,
         0x2013, 0x2014, 0x2dc,  0x2122, 0x161,  0x203a, 0x153,  0x9d,   0x17e,  0x178};
     for (; text < end; text++) {
+        const size_t length = text_character_length(text);
+        if (length > 1) {
+            out = mempcpy(out, text, length);
+            text += length - 1;
+            continue;
+        }
         const unsigned byte = (unsigned char)*text;
         const unsigned code = byte >= 0x80 && byte < 0xa0 ? high[byte - 0x80] : byte;
         if (code >= 0x800)

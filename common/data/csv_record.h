@@ -20,7 +20,7 @@ struct csv_cells {
  * NULL if the record is not complete before `end`. */
 const char *csv_record_end(const char *text, const char *end, char delimiter, size_t *lines);
 
-/* Splits the record that ends at `end`. */
+/* Splits the record that ends at `end`, where a line feed or a terminator must lie. */
 bool csv_split(const char *text, const char *end, char delimiter, struct csv_cells *cells,
                struct error *error);
 void csv_cells_release(struct csv_cells *cells);

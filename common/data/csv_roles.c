@@ -21,16 +21,24 @@ static struct csv_field *find_by_name(const struct caster *caster, const char *n
     return number != NAMES_ABSENT ? &caster->layout->fields[caster->field_of[number]] : NULL;
 }
 
-/* By name, or else by position from 1. */
+/* By name; else by position from 1; else by name in any letter case, if only one fits. */
 static struct csv_field *find_field(const struct caster *caster, const char *name)
 {
     struct csv_field *field = find_by_name(caster, name);
+    if (field != NULL || name[0] == '\0')
+        return field;
     char *end;
     const size_t position = strtoul(name, &end, 10);
-    if (field == NULL && number_is_digit(*name) && *end == '\0' &&
-        position - 1 < caster->layout->field_count)
+    if (number_is_digit(*name) && *end == '\0' && position - 1 < caster->layout->field_count)
         return &caster->layout->fields[position - 1];
-    return field;
+    size_t count = 0;
+    for (size_t j = 0; j < caster->layout->field_count; j++) {
+        if (strcasecmp(caster->layout->fields[j].name, name) == 0) {
+            field = &caster->layout->fields[j];
+            count++;
+        }
+    }
+    return count == 1 ? field : NULL;
 }
 
 /* Ends the error's message with the columns that there are. */

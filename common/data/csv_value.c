@@ -121,7 +121,7 @@ static bool is_date(const char *cell)
     return month && strpbrk(cell, DIGITS) != NULL;
 }
 
-/* $5, 12%, (3.5), 1,23,456 and ="7". */
+/* $5, 12%, (3.5), 3.5-, 1,23,456 and ="7". */
 static bool is_dressed_number(const char *cell)
 {
     /* With a no-break space, the pound, yen, euro and rupee signs, and the degree. */
@@ -152,7 +152,9 @@ static bool is_dressed_number(const char *cell)
         length = strspn(cell, DIGITS);
         digits |= length > 0;
         if (length == 0)
-            length = !digits && (*cell == '-' || *cell == '+') ? 1 : begins_with(cell, dress);
+            length = (!digits || cell[1] == '\0') && (*cell == '-' || (*cell == '+' && !digits))
+                         ? 1
+                         : begins_with(cell, dress);
         if (length == 0)
             return false;
     }

@@ -309,7 +309,9 @@ static bool merge_columns(struct merger *merger)
 static bool merge(struct merger *merger)
 {
     if (merger->count == 0)
-        return error_input(merger->error, "the data has no rows");
+        return error_input(
+            merger->error,
+            "the data has no rows: it is empty, or has only a header, comments or dropped rows");
     const bool csv = merger->sites[0].summary->roles != NULL;
     for (size_t i = 1; i < merger->count; i++)
         if ((merger->sites[i].summary->roles != NULL) != csv)

@@ -115,12 +115,12 @@ static bool list_levels(struct shard *shard, size_t j, Curvet__Column *column, s
         if (rows[level] > 0)
             column->levels[column->n_levels++] = levels->items[level];
         if (rows[level] > 0 && rows[level] < shard->min_rows)
-            ok =
-                error_input(error,
-                            "column \"%s\": the level \"%s\" is in %zu rows, fewer than --min-rows "
-                            "%zu, so its name may not be sent; merge rare levels, or --ignore "
-                            "the column",
-                            column->name, levels->items[level], rows[level], shard->min_rows);
+            ok = error_input(
+                error,
+                "column \"%s\": the level \"%s\" is in %zu of the rows, fewer than --min-rows "
+                "%zu, so its name may not be sent; merge rare levels, or --ignore "
+                "the column",
+                column->name, levels->items[level], rows[level], shard->min_rows);
     }
     free(rows);
     if (ok)

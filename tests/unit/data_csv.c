@@ -82,6 +82,7 @@ TEST(every_encoding_gives_the_clean_rows)
     }
     assert_contains(rendering_log(), "read as Windows-1252");
     assert_contains(RENDER(usual, "y,\x80\x92\n1,2\n0,3\n"), "€’;");
+    assert_contains(RENDER(usual, "y,é,\xe8\n1,2,3\n0,3,4\n"), "é, è;");
     process_run(0, "iconv -f UTF-8 -t UTF-16 < clean | head -c -1 > saved");
     assert_contains(render_file(sick, "saved"), "damaged or truncated");
     assert_contains(RENDER(sick, "PK\3\4workbook"), "export a workbook");
@@ -149,6 +150,7 @@ TEST(nothing_doubtful_is_read_in_silence)
         {"y,a\n1,1/31/20\n", "looks like a date"},
         {"y,a\n1,\"Jan 31, 2020\"\n", "looks like a date"},
         {"y,a\n1,12:30\n", "looks like a date"},
+        {"y,a\n1,5-\n", "looks like a number"},
         {"y,a\n1,$5\n", "looks like a number"},
         {"y,a\n1,-12.5%\n", "looks like a number"},
         {"y,a\n1,p1\n0,p2\n1,p3\n0,p4\n1,p5\n", "5 different values in 5 rows, like an identifier"},
@@ -199,6 +201,7 @@ TEST(columns_take_their_roles)
                     "/a:3: column \"o\": the weight -1 is negative");
     assert_contains(RENDER(WITH(.weight = "id"), text), "\"x1\" is not a number");
     assert_contains(RENDER(WITH(.label = "y", .weight = "y"), text), "two roles");
+    assert_contains(RENDER(WITH(.label = "Y", .ignore = "ID,w,o"), text), "a; 0, 1 | 1: 7");
     assert_contains(RENDER(WITH(.label = "z"), text), "no column \"z\" for --label");
     assert_contains(RENDER(WITH(.categorical = "z"), text), "no column \"z\" for --categorical");
     assert_contains(RENDER(WITH(.ignore = "id,z"), text), "--ignore: a has no column \"z\"");
@@ -232,7 +235,7 @@ TEST(a_rare_level_is_not_sent)
 {
     const char *text = "y,c\n1,u\n0,u\n1,v\n0,u\n";
     assert_contains(RENDER(((struct reading){.source.min_rows = 2}), text),
-                    "the level \"v\" is in 1 rows, fewer than --min-rows 2");
+                    "the level \"v\" is in 1 of the rows, fewer than --min-rows 2");
     assert_contains(RENDER(((struct reading){.source.min_rows = 1}), text), "c=u, c=v;");
 }
 
