@@ -141,6 +141,14 @@ static size_t count_byte(const char *text, size_t size, char byte)
     return count;
 }
 
+static size_t count_lone_returns(const char *text)
+{
+    size_t count = 0;
+    for (; (text = strchr(text, '\r')) != NULL; text++)
+        count += text[1] != '\n' && text[1] != '\r';
+    return count;
+}
+
 static void replace_returns(char *text, size_t size)
 {
     for (size_t i = 0; i < size; i++)
@@ -167,8 +175,8 @@ static bool read_head(struct input *input, struct error *error)
                                       "CSV, and unpack a zip or tar archive");
         input->head_whole = room.size >= 4;
         const size_t feeds = count_byte(grown, size, '\n');
-        const size_t returns = count_byte(grown, size, '\r');
-        input->lone_returns = feeds == 0 && returns > 0;
+        const size_t returns = count_lone_returns(grown);
+        input->lone_returns = returns > feeds;
         if (input->head_whole || feeds + returns >= HEAD_LINES || capacity >= MOST_HEAD_BYTES)
             break;
     }

@@ -27,6 +27,7 @@ TEST(every_form_gives_the_same_rows)
         "1\t1:0.5\t3:2\t\n-1\t\n-1\t2:1\n",
         "  1   1:0.5  003:2  \r\n-1\r\n-1 2:1\r\n\x1a",
         "1 1:0.5 3:2\r-1\r-1 2:1\r",
+        "1 1:0.5 3:2\r-1\r-1 2:1\n",
         "\xef\xbb\xbf+1 1:0.5 3:2\n-1\n\xef\xbb\xbf-1 2:1",
     };
     EACH_LEVEL
