@@ -133,8 +133,9 @@ static struct graph_list list_peers(const struct sketch *sketch, size_t peer, en
             found[count++] = (uint32_t)j;
     }
     uint32_t *peers = POOL_NEW(pool, uint32_t, count);
-    if (peers != NULL)
-        memcpy(peers, found, count * sizeof *peers);
+    if (peers == NULL)
+        return (struct graph_list){0};
+    memcpy(peers, found, count * sizeof *peers);
     return (struct graph_list){count, peers};
 }
 
