@@ -4,15 +4,28 @@
 
 static const char blanks[] = " \t\f\v";
 
+/* From UTF-16 with a byte-order mark, in place. Only comments have any use for more than ASCII. */
+static void narrow(unsigned char *text, size_t units)
+{
+    const size_t low = text[0] == 0xfe;
+    for (size_t i = 0; i < units; i++) {
+        const unsigned unit = text[2 * i + low] + 256U * text[2 * i + 1 - low];
+        text[i] = unit < 0x80 ? (unsigned char)unit : unit == 0xfeff || unit == 0xa0 ? ' ' : '?';
+    }
+    text[units] = '\0';
+}
+
 bool lines_open(struct lines *lines, const char *path, const char *text, size_t size,
                 struct pool *pool, struct error *error)
 {
-    if (memchr(text, '\0', size) != NULL)
-        return error_input(error, "%s: not plain text (UTF-16, perhaps); save it as UTF-8", path);
     char *copy = POOL_NEW(pool, char, size + 1);
     if (copy == NULL)
         return error_no_memory(error);
     memcpy(copy, text, size);
+    if (size % 2 == 0 && (strncmp(copy, "\xff\xfe", 2) == 0 || strncmp(copy, "\xfe\xff", 2) == 0))
+        narrow((unsigned char *)copy, size /= 2);
+    if (strlen(copy) != size)
+        return error_input(error, "%s: not plain text; save it as UTF-8", path);
     /* Files that were joined together have a byte-order mark at each joint. */
     static const char *const invisible[] = {"\xef\xbb\xbf", "\xc2\xa0"};
     for (size_t i = 0; i < sizeof invisible / sizeof *invisible; i++) {

@@ -1,5 +1,6 @@
 /* The lines of a small settings file, split into words. A '#' that starts a word begins a comment.
- * Blank lines, any kind of line end, no-break spaces and a byte-order mark make no difference. */
+ * Blank lines, any kind of line end, no-break spaces, a byte-order mark and UTF-16 make no
+ * difference. */
 #ifndef CURVET_NET_LINES_H
 #define CURVET_NET_LINES_H
 

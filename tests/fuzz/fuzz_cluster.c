@@ -3,21 +3,13 @@
 #include "common/base/text.h"
 #include "common/net/cluster.h"
 #include "common/net/graph.h"
+#include "tests/fuzz/reader.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum {
     NUMBERED_PEERS = 12
 };
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void expect(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 static void try_edges(const char *text, size_t size, const char *const *names, size_t count,
                       struct pool *pool)
@@ -25,13 +17,13 @@ static void try_edges(const char *text, size_t size, const char *const *names, s
     struct graph graph;
     struct error error;
     if (!graph_parse("edges", text, size, names, count, pool, &graph, &error)) {
-        expect(error.kind == ERROR_INPUT && strncmp(error.message, "edges:", 6) == 0);
+        insist(error.kind == ERROR_INPUT && strncmp(error.message, "edges:", 6) == 0);
         return;
     }
     const struct graph_tree tree = graph_tree_new(count, pool);
     double sigma;
-    expect(!graph.directed && graph_search(&graph, count - 1, NULL, &tree) == count);
-    expect(graph_sigma(&graph, &sigma, &error) && sigma >= 0 && sigma < 1);
+    insist(!graph.directed && graph_search(&graph, count - 1, NULL, &tree) == count);
+    insist(graph_sigma(&graph, &sigma, &error) && sigma >= 0 && sigma < 1);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -45,15 +37,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct error error;
     if (cluster_parse("cluster", text, head, &pool, &cluster, &error)) {
         for (size_t i = 0; i < cluster.count; i++) {
-            expect(text_check_name(cluster.names[i], &error) &&
+            insist(text_check_name(cluster.names[i], &error) &&
                    cluster_find(&cluster, cluster.names[i]) == i);
-            expect(cluster.keys == NULL || strlen(cluster.keys[i]) == CLUSTER_KEY_LENGTH);
+            insist(cluster.keys == NULL || strlen(cluster.keys[i]) == CLUSTER_KEY_LENGTH);
         }
         if (edges != NULL)
             try_edges(edges + strlen(divider), size - head - strlen(divider), cluster.names,
                       cluster.count, &pool);
     } else {
-        expect(error.kind == ERROR_INPUT && strncmp(error.message, "cluster:", 8) == 0);
+        insist(error.kind == ERROR_INPUT && strncmp(error.message, "cluster:", 8) == 0);
     }
     if (edges == NULL)
         try_edges(text, size, NULL, NUMBERED_PEERS, &pool);

@@ -46,6 +46,12 @@ TEST(a_cluster_file_keeps_its_order)
     path = scratch_write("cluster", "a tcp://h:1 #no key here\n");
     assert_ok(cluster_read(path, scratch_pool(), &cluster, &error), error);
     assert_null(cluster.keys);
+
+    static const uint16_t wide[] = u"\ufeffa tcp://h:1 # \u010a\r\n";
+    path = scratch_write_bytes("cluster", wide, sizeof wide - sizeof *wide);
+    assert_ok(cluster_read(path, scratch_pool(), &cluster, &error), error);
+    assert_string_equal(cluster.names[0], "a");
+    assert_string_equal(cluster.addresses[0], "tcp://h:1");
 }
 
 TEST(bad_cluster_files_name_the_line)
