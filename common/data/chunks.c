@@ -5,8 +5,10 @@
 #include "common/data/region.h"
 
 enum {
-    CHUNK_BYTES = 1 << 17, /* with its parsed form, within a core's own cache */
-    PROBE_BYTES = 1 << 13,
+    CHUNK_BYTES = 1 << 17,       /* with its parsed form, within a core's own cache */
+    SMALL_CHUNK_BYTES = 1 << 16, /* for a file so small that touching fresh memory counts */
+    SMALL_RANGE_BYTES = 1 << 24,
+    PROBE_BYTES = 1 << 12,
 };
 
 static bool line_too_long(struct error *error)
@@ -82,8 +84,9 @@ void chunks_close(struct chunks *chunks)
 
 static bool claim_plain(struct chunks *chunks, struct chunk *chunk, struct error *error)
 {
-    const size_t aim =
-        chunks->end - chunks->next < CHUNK_BYTES ? chunks->end : chunks->next + CHUNK_BYTES;
+    const size_t step =
+        chunks->end - chunks->begin < SMALL_RANGE_BYTES ? SMALL_CHUNK_BYTES : CHUNK_BYTES;
+    const size_t aim = chunks->end - chunks->next < step ? chunks->end : chunks->next + step;
     size_t end = aim;
     if (!align(chunks, &end, error))
         return false;

@@ -132,7 +132,7 @@ static bool make_room(struct loader *loader, struct parcel *parcel)
         return true;
 
     /* Room for what the rest of the file seems to hold, within reason. */
-    const double ahead = parcel->progress > 1.0 / 32 ? 1.1 / parcel->progress : 4;
+    const double ahead = parcel->progress > 1.0 / 256 ? 1.1 / parcel->progress : 4;
     pthread_rwlock_wrlock(&loader->arrays);
     bool ok = false;
     for (int attempt = 0; attempt < 2 && !ok; attempt++) {
@@ -161,6 +161,8 @@ static bool reserve(struct loader *loader, struct parcel *parcel)
         if (!table_note_place(table, &place, &parcel->error))
             return false;
     }
+    table->index_zero |= block->entries > 0 && block->least_index == 0;
+    table->index_end = block->index_end > table->index_end ? block->index_end : table->index_end;
     loader->place.line += block->lines;
     parcel->row = table->rows;
     parcel->entry = stored_entries(table);

@@ -54,8 +54,8 @@ void *region_grow(void *data, size_t count, size_t size, bool *failed)
     size_t bytes = count * size + sizeof *header;
     if (bytes <= had)
         return data;
-    if (bytes < had + had / 2)
-        bytes = had + had / 2;
+    /* Some slack from the start spares a move when the next need is a little greater. */
+    bytes = bytes < had + had / 2 ? had + had / 2 : bytes + bytes / 16;
     if (bytes >= LEAST_MAPPED)
         bytes += -bytes % HUGE_PAGE;
     header = bytes < LEAST_MAPPED ? realloc(header, bytes) : move_to_mapping(header, bytes);

@@ -18,20 +18,48 @@ struct label_count {
     size_t rows;
 };
 
-/* Counts the rows of each label in a hash table, giving up past LIMIT_CLASSES labels. */
+static size_t same_bits(double a, double b)
+{
+    uint64_t first;
+    uint64_t second;
+    memcpy(&first, &a, sizeof a);
+    memcpy(&second, &b, sizeof b);
+    return first == second;
+}
+
+/* Returns 1 if the label is new to the hash table. */
+static size_t add_label(struct label_count slots[LABEL_SLOTS], double label, size_t rows)
+{
+    if (isnan(label) || rows == 0)
+        return 0;
+    size_t at = table_mix(0, 0, label) >> (64 - LABEL_SLOT_BITS);
+    while (slots[at].label != label && slots[at].rows > 0)
+        at = (at + 1) % LABEL_SLOTS;
+    slots[at].label = label;
+    return (slots[at].rows += rows) == rows;
+}
+
+/* Counts the rows of each label, giving up past LIMIT_CLASSES labels. Two labels are the usual
+ * case, and are counted in registers. */
 static size_t count_labels(const struct shard *shard, struct label_count slots[LABEL_SLOTS])
 {
-    size_t distinct = 0;
-    for (size_t i = 0; i < shard->rows && distinct <= LIMIT_CLASSES; i++) {
-        const double label = shard->table->label[shard->first + i];
-        if (isnan(label))
-            continue;
-        size_t at = table_mix(0, 0, label) >> (64 - LABEL_SLOT_BITS);
-        while (slots[at].label != label && slots[at].rows > 0)
-            at = (at + 1) % LABEL_SLOTS;
-        slots[at].label = label;
-        distinct += slots[at].rows++ == 0;
-    }
+    if (shard->rows == 0)
+        return 0;
+    const double *label = shard->table->label + shard->first;
+    size_t run = 1;
+    while (run < shard->rows && label[run] == label[0])
+        run++;
+    size_t distinct = add_label(slots, label[0], run);
+    size_t i = run;
+    size_t firsts = 0;
+    for (; i < shard->rows && (same_bits(label[i], label[0]) | same_bits(label[i], label[run]));
+         i++)
+        firsts += same_bits(label[i], label[0]);
+    if (i > run)
+        distinct +=
+            add_label(slots, label[0], firsts) + add_label(slots, label[run], i - run - firsts);
+    for (; i < shard->rows && distinct <= LIMIT_CLASSES; i++)
+        distinct += add_label(slots, label[i], 1);
     return distinct;
 }
 
@@ -85,6 +113,11 @@ static void find_index_range(struct shard *shard)
     if (table->layout == TABLE_DENSE) {
         summary->index_zero = shard->rows > 0 && table->first_index == 0;
         summary->index_end = shard->rows > 0 ? (uint32_t)(table->first_index + table->width) : 0;
+        return;
+    }
+    if (shard->rows == table->rows) {
+        summary->index_zero = table->index_zero;
+        summary->index_end = (uint32_t)table->index_end;
         return;
     }
     bool zero = false;

@@ -41,6 +41,9 @@ struct table {
     size_t width;       /* of a dense row */
     size_t first_index; /* the LIBSVM index of a dense row's first value */
 
+    size_t index_end; /* LIBSVM: as in a summary of all the rows */
+    bool index_zero;
+
     /* Regions. */
     size_t *start;
     uint32_t *index; /* the LIBSVM index less the shard's `index_base`, modulo 2^32 */
