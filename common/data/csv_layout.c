@@ -120,6 +120,17 @@ static size_t count_numbers(const struct csv_sample *sample)
     return count;
 }
 
+/* Whether cell j comes again in one of the `later` records that is not a copy of this one. */
+static bool is_a_value(const struct csv_sample *sample, size_t later, size_t j)
+{
+    for (size_t i = 1; i <= later; i++)
+        if (strcmp(cell_of(&sample[i], j), sample->cell[j]) == 0)
+            for (size_t other = 0; other < sample->extent; other++)
+                if (strcmp(cell_of(&sample[i], other), sample->cell[other]) != 0)
+                    return true;
+    return false;
+}
+
 /* The first record with a column name that the user or the model gave, or the survey's count. */
 static size_t find_named(const struct table_load *load, const struct survey *survey)
 {
@@ -130,7 +141,7 @@ static size_t find_named(const struct table_load *load, const struct survey *sur
         const struct csv_sample *sample = &survey->samples[i];
         const bool wide = sample->count + 1 >= survey->cells && 2 * sample->extent > survey->cells;
         for (size_t j = 0; wide && j < sample->extent; j++)
-            if (strcmp(sample->cell[j], name) == 0)
+            if (strcmp(sample->cell[j], name) == 0 && !is_a_value(sample, survey->count - i - 1, j))
                 return i;
     }
     return survey->count;
@@ -176,12 +187,11 @@ static enum shard_header judge_header(const struct csv_sample *sample, size_t la
         else if (later > 0 && !csv_is_missing(cell, missing) &&
                  csv_is_number(cell_of(sample + 1, j)))
             above_numbers++;
-        else
-            recurring += recurs(sample, later, j);
+        else if (*cell != '\0')
+            recurring += is_a_value(sample, later, j);
     }
     if (numbers == 0)
-        return above_numbers > 0 || recurring < sample->extent ? SHARD_HEADER_YES
-                                                               : SHARD_HEADER_AUTO;
+        return above_numbers > 0 || recurring == 0 ? SHARD_HEADER_YES : SHARD_HEADER_AUTO;
     /* pandas names columns 0, 1, 2 and so on. */
     if (above_numbers == 0)
         return counting == numbers && numbers >= 3 ? SHARD_HEADER_AUTO : SHARD_HEADER_NO;
