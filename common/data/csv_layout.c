@@ -141,8 +141,10 @@ static size_t find_named(const struct table_load *load, const struct survey *sur
         const struct csv_sample *sample = &survey->samples[i];
         const bool wide = sample->count + 1 >= survey->cells && 2 * sample->extent > survey->cells;
         for (size_t j = 0; wide && j < sample->extent; j++)
-            if (strcmp(sample->cell[j], name) == 0 && !is_a_value(sample, survey->count - i - 1, j))
-                return i;
+            if (strcmp(sample->cell[j], name) == 0)
+                return is_a_value(sample, survey->count - i - 1, j) ? survey->count : i;
+        if (sample->extent == survey->cells && csv_is_number(sample->cell[0]))
+            break; /* the rows have begun */
     }
     return survey->count;
 }
