@@ -8,7 +8,7 @@
 #define LIMIT_HESSIAN_SIDE ((size_t)16000) /* coefficients, for a method that holds H */
 #define LIMIT_CLASSES ((size_t)1000)
 #define LIMIT_SHARD_ROWS ((size_t)4000000000) /* row numbers are 32 bits wide */
-#define LIMIT_LINE_BYTES ((size_t)256 << 20)
+#define LIMIT_LINE_BYTES ((size_t)64 << 20)
 #define LIMIT_MESSAGE_BYTES ((size_t)2000 << 20)
 #define LIMIT_WORKERS ((size_t)4096) /* also peers */
 #define LIMIT_QUEUED_FITS ((size_t)64)

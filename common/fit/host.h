@@ -1,0 +1,22 @@
+/* What a server or a peer has its program do outside the protocol. Embed it as the first member of
+ * the struct that holds the files. */
+#ifndef CURVET_FIT_HOST_H
+#define CURVET_FIT_HOST_H
+
+#include "common/base/error.h"
+#include "proto/state.pb-c.h"
+
+enum {
+    EXIT_UNCONVERGED = 3 /* the other exit statuses are 0 and those of enum error_kind */
+};
+
+struct host {
+    /* The text of the model from the fit on the command line. */
+    bool (*write_model)(struct host *host, const char *text, struct error *error);
+    /* Durably, or not at all. NULL if nothing is kept. */
+    bool (*save_state)(struct host *host, const Curvet__SavedState *state, struct error *error);
+    /* Called several times a second; the status lasts until it returns. May be NULL. */
+    void (*publish)(struct host *host, const Curvet__Status *status);
+};
+
+#endif

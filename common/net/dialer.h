@@ -1,0 +1,38 @@
+/* An outgoing connection that keeps itself up. ZeroMQ retries a refused connection by itself; this
+ * also starts over, with the name resolved anew and its next address, while the link stays down. */
+#ifndef CURVET_NET_DIALER_H
+#define CURVET_NET_DIALER_H
+
+#include "common/net/keys.h"
+#include "common/net/socket.h"
+
+/* Whom to call. */
+struct dial {
+    link_id link;
+    struct address address;
+    const char *name; /* that its key stands for */
+    struct key key;   /* if there are keys */
+};
+
+/* Set the first four fields and zero the rest. It must not move while it is open. */
+struct dialer {
+    const struct dial *dial;
+    const struct key_pair *own; /* NULL without keys */
+    void *context;
+    uv_loop_t *loop;
+
+    struct watched_socket data, monitor;
+    bool up;
+    size_t turn;
+    double redial_at;
+    struct error trouble;
+};
+
+/* Does what is due. True if the link has changed, with `why` lasting until the next call. */
+bool dialer_poll(struct dialer *dialer, double now, enum link_state *state, const char **why);
+
+/* Sends only while the link is up, so that nothing stale waits for a later connection. */
+bool dialer_send(struct dialer *dialer, struct bytes bytes);
+void dialer_close(struct dialer *dialer);
+
+#endif

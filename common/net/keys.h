@@ -1,0 +1,55 @@
+/* CURVE keys and their files. Lines that start with '#' are comments in both kinds:
+ *     NAME.pub   the public key, 40 Z85 characters
+ *     NAME.key   `name NAME`, `public KEY` and `secret KEY`, a line each */
+#ifndef CURVET_NET_KEYS_H
+#define CURVET_NET_KEYS_H
+
+#include "common/base/limits.h"
+#include "common/base/log.h"
+#include "common/base/pool.h"
+
+enum {
+    KEY_LENGTH = 40
+};
+
+struct key {
+    char text[KEY_LENGTH + 1];
+};
+
+struct key_pair {
+    char name[LIMIT_NAME_BYTES + 1];
+    struct key public, secret;
+};
+
+bool key_parse(const char *text, struct key *key, struct error *error);
+bool key_read(const char *path, struct key *key, struct error *error);
+
+/* Warns if others can read the file. */
+bool key_pair_read(const char *path, const struct log *log, struct key_pair *pair,
+                   struct error *error);
+
+/* Writes STEM.key, for its owner only, and STEM.pub. The name is the stem's last part. Replaces
+ * nothing. */
+bool key_pair_generate(const char *stem, struct key_pair *pair, struct error *error);
+
+/* Who may connect. */
+struct keyring_entry {
+    struct key key;
+    const char *name;
+    bool may_work, may_control;
+};
+
+/* Set the folders or the entries, and zero the rest. A folder holds a NAME.pub for each party. */
+struct keyring {
+    const char *workers_folder, *admins_folder; /* each may be NULL */
+    struct keyring_entry *entries;
+    size_t count;
+    struct pool pool;
+};
+
+/* Reads the folders anew, if there are any. A bad file is an error, but the rest are still read. */
+bool keyring_refresh(struct keyring *ring, struct error *error);
+const struct keyring_entry *keyring_find(const struct keyring *ring, const struct key *key);
+void keyring_release(struct keyring *ring);
+
+#endif

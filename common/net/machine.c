@@ -1,0 +1,108 @@
+#include "common/net/machine.h"
+
+static void complain(struct machine *machine, const struct sender *sender, const char *verb,
+                     const char *why, double now)
+{
+    machine->dropped++;
+    if (now < machine->next_complaint)
+        return;
+    machine->next_complaint = now + HEARTBEAT_SECONDS;
+    log_event(
+        machine->log, LOG_WARNING, verb,
+        LOG_FIELDS(LOG_TEXT("address", sender->address), LOG_NUMBER("dropped", machine->dropped)),
+        "%s a message from %s%s%s: %s", verb, sender->key_name ? sender->key_name : "",
+        sender->key_name ? " at " : "", sender->address, why);
+}
+
+void machine_drop(struct machine *machine, const struct sender *sender, const char *why, double now)
+{
+    complain(machine, sender, "dropped", why, now);
+}
+
+void machine_refuse(struct machine *machine, const struct sender *sender, const struct error *why,
+                    double now)
+{
+    Curvet__Refusal refusal = CURVET__REFUSAL__INIT;
+    refusal.reason = (char *)why->message;
+    refusal.exit_status = why->kind;
+    machine_send(machine, sender->link, &ENVELOPE(REFUSAL, refusal, &refusal));
+    complain(machine, sender, "refused", why->message, now);
+}
+
+void machine_deliver(struct machine *machine, struct sender sender, struct bytes bytes, double now)
+{
+    struct error error;
+    if (machine->finished)
+        return;
+    sender.bytes = bytes.size;
+    const Curvet__Envelope *envelope = (const Curvet__Envelope *)message_unpack(
+        &machine->unpacker, &curvet__envelope__descriptor, bytes, &error);
+    if (envelope == NULL) {
+        machine_drop(machine, &sender, error.message, now);
+    } else if (envelope->version != PROTOCOL_VERSION &&
+               envelope->body_case != CURVET__ENVELOPE__BODY_REFUSAL) {
+        error_format(
+            &error, ERROR_RUNTIME,
+            "protocol version %u is not spoken here, only version %d; run the same release "
+            "on every machine",
+            envelope->version, PROTOCOL_VERSION);
+        machine_refuse(machine, &sender, &error, now);
+    } else {
+        machine->ops->receive(machine, &sender, envelope, now);
+    }
+}
+
+void machine_link(struct machine *machine, link_id link, enum link_state state, const char *why,
+                  double now)
+{
+    if (!machine->finished && machine->ops->link != NULL)
+        machine->ops->link(machine, link, state, why, now);
+}
+
+void machine_destroy(struct machine **machine)
+{
+    if (*machine == NULL)
+        return;
+    packer_release(&(*machine)->packer);
+    unpacker_release(&(*machine)->unpacker);
+    (*machine)->ops->destroy(*machine);
+    *machine = NULL;
+}
+
+size_t machine_send(struct machine *machine, link_id link, const Curvet__Envelope *envelope)
+{
+    const struct bytes bytes = message_pack(&machine->packer, &envelope->base);
+    if (bytes.data == NULL)
+        log_error(machine->log, "error", "a message is too large for memory or for the protocol");
+    return bytes.data != NULL && machine->port->send(machine->port, link, bytes) ? bytes.size : 0;
+}
+
+void machine_set_pulse(struct machine *machine, const Curvet__Envelope *envelope)
+{
+    const struct bytes bytes = message_pack(&machine->packer, &envelope->base);
+    if (bytes.data != NULL && machine->port->pulse != NULL)
+        machine->port->pulse(machine->port, bytes);
+}
+
+void machine_spend(struct machine *machine, size_t rows, double seconds)
+{
+    if (machine->port->spend != NULL)
+        machine->port->spend(machine->port, rows, seconds);
+}
+
+bool machine_may_lose_parties(const struct machine *machine)
+{
+    return machine->port->pulse != NULL;
+}
+
+void machine_finish(struct machine *machine, int status)
+{
+    machine->finished = true;
+    machine->status = status;
+}
+
+void machine_fail(struct machine *machine, const struct error *error)
+{
+    machine->error = *error;
+    machine_finish(machine, (int)error->kind);
+}

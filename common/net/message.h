@@ -1,0 +1,55 @@
+/* Protocol messages to and from bytes, without allocating once the buffers have grown. */
+#ifndef CURVET_NET_MESSAGE_H
+#define CURVET_NET_MESSAGE_H
+
+#include "common/base/pool.h"
+#include "proto/curvet.pb-c.h"
+
+enum {
+    PROTOCOL_VERSION = 1
+};
+
+struct bytes {
+    const uint8_t *data;
+    size_t size;
+};
+
+/* Zero one before its first use. Each use voids what the last one returned. */
+struct packer {
+    uint8_t *data;
+    size_t size, capacity;
+};
+
+/* The data is NULL if memory runs out or the message is past LIMIT_MESSAGE_BYTES. */
+struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message);
+void packer_release(struct packer *packer);
+
+/* Likewise. */
+struct unpacker {
+    struct pool pool;
+    uint8_t *block;
+    size_t used, capacity, wanted, budget;
+};
+
+/* Parses untrusted bytes, in memory bounded by their size. NULL if they are malformed or hold a
+ * number that is not finite. */
+const ProtobufCMessage *message_unpack(struct unpacker *unpacker,
+                                       const ProtobufCMessageDescriptor *type, struct bytes bytes,
+                                       struct error *error);
+void unpacker_release(struct unpacker *unpacker);
+
+/* A deep copy in `pool`, or NULL with the pool marked as failed. */
+ProtobufCMessage *message_clone(struct pool *pool, const ProtobufCMessage *message);
+#define MESSAGE_CLONE(pool, type, message) ((type *)message_clone(pool, &(message)->base))
+
+/* An envelope of this version that holds `value` in the body's field `name`. */
+#define ENVELOPE(CASE, name, value)                                                                \
+    ((Curvet__Envelope){PROTOBUF_C_MESSAGE_INIT(&curvet__envelope__descriptor),                    \
+                        PROTOCOL_VERSION,                                                          \
+                        CURVET__ENVELOPE__BODY_##CASE,                                             \
+                        {.name = (value)}})
+
+/* The error that another party reported, with any status that is not 2 taken as 1. */
+void message_error(uint32_t exit_status, const char *reason, struct error *error);
+
+#endif

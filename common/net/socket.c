@@ -1,0 +1,123 @@
+#include "common/net/socket.h"
+
+#include "common/base/limits.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <zmq.h>
+
+void socket_set(const struct watched_socket *watched, int option, int value)
+{
+    zmq_setsockopt(watched->socket, option, &value, sizeof value);
+}
+
+static void on_edge(uv_poll_t *poll, int status, int events)
+{
+    (void)status, (void)events;
+    ((struct watched_socket *)poll->data)->suspect = true;
+}
+
+static void set_tcp_options(const struct watched_socket *watched)
+{
+    const int64_t most = LIMIT_MESSAGE_BYTES;
+    zmq_setsockopt(watched->socket, ZMQ_MAXMSGSIZE, &most, sizeof most);
+    /* TCP alone would take a quarter of an hour to give up on a connection that leads nowhere.
+     * ZeroMQ's own heartbeats are not used: with a full queue they can abort the process. */
+    socket_set(watched, ZMQ_TCP_MAXRT, 30000);
+    socket_set(watched, ZMQ_TCP_KEEPALIVE, 1);
+    socket_set(watched, ZMQ_TCP_KEEPALIVE_IDLE, 15);
+    socket_set(watched, ZMQ_TCP_KEEPALIVE_INTVL, 5);
+    socket_set(watched, ZMQ_RECONNECT_IVL, 20);
+    socket_set(watched, ZMQ_RECONNECT_IVL_MAX, 250);
+    socket_set(watched, ZMQ_BACKLOG, (int)LIMIT_WORKERS);
+}
+
+bool socket_open(struct watched_socket *watched, void *context, int type, uv_loop_t *loop,
+                 struct error *error)
+{
+    int descriptor;
+    size_t size = sizeof descriptor;
+    *watched = (struct watched_socket){zmq_socket(context, type), malloc(sizeof(uv_poll_t)), true};
+    if (watched->socket == NULL || watched->poll == NULL ||
+        zmq_getsockopt(watched->socket, ZMQ_FD, &descriptor, &size) != 0 ||
+        uv_poll_init(loop, watched->poll, descriptor) != 0) {
+        error_format(error, ERROR_RUNTIME, "cannot open a socket: %s", zmq_strerror(zmq_errno()));
+        if (watched->socket != NULL)
+            zmq_close(watched->socket);
+        free(watched->poll);
+        *watched = (struct watched_socket){0};
+        return false;
+    }
+    watched->poll->data = watched;
+    uv_poll_start(watched->poll, UV_READABLE, on_edge);
+    socket_set(watched, ZMQ_LINGER, 0);
+    if (type == ZMQ_DEALER || type == ZMQ_ROUTER)
+        set_tcp_options(watched);
+    return true;
+}
+
+bool socket_open_monitor(struct watched_socket *monitor, const struct watched_socket *subject,
+                         void *context, uv_loop_t *loop, struct error *error)
+{
+    const int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED |
+                       ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
+                       ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
+    char name[64];
+    snprintf(name, sizeof name, "inproc://monitor-%p-%llu", subject->socket,
+             (unsigned long long)uv_hrtime());
+    if (!socket_open(monitor, context, ZMQ_PAIR, loop, error))
+        return false;
+    /* A full queue of events would block ZeroMQ's own thread. */
+    socket_set(monitor, ZMQ_RCVHWM, 0);
+    if (zmq_socket_monitor(subject->socket, name, events) != 0 ||
+        zmq_connect(monitor->socket, name) != 0)
+        return error_runtime(error, "cannot watch a socket: %s", zmq_strerror(zmq_errno()));
+    return true;
+}
+
+static void free_handle(uv_handle_t *handle)
+{
+    free(handle);
+}
+
+void socket_close(struct watched_socket *watched, int linger)
+{
+    if (watched->socket == NULL)
+        return;
+    uv_close((uv_handle_t *)watched->poll, free_handle);
+    zmq_socket_monitor(watched->socket, NULL, 0);
+    socket_set(watched, ZMQ_LINGER, linger);
+    zmq_close(watched->socket);
+    *watched = (struct watched_socket){0};
+}
+
+bool socket_next_event(struct watched_socket *monitor, struct socket_event *event)
+{
+    uint8_t frame[6];
+    char endpoint[1];
+    if (!monitor->suspect || zmq_recv(monitor->socket, frame, sizeof frame, ZMQ_DONTWAIT) < 0)
+        return monitor->suspect = false;
+    zmq_recv(monitor->socket, endpoint, sizeof endpoint, ZMQ_DONTWAIT);
+    uint16_t kind;
+    int32_t detail;
+    memcpy(&kind, frame, sizeof kind);
+    memcpy(&detail, frame + sizeof kind, sizeof detail);
+    *event = (struct socket_event){kind, detail};
+    return true;
+}
+
+const char *socket_handshake_fault(struct socket_event event, bool keyed)
+{
+    if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
+        return "it does not list this key; give it the .pub file";
+    if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL &&
+        event.detail == ZMQ_PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH)
+        return keyed ? "the other side uses no keys, and this side does"
+                     : "the other side requires keys, and this side has none; see `curvet keygen "
+                       "--help`";
+    if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL ||
+        event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL)
+        return keyed ? "the handshake failed; is the listening side's public key the right one?"
+                     : "the handshake failed; is the other side curvet, and without keys?";
+    return NULL;
+}

@@ -1,0 +1,307 @@
+#include "common/net/tcp.h"
+
+#include "common/base/system.h"
+#include "common/net/attendant.h"
+
+#include <errno.h>
+#include <math.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <zmq.h>
+
+/* A caller's link is its routing id, of up to seven bytes, under a byte that holds this bit and the
+ * id's length. Dialled links are small numbers. */
+#define INBOUND ((link_id)0x80 << 56)
+
+enum {
+    LONGEST_ROUTING_ID = 7,
+    BATCH = 4096, /* messages from one socket, before the machine gets to step */
+    LINGER_MILLISECONDS = 500,
+};
+
+struct tcp {
+    struct port port;
+    struct pool pool;
+    struct tcp_setup setup;
+    struct machine *machine;
+    void *context;
+    uv_loop_t loop;
+    uv_timer_t timer;
+    uv_signal_t signals[2];
+    size_t interrupts;
+    struct watched_socket router, router_monitor;
+    double next_complaint;
+    struct dialer *dialers;
+    struct attendant *attendant;
+};
+
+static bool send_to(struct port *port, link_id link, struct bytes bytes)
+{
+    struct tcp *tcp = (struct tcp *)port;
+    if ((link & INBOUND) == 0) {
+        for (struct dialer *dialer = tcp->dialers; dialer < tcp->dialers + tcp->setup.dial_count;
+             dialer++)
+            if (dialer->dial->link == link)
+                return dialer_send(dialer, bytes);
+        return false;
+    }
+    uint8_t id[LONGEST_ROUTING_ID];
+    for (size_t i = 0; i < sizeof id; i++)
+        id[i] = (uint8_t)(link >> 8 * i);
+    tcp->router.suspect = true;
+    return zmq_send(tcp->router.socket, id, link >> 56 & LONGEST_ROUTING_ID,
+                    ZMQ_SNDMORE | ZMQ_DONTWAIT) >= 0 &&
+           zmq_send(tcp->router.socket, bytes.data, bytes.size, ZMQ_DONTWAIT) >= 0;
+}
+
+static void set_pulse(struct port *port, struct bytes bytes)
+{
+    attendant_set_pulse(((struct tcp *)port)->attendant, bytes);
+}
+
+/* Takes the rest of a message into `frame`, and delivers it if that is a single frame. */
+static void deliver(struct tcp *tcp, void *socket, zmq_msg_t *frame, struct sender sender,
+                    const char *fault)
+{
+    while (zmq_msg_more(frame)) {
+        fault = "it has several frames; use a DEALER socket and one frame";
+        zmq_msg_recv(frame, socket, ZMQ_DONTWAIT);
+    }
+    const char *address = zmq_msg_gets(frame, "Peer-Address");
+    sender.address = address != NULL ? address : "an unknown address";
+    if (tcp->setup.own != NULL && (sender.link & INBOUND) != 0)
+        attendant_read_user(zmq_msg_gets(frame, "User-Id"), &sender);
+    if (fault != NULL)
+        machine_drop(tcp->machine, &sender, fault, system_now());
+    else
+        machine_deliver(tcp->machine, sender,
+                        (struct bytes){zmq_msg_data(frame), zmq_msg_size(frame)}, system_now());
+}
+
+/* `dial` is NULL for the router. */
+static void drain(struct tcp *tcp, struct watched_socket *watched, const struct dial *dial)
+{
+    zmq_msg_t frame;
+    zmq_msg_init(&frame);
+    for (size_t taken = 0; watched->suspect && taken < BATCH; taken++) {
+        if (zmq_msg_recv(&frame, watched->socket, ZMQ_DONTWAIT) < 0) {
+            watched->suspect = zmq_errno() == EINTR;
+        } else if (dial != NULL) {
+            const struct sender sender = {dial->link,
+                                          .key_name = tcp->setup.own != NULL ? dial->name : NULL,
+                                          .may_work = true};
+            deliver(tcp, watched->socket, &frame, sender, NULL);
+        } else {
+            const size_t length = zmq_msg_size(&frame);
+            const uint8_t *id = zmq_msg_data(&frame);
+            struct sender sender = {INBOUND | (link_id)(length & LONGEST_ROUTING_ID) << 56,
+                                    .may_work = true, .may_control = true};
+            for (size_t i = 0; i < length && i < LONGEST_ROUTING_ID; i++)
+                sender.link |= (link_id)id[i] << 8 * i;
+            zmq_msg_recv(&frame, watched->socket, ZMQ_DONTWAIT);
+            deliver(tcp, watched->socket, &frame, sender,
+                    length > LONGEST_ROUTING_ID ? "its socket has a routing id; set none" : NULL);
+        }
+    }
+    zmq_msg_close(&frame);
+}
+
+/* An unlisted key is logged where it is checked. A port scan or health probe is not worth a line.
+ */
+static void log_failed_handshakes(struct tcp *tcp, double now)
+{
+    for (struct socket_event event; socket_next_event(&tcp->router_monitor, &event);) {
+        if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL || now < tcp->next_complaint)
+            continue;
+        tcp->next_complaint = now + HEARTBEAT_SECONDS;
+        log_warning(tcp->setup.log, "refused", "refused a connection: %s",
+                    socket_handshake_fault(event, tcp->setup.own != NULL));
+    }
+}
+
+static void take_events(struct tcp *tcp)
+{
+    struct machine *machine = tcp->machine;
+    const double now = system_now();
+    for (struct dialer *dialer = tcp->dialers; dialer < tcp->dialers + tcp->setup.dial_count;
+         dialer++) {
+        enum link_state state;
+        const char *why;
+        /* Messages first: a refusal or a dismissal may be followed at once by a close. */
+        dialer->data.suspect |= dialer->monitor.suspect && dialer->data.socket != NULL;
+        drain(tcp, &dialer->data, dialer->dial);
+        while (dialer_poll(dialer, now, &state, &why))
+            machine_link(machine, dialer->dial->link, state, why, system_now());
+    }
+    log_failed_handshakes(tcp, now);
+    drain(tcp, &tcp->router, NULL);
+    for (; tcp->interrupts > 0 && !machine->finished; tcp->interrupts--)
+        machine->ops->interrupt(machine, system_now());
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    uv_stop(timer->loop); /* or the loop would go on to wait for something else */
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    (void)number;
+    ((struct tcp *)handle->data)->interrupts++;
+}
+
+/* A socket that a send has left in doubt is asked, which also re-arms its descriptor. */
+static bool has_message(struct watched_socket *watched)
+{
+    int events = 0;
+    size_t size = sizeof events;
+    if (watched->suspect && zmq_getsockopt(watched->socket, ZMQ_EVENTS, &events, &size) == 0)
+        watched->suspect = (events & ZMQ_POLLIN) != 0;
+    return watched->suspect;
+}
+
+static void await_events(struct tcp *tcp)
+{
+    double until = tcp->machine->wake_at;
+    bool ready = has_message(&tcp->router);
+    for (struct dialer *dialer = tcp->dialers; dialer < tcp->dialers + tcp->setup.dial_count;
+         dialer++) {
+        ready |= has_message(&dialer->data) || dialer->monitor.suspect;
+        until = fmin(until, dialer->redial_at);
+    }
+    const double seconds = fmin(until - system_now(), 3600);
+    if (ready || seconds <= 0) {
+        uv_run(&tcp->loop, UV_RUN_NOWAIT);
+        return;
+    }
+    uv_update_time(&tcp->loop);
+    uv_timer_start(&tcp->timer, on_timer, (uint64_t)ceil(1000 * seconds), 0);
+    uv_run(&tcp->loop, UV_RUN_ONCE);
+}
+
+void tcp_run(struct tcp *tcp, struct machine *machine)
+{
+    tcp->machine = machine;
+    machine->port = &tcp->port;
+    uv_signal_start(&tcp->signals[0], on_signal, SIGINT);
+    uv_signal_start(&tcp->signals[1], on_signal, SIGTERM);
+    machine->ops->start(machine, system_now());
+    while (!machine->finished) {
+        take_events(tcp);
+        if (!machine->finished)
+            machine->ops->step(machine, system_now());
+        if (!machine->finished)
+            await_events(tcp);
+    }
+}
+
+static bool listen_on(struct tcp *tcp, struct error *error)
+{
+    const struct tcp_setup *setup = &tcp->setup;
+    struct address address;
+    struct endpoint endpoint;
+    if (!address_parse(setup->listen, &address, error) ||
+        !address_resolve(&address, 0, &endpoint, error))
+        return false;
+    if (!endpoint.loopback && setup->own == NULL && !setup->insecure)
+        return error_input(
+            error,
+            "%s is open to the network, and without keys anyone there could join, read or "
+            "steer a fit; give --key (see `curvet keygen --help`), or --insecure on a "
+            "network that you trust",
+            setup->listen);
+    if (!socket_open(&tcp->router, tcp->context, ZMQ_ROUTER, &tcp->loop, error) ||
+        !socket_open_monitor(&tcp->router_monitor, &tcp->router, tcp->context, &tcp->loop, error))
+        return false;
+    void *socket = tcp->router.socket;
+    socket_set(&tcp->router, ZMQ_ROUTER_MANDATORY, 1);
+    socket_set(&tcp->router, ZMQ_IPV6, endpoint.ipv6);
+    const int yes = 1;
+    if (setup->own != NULL &&
+        (setup->keyring == NULL ||
+         zmq_setsockopt(socket, ZMQ_CURVE_SERVER, &yes, sizeof yes) != 0 ||
+         zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, setup->own->secret.text, KEY_LENGTH + 1) !=
+             0 ||
+         zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "curvet", strlen("curvet")) != 0))
+        return error_runtime(error, "cannot use the key: %s", zmq_strerror(zmq_errno()));
+    if (zmq_bind(socket, endpoint.text) != 0)
+        return error_runtime(error, "cannot listen on %s: %s", setup->listen,
+                             zmq_strerror(zmq_errno()));
+    size_t size = sizeof endpoint.text;
+    zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, endpoint.text, &size);
+    log_event(setup->log, LOG_INFO, "listening", LOG_FIELDS(LOG_TEXT("address", endpoint.text)),
+              "listening on %s, %s", endpoint.text,
+              setup->own != NULL ? "with keys" : "without keys");
+    return true;
+}
+
+/* Each worker takes two descriptors, and the usual soft limit is 1,024. */
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    const rlim_t wanted = 16 * LIMIT_WORKERS;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < wanted) {
+        limit.rlim_cur = limit.rlim_max < wanted ? limit.rlim_max : wanted;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *error)
+{
+    struct pool pool = {0};
+    struct tcp *tcp = POOL_NEW(&pool, struct tcp, 1);
+    struct dialer *dialers = POOL_NEW(&pool, struct dialer, setup->dial_count);
+    raise_descriptor_limit();
+    if (tcp == NULL || dialers == NULL || uv_loop_init(&tcp->loop) != 0) {
+        pool_release(&pool);
+        return error_runtime(error, "out of memory or of file descriptors");
+    }
+    tcp->port = (struct port){.send = send_to, .pulse = set_pulse};
+    tcp->pool = pool;
+    tcp->setup = *setup;
+    tcp->dialers = dialers;
+    uv_timer_init(&tcp->loop, &tcp->timer);
+    for (size_t i = 0; i < 2; i++) {
+        uv_signal_init(&tcp->loop, &tcp->signals[i]);
+        tcp->signals[i].data = tcp;
+    }
+    tcp->context = zmq_ctx_new();
+    if (tcp->context !=
+        NULL) /* a dial has two connections of three sockets, and old ones close slowly */
+        zmq_ctx_set(tcp->context, ZMQ_MAX_SOCKETS, (int)(64 + 24 * setup->dial_count));
+    for (size_t i = 0; i < setup->dial_count; i++)
+        dialers[i] =
+            (struct dialer){&setup->dials[i], setup->own, tcp->context, .loop = &tcp->loop};
+    const struct attendant_setup attendant = {tcp->context, setup->dials,   setup->dial_count,
+                                              setup->own,   setup->keyring, setup->log};
+    const bool ok = (tcp->context != NULL || error_runtime(error, "cannot start ZeroMQ")) &&
+                    attendant_start(&attendant, &tcp->attendant, error) &&
+                    (setup->listen == NULL || listen_on(tcp, error));
+    if (ok)
+        *opened = tcp;
+    else
+        tcp_close(&tcp);
+    return ok;
+}
+
+void tcp_close(struct tcp **held)
+{
+    struct tcp *tcp = *held;
+    if (tcp == NULL)
+        return;
+    socket_close(&tcp->router, LINGER_MILLISECONDS);
+    socket_close(&tcp->router_monitor, 0);
+    for (size_t i = 0; i < tcp->setup.dial_count; i++)
+        dialer_close(&tcp->dialers[i]);
+    attendant_stop(&tcp->attendant);
+    while (tcp->context != NULL && zmq_ctx_term(tcp->context) != 0 && zmq_errno() == EINTR)
+        continue;
+    uv_close((uv_handle_t *)&tcp->timer, NULL);
+    uv_close((uv_handle_t *)&tcp->signals[0], NULL);
+    uv_close((uv_handle_t *)&tcp->signals[1], NULL);
+    uv_run(&tcp->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&tcp->loop);
+    pool_release(&tcp->pool);
+    *held = NULL;
+}
