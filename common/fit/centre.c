@@ -17,6 +17,7 @@ void round_reopen(struct coordinator *coordinator)
     struct round *round = &coordinator->round;
     coordinator->round_serial++;
     round->open = true;
+    round->opened_at = coordinator->centre.passes;
     round->unanswered = coordinator->centre.shards;
     memset(round->answered, 0, coordinator->centre.shards * sizeof *round->answered);
     tally_reset(&round->tally);

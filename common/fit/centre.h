@@ -47,7 +47,8 @@ struct centre {
     size_t memory;          /* bytes */
     bool watched;           /* a simulation wants theta to be fresh ten times a pass */
     double now;
-    double passes; /* since `start` was first called for this problem */
+    double busy_seconds; /* a method adds its estimate for each factorisation, for a simulation */
+    double passes;       /* since `start` was first called for this problem */
 
     /* The method keeps this at its present iterate, and finite. The fit's last check, a `pull` and
      * a simulation read it. */

@@ -32,6 +32,7 @@ struct round {
     double *point;
     bool *answered;
     size_t unanswered;
+    double opened_at; /* in passes */
     struct tally tally;
 };
 

@@ -7,7 +7,9 @@
 #include <math.h>
 
 enum {
-    COORDINATOR_VECTORS = 16 /* of the problem's size, with a method's and the messages' */
+    COORDINATOR_VECTORS = 16, /* of the problem's size, with a method's and the messages' */
+    /* While a round waits for a shard that may be gone, the rest must not use up the passes. */
+    MOST_PASSES_UNCHECKED = 20,
 };
 
 static bool check_size(const struct problem *problem, size_t memory, struct error *error)
@@ -135,6 +137,30 @@ void coordinator_destroy(struct coordinator **coordinator)
     *coordinator = NULL;
 }
 
+static void fill_epoch(const struct coordinator *coordinator, Curvet__Task *task)
+{
+    task->epoch = coordinator->epoch;
+    task->class_weights = coordinator->class_weights;
+    task->n_class_weights = coordinator->balanced ? coordinator->classes : 0;
+    task->fold = (uint32_t)coordinator->fold;
+    task->held_out = coordinator->stage == STAGE_HELD_OUT;
+}
+
+Curvet__Task coordinator_measuring_task(const struct centre *centre, const double *point)
+{
+    Curvet__Task task = CURVET__TASK__INIT;
+    fill_epoch((const struct coordinator *)centre, &task);
+    task.kind = CURVET__TASK__KIND__EVALUATE;
+    task.point = (double *)point;
+    task.n_point = centre->problem.size;
+    return task;
+}
+
+const Curvet__Schema *coordinator_schema(const struct centre *centre)
+{
+    return ((const struct coordinator *)centre)->schema;
+}
+
 static void fill_round_task(const struct coordinator *coordinator, Curvet__Task *task)
 {
     const struct round_request *request = &coordinator->round.request;
@@ -155,8 +181,10 @@ static void fill_round_task(const struct coordinator *coordinator, Curvet__Task 
 static bool fill_update_task(struct coordinator *coordinator, size_t shard, Curvet__Task *task)
 {
     struct centre *centre = &coordinator->centre;
+    const struct round *round = &coordinator->round;
     if (coordinator->stage != STAGE_FIT || centre->surveys[shard].rows == 0 ||
-        (coordinator->round.open && coordinator->round.request.hold))
+        (round->open &&
+         (round->request.hold || centre->passes > round->opened_at + MOST_PASSES_UNCHECKED)))
         return false;
     task->kind = CURVET__TASK__KIND__UPDATE;
     task->point = centre->theta;
@@ -190,11 +218,7 @@ const Curvet__Task *coordinator_task(struct coordinator *coordinator, size_t sha
     }
     debt->round = coordinator->round_serial;
     debt->sequence = task->sequence = ++coordinator->sequence;
-    task->epoch = coordinator->epoch;
-    task->class_weights = coordinator->class_weights;
-    task->n_class_weights = coordinator->balanced ? coordinator->classes : 0;
-    task->fold = (uint32_t)coordinator->fold;
-    task->held_out = coordinator->stage == STAGE_HELD_OUT;
+    fill_epoch(coordinator, task);
     return task;
 }
 
@@ -346,12 +370,22 @@ void coordinator_set_round_trip(struct coordinator *coordinator, double seconds)
         coordinator->centre.round_trip = seconds;
 }
 
-void coordinator_count_message(struct coordinator *coordinator, size_t bytes)
+void coordinator_count_traffic(struct coordinator *coordinator, size_t messages, size_t bytes)
 {
     if (coordinator->stage == STAGE_DONE)
         return;
-    coordinator->progress.messages++;
+    coordinator->progress.messages += messages;
     coordinator->progress.bytes += bytes;
+}
+
+size_t coordinator_rounds(const struct coordinator *coordinator)
+{
+    return coordinator->round_serial + coordinator->epoch;
+}
+
+double coordinator_busy_seconds(const struct coordinator *coordinator)
+{
+    return coordinator->centre.busy_seconds;
 }
 
 enum outcome coordinator_outcome(const struct coordinator *coordinator)

@@ -66,9 +66,19 @@ void coordinator_restart(struct coordinator *coordinator, double now);
 void coordinator_wind_down(struct coordinator *coordinator, const char *reason, double now);
 void coordinator_abort(struct coordinator *coordinator, const char *reason, double now);
 
+/* The task that would evaluate `point` on the same rows and weights, for a watch's own executors.
+ */
+Curvet__Task coordinator_measuring_task(const struct centre *centre, const double *point);
+const Curvet__Schema *coordinator_schema(const struct centre *centre);
+
 /* What only the carrier knows. The round trip counts if it is set before the survey is in. */
 void coordinator_set_round_trip(struct coordinator *coordinator, double seconds);
-void coordinator_count_message(struct coordinator *coordinator, size_t bytes);
+void coordinator_count_traffic(struct coordinator *coordinator, size_t messages, size_t bytes);
+
+/* Changes when a round opens or an epoch begins, either of which has work for every shard. */
+size_t coordinator_rounds(const struct coordinator *coordinator);
+/* An estimate of the time spent in solving so far, for a simulation. */
+double coordinator_busy_seconds(const struct coordinator *coordinator);
 
 enum outcome coordinator_outcome(const struct coordinator *coordinator);
 /* Why it failed or stopped. */

@@ -1,6 +1,7 @@
 /* Cross-validation. For each fold the penalties are fitted from the strongest down, each starting
  * from the last one's answer, and scored on the fold's rows at their own sites. */
 #include "common/fit/coordination.h"
+#include "common/fit/report.h"
 #include "common/model/vector.h"
 
 #include <math.h>
@@ -136,12 +137,7 @@ static void choose(struct coordinator *coordinator)
         point->std_error = sqrt(variance / (double)(folds - 1));
         if (point->loss < path->points[path->at].loss || isnan(path->points[path->at].loss))
             path->at = i;
-        log_event(log, LOG_INFO, "cv-point",
-                  LOG_FIELDS(LOG_NUMBER("l2", point->l2), LOG_NUMBER("l1", point->l1),
-                             LOG_NUMBER("loss", point->loss),
-                             LOG_NUMBER("std_error", point->std_error)),
-                  "l2 %-10.4g l1 %-10.4g held-out loss %.6f +- %.6f", point->l2, point->l1,
-                  point->loss, point->std_error);
+        report_cv_point(log, point);
     }
     take_penalty(coordinator);
     const bool at_end = path->count > 2 && (path->at == 0 || path->at + 1 == path->count);

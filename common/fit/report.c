@@ -94,3 +94,24 @@ void report_summary(const struct log *log, const struct model *model)
               run->passes, run->method, run->check_passes, text_count(run->updates).text,
               text_bytes((double)run->bytes).text, text_seconds(run->seconds).text);
 }
+
+void report_cv_point(const struct log *log, const struct model_cv_point *point)
+{
+    log_event(log, LOG_INFO, "cv-point",
+              LOG_FIELDS(LOG_NUMBER("l2", point->l2), LOG_NUMBER("l1", point->l1),
+                         LOG_NUMBER("loss", point->loss),
+                         LOG_NUMBER("std_error", point->std_error)),
+              "l2 %-10.4g l1 %-10.4g held-out loss %.6f +- %.6f", point->l2, point->l1, point->loss,
+              point->std_error);
+}
+
+void report_result(const struct log *log, const struct model *model)
+{
+    for (size_t i = 0; i < model->cv.count; i++)
+        report_cv_point(log, &model->cv.points[i]);
+    if (model->cv.count > 0)
+        log_info(log, "cv", "cross-validation chose l2 %g and l1 %g", model->l2, model->l1);
+    for (size_t i = 0; i < model->run.omitted_count; i++)
+        log_warning(log, "omitted", "the model leaves out the rows of %s", model->run.omitted[i]);
+    report_summary(log, model);
+}

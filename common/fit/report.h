@@ -27,4 +27,8 @@ void report_progress(struct report *report, const Curvet__Progress *progress);
 void report_start(const struct log *log, const struct model *model, size_t sites, size_t rows);
 void report_summary(const struct log *log, const struct model *model);
 
+/* For a fit that ran elsewhere: its cross-validation, any rows left out, and the summary. */
+void report_result(const struct log *log, const struct model *model);
+void report_cv_point(const struct log *log, const struct model_cv_point *point);
+
 #endif

@@ -140,15 +140,27 @@ static void hold_curves(const struct sweep *sweep, struct tile *tile)
         round_of(sweep)->space->site.held[tile->rows.list[i]] = tile->curve[i];
 }
 
+/* Rounds a share below `least` to that or to 0, at random and without bias. Most rows are sure of
+ * most classes, so this leaves few to multiply. */
+static double thin(double share, double least, size_t row)
+{
+    struct random random = {row};
+    return fabs(share) >= least ? share : random_uniform(&random) * least < share ? least : 0;
+}
+
 /* The second derivative between two classes, from the kept curves. */
 static void pair_curves(const struct sweep *sweep, struct tile *tile)
 {
     const struct round_sweep *round = round_of(sweep);
     const size_t outputs = tile->rows.problem->outputs;
+    const bool rough = round->task->curvature == CURVET__TASK__CURVATURE__BLOCKS &&
+                       round->space->site.min_rows <= 1;
+    const double least = rough ? round->task->slack / 4 : 0;
     for (size_t i = 0; i < tile->rows.count; i++) {
         const double *p = round->space->curves + tile->rows.list[i] * outputs;
         const double share = p[round->first] * ((round->first == round->second) - p[round->second]);
-        tile->curve[i] = outputs == 1 ? p[0] : tile->weight[i] * share;
+        tile->curve[i] =
+            outputs == 1 ? p[0] : tile->weight[i] * thin(share, least, tile->rows.list[i]);
     }
 }
 

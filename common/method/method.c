@@ -8,20 +8,6 @@
 #include <math.h>
 #include <string.h>
 
-#pragma weak method_newton_cg
-#pragma weak method_sucag
-#pragma weak method_ciag
-#pragma weak method_aciag
-#pragma weak method_adsaga
-#pragma weak method_iag
-#pragma weak method_sgd
-#pragma weak method_minibatch_saga
-#pragma weak method_gt_saga
-#pragma weak method_gt_svrg
-#pragma weak method_st_sopro
-#pragma weak method_dsgd
-#pragma weak method_gt_dsgd
-
 static const struct method *const table[] = {
     &method_newton,  &method_newton_cg, &method_sucag, &method_ciag,           &method_aciag,
     &method_adsaga,  &method_iag,       &method_sgd,   &method_minibatch_saga, &method_gt_saga,
@@ -30,10 +16,7 @@ static const struct method *const table[] = {
 
 const struct method *method_at(size_t index)
 {
-    for (size_t i = 0; i < sizeof table / sizeof(const struct method *); i++)
-        if (table[i] != NULL && index-- == 0)
-            return table[i];
-    return NULL;
+    return index < sizeof table / sizeof(const struct method *) ? table[index] : NULL;
 }
 
 const struct method *method_find(const char *name)

@@ -38,10 +38,11 @@ struct centre_state {
     double last_gap;
 
     size_t blocks;
-    size_t *done;  /* updates from each shard */
-    bool unsolved; /* b or H changed after theta was set */
-    double rows;   /* in all updates so far */
-    double *mark;  /* theta when the present pass began */
+    size_t *done;   /* updates from each shard */
+    double slowest; /* the passes of the shard that has made fewest */
+    bool unsolved;  /* b or H changed after theta was set */
+    double rows;    /* in all updates so far */
+    double *mark;   /* theta when the present pass began */
     double pass_loss, pass_weight, last_objective;
 };
 
@@ -110,7 +111,7 @@ static void begin_from_origin(struct centre *centre)
         state->done[shard] = 0;
     state->incremental = true;
     state->unsolved = false;
-    state->rows = state->pass_loss = state->pass_weight = 0;
+    state->slowest = state->rows = state->pass_loss = state->pass_weight = 0;
     state->last_objective = INFINITY;
     descent_ask_ceiling(centre, false);
 }
@@ -192,6 +193,7 @@ static bool minimise_model(struct centre *centre)
                                ? knob("DAMP", 0.1) * (double)size / state->rows
                                : 0;
     quadratic_load(state->quadratic, state->H, damping);
+    centre->busy_seconds += cost_of_solve(centre->problem.size);
     state->unsolved = false;
     if (isnan(quadratic_step(state->quadratic, centre->theta, model_gradient(centre), step)) ||
         !vector_is_finite(size, step)) {
@@ -209,7 +211,7 @@ static bool assign(struct centre *centre, size_t shard, Curvet__Task *task)
         return false;
     /* The slowest shard sets the pace, so one that is well ahead rests. The first step waits for
      * every shard, since any one of them may hold a single class. */
-    const double slowest = slowest_passes(centre);
+    const double slowest = state->slowest;
     const double lead = slowest < 1 ? 1 / (double)state->blocks : 0.5;
     if (slowest == 0 ? state->done[shard] > 0 : passes_of(centre, shard) > slowest + lead * 1.001)
         return false;
@@ -270,14 +272,15 @@ static bool absorb(struct centre *centre, size_t shard, const Curvet__Reply *rep
         return true;
     vector_add(reply->n_vector, 1, reply->vector, state->b);
     state->done[shard]++;
+    state->slowest = slowest_passes(centre);
     state->unsolved = true;
     state->rows += (double)reply->rows;
     state->pass_loss += reply->loss;
     state->pass_weight += reply->sums[0];
     if (!vector_is_finite(reply->n_vector, state->b) || !isfinite(state->pass_loss))
         fall_back_to_origin(centre);
-    else if (state->pass_weight >= centre->problem.weight * (1 - 1e-9) &&
-             slowest_passes(centre) > 0 && !centre_round_is_open(centre))
+    else if (state->pass_weight >= centre->problem.weight * (1 - 1e-9) && state->slowest > 0 &&
+             !centre_round_is_open(centre))
         review_pass(centre);
     return true;
 }
@@ -296,6 +299,7 @@ static void step_from(struct centre *centre, const struct evaluation *at)
     struct centre_state *state = centre->state;
     struct descent *descent = &state->descent;
     quadratic_load(state->quadratic, state->H, 0);
+    centre->busy_seconds += cost_of_solve(centre->problem.size);
     const double gap =
         -quadratic_step(state->quadratic, at->point, at->gradient, descent->step) / 2;
     log_debug(centre->log, "pass", "pass %.2f objective %.10g gap %.2e gradient %.2e pivot %.1e",
@@ -374,6 +378,7 @@ static void archive_state(struct centre *centre, struct archive *archive)
     archive_vector(archive, state->b, size);
     archive_vector(archive, state->mark, size);
     archive_flag(archive, &state->unsolved);
+    archive_number(archive, &state->slowest);
     archive_number(archive, &state->rows);
     archive_number(archive, &state->pass_loss);
     archive_number(archive, &state->pass_weight);
