@@ -8,10 +8,6 @@
 
 #include <stdint.h>
 
-enum {
-    EXIT_UNCONVERGED = 3 /* the other statuses are those of enum error_kind */
-};
-
 /* One run of a command. main releases the pool, and reports the error if `run` returns false. */
 struct invocation {
     const struct command *command;
@@ -43,6 +39,14 @@ bool command_parse(struct invocation *call, const struct option_group *groups);
 
 /* Fails with a usage error unless the option called `name` was given a value. */
 bool command_require(struct invocation *call, const char *name, bool given);
+
+/* Until a driver takes the signals over, SIGINT and SIGTERM end the program at once with this
+ * status. For the time spent loading, when there is nothing to save. */
+void command_exit_on_signal(int status);
+
+/* The outcome of a run whose machine has finished. */
+struct machine;
+bool command_conclude(struct invocation *call, const struct machine *machine);
 
 void command_print_help(const struct command *command, const struct option_group *groups);
 

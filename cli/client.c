@@ -1,0 +1,127 @@
+#include "cli/client.h"
+
+#include "cli/fit_flags.h"
+#include "common/fit/report.h"
+
+#include <math.h>
+#include <string.h>
+
+const struct option_spec client_specs[] = {
+    {"timeout", OPTION_NUMBER, offsetof(struct client, timeout), "S",
+     "give up after S seconds without the server", .fallback = "10", .above = true},
+    {0},
+};
+
+void client_ask(struct client *client)
+{
+    machine_send(&client->machine, 0, &ENVELOPE(REQUEST, request, &client->request));
+}
+
+static void start(struct machine *machine, double now)
+{
+    ((struct client *)machine)->heard_at = now;
+}
+
+static void receive(struct machine *machine, const struct sender *sender,
+                    const Curvet__Envelope *envelope, double now)
+{
+    struct client *client = (struct client *)machine;
+    struct error error;
+    if (envelope->body_case == CURVET__ENVELOPE__BODY_RESPONSE) {
+        client->heard_at = now;
+        client->respond(client, envelope->response);
+    } else if (envelope->body_case == CURVET__ENVELOPE__BODY_REFUSAL) {
+        message_error(envelope->refusal->exit_status, envelope->refusal->reason, &error);
+        error_prefix(&error, "refused by %s", client->server.server);
+        machine_fail(machine, &error);
+    } else {
+        machine_drop(machine, sender, "it is not a response", now);
+    }
+}
+
+static void step(struct machine *machine, double now)
+{
+    struct client *client = (struct client *)machine;
+    struct error error;
+    if (now < machine->wake_at)
+        return;
+    if (client->patient && client->connected)
+        client->heard_at = now;
+    machine->wake_at = fmin(now + HEARTBEAT_SECONDS, client->heard_at + client->timeout);
+    if (now >= client->heard_at + client->timeout) {
+        error_format(&error, ERROR_RUNTIME,
+                     "no answer from %s in %g s%s; is a server running there?",
+                     client->server.server, client->timeout, client->trouble);
+        machine_fail(machine, &error);
+    } else if (client->repeats) {
+        client_ask(client);
+    }
+}
+
+static void link_changed(struct machine *machine, link_id link, enum link_state state,
+                         const char *why, double now)
+{
+    struct client *client = (struct client *)machine;
+    struct error error;
+    (void)link, (void)now;
+    snprintf(client->trouble, sizeof client->trouble, state == LINK_DOWN ? " (%s)" : "", why);
+    client->connected = state == LINK_UP;
+    if (state == LINK_UP)
+        client_ask(client);
+    if (state == LINK_REFUSED) {
+        error_format(&error, ERROR_RUNTIME, "refused by %s: %s", client->server.server, why);
+        machine_fail(machine, &error);
+    }
+}
+
+static void interrupt(struct machine *machine, double now)
+{
+    struct client *client = (struct client *)machine;
+    (void)now;
+    if (client->interrupt != NULL)
+        client->interrupt(client);
+    else
+        machine_fail(machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+}
+
+static void destroy(struct machine *machine)
+{
+    (void)machine;
+}
+
+bool client_run(struct client *client, struct invocation *call)
+{
+    static const struct machine_ops ops = {start, receive, step, link_changed, interrupt, destroy};
+    struct machine *machine = &client->machine;
+    *machine = (struct machine){.ops = &ops, .log = &call->log};
+    client->request.base = (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&curvet__request__descriptor);
+    const bool ok =
+        call_flags_prepare(&client->server, call) && call_flags_run(&client->server, call, machine);
+    machine_destroy(&machine);
+    return ok;
+}
+
+void client_take_result(struct client *client, const Curvet__Result *result, const char *output,
+                        bool summarise)
+{
+    struct machine *machine = &client->machine;
+    const bool fitted = result->exit_status == 0 || result->exit_status == EXIT_UNCONVERGED;
+    struct pool pool = {0};
+    struct model model;
+    struct error error;
+    bool ok = true;
+    if (fitted || result->model[0] != '\0') {
+        ok = model_from_text(result->model, strlen(result->model), &pool, &model, &error) ||
+             error_wrap(&error, "the server's model");
+        if (ok && summarise)
+            report_result(machine->log, &model);
+        ok = ok && write_model_text(output, result->model, machine->log, &error);
+    }
+    pool_release(&pool);
+    if (ok && !fitted)
+        message_error(result->exit_status, result->message, &error);
+    if (ok && fitted)
+        machine_finish(machine, (int)result->exit_status);
+    else
+        machine_fail(machine, &error);
+}

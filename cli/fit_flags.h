@@ -1,0 +1,45 @@
+/* The options of every command that asks for a fit, and the files that they name. */
+#ifndef CURVET_CLI_FIT_FLAGS_H
+#define CURVET_CLI_FIT_FLAGS_H
+
+#include "cli/command.h"
+#include "common/fit/fit_options.h"
+#include "common/fit/host.h"
+#include "common/model/model.h"
+
+/* Zero it before parsing. */
+struct fit_flags {
+    struct host host; /* writes the model to `output` */
+    struct fit_options options;
+    const char *output, *init_path, *trace_path;
+    const struct log *log;
+
+    /* From fit_flags_prepare. */
+    const struct model *init; /* in the invocation's pool; NULL if there is none */
+    FILE *trace;              /* NULL if there is none */
+};
+
+extern const struct option_spec fit_file_specs[];
+
+#define FIT_GROUPS(flags)                                                                          \
+    {"Fit", fit_option_specs, &(flags)->options}, {"Files", fit_file_specs, (flags)},              \
+    {                                                                                              \
+        "For a paper's exact run", fit_tuning_specs, &(flags)->options                             \
+    }
+
+/* Finds what can be found before any long work: options that do not go together, an output that
+ * cannot be written or would replace the data, a bad --init. Opens the trace, with this header. */
+bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum topology topology,
+                       const char *trace_header);
+
+/* The fit as a job for a server, in the invocation's pool. */
+bool fit_flags_job(const struct fit_flags *flags, struct invocation *call, Curvet__Job *job);
+
+/* Closes the trace, with a warning if it could not all be written. */
+void fit_flags_close(struct fit_flags *flags);
+
+/* Writes a model's text. If that fails, the error tells where a copy was put instead. */
+bool write_model_text(const char *path, const char *text, const struct log *log,
+                      struct error *error);
+
+#endif

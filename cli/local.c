@@ -1,0 +1,156 @@
+#include "cli/local.h"
+
+#include "cli/site_flags.h"
+#include "common/base/system.h"
+#include "server/server.h"
+#include "worker/worker.h"
+
+#include <math.h>
+#include <string.h>
+
+const struct option_spec local_specs[] = {
+    {"workers", OPTION_COUNT, offsetof(struct local, workers), "N",
+     "how many sites to split one file among; several files get a site each",
+     .otherwise = "the usable cores", .least = 1, .most = LIMIT_WORKERS},
+    {0},
+};
+
+/* A file's site is called after it, so that a message about the site points to the file. */
+static void name_sites(struct local *local, struct invocation *call)
+{
+    for (size_t i = 0; i < local->workers; i++) {
+        char name[LIMIT_NAME_BYTES + 1];
+        bool taken = false;
+        if (call->operand_count > 1)
+            name_from_path(call->operands[i], name);
+        else
+            snprintf(name, sizeof name, "%zu", i);
+        for (size_t k = 0; call->operand_count > 1 && k < i && !call->pool.failed; k++)
+            taken |= strcmp(local->names[k], name) == 0;
+        local->names[i] = pool_format(&call->pool, taken ? "%s_file%zu" : "%s", name, i + 1);
+    }
+}
+
+static bool load(struct local *local, struct invocation *call, struct shard **shards, size_t cores)
+{
+    struct team *team = team_create(cores);
+    bool ok = true;
+    for (size_t i = 0; ok && i < call->operand_count; i++) {
+        const struct shard_source source = {
+            .paths = &call->operands[i], .path_count = 1, .options = local->data};
+        ok = load_shard(&source, team, call, &shards[i]);
+    }
+    team_destroy(&team);
+    if (!ok || local->workers == call->operand_count)
+        return ok;
+    struct shard *whole = shards[0];
+    shards[0] = NULL;
+    ok = shard_split(&whole, local->workers, shards, &call->error);
+    shard_destroy(&whole);
+    return ok;
+}
+
+static bool create_sites(struct local *local, struct invocation *call, size_t cores)
+{
+    struct shard **shards = POOL_NEW(&call->pool, struct shard *, local->workers);
+    local->sites = POOL_NEW(&call->pool, struct site_resources, local->workers);
+    local->rows = POOL_NEW(&call->pool, struct dataset, local->workers);
+    if (!pool_check(&call->pool, &call->error))
+        return false;
+    const bool ok = load(local, call, shards, cores);
+    const size_t memory = system_memory();
+    for (size_t i = 0; i < local->workers; i++) {
+        /* A simulation's rounding must not depend on the machine's cores. */
+        const size_t lanes = local->simulated ? 1
+                                              : team_boundary(cores, i + 1, local->workers) -
+                                                    team_boundary(cores, i, local->workers);
+        local->sites[i] =
+            (struct site_resources){shards[i], team_create(lanes),
+                                    .memory = memory / local->workers, .shown = &local->rows[i]};
+    }
+    return ok;
+}
+
+static bool create_star(struct local *local, struct invocation *call)
+{
+    Curvet__Job job;
+    const struct server_setup server = {
+        .workers = local->workers,
+        .worker_timeout = INFINITY,
+        .job = &job,
+        .once = true,
+        .local = true,
+        .memory = system_memory(),
+        .host = &local->fit.host,
+        .trace = local->simulated ? NULL : local->fit.trace,
+        .watch = local->watch,
+        .round_trip = local->round_trip,
+        .log = &call->log,
+    };
+    if (!fit_flags_job(&local->fit, call, &job) ||
+        !server_create(&server, &local->machines[0], &call->error))
+        return false;
+    for (size_t i = 0; i < local->workers; i++) {
+        const struct worker_setup worker = {local->names[i], "the server", local->sites[i],
+                                            i + 1,           NAN,          NULL};
+        if ((local->machines[i + 1] = worker_create(&worker)) == NULL)
+            return error_no_memory(&call->error);
+    }
+    return true;
+}
+
+static bool create_peers(struct local *local, struct invocation *call, struct peer_setup *setup)
+{
+    setup->names = local->names;
+    setup->init = local->fit.init;
+    setup->timeout = INFINITY;
+    setup->local = true;
+    setup->round_trip = local->round_trip;
+    setup->host = &local->fit.host;
+    setup->trace = local->simulated ? NULL : local->fit.trace;
+    setup->watch = local->watch;
+    setup->log = &call->log;
+    for (size_t i = 0; i < local->workers; i++) {
+        setup->index = i;
+        setup->session = i + 1;
+        setup->resources = local->sites[i];
+        if (!peer_create(setup, &local->machines[i], &call->error))
+            return false;
+    }
+    return true;
+}
+
+bool local_build(struct local *local, struct invocation *call, const char *trace_header)
+{
+    const size_t cores = system_cores();
+    const size_t files = call->operand_count;
+    const bool star = local->graph.topology == TOPOLOGY_STAR;
+    struct peer_setup peer = {0};
+    if (files > 1 && local->workers > 0 && local->workers != files)
+        log_warning(&call->log, "workers",
+                    "--workers splits one file; these %zu files get a site each", files);
+    local->workers = files > 1 ? files : local->workers > 0 ? local->workers : cores;
+    local->names = POOL_NEW(&call->pool, const char *, local->workers);
+    local->machines = POOL_NEW(&call->pool, struct machine *, local->workers + 1);
+    if (!pool_check(&call->pool, &call->error))
+        return false;
+    local->machine_count = local->workers + (star ? 1 : 0);
+    name_sites(local, call);
+    return graph_flags_check(&local->graph, &call->error) &&
+           fit_flags_prepare(&local->fit, call, local->graph.topology, trace_header) &&
+           (star || graph_flags_build(&local->graph, call, NULL, local->workers,
+                                      &local->fit.options, &peer)) &&
+           create_sites(local, call, cores) &&
+           (star ? create_star(local, call) : create_peers(local, call, &peer));
+}
+
+void local_release(struct local *local)
+{
+    for (size_t i = 0; i < local->machine_count; i++)
+        machine_destroy(&local->machines[i]);
+    for (size_t i = 0; local->sites != NULL && i < local->workers; i++) {
+        shard_destroy(&local->sites[i].shard);
+        team_destroy(&local->sites[i].team);
+    }
+    fit_flags_close(&local->fit);
+}

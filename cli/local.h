@@ -1,0 +1,40 @@
+/* A whole cluster's machines in one process, for `train` and `simulate` to drive. */
+#ifndef CURVET_CLI_LOCAL_H
+#define CURVET_CLI_LOCAL_H
+
+#include "cli/fit_flags.h"
+#include "cli/graph_flags.h"
+#include "worker/site_fit.h"
+
+/* Zero it before parsing. */
+struct local {
+    struct fit_flags fit;
+    struct graph_flags graph;
+    struct shard_options data;
+    size_t workers;
+
+    /* Set these before building, for a simulation. */
+    bool simulated;
+    struct watch *watch;
+    double round_trip;
+
+    const char **names;
+    struct site_resources *sites;
+    struct dataset *rows; /* each site's, once the fit has begun */
+    /* The first one's end is the fit's: the server, before its workers, or else the first peer. */
+    struct machine **machines;
+    size_t machine_count;
+};
+
+extern const struct option_spec local_specs[];
+
+#define LOCAL_GROUPS(local)                                                                        \
+    {"Cluster", local_specs, (local)}, {"Topology", graph_specs, &(local)->graph},                 \
+        {"Data", shard_option_specs, &(local)->data}, FIT_GROUPS(&(local)->fit)
+
+/* Loads the operands and creates the machines. Release it whether or not that succeeds. */
+bool local_build(struct local *local, struct invocation *call, const char *trace_header);
+/* Destroys the machines that it still lists. */
+void local_release(struct local *local);
+
+#endif

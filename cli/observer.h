@@ -1,0 +1,30 @@
+/* A simulation's measuring instrument: the exact objective and gradient, ten times a pass, from
+ * executors of its own whose work the run is not charged for. */
+#ifndef CURVET_CLI_OBSERVER_H
+#define CURVET_CLI_OBSERVER_H
+
+#include "cli/local.h"
+#include "common/fit/report.h"
+#include "common/fit/tally.h"
+
+#define OBSERVER_TRACE_HEADER REPORT_TRACE_HEADER ",rounds,distance"
+
+/* Zero it, set the two pointers, and call observer_init. */
+struct observer {
+    struct watch watch;
+    const struct local *local;
+    const struct model *reference; /* to measure the distance from; may be NULL */
+
+    struct error error; /* if it could not measure */
+    struct pool pool;
+    struct executor **executors;
+    struct tally tally;
+    double *gradient, *target;
+    uint64_t sequence;
+    double next_passes;
+};
+
+void observer_init(struct observer *observer);
+void observer_release(struct observer *observer);
+
+#endif

@@ -1,0 +1,158 @@
+#include "cli/fit_flags.h"
+#include "cli/graph_flags.h"
+#include "cli/site_flags.h"
+#include "common/base/system.h"
+#include "common/fit/report.h"
+#include "common/net/cluster.h"
+#include "common/net/tcp.h"
+
+#include <string.h>
+
+struct member_flags {
+    struct fit_flags fit; /* first, for its host */
+    struct graph_flags graph;
+    struct site_flags site;
+    struct peer_setup peer;
+    struct tcp_setup tcp;
+    const char *cluster_path, *name, *key_path;
+    struct cluster cluster;
+    struct key_pair key;
+    struct keyring keyring;
+};
+
+#define FIELD(name) offsetof(struct member_flags, name)
+
+static const struct option_spec specs[] = {
+    {"cluster", OPTION_TEXT, FIELD(cluster_path), "FILE",
+     .help = "the same for all peers: a line `NAME tcp://HOST:PORT [PUBLIC_KEY]` for each"},
+    {"name", OPTION_TEXT, FIELD(name), "NAME", "which of them this is", .otherwise = "the key's"},
+    {"listen", OPTION_TEXT, FIELD(tcp.listen), "ADDRESS", "where to listen",
+     .otherwise = "its address in the cluster file"},
+    {"peer-timeout", OPTION_NUMBER, FIELD(peer.timeout), "S",
+     "fail when a missing neighbour has held the fit up for S seconds", .fallback = "300"},
+    {"key", OPTION_TEXT, FIELD(key_path), "FILE", "this peer's secret key, from `curvet keygen`",
+     .otherwise = "no keys, and loopback only"},
+    {"insecure", OPTION_FLAG, FIELD(tcp.insecure), .help = "listen beyond loopback without keys"},
+    {0},
+};
+
+static bool find_self(struct member_flags *flags, struct invocation *call)
+{
+    struct error *error = &call->error;
+    const struct cluster *cluster = &flags->cluster;
+    if (!command_require(call, "cluster", flags->cluster_path != NULL) ||
+        !cluster_read(flags->cluster_path, &call->pool, &flags->cluster, error) ||
+        (flags->key_path != NULL &&
+         !key_pair_read(flags->key_path, &call->log, &flags->key, error)) ||
+        !command_require(call, "name", flags->name != NULL || flags->key.name[0] != '\0'))
+        return false;
+    const char *name = flags->name != NULL ? flags->name : flags->key.name;
+    const size_t self = flags->peer.index = cluster_find(cluster, name);
+    if (self == cluster->count)
+        return error_input(error, "%s has no peer named %s", flags->cluster_path, name);
+    if ((cluster->keys == NULL) != (flags->key_path == NULL))
+        return error_input(error,
+                           cluster->keys != NULL
+                               ? "%s lists public keys, so this peer needs its --key"
+                               : "with --key, every line of %s needs a public key",
+                           flags->cluster_path);
+    if (cluster->keys != NULL && strcmp(cluster->keys[self], flags->key.public.text) != 0)
+        return error_input(error, "%s is not the key that %s lists for %s", flags->key_path,
+                           flags->cluster_path, name);
+    return true;
+}
+
+/* It calls its neighbours, and admits their keys and no others. */
+static bool plan_connections(struct member_flags *flags, struct invocation *call)
+{
+    const struct cluster *cluster = &flags->cluster;
+    const struct graph_list *near = &flags->graph.graph.peers[flags->peer.index].neighbours;
+    struct dial *dials = POOL_NEW(&call->pool, struct dial, near->count);
+    struct keyring_entry *entries = POOL_NEW(&call->pool, struct keyring_entry, near->count);
+    if (dials == NULL || entries == NULL)
+        return error_no_memory(&call->error);
+    for (size_t i = 0; i < near->count; i++) {
+        const size_t other = near->peers[i];
+        dials[i] = (struct dial){.link = other, .name = cluster->names[other]};
+        if (!address_parse(cluster->addresses[other], &dials[i].address, &call->error) ||
+            (cluster->keys != NULL &&
+             !key_parse(cluster->keys[other], &dials[i].key, &call->error)))
+            return error_wrap(&call->error, "%s: peer %s", flags->cluster_path,
+                              cluster->names[other]);
+        entries[i] = (struct keyring_entry){dials[i].key, cluster->names[other], .may_work = true};
+    }
+    flags->keyring = (struct keyring){.entries = entries, .count = near->count};
+    flags->tcp = (struct tcp_setup){
+        .listen =
+            flags->tcp.listen != NULL ? flags->tcp.listen : cluster->addresses[flags->peer.index],
+        .insecure = flags->tcp.insecure,
+        .dials = dials,
+        .dial_count = near->count,
+        .own = cluster->keys != NULL ? &flags->key : NULL,
+        .keyring = cluster->keys != NULL ? &flags->keyring : NULL,
+        .log = &call->log,
+    };
+    return true;
+}
+
+static bool take_part(struct member_flags *flags, struct invocation *call)
+{
+    struct peer_setup *setup = &flags->peer;
+    struct tcp *tcp = NULL;
+    struct machine *machine = NULL;
+    bool ok = tcp_open(&flags->tcp, &tcp, &call->error) && site_flags_load(&flags->site, call);
+    setup->names = flags->cluster.names;
+    setup->init = flags->fit.init;
+    setup->resources = flags->site.resources;
+    setup->session = system_random();
+    setup->host = &flags->fit.host;
+    setup->trace = flags->fit.trace;
+    setup->log = &call->log;
+    if (ok && (ok = peer_create(setup, &machine, &call->error))) {
+        tcp_run(tcp, machine);
+        ok = command_conclude(call, machine);
+    }
+    tcp_close(&tcp);
+    machine_destroy(&machine);
+    return ok;
+}
+
+static bool run(struct invocation *call)
+{
+    struct member_flags flags = {0};
+    const struct option_group groups[] = {{"Peer", specs, &flags},
+                                          {"Topology", graph_specs, &flags.graph},
+                                          SITE_GROUPS(&flags.site),
+                                          FIT_GROUPS(&flags.fit),
+                                          {0}};
+    command_exit_on_signal(ERROR_RUNTIME);
+    const bool ok =
+        command_parse(call, groups) &&
+        (flags.graph.topology != TOPOLOGY_STAR ||
+         error_input(&call->error, "a peer needs --topology walk or gossip; for a star use `curvet "
+                                   "server` and `curvet worker`")) &&
+        graph_flags_check(&flags.graph, &call->error) &&
+        fit_flags_prepare(&flags.fit, call, flags.graph.topology, REPORT_TRACE_HEADER) &&
+        find_self(&flags, call) &&
+        graph_flags_build(&flags.graph, call, flags.cluster.names, flags.cluster.count,
+                          &flags.fit.options, &flags.peer) &&
+        plan_connections(&flags, call) && take_part(&flags, call);
+    site_flags_release(&flags.site);
+    fit_flags_close(&flags.fit);
+    return ok;
+}
+
+const struct command command_peer = {
+    .name = "peer",
+    .summary = "fit with other peers and no server, by a walking token or by gossip",
+    .usage = "--cluster FILE --name NAME --topology walk|gossip [OPTIONS] DATA... -o MODEL",
+    .description =
+        "Loads the rows and fits the model with the other peers, talking only to its neighbours in "
+        "the "
+        "graph. Start every peer with the same cluster file and fit options, in any order. Each "
+        "writes the same model and exits.",
+    .example = "curvet peer --cluster peers.txt --name a --topology walk site-a.svm -o model.json",
+    .least_operands = 1,
+    .most_operands = SIZE_MAX,
+    .run = run,
+};

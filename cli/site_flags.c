@@ -1,0 +1,121 @@
+#include "cli/site_flags.h"
+
+#include "common/base/system.h"
+#include "common/base/text.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FIELD(name) offsetof(struct site_flags, name)
+
+const struct option_spec site_specs[] = {
+    {"shard", OPTION_TEXT, FIELD(shard), "I/N",
+     "keep the I-th of N consecutive parts of the data, from 0; `auto` takes I and N from Slurm or "
+     "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job",
+     .otherwise = "all the rows"},
+    {"min-rows", OPTION_COUNT, FIELD(source.min_rows), "K",
+     "send nothing computed from fewer than K rows, and refuse a fit that would need to",
+     .otherwise = "no limit", .least = 1, .most = 4e9},
+    {"threads", OPTION_COUNT, FIELD(threads), "N", "threads to compute with",
+     .otherwise = "the usable cores", .least = 1, .most = LIMIT_THREADS},
+    {0},
+};
+
+/* The first whose rank is set wins: mpirun may itself be inside a Slurm job. */
+static const struct {
+    const char *rank, *size;
+} schedulers[] = {
+    {"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"}, {"PMI_RANK", "PMI_SIZE"},
+    {"SLURM_PROCID", "SLURM_STEP_NUM_TASKS"},         {"SLURM_PROCID", "SLURM_NTASKS"},
+    {"JOB_COMPLETION_INDEX", "JOB_COMPLETIONS"},
+};
+
+static bool read_schedule(const char *given_size, char *text, size_t size, struct error *error)
+{
+    for (size_t i = 0; i < sizeof schedulers / sizeof *schedulers; i++) {
+        const char *rank = getenv(schedulers[i].rank);
+        const char *count = given_size != NULL ? given_size : getenv(schedulers[i].size);
+        if (rank != NULL && count != NULL) {
+            snprintf(text, size, "%s/%s", rank, count);
+            return true;
+        }
+    }
+    if (getenv("JOB_COMPLETION_INDEX") != NULL)
+        return error_input(error, "Kubernetes does not tell a pod how many there are; write "
+                                  "--shard auto/N, or set JOB_COMPLETIONS");
+    return error_input(
+        error,
+        "--shard auto found no rank from Slurm, MPI or a Kubernetes Indexed Job; give --shard I/N");
+}
+
+static bool parse_shard(struct site_flags *flags, struct error *error)
+{
+    static const struct option_spec count = {.type = OPTION_COUNT};
+    char text[64];
+    snprintf(text, sizeof text, "%s", flags->shard);
+    flags->scheduled = strcmp(text, "auto") == 0 || strncmp(text, "auto/", 5) == 0;
+    if (flags->scheduled &&
+        !read_schedule(text[4] == '/' ? flags->shard + 5 : NULL, text, sizeof text, error))
+        return false;
+    char *parts = text;
+    const char *part = strsep(&parts, "/");
+    if (parts == NULL || !option_set(&count, &flags->source.part, part, error) ||
+        !option_set(&count, &flags->source.parts, parts, error) ||
+        flags->source.part >= flags->source.parts || flags->source.parts > UINT32_MAX)
+        return error_input(error, "--shard %s%s%s: write I/N with I from 0 to N - 1, as in 0/4",
+                           part, parts != NULL ? "/" : "", parts != NULL ? parts : "");
+    return true;
+}
+
+bool load_shard(const struct shard_source *source, struct team *team, struct invocation *call,
+                struct shard **shard)
+{
+    const double began = system_now();
+    char what[300] = "";
+    if (!shard_load(source, team, &call->log, shard, &call->error))
+        return false;
+    if (source->parts > 0)
+        text_append(what, sizeof what, "part %zu/%zu of ", source->part, source->parts);
+    text_append(what, sizeof what, "%s%s",
+                strcmp(source->paths[0], "-") == 0 ? "standard input" : source->paths[0],
+                source->path_count > 1 ? " and more" : "");
+    const size_t rows = shard_summary(*shard)->rows;
+    log_event(&call->log, LOG_INFO, "loaded",
+              LOG_FIELDS(LOG_NUMBER("rows", rows), LOG_NUMBER("seconds", system_now() - began)),
+              "loaded %s rows from %s in %s", text_count(rows).text, what,
+              text_seconds(system_now() - began).text);
+    return true;
+}
+
+bool site_flags_load(struct site_flags *flags, struct invocation *call)
+{
+    struct site_resources *resources = &flags->resources;
+    flags->source.paths = call->operands;
+    flags->source.path_count = call->operand_count;
+    if (flags->shard != NULL && !parse_shard(flags, &call->error))
+        return false;
+    resources->team = team_create(flags->threads > 0 ? flags->threads : system_cores());
+    resources->min_rows = flags->source.min_rows;
+    resources->memory = system_memory();
+    return load_shard(&flags->source, resources->team, call, &resources->shard);
+}
+
+void site_flags_release(struct site_flags *flags)
+{
+    shard_destroy(&flags->resources.shard);
+    team_destroy(&flags->resources.team);
+}
+
+void name_from_path(const char *path, char name[LIMIT_NAME_BYTES + 1])
+{
+    const size_t most = LIMIT_NAME_BYTES - 23;
+    const char *slash = strrchr(path, '/');
+    path = slash != NULL ? slash + 1 : path;
+    path += strlen(path) > most ? strlen(path) - most : 0;
+    path += strspn(path, ".-");
+    snprintf(name, LIMIT_NAME_BYTES + 1, "%s", path[0] != '\0' ? path : "stdin");
+    for (char *letter = name; *letter != '\0'; letter++)
+        if (!isalnum((unsigned char)*letter) && strchr("._-", *letter) == NULL)
+            *letter = '_';
+}

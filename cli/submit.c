@@ -1,0 +1,110 @@
+#include "cli/client.h"
+#include "cli/fit_flags.h"
+#include "common/base/system.h"
+#include "common/fit/report.h"
+
+#include <string.h>
+
+struct submission {
+    struct client client;
+    struct fit_flags fit;
+    bool allow_missing, cancelled;
+    Curvet__Job job;
+    struct report report;
+    char waiting[1200]; /* the reason last logged */
+};
+
+static const struct option_spec specs[] = {
+    {"allow-missing", OPTION_FLAG, offsetof(struct submission, allow_missing),
+     .help = "fit without workers that stay away past the server's --worker-timeout, and name them "
+             "in the model"},
+    {0},
+};
+
+static void send_job(struct submission *submission)
+{
+    struct client *client = &submission->client;
+    client->request.body_case = CURVET__REQUEST__BODY_SUBMIT;
+    client->request.submit = &submission->job;
+    client->repeats = false;
+}
+
+/* Once the server has the job, its number is enough. */
+static void follow_job(struct submission *submission)
+{
+    struct client *client = &submission->client;
+    client->request.body_case =
+        submission->cancelled ? CURVET__REQUEST__BODY_CANCEL : CURVET__REQUEST__BODY_FOLLOW;
+    client->request.follow = submission->job.id;
+    client->repeats = true;
+}
+
+static void respond(struct client *client, const Curvet__Response *response)
+{
+    struct submission *submission = (struct submission *)client;
+    const struct log *log = client->machine.log;
+    follow_job(submission);
+    if (response->body_case == CURVET__RESPONSE__BODY_PROGRESS) {
+        report_progress(&submission->report, response->progress);
+    } else if (response->body_case == CURVET__RESPONSE__BODY_RESULT &&
+               response->result->id == submission->job.id) {
+        client_take_result(client, response->result, submission->fit.output, true);
+    } else if (response->body_case == CURVET__RESPONSE__BODY_QUEUED) {
+        if (strcmp(response->queued, submission->waiting) != 0 && response->queued[0] != '\0')
+            log_info(log, "waiting", "%s", response->queued);
+        snprintf(submission->waiting, sizeof submission->waiting, "%s", response->queued);
+    } else if (submission->cancelled) {
+        machine_fail(&client->machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+    } else if (response->body_case == CURVET__RESPONSE__BODY_UNKNOWN) {
+        log_warning(log, "resubmit", "the server has forgotten the fit, so it is submitted again");
+        submission->report = (struct report){.log = log, .trace = submission->fit.trace};
+        send_job(submission);
+        client_ask(client);
+    }
+}
+
+static void interrupt(struct client *client)
+{
+    struct submission *submission = (struct submission *)client;
+    if (submission->cancelled || !client->connected) {
+        machine_fail(&client->machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+        return;
+    }
+    log_info(client->machine.log, "interrupt", "interrupted; asking the server for its best model");
+    submission->cancelled = true;
+    follow_job(submission);
+    client_ask(client);
+}
+
+static bool run(struct invocation *call)
+{
+    struct submission submission = {
+        .client = {.respond = respond, .interrupt = interrupt, .patient = true}};
+    const struct option_group groups[] = {CLIENT_GROUPS(&submission.client),
+                                          {"Lost workers", specs, &submission},
+                                          FIT_GROUPS(&submission.fit),
+                                          {0}};
+    bool ok = command_parse(call, groups) &&
+              fit_flags_prepare(&submission.fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) &&
+              fit_flags_job(&submission.fit, call, &submission.job);
+    submission.job.id = system_random();
+    submission.job.allow_missing = submission.allow_missing;
+    submission.report = (struct report){.log = &call->log, .trace = submission.fit.trace};
+    send_job(&submission);
+    ok = ok && client_run(&submission.client, call);
+    fit_flags_close(&submission.fit);
+    return ok;
+}
+
+const struct command command_submit = {
+    .name = "submit",
+    .summary = "run another fit on a running cluster",
+    .usage = "--server tcp://HOST:PORT [OPTIONS] -o MODEL",
+    .description =
+        "Has the server fit a model to the rows that its workers already hold, follows the fit, "
+        "and "
+        "writes the model here. Fits queue in order. Ctrl-C ends this one at its best model.",
+    .example = "curvet submit --server tcp://127.0.0.1:7700 --l2 1e-3 -o ridge.json\n"
+               "curvet submit --server tcp://127.0.0.1:7700 --l1 auto --cv 5 -o lasso.json",
+    .run = run,
+};

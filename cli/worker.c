@@ -1,0 +1,87 @@
+#include "worker/worker.h"
+
+#include "cli/call_flags.h"
+#include "cli/site_flags.h"
+#include "common/base/system.h"
+#include "common/base/text.h"
+
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <zlib.h>
+
+static const struct option_spec specs[] = {
+    {"name", OPTION_TEXT, offsetof(struct worker_setup, name), "NAME",
+     "this worker's name, which a restart must keep",
+     .otherwise = "the key's, or one made from the host, the file and the shard"},
+    {"server-timeout", OPTION_NUMBER, offsetof(struct worker_setup, server_timeout), "S",
+     "give up after S seconds without a server", .otherwise = "wait for ever", .above = true},
+    {0},
+};
+
+/* The same for a restart of the same command, so that its rows are not taken for another site's.
+ * A scheduler may restart it on another host, and a pipe has no path. */
+static const char *default_name(const struct site_flags *site, struct pool *pool)
+{
+    char name[LIMIT_NAME_BYTES + 1];
+    char place[HOST_NAME_MAX + PATH_MAX + 2] = "";
+    name_from_path(site->source.paths[0], name);
+    if (site->source.parts > 0)
+        text_append(name, sizeof name, "-%zu", site->source.part);
+    if (site->scheduled)
+        return pool_text(pool, name);
+    gethostname(place, HOST_NAME_MAX);
+    const bool placed = realpath(site->source.paths[0], place + strlen(place)) != NULL;
+    const uint64_t digest = placed ? crc32_z(0, (const Bytef *)place, strlen(place))
+                                   : shard_summary(site->resources.shard)->fingerprint;
+    return pool_format(pool, "%s-%06x", name, (unsigned)(digest & 0xffffff));
+}
+
+static bool serve(struct invocation *call, const struct call_flags *server,
+                  const struct site_flags *site, struct worker_setup *setup)
+{
+    if (setup->name == NULL)
+        setup->name =
+            server->key.name[0] != '\0' ? server->key.name : default_name(site, &call->pool);
+    setup->server = server->server;
+    setup->resources = site->resources;
+    setup->session = system_random();
+    setup->log = &call->log;
+    struct machine *machine = setup->name != NULL ? worker_create(setup) : NULL;
+    const bool ok =
+        machine != NULL ? call_flags_run(server, call, machine) : error_no_memory(&call->error);
+    machine_destroy(&machine);
+    return ok;
+}
+
+static bool run(struct invocation *call)
+{
+    struct worker_setup setup = {0};
+    struct call_flags server;
+    struct site_flags site = {0};
+    const struct option_group groups[] = {
+        {"Server", call_specs, &server}, {"Worker", specs, &setup}, SITE_GROUPS(&site), {0}};
+    command_exit_on_signal(0);
+    const bool ok = command_parse(call, groups) && call_flags_prepare(&server, call) &&
+                    (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
+                    site_flags_load(&site, call) && serve(call, &server, &site, &setup);
+    site_flags_release(&site);
+    return ok;
+}
+
+const struct command command_worker = {
+    .name = "worker",
+    .summary = "hold rows, and work on a server's fits",
+    .usage = "--server tcp://HOST:PORT [OPTIONS] DATA...",
+    .description =
+        "Loads the rows and works on the server's fits until it is dismissed or stopped. The rows "
+        "never leave it. It may start before the server, needs only an outgoing connection, and "
+        "reconnects by itself.",
+    .example =
+        "curvet worker --server tcp://127.0.0.1:7700 --name site-a site-a.csv --label outcome\n"
+        "curvet worker --server tcp://127.0.0.1:7700 --shard 0/4 big.svm",
+    .least_operands = 1,
+    .most_operands = SIZE_MAX,
+    .run = run,
+};

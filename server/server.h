@@ -1,0 +1,33 @@
+/* The parameter server. It keeps the members, runs one fit at a time from a queue, and answers
+ * control requests. */
+#ifndef CURVET_SERVER_SERVER_H
+#define CURVET_SERVER_SERVER_H
+
+#include "common/fit/coordinator.h"
+#include "common/fit/host.h"
+#include "common/net/machine.h"
+
+/* Pointers are borrowed, unless it says otherwise. */
+struct server_setup {
+    size_t workers; /* no fit starts with fewer */
+    double worker_timeout;
+    /* The fit on its own command line, whose model goes to the host; NULL for none. Copied. */
+    const Curvet__Job *job;
+    bool once;         /* dismiss the workers and finish after that fit */
+    bool local;        /* the workers are threads, whose comings and goings are not news */
+    double round_trip; /* to them, in that case; otherwise it is measured */
+    const Curvet__SavedState *saved; /* to resume from; read only while creating; may be NULL */
+    uint64_t session;                /* random */
+    size_t memory;                   /* bytes */
+    struct host *host;
+    FILE *trace;         /* for its own fit; may be NULL */
+    struct watch *watch; /* may be NULL */
+    const struct log *log;
+};
+
+bool server_create(const struct server_setup *setup, struct machine **machine, struct error *error);
+
+/* Whether its own fit has ended, and no other is left to do. */
+bool server_has_finished_fit(const struct machine *machine);
+
+#endif

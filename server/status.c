@@ -1,0 +1,84 @@
+/* The server's account of itself, for `curvet status` and HTTP. */
+#include "common/base/text.h"
+#include "server/serving.h"
+
+static const char *state_of(const struct server *server)
+{
+    const Curvet__Result *last = server->last_result;
+    if (server->run.coordinator != NULL)
+        return "fitting";
+    if (last == NULL || (server->job_count > 0 && !server->leaving))
+        return "waiting";
+    return last->exit_status == 0 || last->exit_status == EXIT_UNCONVERGED ? "done" : "failed";
+}
+
+static bool is_working(const struct server *server, const struct member *member)
+{
+    return member->shard != NO_SHARD &&
+           coordinator_awaits(server->run.coordinator, member->shard, member->sequence);
+}
+
+static double busy_seconds(const struct server *server, const struct member *member, double now)
+{
+    return member->busy_seconds + (is_working(server, member) ? now - member->sent_at : 0);
+}
+
+static void describe(const struct server *server, const struct member *member, double all_busy,
+                     Curvet__Member *row, double now)
+{
+    const struct run *run = &server->run;
+    const double busy = busy_seconds(server, member, now);
+    curvet__member__init(row);
+    row->name = (char *)member->name;
+    row->rows = member->rows;
+    row->state = member->lost                 ? "lost"
+                 : member->shard == NO_SHARD  ? "idle"
+                 : is_working(server, member) ? "working"
+                                              : "resting";
+    row->updates = member->updates;
+    row->rate = member->rate;
+    row->staleness = member->staleness;
+    row->bytes = member->bytes;
+    row->last_seen_seconds = now - member->seen_at;
+    row->straggler = !member->lost && member->shard != NO_SHARD && run->count > 1 && busy > 1 &&
+                     busy > 2 * (all_busy - busy) / (double)(run->count - 1);
+}
+
+Curvet__Status *status_build(struct server *server, double now)
+{
+    const struct run *run = &server->run;
+    struct pool *pool = &server->status_pool;
+    const size_t detail_size = (size_t)3 * NAMES_TEXT;
+    pool_release(pool);
+    Curvet__Status *status = POOL_NEW(pool, Curvet__Status, 1);
+    Curvet__Member *rows = POOL_NEW(pool, Curvet__Member, server->member_count);
+    Curvet__Member **workers = POOL_NEW(pool, Curvet__Member *, server->member_count);
+    char *detail = POOL_NEW(pool, char, detail_size);
+    if (status == NULL || rows == NULL || workers == NULL || detail == NULL)
+        return NULL;
+    jobs_describe_wait(server, detail, detail_size);
+    if (server->job_count == 0 && server->last_result != NULL)
+        text_append(detail, detail_size, "%s", server->last_result->message);
+    text_make_printable(detail);
+
+    double all_busy = 0;
+    for (size_t shard = 0; shard < run->count; shard++)
+        all_busy += busy_seconds(server, run->roster[shard], now);
+    for (size_t i = 0; i < server->member_count; i++)
+        describe(server, server->members[i], all_busy, workers[i] = &rows[i], now);
+    curvet__status__init(status);
+    status->state = (char *)state_of(server);
+    status->topology = "star";
+    status->detail = detail;
+    status->progress = run->coordinator != NULL
+                           ? (Curvet__Progress *)coordinator_progress(run->coordinator, now)
+                           : &server->last_progress;
+    status->workers = workers;
+    status->n_workers = server->member_count;
+    status->expected_workers = (uint32_t)server->setup.workers;
+    status->fits = server->fits;
+    status->queued = (uint32_t)(server->job_count - (run->coordinator != NULL));
+    status->dropped = server->machine.dropped;
+    status->uptime_seconds = now - server->began;
+    return status;
+}

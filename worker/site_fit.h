@@ -1,0 +1,34 @@
+/* A site's part in one fit: its rows bound to the fit's schema, and their executor. Workers and
+ * peers share it. */
+#ifndef CURVET_WORKER_SITE_FIT_H
+#define CURVET_WORKER_SITE_FIT_H
+
+#include "common/data/shard.h"
+#include "common/fit/executor.h"
+#include "common/net/machine.h"
+
+/* All borrowed. */
+struct site_resources {
+    struct shard *shard;
+    struct team *team;
+    size_t min_rows;
+    size_t memory;         /* bytes */
+    struct dataset *shown; /* gets the bound rows, for a simulation to look at; may be NULL */
+};
+
+/* Zero it before its first use. */
+struct site_fit {
+    struct executor *executor; /* NULL outside a fit */
+    size_t charged;            /* rows of work that the machine has been told of */
+};
+
+/* Ends any fit before. */
+bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
+                    const struct fit_options *options, const Curvet__Schema *schema, size_t index,
+                    struct error *error);
+void site_fit_end(struct site_fit *fit);
+
+/* Tells the machine's driver of the executor's work since the last call. */
+void site_fit_charge(struct site_fit *fit, struct machine *machine);
+
+#endif
