@@ -17,7 +17,7 @@ fuzzers: | $(BUILD)/.packages-fuzz
 
 $(FUZZ_NAMES:%=fuzz-%): fuzz-%: fuzzers
 	@mkdir -p $(BUILD)/fuzz/corpus/$* && echo "fuzzing $* for $(FUZZ_SECONDS) s"
-	@$(BUILD)/fuzz/tests/fuzz/fuzz_$* -max_total_time=$(FUZZ_SECONDS) -timeout=60 \
+	@$(BUILD)/fuzz/tests/fuzz/fuzz_$* -max_total_time=$(FUZZ_SECONDS) -timeout=60 -len_control=10 \
 		-artifact_prefix=$(BUILD)/fuzz/$*- $(BUILD)/fuzz/corpus/$* $(wildcard tests/fuzz/corpus/$*) \
 		>$(BUILD)/fuzz/$*.log 2>&1 || { tail -n 80 $(BUILD)/fuzz/$*.log; false; }
 	@echo "$*: $$(tail -n 1 $(BUILD)/fuzz/$*.log), no findings"
