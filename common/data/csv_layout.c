@@ -180,10 +180,12 @@ static enum shard_header judge_header(const struct csv_sample *sample, size_t la
 {
     size_t numbers = 0;
     size_t above_numbers = 0;
+    size_t words = 0;
     size_t recurring = 0;
     size_t counting = 0;
     for (size_t j = 0; j < sample->extent; j++) {
         const char *cell = sample->cell[j];
+        words += !csv_is_number(cell) && !csv_is_missing(cell, missing);
         if (csv_is_number(cell))
             counting += strtod(cell, NULL) == (double)numbers++ && strchr(cell, '.') == NULL;
         else if (later > 0 && !csv_is_missing(cell, missing) &&
@@ -194,9 +196,11 @@ static enum shard_header judge_header(const struct csv_sample *sample, size_t la
     }
     if (numbers == 0)
         return above_numbers > 0 || recurring == 0 ? SHARD_HEADER_YES : SHARD_HEADER_AUTO;
-    /* pandas names columns 0, 1, 2 and so on. */
+    /* pandas names columns 0, 1, 2 and so on. Years may stand beside the names of text columns. */
+    const bool doubtful =
+        (counting == numbers && numbers >= 3) || (words > 0 && recurring == 0 && later >= 10);
     if (above_numbers == 0)
-        return counting == numbers && numbers >= 3 ? SHARD_HEADER_AUTO : SHARD_HEADER_NO;
+        return doubtful ? SHARD_HEADER_AUTO : SHARD_HEADER_NO;
     return above_numbers > numbers ? SHARD_HEADER_YES : SHARD_HEADER_AUTO;
 }
 

@@ -53,6 +53,8 @@ static bool list_fields(const struct caster *caster)
         text_append(text, size, "; the header on line %zu has ", caster->layout->header->line);
         names_describe(caster->names.items, caster->names.count, text, size);
     }
+    if (caster->layout->field_count == 1)
+        text_append(text, size, "; columns must be parted by commas, tabs, semicolons or bars");
     return error_wrap(caster->error, "%s", caster->load->name);
 }
 

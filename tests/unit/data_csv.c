@@ -103,6 +103,10 @@ TEST(a_file_may_have_no_header)
                         "column2, column3=u, column3=v; no, yes | 1: 2 1 0 | -1: 3 0 1");
     assert_contains(RENDER(sick, "1,2\n0,3\n"), "has no header, so its columns go by number");
     assert_contains(RENDER(usual, "1,2\n0,3\n"), "--label");
+    const char *five = "u,1\nv,0\nu,1\nv,0\nu,1\n";
+    assert_contains(RENDER(WITH(.label = "2"), format("land,1960\n%s%s", five, five)),
+                    "could be a header or a row");
+    assert_contains(RENDER(sick, "age sick\n1 0\n"), "must be parted by commas");
     assert_contains(RENDER(WITH(.label = "y"), "1,n\n2,y\n3,n\n4,y\n"), "has no header");
     assert_contains(RENDER(WITH(.label = "2"), "u,yes\nv,no\nv,yes\n"),
                     "could be a header or a row");
