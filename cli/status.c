@@ -1,0 +1,109 @@
+#include "cli/client.h"
+#include "common/watch/status_json.h"
+#include "common/watch/status_table.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+struct viewer {
+    struct client client;
+    bool json, watch;
+    bool terminal;
+    size_t shown;
+};
+
+#define FIELD(name) offsetof(struct viewer, name)
+
+static const struct option_spec specs[] = {
+    {"json", OPTION_FLAG, FIELD(json), .help = "print a line of JSON instead of the table"},
+    {"watch", OPTION_FLAG, FIELD(watch), .help = "refresh each second, until interrupted"},
+    {0},
+};
+
+static bool print_json(const Curvet__Status *status, struct error *error)
+{
+    json_t *object = status_json(status);
+    char *text = json_dumps(object, 0);
+    json_decref(object);
+    if (text == NULL)
+        return error_no_memory(error);
+    puts(text);
+    free(text);
+    return true;
+}
+
+static void print_table(const struct viewer *viewer, const Curvet__Status *status)
+{
+    const char *no_colour = getenv("NO_COLOR");
+    const bool redraw = viewer->watch && viewer->terminal;
+    struct winsize window;
+    const bool sized =
+        redraw && ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_row > 0;
+    fputs(redraw ? "\033[H\033[J" : viewer->shown > 0 ? "\n" : "", stdout);
+    status_print_table(stdout, status,
+                       viewer->terminal && (no_colour == NULL || no_colour[0] == '\0'),
+                       sized ? window.ws_row : SIZE_MAX);
+}
+
+static bool show(struct viewer *viewer, const Curvet__Status *status, struct error *error)
+{
+    if (!viewer->json)
+        print_table(viewer, status);
+    else if (!print_json(status, error))
+        return false;
+    viewer->shown++;
+    return fflush(stdout) == 0 ||
+           error_runtime(error, "cannot write to standard output: %s", strerror(errno));
+}
+
+static void respond(struct client *client, const Curvet__Response *response)
+{
+    struct viewer *viewer = (struct viewer *)client;
+    struct error error;
+    if (response->body_case != CURVET__RESPONSE__BODY_STATUS)
+        return;
+    if (!show(viewer, response->status, &error))
+        machine_fail(&client->machine, &error);
+    else if (!viewer->watch)
+        machine_finish(&client->machine, 0);
+}
+
+static void stop_watching(struct client *client)
+{
+    machine_finish(&client->machine, 0);
+}
+
+static bool run(struct invocation *call)
+{
+    struct viewer viewer = {
+        .client = {.request = {.body_case = CURVET__REQUEST__BODY_STATUS, .status = true},
+                   .respond = respond}};
+    const struct option_group groups[] = {
+        CLIENT_GROUPS(&viewer.client), {"Output", specs, &viewer}, {0}};
+    if (!command_parse(call, groups))
+        return false;
+    const char *kind = getenv("TERM");
+    viewer.terminal = isatty(STDOUT_FILENO) && !(kind != NULL && strcmp(kind, "dumb") == 0);
+    /* A table goes out in one piece, so that it does not flicker. */
+    static char buffer[1 << 16];
+    setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
+    if (viewer.watch) {
+        viewer.client.repeats = viewer.client.patient = true;
+        viewer.client.interrupt = stop_watching;
+        command_exit_on_signal(0);
+    }
+    return client_run(&viewer.client, call);
+}
+
+const struct command command_status = {
+    .name = "status",
+    .summary = "show a server's fit and its workers",
+    .usage = "--server tcp://HOST:PORT [--json] [--watch] [OPTIONS]",
+    .description = "Prints where the fit stands, and a row for each worker. Stragglers and lost "
+                   "workers are marked.",
+    .example = "curvet status --server tcp://127.0.0.1:7700 --watch",
+    .run = run,
+};

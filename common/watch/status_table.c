@@ -1,0 +1,135 @@
+#include "common/watch/status_table.h"
+
+#include "common/base/limits.h"
+#include "common/base/text.h"
+#include "common/watch/status_json.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <string.h>
+
+#define BOLD "1"
+#define FAINT "2"
+#define RED "1;31"
+#define YELLOW "1;33"
+
+enum {
+    OTHER_LINES = 8 /* the most that are not a worker's, with the cursor's */
+};
+
+enum trouble {
+    TROUBLE_LOST,
+    TROUBLE_STRAGGLER,
+    TROUBLE_NONE,
+};
+
+struct table {
+    FILE *stream;
+    bool colour;
+    int name_width;
+};
+
+/* `style` is an ANSI graphic rendition, or NULL. */
+PRINTF_LIKE(3, 4)
+static void print_line(const struct table *table, const char *style, const char *format, ...)
+{
+    char line[4096];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    text_make_printable(line);
+    if (table->colour && style != NULL)
+        fprintf(table->stream, "\033[%sm%s\033[0m\n", style, line);
+    else
+        fprintf(table->stream, "%s\n", line);
+}
+
+static enum trouble trouble_of(const Curvet__Member *member)
+{
+    return strcmp(member->state, "lost") == 0 ? TROUBLE_LOST
+           : member->straggler                ? TROUBLE_STRAGGLER
+                                              : TROUBLE_NONE;
+}
+
+static void print_heading(const struct table *table, const Curvet__Status *status)
+{
+    size_t present = 0;
+    for (size_t i = 0; i < status->n_workers; i++)
+        present += trouble_of(status->workers[i]) != TROUBLE_LOST;
+    char queued[48] = "";
+    if (status->queued > 0)
+        snprintf(queued, sizeof queued, ", %u queued", status->queued);
+    print_line(table, strcmp(status->state, "failed") == 0 ? RED : BOLD,
+               "%.20s: %zu of %u workers, up %s%s", status->state, present,
+               status->expected_workers, text_seconds(round(status->uptime_seconds)).text, queued);
+    if (status->detail[0] != '\0')
+        print_line(table, YELLOW, "%s", status->detail);
+}
+
+static void print_progress(const struct table *table, const Curvet__Status *status)
+{
+    const Curvet__Progress *progress = status_progress(status);
+    const char *about = progress->exact ? "" : "~";
+    char left[64] = "";
+    if (progress->method[0] == '\0')
+        return;
+    if (strcmp(status->state, "fitting") == 0 && progress->seconds_left >= 0)
+        snprintf(left, sizeof left, ", about %s left",
+                 text_seconds(ceil(progress->seconds_left)).text);
+    print_line(table, NULL, "%.40s%s%.60s: pass %.1f, %s updates, %s%s", progress->method,
+               progress->stage[0] != '\0' ? ", " : "", progress->stage, progress->passes,
+               text_count(progress->updates).text, text_seconds(progress->seconds).text, left);
+    if (progress->point > 0)
+        print_line(table, NULL, "objective %s%.10g, gradient %s%.1e", about, progress->objective,
+                   about, progress->grad_norm);
+}
+
+static void print_member(const struct table *table, const Curvet__Member *member)
+{
+    const enum trouble trouble = trouble_of(member);
+    const char *const styles[] = {RED, YELLOW, NULL};
+    const char *const states[] = {"LOST", "STRAGGLER", member->state};
+    print_line(table, styles[trouble], "%-*.*s %-9.9s %11s %9s %7.*f %5s %9s %10s",
+               table->name_width, table->name_width, member->name, states[trouble],
+               text_count(member->rows).text, text_count(member->updates).text, member->rate < 10,
+               member->rate, text_count(member->staleness).text,
+               text_bytes((double)member->bytes).text,
+               text_seconds(round(member->last_seen_seconds * 10) / 10).text);
+}
+
+static void print_worst(const struct table *table, const Curvet__Status *status, size_t room)
+{
+    size_t shown = 0;
+    for (enum trouble trouble = TROUBLE_LOST; trouble <= TROUBLE_NONE; trouble++) {
+        for (size_t i = 0; i < status->n_workers && shown < room; i++) {
+            if (trouble_of(status->workers[i]) == trouble) {
+                print_member(table, status->workers[i]);
+                shown++;
+            }
+        }
+    }
+    print_line(table, FAINT, "and %zu more", status->n_workers - shown);
+}
+
+void status_print_table(FILE *stream, const Curvet__Status *status, bool colour, size_t most_lines)
+{
+    struct table table = {stream, colour, (int)strlen("WORKER")};
+    print_heading(&table, status);
+    print_progress(&table, status);
+    if (status->n_workers == 0)
+        return;
+    for (size_t i = 0; i < status->n_workers; i++) {
+        const int width = (int)strnlen(status->workers[i]->name, LIMIT_NAME_BYTES);
+        table.name_width = width > table.name_width ? width : table.name_width;
+    }
+    fputc('\n', stream);
+    print_line(&table, FAINT, "%-*s %-9s %11s %9s %7s %5s %9s %10s", table.name_width, "WORKER",
+               "STATE", "ROWS", "UPDATES", "RATE/S", "STALE", "BYTES", "LAST SEEN");
+    const size_t room = most_lines > OTHER_LINES ? most_lines - OTHER_LINES : 1;
+    if (status->n_workers > room)
+        print_worst(&table, status, room);
+    else
+        for (size_t i = 0; i < status->n_workers; i++)
+            print_member(&table, status->workers[i]);
+}
