@@ -296,6 +296,22 @@ TEST(generate_repeats_itself_and_varies_on_request)
     process_run(2, "curvet generate --features 3 --entries 4");
 }
 
+TEST(samples_of_one_seed_share_a_true_model)
+{
+    static const char *const losses[] = {"logistic", "squared", "poisson", "gamma", "multinomial"};
+    for (size_t i = 0; i < COUNT(losses); i++) {
+        const char *draw = format("curvet generate --loss %s --rows 1500 --features 8", losses[i]);
+        const char *metric = loss_has_classes(loss_find(losses[i])) ? "accuracy" : "R2";
+        process_run(0, "%s | curvet train - --loss %s --workers 1 -o m.json", draw, losses[i]);
+        const struct process *same =
+            process_run(0, "%s --sample 1 | curvet predict m.json - -o /dev/null", draw);
+        const struct process *other =
+            process_run(0, "%s --seed 2 | curvet predict m.json - -o /dev/null", draw);
+        assert_at_most(number_after(process_output(other), metric) + 0.1,
+                       number_after(process_output(same), metric));
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +326,7 @@ int main(void)
         process_test(exported_text_cannot_be_a_formula),
         process_test(liblinear_predicts_the_same),
         process_test(generate_repeats_itself_and_varies_on_request),
+        process_test(samples_of_one_seed_share_a_true_model),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
