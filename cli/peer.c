@@ -1,5 +1,5 @@
-#include "cli/fit_flags.h"
 #include "cli/graph_flags.h"
+#include "cli/http_flags.h"
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
@@ -9,7 +9,7 @@
 #include <string.h>
 
 struct member_flags {
-    struct fit_flags fit; /* first, for its host */
+    struct http_flags http; /* first, for its host */
     struct graph_flags graph;
     struct site_flags site;
     struct peer_setup peer;
@@ -100,13 +100,15 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     struct peer_setup *setup = &flags->peer;
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
-    bool ok = tcp_open(&flags->tcp, &tcp, &call->error) && site_flags_load(&flags->site, call);
+    bool ok = tcp_open(&flags->tcp, &tcp, &call->error) &&
+              http_flags_open(&flags->http, call, flags->graph.topology, "loading the data") &&
+              site_flags_load(&flags->site, call);
     setup->names = flags->cluster.names;
-    setup->init = flags->fit.init;
+    setup->init = flags->http.fit.init;
     setup->resources = flags->site.resources;
     setup->session = system_random();
-    setup->host = &flags->fit.host;
-    setup->trace = flags->fit.trace;
+    setup->host = &flags->http.fit.host;
+    setup->trace = flags->http.fit.trace;
     setup->log = &call->log;
     if (ok && (ok = peer_create(setup, &machine, &call->error))) {
         tcp_run(tcp, machine);
@@ -120,11 +122,10 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
 static bool run(struct invocation *call)
 {
     struct member_flags flags = {0};
-    const struct option_group groups[] = {{"Peer", specs, &flags},
-                                          {"Topology", graph_specs, &flags.graph},
-                                          SITE_GROUPS(&flags.site),
-                                          FIT_GROUPS(&flags.fit),
-                                          {0}};
+    const struct option_group groups[] = {
+        {"Peer", specs, &flags},     {"Topology", graph_specs, &flags.graph},
+        SITE_GROUPS(&flags.site),    {"Monitoring", http_specs, &flags.http},
+        FIT_GROUPS(&flags.http.fit), {0}};
     command_exit_on_signal(ERROR_RUNTIME);
     const bool ok =
         command_parse(call, groups) &&
@@ -132,13 +133,13 @@ static bool run(struct invocation *call)
          error_input(&call->error, "a peer needs --topology walk or gossip; for a star use `curvet "
                                    "server` and `curvet worker`")) &&
         graph_flags_check(&flags.graph, &call->error) &&
-        fit_flags_prepare(&flags.fit, call, flags.graph.topology, REPORT_TRACE_HEADER) &&
+        fit_flags_prepare(&flags.http.fit, call, flags.graph.topology, REPORT_TRACE_HEADER) &&
         find_self(&flags, call) &&
         graph_flags_build(&flags.graph, call, flags.cluster.names, flags.cluster.count,
-                          &flags.fit.options, &flags.peer) &&
+                          &flags.http.fit.options, &flags.peer) &&
         plan_connections(&flags, call) && take_part(&flags, call);
     site_flags_release(&flags.site);
-    fit_flags_close(&flags.fit);
+    http_flags_close(&flags.http);
     return ok;
 }
 

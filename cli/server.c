@@ -1,13 +1,13 @@
 #include "server/server.h"
 
 #include "cli/call_flags.h"
-#include "cli/fit_flags.h"
+#include "cli/http_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
 #include "server/state_file.h"
 
 struct daemon {
-    struct fit_flags fit; /* first, for its host */
+    struct http_flags http; /* first, for its host */
     struct server_setup server;
     struct tcp_setup tcp;
     const char *state_folder, *key_path;
@@ -69,22 +69,22 @@ static bool read_keys(struct daemon *daemon, struct invocation *call)
 static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job *job)
 {
     struct server_setup *setup = &daemon->server;
-    if (daemon->idle && (setup->once || daemon->fit.output != NULL))
+    if (daemon->idle && (setup->once || daemon->http.fit.output != NULL))
         return error_input(&call->error,
                            "--idle runs no fit of its own, so --once and -o do not go with it");
     if (!command_require(call, "workers", setup->workers > 0) || !read_keys(daemon, call) ||
         (daemon->state_folder != NULL &&
          !state_file_open(&daemon->state, daemon->state_folder, &setup->saved, &call->error)) ||
-        !fit_flags_prepare(&daemon->fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) ||
-        !fit_flags_job(&daemon->fit, call, job))
+        !fit_flags_prepare(&daemon->http.fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) ||
+        !fit_flags_job(&daemon->http.fit, call, job))
         return false;
     job->allow_missing = daemon->allow_missing;
-    daemon->fit.host.save_state = daemon->state_folder != NULL ? save_state : NULL;
+    daemon->http.fit.host.save_state = daemon->state_folder != NULL ? save_state : NULL;
     setup->job = daemon->idle ? NULL : job;
     setup->session = system_random();
     setup->memory = system_memory();
-    setup->host = &daemon->fit.host;
-    setup->trace = daemon->fit.trace;
+    setup->host = &daemon->http.fit.host;
+    setup->trace = daemon->http.fit.trace;
     setup->log = daemon->tcp.log = &call->log;
     return true;
 }
@@ -94,6 +94,7 @@ static bool serve(struct daemon *daemon, struct invocation *call)
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
     bool ok = tcp_open(&daemon->tcp, &tcp, &call->error) &&
+              http_flags_open(&daemon->http, call, TOPOLOGY_STAR, "starting") &&
               server_create(&daemon->server, &machine, &call->error);
     if (ok) {
         tcp_run(tcp, machine);
@@ -112,12 +113,15 @@ static bool run(struct invocation *call)
 {
     struct daemon daemon = {0};
     Curvet__Job job;
-    const struct option_group groups[] = {
-        {"Server", specs, &daemon}, {"Keys", key_specs, &daemon}, FIT_GROUPS(&daemon.fit), {0}};
+    const struct option_group groups[] = {{"Server", specs, &daemon},
+                                          {"Keys", key_specs, &daemon},
+                                          {"Monitoring", http_specs, &daemon.http},
+                                          FIT_GROUPS(&daemon.http.fit),
+                                          {0}};
     command_exit_on_signal(0);
     const bool ok =
         command_parse(call, groups) && prepare(&daemon, call, &job) && serve(&daemon, call);
-    fit_flags_close(&daemon.fit);
+    http_flags_close(&daemon.http);
     state_file_close(&daemon.state);
     keyring_release(&daemon.keyring);
     return ok;

@@ -1,4 +1,5 @@
 #include "cli/client.h"
+#include "common/watch/fetch.h"
 #include "common/watch/status_json.h"
 #include "common/watch/status_table.h"
 
@@ -10,12 +11,20 @@
 
 struct viewer {
     struct client client;
+    const char *http;
     bool json, watch;
     bool terminal;
     size_t shown;
 };
 
 #define FIELD(name) offsetof(struct viewer, name)
+
+static const struct option_spec http_specs[] = {
+    {"http", OPTION_TEXT, FIELD(http), "[HOST:]PORT",
+     .help = "ask the --http port of a server or peer instead, which needs no key; as a health "
+             "check, it exits with 0 if that answers and 1 if not"},
+    {0},
+};
 
 static const struct option_spec specs[] = {
     {"json", OPTION_FLAG, FIELD(json), .help = "print a line of JSON instead of the table"},
@@ -76,13 +85,35 @@ static void stop_watching(struct client *client)
     machine_finish(&client->machine, 0);
 }
 
+/* A container may set CURVET_HTTP for its own server, and that must not hide a --server. */
+static bool uses_http(const struct viewer *viewer)
+{
+    const bool named = viewer->client.server.server != options_find(call_specs, "server")->fallback;
+    return viewer->http != NULL && !(named && viewer->http == getenv("CURVET_HTTP"));
+}
+
+static bool run_over_http(struct viewer *viewer, struct error *error)
+{
+    struct unpacker unpacker = {0};
+    const Curvet__Status *status;
+    bool ok;
+    while ((ok = fetch_status(viewer->http, viewer->client.timeout, &unpacker, &status, error) &&
+                 show(viewer, status, error)) &&
+           viewer->watch)
+        sleep(1);
+    unpacker_release(&unpacker);
+    return ok;
+}
+
 static bool run(struct invocation *call)
 {
     struct viewer viewer = {
         .client = {.request = {.body_case = CURVET__REQUEST__BODY_STATUS, .status = true},
                    .respond = respond}};
-    const struct option_group groups[] = {
-        CLIENT_GROUPS(&viewer.client), {"Output", specs, &viewer}, {0}};
+    const struct option_group groups[] = {CLIENT_GROUPS(&viewer.client),
+                                          {"HTTP", http_specs, &viewer},
+                                          {"Output", specs, &viewer},
+                                          {0}};
     if (!command_parse(call, groups))
         return false;
     const char *kind = getenv("TERM");
@@ -95,13 +126,14 @@ static bool run(struct invocation *call)
         viewer.client.interrupt = stop_watching;
         command_exit_on_signal(0);
     }
-    return client_run(&viewer.client, call);
+    return uses_http(&viewer) ? run_over_http(&viewer, &call->error)
+                              : client_run(&viewer.client, call);
 }
 
 const struct command command_status = {
     .name = "status",
-    .summary = "show a server's fit and its workers",
-    .usage = "--server tcp://HOST:PORT [--json] [--watch] [OPTIONS]",
+    .summary = "show a running fit and its workers",
+    .usage = "--server tcp://HOST:PORT | --http [HOST:]PORT [--json] [--watch] [OPTIONS]",
     .description = "Prints where the fit stands, and a row for each worker. Stragglers and lost "
                    "workers are marked.",
     .example = "curvet status --server tcp://127.0.0.1:7700 --watch",

@@ -1,0 +1,300 @@
+#include "common/watch/listener.h"
+
+#include "common/base/system.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/event.h>
+#include <netdb.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+enum {
+    HTTP_FORBIDDEN_HOST = 403,
+    BODY_BYTES = 1024, /* enough to tell a POST why it is refused */
+    UNREAD_BYTES = 4 * LISTENER_HEADER_BYTES,
+};
+
+/* libevent 2.1 limits neither the number of connections nor their life, so a reference to each is
+ * kept here. The reference also keeps its descriptor open, which makes hanging up always safe. */
+struct connection {
+    struct bufferevent *stream; /* NULL in a free place */
+    double began;
+};
+
+struct listener {
+    struct responder *responder;
+    struct address address;
+    bool loopback;
+    struct event_base *base;
+    struct evhttp *http;
+    struct event *sweeper, *stopper;
+    int bell;
+    pthread_t thread;
+    bool running;
+    struct connection connections[LISTENER_CONNECTIONS];
+};
+
+bool listener_parse_address(const char *text, struct address *address, struct error *error)
+{
+    const char *rest = strncmp(text, "http://", 7) == 0 ? text + 7 : text;
+    const size_t length = strlen(rest);
+    const char *host = rest[0] == ':' ? "127.0.0.1" : strchr(rest, ':') ? "" : "127.0.0.1:";
+    char whole[sizeof address->host + 32];
+    snprintf(whole, sizeof whole, "%s%.*s", host,
+             (int)length - (length > 0 && rest[length - 1] == '/'), rest);
+    return address_parse(whole, address, error) ||
+           error_input(error, "\"%.200s\" is not an address; write PORT or HOST:PORT", text);
+}
+
+bool listener_resolve(const struct address *address, struct address *numeric, bool *loopback,
+                      struct error *error)
+{
+    struct endpoint endpoint;
+    if (!address_resolve(address, 0, &endpoint, error))
+        return false;
+    *loopback = endpoint.loopback;
+    return address_parse(endpoint.text, numeric, error);
+}
+
+void listener_reply(struct evhttp_request *request, int code, const char *type, const void *body,
+                    size_t size)
+{
+    char length[24];
+    snprintf(length, sizeof length, "%zu", size);
+    const char *const headers[][2] = {
+        {"Content-Type", type},
+        {"Content-Length", length},
+        {"Connection", "close"},
+        {"Cache-Control", "no-store"},
+        {"X-Content-Type-Options", "nosniff"},
+        {"Content-Security-Policy",
+         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+         "require-trusted-types-for 'script'"},
+    };
+    if (evhttp_request_get_command(request) != EVHTTP_REQ_HEAD &&
+        evbuffer_add(evhttp_request_get_output_buffer(request), body, size) != 0) {
+        evhttp_send_error(request, HTTP_INTERNAL, NULL);
+        return;
+    }
+    for (size_t i = 0; i < sizeof headers / sizeof *headers; i++)
+        evhttp_add_header(evhttp_request_get_output_headers(request), headers[i][0], headers[i][1]);
+    evhttp_send_reply(request, code, NULL, NULL);
+}
+
+void listener_reply_text(struct evhttp_request *request, int code, const char *text)
+{
+    listener_reply(request, code, "text/plain; charset=utf-8", text, strlen(text));
+}
+
+/* A web page can point its own name at 127.0.0.1 and so read a loopback port through a visitor's
+ * browser. Its requests then carry that name. */
+static bool is_own_host(const struct listener *listener, const char *host)
+{
+    struct in_addr number;
+    return host == NULL || host[0] == '[' || inet_pton(AF_INET, host, &number) == 1 ||
+           strcasecmp(host, "localhost") == 0 || strcasecmp(host, listener->address.host) == 0;
+}
+
+static void on_request(struct evhttp_request *request, void *argument)
+{
+    const struct listener *listener = argument;
+    const enum evhttp_cmd_type method = evhttp_request_get_command(request);
+    if (listener->loopback && !is_own_host(listener, evhttp_request_get_host(request))) {
+        listener_reply_text(request, HTTP_FORBIDDEN_HOST,
+                            "this port is on loopback; ask for it as localhost or 127.0.0.1\n");
+    } else if (method != EVHTTP_REQ_GET && method != EVHTTP_REQ_HEAD) {
+        evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
+        listener_reply_text(request, HTTP_BADMETHOD, "this port is read-only; use GET\n");
+    } else {
+        const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+        listener->responder->respond(listener->responder, request, path != NULL ? path : "");
+    }
+}
+
+/* libevent then meets the end of the stream, and frees its side. */
+static void hang_up(struct bufferevent *stream)
+{
+    shutdown(bufferevent_getfd(stream), SHUT_RDWR);
+}
+
+static void release(struct connection *connection)
+{
+    if (connection->stream == NULL)
+        return;
+    hang_up(connection->stream);
+    bufferevent_decref(connection->stream);
+    *connection = (struct connection){0};
+}
+
+/* libevent clears a stream's callbacks when it has done with it. */
+static bool has_ended(const struct connection *connection)
+{
+    bufferevent_event_cb on_event;
+    bufferevent_getcb(connection->stream, NULL, NULL, &on_event, NULL);
+    return on_event == NULL;
+}
+
+/* Returns a free place, or else the oldest. */
+static struct connection *sweep(struct listener *listener)
+{
+    const double now = system_now();
+    struct connection *oldest = listener->connections;
+    for (size_t i = 0; i < LISTENER_CONNECTIONS; i++) {
+        struct connection *each = &listener->connections[i];
+        if (each->stream != NULL && (has_ended(each) || now >= each->began + LISTENER_SECONDS))
+            release(each);
+        if (each->began < oldest->began)
+            oldest = each;
+    }
+    return oldest;
+}
+
+static void on_tick(evutil_socket_t descriptor, short what, void *listener)
+{
+    (void)descriptor, (void)what;
+    sweep(listener);
+}
+
+/* libevent goes on reading while it waits to write a response. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream)
+{
+    if (change->n_added > 0 && evbuffer_get_length(input) > UNREAD_BYTES)
+        hang_up(stream);
+}
+
+static struct bufferevent *on_connection(struct event_base *base, void *listener)
+{
+    struct connection *place = sweep(listener);
+    struct bufferevent *stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
+    if (stream == NULL)
+        return NULL;
+    release(place);
+    bufferevent_incref(stream);
+    evbuffer_add_cb(bufferevent_get_input(stream), on_input, stream);
+    *place = (struct connection){stream, system_now()};
+    return stream;
+}
+
+static void on_bell(evutil_socket_t descriptor, short what, void *base)
+{
+    (void)descriptor, (void)what;
+    event_base_loopbreak(base);
+}
+
+static void *serve(void *base)
+{
+    event_base_dispatch(base);
+    return NULL;
+}
+
+/* Its own lines would break the log's format. */
+static void ignore_libevent_log(int severity, const char *message)
+{
+    (void)severity, (void)message;
+}
+
+static bool set_up(struct listener *listener)
+{
+    event_set_log_callback(ignore_libevent_log);
+    struct event_base *base = listener->base = event_base_new();
+    if (listener->bell < 0 || base == NULL || (listener->http = evhttp_new(base)) == NULL)
+        return false;
+    evhttp_set_max_headers_size(listener->http, LISTENER_HEADER_BYTES);
+    evhttp_set_max_body_size(listener->http, BODY_BYTES);
+    evhttp_set_allowed_methods(listener->http, UINT16_MAX); /* or it would answer 501, not 405 */
+    evhttp_set_bevcb(listener->http, on_connection, listener);
+    evhttp_set_gencb(listener->http, on_request, listener);
+    listener->sweeper = event_new(base, -1, EV_PERSIST, on_tick, listener);
+    listener->stopper = event_new(base, listener->bell, EV_READ, on_bell, base);
+    return listener->sweeper != NULL && listener->stopper != NULL &&
+           event_add(listener->sweeper, &(struct timeval){.tv_sec = 1}) == 0 &&
+           event_add(listener->stopper, NULL) == 0;
+}
+
+static bool bind_port(struct listener *listener, const struct log *log, struct error *error)
+{
+    struct address numeric;
+    if (!listener_resolve(&listener->address, &numeric, &listener->loopback, error))
+        return false;
+    struct evhttp_bound_socket *bound =
+        evhttp_bind_socket_with_handle(listener->http, numeric.host, (uint16_t)numeric.port);
+    struct sockaddr_storage own;
+    socklen_t size = sizeof own;
+    char port[8];
+    char url[sizeof numeric.host + 32];
+    if (bound == NULL ||
+        getsockname(evhttp_bound_socket_get_fd(bound), (struct sockaddr *)&own, &size) != 0 ||
+        getnameinfo((struct sockaddr *)&own, size, NULL, 0, port, sizeof port, NI_NUMERICSERV) != 0)
+        return error_runtime(error, "cannot listen on %s:%u: %s", listener->address.host,
+                             numeric.port, strerror(errno));
+    snprintf(url, sizeof url, strchr(numeric.host, ':') ? "http://[%s]:%s/" : "http://%s:%s/",
+             numeric.host, port);
+    log_event(log, listener->loopback ? LOG_INFO : LOG_WARNING, "http",
+              LOG_FIELDS(LOG_TEXT("address", url)), "the live page is at %s%s", url,
+              listener->loopback ? ""
+                                 : ", with no authentication: anyone who can reach it sees the "
+                                   "fit's progress and the workers' names and sizes");
+    return true;
+}
+
+/* The thread inherits a full mask, which leaves signals to the threads that wait for them. */
+static bool start_thread(struct listener *listener, struct error *error)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    listener->running = pthread_create(&listener->thread, NULL, serve, listener->base) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return listener->running || error_runtime(error, "cannot start a thread");
+}
+
+bool listener_open(const struct address *address, struct responder *responder,
+                   const struct log *log, struct listener **opened, struct error *error)
+{
+    struct listener *listener = malloc(sizeof *listener);
+    if (listener == NULL)
+        return error_no_memory(error);
+    *listener = (struct listener){responder, *address, .bell = eventfd(0, EFD_CLOEXEC)};
+    const bool ok =
+        (set_up(listener) || error_runtime(error, "out of memory or of file descriptors")) &&
+        bind_port(listener, log, error) && start_thread(listener, error);
+    if (ok)
+        *opened = listener;
+    else
+        listener_close(&listener);
+    return ok;
+}
+
+void listener_close(struct listener **held)
+{
+    struct listener *listener = *held;
+    if (listener == NULL)
+        return;
+    if (listener->running) {
+        eventfd_write(listener->bell, 1);
+        pthread_join(listener->thread, NULL);
+    }
+    for (size_t i = 0; i < LISTENER_CONNECTIONS; i++)
+        release(&listener->connections[i]);
+    if (listener->http != NULL)
+        evhttp_free(listener->http);
+    if (listener->sweeper != NULL)
+        event_free(listener->sweeper);
+    if (listener->stopper != NULL)
+        event_free(listener->stopper);
+    if (listener->base != NULL)
+        event_base_free(listener->base);
+    if (listener->bell >= 0)
+        close(listener->bell);
+    free(listener);
+    *held = NULL;
+}

@@ -1,0 +1,2 @@
+# The live page's files are built into the program.
+$(BUILD)/common/watch/page.o: $(wildcard common/watch/page/*)
