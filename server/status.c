@@ -18,16 +18,42 @@ static bool is_working(const struct server *server, const struct member *member)
            coordinator_awaits(server->run.coordinator, member->shard, member->sequence);
 }
 
-static double busy_seconds(const struct server *server, const struct member *member, double now)
+/* Tasks given in this fit, and the time that they have been out. A lost worker's do not count. */
+struct workload {
+    double tasks, seconds;
+};
+
+static struct workload workload_of(const struct server *server, const struct member *member,
+                                   double now)
 {
-    return member->busy_seconds + (is_working(server, member) ? now - member->sent_at : 0);
+    if (member->lost || member->shard == NO_SHARD)
+        return (struct workload){0};
+    const bool working = is_working(server, member);
+    return (struct workload){(double)member->updates + working,
+                             member->busy_seconds + (working ? now - member->sent_at : 0)};
 }
 
-static void describe(const struct server *server, const struct member *member, double all_busy,
+static struct workload whole_workload(const struct server *server, double now)
+{
+    struct workload all = {0};
+    for (size_t shard = 0; shard < server->run.count; shard++) {
+        const struct workload own = workload_of(server, server->run.roster[shard], now);
+        all.tasks += own.tasks;
+        all.seconds += own.seconds;
+    }
+    return all;
+}
+
+/* By the mean time for a task, since an asynchronous method keeps even fast workers always busy. */
+static bool is_straggler(struct workload own, struct workload all)
+{
+    return own.seconds > 1 && all.tasks > own.tasks &&
+           own.seconds / own.tasks > 2 * (all.seconds - own.seconds) / (all.tasks - own.tasks);
+}
+
+static void describe(const struct server *server, const struct member *member, struct workload all,
                      Curvet__Member *row, double now)
 {
-    const struct run *run = &server->run;
-    const double busy = busy_seconds(server, member, now);
     curvet__member__init(row);
     row->name = (char *)member->name;
     row->rows = member->rows;
@@ -36,12 +62,11 @@ static void describe(const struct server *server, const struct member *member, d
                  : is_working(server, member) ? "working"
                                               : "resting";
     row->updates = member->updates;
-    row->rate = member->rate;
+    row->rate = member->lost ? 0 : member->rate;
     row->staleness = member->staleness;
     row->bytes = member->bytes;
     row->last_seen_seconds = now - member->seen_at;
-    row->straggler = !member->lost && member->shard != NO_SHARD && run->count > 1 && busy > 1 &&
-                     busy > 2 * (all_busy - busy) / (double)(run->count - 1);
+    row->straggler = is_straggler(workload_of(server, member, now), all);
 }
 
 Curvet__Status *status_build(struct server *server, double now)
@@ -61,11 +86,9 @@ Curvet__Status *status_build(struct server *server, double now)
         text_append(detail, detail_size, "%s", server->last_result->message);
     text_make_printable(detail);
 
-    double all_busy = 0;
-    for (size_t shard = 0; shard < run->count; shard++)
-        all_busy += busy_seconds(server, run->roster[shard], now);
+    const struct workload all = whole_workload(server, now);
     for (size_t i = 0; i < server->member_count; i++)
-        describe(server, server->members[i], all_busy, workers[i] = &rows[i], now);
+        describe(server, server->members[i], all, workers[i] = &rows[i], now);
     curvet__status__init(status);
     status->state = (char *)state_of(server);
     status->topology = "star";

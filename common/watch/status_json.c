@@ -79,12 +79,18 @@ const Curvet__Progress *status_progress(const Curvet__Status *status)
     return status->progress != NULL ? status->progress : &none;
 }
 
+double status_seconds_left(const Curvet__Status *status)
+{
+    const Curvet__Progress *progress = status_progress(status);
+    const bool running = strcmp(status->state, "fitting") == 0 && status->detail[0] == '\0';
+    return running && progress->fraction > 0 && progress->seconds_left >= 0 ? progress->seconds_left
+                                                                            : NAN;
+}
+
 json_t *status_json(const Curvet__Status *status)
 {
     const Curvet__Progress *progress = status_progress(status);
     const bool known = progress->point > 0;
-    const bool forecast = strcmp(status->state, "fitting") == 0 && progress->fraction > 0 &&
-                          progress->seconds_left >= 0;
     return object_of((const struct field[]){
         {"state", text(status->state)},
         {"topology", text(status->topology)},
@@ -99,7 +105,7 @@ json_t *status_json(const Curvet__Status *status)
         {"exact", json_boolean(progress->exact)},
         {"seconds", number(progress->seconds)},
         {"fraction", number(progress->fraction)},
-        {"seconds_left", number(forecast ? progress->seconds_left : NAN)},
+        {"seconds_left", number(status_seconds_left(status))},
         {"messages", count(progress->messages)},
         {"bytes", count(progress->bytes)},
         {"fits", count(status->fits)},

@@ -13,4 +13,7 @@ json_t *status_json(const Curvet__Status *status);
 /* Its progress, or all zeros if it has none. */
 const Curvet__Progress *status_progress(const Curvet__Status *status);
 
+/* NaN if it is unknown, or the fit has ended or is held up. */
+double status_seconds_left(const Curvet__Status *status);
+
 #endif

@@ -87,7 +87,7 @@ static struct metric worker_metric(const Curvet__Member *member, size_t index)
 {
     const struct metric metrics[WORKER_METRICS] = {
         {"worker_up", "0 if the worker is lost.", strcmp(member->state, "lost") != 0},
-        {"worker_straggler", "1 if the others mostly wait for it.", member->straggler},
+        {"worker_straggler", "1 if its tasks take twice the others' time.", member->straggler},
         {"worker_rows", "Rows that it holds.", (double)member->rows},
         {"worker_updates_total", "Its replies in the fit.", (double)member->updates},
         {"worker_staleness", "Others' replies during its last task.", (double)member->staleness},

@@ -71,12 +71,12 @@ static void print_progress(const struct table *table, const Curvet__Status *stat
 {
     const Curvet__Progress *progress = status_progress(status);
     const char *about = progress->exact ? "" : "~";
+    const double seconds_left = status_seconds_left(status);
     char left[64] = "";
     if (progress->method[0] == '\0')
         return;
-    if (strcmp(status->state, "fitting") == 0 && progress->seconds_left >= 0)
-        snprintf(left, sizeof left, ", about %s left",
-                 text_seconds(ceil(progress->seconds_left)).text);
+    if (!isnan(seconds_left))
+        snprintf(left, sizeof left, ", about %s left", text_seconds(ceil(seconds_left)).text);
     print_line(table, NULL, "%.40s%s%.60s: pass %.1f, %s updates, %s%s", progress->method,
                progress->stage[0] != '\0' ? ", " : "", progress->stage, progress->passes,
                text_count(progress->updates).text, text_seconds(progress->seconds).text, left);

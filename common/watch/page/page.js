@@ -54,7 +54,7 @@ function showFit(status) {
         `${present} of ${status.expected_workers} ${star ? "workers" : "nearby peers"}`,
       status.stage,
       status.queued > 0 && `${status.queued} queued`,
-      status.seconds_left !== null && status.detail === "" &&
+      status.seconds_left !== null &&
         `about ${duration(Math.ceil(status.seconds_left), 0)} left`,
     ].filter(Boolean).join(" · "),
     objective: known ? about + status.objective.toPrecision(10) : "–",
