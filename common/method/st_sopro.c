@@ -35,7 +35,7 @@ struct site_state {
     bool model_is_whole; /* h_i is from all rows, and D_i is current */
 };
 
-size_t sopro_metric_size(const struct fit_options *options, const struct problem *problem)
+size_t st_sopro_metric_size(const struct fit_options *options, const struct problem *problem)
 {
     return isnan(options->step) && isnan(options->beta) ? triangle_size(problem->size) : 0;
 }
@@ -43,7 +43,7 @@ size_t sopro_metric_size(const struct fit_options *options, const struct problem
 static void create(struct site *site, struct pool *pool)
 {
     const size_t size = site->problem.size;
-    const size_t metric_size = sopro_metric_size(site->options, &site->problem);
+    const size_t metric_size = st_sopro_metric_size(site->options, &site->problem);
     struct site_state *state = site->state = POOL_NEW(pool, struct site_state, 1);
     if (state == NULL)
         return;
@@ -96,7 +96,7 @@ static bool begin(struct site *site, const Curvet__Task *task, const struct neig
                   struct error *error)
 {
     struct site_state *state = site->state;
-    const size_t metric_size = sopro_metric_size(site->options, &site->problem);
+    const size_t metric_size = st_sopro_metric_size(site->options, &site->problem);
     struct gossip_briefing briefing;
     if (near->directed)
         return error_input(error, "st-sopro needs an undirected graph; use --graph ring, or "
@@ -213,6 +213,6 @@ const struct method method_st_sopro = {
     .settings = "step beta batch hessian-batch order",
     .holds_hessian = true,
     .max_passes = 20000,
-    .centre = &sopro_centre,
+    .centre = &st_sopro_centre,
     .site = &site_ops,
 };

@@ -5,7 +5,7 @@
 #include "common/method/gossip.h"
 
 /* A segment's `parameters`. They are part of the wire format: add only at the end. */
-enum sopro_parameter {
+enum st_sopro_parameter {
     SOPRO_BETA,
     /* D_i = (PROXIMAL + COUPLING * the weight that peer i gives its neighbours) M */
     SOPRO_PROXIMAL,
@@ -16,8 +16,8 @@ enum sopro_parameter {
 };
 
 /* The numbers in M, which is the pooled Hessian's triangle; or 0 if the settings make it I. */
-size_t sopro_metric_size(const struct fit_options *options, const struct problem *problem);
+size_t st_sopro_metric_size(const struct fit_options *options, const struct problem *problem);
 
-extern const struct centre_ops sopro_centre;
+extern const struct centre_ops st_sopro_centre;
 
 #endif

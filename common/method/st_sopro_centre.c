@@ -105,7 +105,7 @@ static void create(struct centre *centre, struct pool *pool)
     static const struct gossip_plan plan = {CURVET__TASK__CURVATURE__FULL, learn, review, prepare};
     centre->state = POOL_NEW(pool, struct centre_state, 1);
     if (centre->state != NULL)
-        gossip_create(centre, pool, &plan, sopro_metric_size(centre->options, &centre->problem));
+        gossip_create(centre, pool, &plan, st_sopro_metric_size(centre->options, &centre->problem));
 }
 
 static void start(struct centre *centre, enum start_kind kind)
@@ -116,7 +116,7 @@ static void start(struct centre *centre, enum start_kind kind)
     gossip_start(centre, kind);
 }
 
-const struct centre_ops sopro_centre = {
+const struct centre_ops st_sopro_centre = {
     .create = create,
     .start = start,
     .assign = gossip_assign,
