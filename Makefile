@@ -16,7 +16,7 @@ LANGUAGE = -std=c11 -D_GNU_SOURCE -ffp-contract=off -fno-math-errno -fno-trappin
 COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
-	-levent_pthreads -lz -lbz2 -llzma -lzstd -lm
+	-lz -lbz2 -llzma -lzstd -lm
 
 SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c cli/*.c))
 PROTOS := $(wildcard proto/*.proto)
@@ -31,7 +31,7 @@ MAIN := $(BUILD)/cli/main.o
 all: $(BUILD)/curvet ## build build/curvet
 
 $(BUILD)/curvet: $(MAIN) $(BUILD)/libcurvet.a
-	$(LINK) -o $@ $(MAIN) -Wl,--whole-archive $(BUILD)/libcurvet.a -Wl,--no-whole-archive $(LIBRARIES)
+	$(LINK) -o $@ $(MAIN) $(BUILD)/libcurvet.a $(LIBRARIES)
 
 $(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
 	@rm -f $@ && $(AR) rcs $@ $^

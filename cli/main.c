@@ -6,20 +6,6 @@
 #include <signal.h>
 #include <string.h>
 
-#pragma weak command_train
-#pragma weak command_server
-#pragma weak command_worker
-#pragma weak command_peer
-#pragma weak command_submit
-#pragma weak command_status
-#pragma weak command_pull
-#pragma weak command_predict
-#pragma weak command_summary
-#pragma weak command_export
-#pragma weak command_simulate
-#pragma weak command_generate
-#pragma weak command_keygen
-
 static const struct command *const commands[] = {
     &command_train,    &command_server,   &command_worker,  &command_peer,    &command_submit,
     &command_status,   &command_pull,     &command_predict, &command_summary, &command_export,
@@ -35,8 +21,7 @@ static void print_overview(FILE *stream)
           "Fits regression models to data that stays on separate machines.\n\nCommands:\n",
           stream);
     for (size_t i = 0; i < COMMAND_COUNT; i++)
-        if (commands[i] != NULL)
-            fprintf(stream, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
+        fprintf(stream, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
     fputs("\n`curvet COMMAND --help` shows a command's options, and `curvet --version` the "
           "release.\nExit status: 0 done, 1 failed, 2 bad usage or input, 3 stopped short of the "
           "tolerance.\n\nExample:\n  curvet train data.svm -o model.json\n",
@@ -60,7 +45,7 @@ static bool dispatch(struct invocation *call, const char *name)
         return true;
     }
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
-        if (commands[i] != NULL && strcmp(name, commands[i]->name) == 0) {
+        if (strcmp(name, commands[i]->name) == 0) {
             call->command = commands[i];
             return commands[i]->run(call);
         }

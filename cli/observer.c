@@ -65,6 +65,7 @@ static bool look(struct watch *watch, const struct centre *centre, const Curvet_
         (floor(progress->passes * LOOKS_IN_A_PASS + 1e-9) + 1 - 1e-9) / LOOKS_IN_A_PASS;
     if ((observer->executors == NULL && !equip(observer, centre)) || !measure(observer, centre))
         return false;
+    observer->seen_passes = progress->passes;
     Curvet__Progress point = *progress;
     problem_gradient(problem, centre->theta, observer->tally.sum.vector, observer->gradient);
     point.objective =
@@ -76,9 +77,19 @@ static bool look(struct watch *watch, const struct centre *centre, const Curvet_
     return point.grad_norm <= centre->options->tol;
 }
 
+static void last_look(struct watch *watch, const struct centre *centre,
+                      const Curvet__Progress *progress)
+{
+    struct observer *observer = (struct observer *)watch;
+    if (progress->passes != observer->seen_passes) {
+        observer->next_passes = 0;
+        look(watch, centre, progress);
+    }
+}
+
 void observer_init(struct observer *observer)
 {
-    observer->watch.look = look;
+    observer->watch = (struct watch){look, last_look};
 }
 
 void observer_release(struct observer *observer)

@@ -21,7 +21,7 @@ struct observer {
     struct tally tally;
     double *gradient, *target;
     uint64_t sequence;
-    double next_passes;
+    double seen_passes, next_passes;
 };
 
 void observer_init(struct observer *observer);

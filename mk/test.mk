@@ -25,6 +25,6 @@ $(BUILD)/libsupport.a: $(SUPPORT)
 $(SUPPORT) $(TESTS:=.o): | $(BUILD)/.packages-test
 
 $(TESTS): %: %.o $(BUILD)/libsupport.a $(BUILD)/libcurvet.a
-	@$(LINK) -o $@ $< $(BUILD)/libsupport.a -Wl,--whole-archive $(BUILD)/libcurvet.a -Wl,--no-whole-archive -lcmocka $(LIBRARIES)
+	@$(LINK) -o $@ $< $(BUILD)/libsupport.a $(BUILD)/libcurvet.a -lcmocka $(LIBRARIES)
 
 -include $(SUPPORT:.o=.d) $(TESTS:=.d)

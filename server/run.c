@@ -224,6 +224,8 @@ static void report(struct server *server, double now)
     Curvet__Response response = CURVET__RESPONSE__INIT;
     const Curvet__Progress *progress = coordinator_progress(run->coordinator, now);
     report_progress(&run->report, progress);
+    if (server->setup.host->mark != NULL)
+        server->setup.host->mark(server->setup.host, server->fits, progress);
     if (progress->point != run->told_point && server->jobs[0].followed) {
         response.body_case = CURVET__RESPONSE__BODY_PROGRESS;
         response.progress = (Curvet__Progress *)progress;

@@ -33,11 +33,24 @@ static bool write_model(struct peer *peer, const char *text, struct error *error
     return ok && peer->setup.host->write_model(peer->setup.host, text, error);
 }
 
+static void write_best(struct peer *peer, const char *why)
+{
+    struct pool pool = {0};
+    struct error *error = &peer->machine.error;
+    struct model model = checkpoint_model(peer, &peer->best, &pool);
+    char *text;
+    model.run.stopped = why;
+    if (pool_check(&pool, error) && model_to_text(&model, &pool, &text, error))
+        write_model(peer, text, error);
+    pool_release(&pool);
+}
+
 static void adopt(struct peer *peer, const Curvet__Outcome *outcome, double now)
 {
     struct machine *machine = &peer->machine;
     const Curvet__Result *result = outcome->result;
     const size_t self = peer->setup.index;
+    const bool writes = !peer->setup.local || self == 0;
     const bool fitted = result->exit_status == 0 || result->exit_status == EXIT_UNCONVERGED;
     if ((peer->outcome = MESSAGE_CLONE(&peer->outcome_pool, Curvet__Outcome, outcome)) == NULL) {
         error_format(&machine->error, ERROR_RUNTIME, "out of memory");
@@ -57,14 +70,16 @@ static void adopt(struct peer *peer, const Curvet__Outcome *outcome, double now)
                      "the other peers have finished a fit of data that %s no longer holds; start "
                      "all peers again",
                      peer->setup.names[self]);
-    else if (result->model[0] != '\0' && (!peer->setup.local || self == 0))
+    else if (fitted && writes)
         write_model(peer, result->model, &machine->error);
+    else if (outcome->keep_best && writes && peer->plan != NULL)
+        write_best(peer, result->message);
     machine->status =
         machine->error.kind != ERROR_NONE ? (int)machine->error.kind : (int)result->exit_status;
 }
 
 static void announce(struct peer *peer, int status, const struct error *why,
-                     const struct model *model, double now)
+                     const struct model *model, bool keep_best, double now)
 {
     Curvet__Result result = CURVET__RESULT__INIT;
     Curvet__Outcome outcome = CURVET__OUTCOME__INIT;
@@ -78,6 +93,7 @@ static void announce(struct peer *peer, int status, const struct error *why,
     result.exit_status = (uint32_t)status;
     result.message = (char *)(status != 0 ? why->message : "");
     outcome.result = &result;
+    outcome.keep_best = keep_best;
     if (peer->plan != NULL) {
         outcome.fingerprints = peer->plan->fingerprints;
         outcome.n_fingerprints = peer->count;
@@ -92,22 +108,16 @@ void outcome_from_coordinator(struct peer *peer, double now)
     const struct error *why = coordinator_error(peer->coordinator);
     const struct model model = coordinator_model(peer->coordinator);
     if (outcome == OUTCOME_FAILED)
-        announce(peer, (int)why->kind, why, NULL, now);
+        announce(peer, (int)why->kind, why, NULL, false, now);
     else
-        announce(peer, outcome == OUTCOME_CONVERGED ? 0 : EXIT_UNCONVERGED, why, &model, now);
+        announce(peer, outcome == OUTCOME_CONVERGED ? 0 : EXIT_UNCONVERGED, why, &model, false,
+                 now);
 }
 
-void outcome_fail(struct peer *peer, const struct error *why, bool with_model, double now)
+void outcome_fail(struct peer *peer, const struct error *why, bool keep_best, double now)
 {
-    struct pool pool = {0};
-    struct model model = {0};
-    if (peer->outcome != NULL)
-        return;
-    if (with_model && peer->plan != NULL)
-        model = checkpoint_model(peer, &peer->best, &pool);
-    model.run.stopped = why->message;
-    announce(peer, (int)why->kind, why, model.theta != NULL ? &model : NULL, now);
-    pool_release(&pool);
+    if (peer->outcome == NULL)
+        announce(peer, (int)why->kind, why, NULL, keep_best, now);
 }
 
 bool outcome_receive(struct peer *peer, struct neighbour *from, const Curvet__Outcome *outcome,
@@ -141,19 +151,12 @@ void outcome_hear(struct peer *peer, struct neighbour *from, const Curvet__Beat 
 void outcome_interrupt(struct peer *peer)
 {
     struct machine *machine = &peer->machine;
-    struct pool pool = {0};
-    char *text;
     if (peer->outcome == NULL && peer->plan == NULL) {
         error_format(&machine->error, ERROR_RUNTIME, "interrupted before the fit began");
     } else if (peer->outcome == NULL) {
-        struct model model = checkpoint_model(peer, &peer->best, &pool);
-        model.run.stopped = "interrupted";
         machine->status = EXIT_UNCONVERGED;
-        if (pool_check(&pool, &machine->error) &&
-            model_to_text(&model, &pool, &text, &machine->error))
-            write_model(peer, text, &machine->error);
+        write_best(peer, "interrupted");
     }
-    pool_release(&pool);
     machine_finish(machine,
                    machine->error.kind != ERROR_NONE ? (int)machine->error.kind : machine->status);
 }

@@ -92,17 +92,15 @@ void peer_take_progress(struct peer *peer, const Curvet__Progress *progress)
 {
     copy_progress(progress, &peer->progress);
     report_progress(&peer->report, &peer->progress);
+    if (peer->setup.host->mark != NULL)
+        peer->setup.host->mark(peer->setup.host, 1, &peer->progress);
 }
 
 bool peer_take_checkpoint(struct peer *peer, const Curvet__Checkpoint *checkpoint)
 {
-    const struct fit_options *options = peer->setup.options;
-    const Curvet__Schema *schema = peer->plan->schema;
     Curvet__Checkpoint *best = &peer->best;
     if (checkpoint->progress == NULL ||
-        checkpoint->n_theta != problem_shape(fit_loss(options), schema->features, schema->n_classes,
-                                             !options->no_intercept)
-                                   .size)
+        checkpoint->n_theta != fit_problem(peer->setup.options, peer->plan->schema).size)
         return false;
     vector_copy(best->n_theta = checkpoint->n_theta, checkpoint->theta, best->theta);
     best->objective = checkpoint->objective;

@@ -177,8 +177,8 @@ void relay_release(struct peer *peer);
 
 /* outcome.c */
 void outcome_from_coordinator(struct peer *peer, double now);
-/* With the best model so far if `with_model`, and there is a plan. */
-void outcome_fail(struct peer *peer, const struct error *why, bool with_model, double now);
+/* With `keep_best`, each peer that has a plan writes its best model. */
+void outcome_fail(struct peer *peer, const struct error *why, bool keep_best, double now);
 bool outcome_receive(struct peer *peer, struct neighbour *from, const Curvet__Outcome *outcome,
                      double now);
 void outcome_hear(struct peer *peer, struct neighbour *from, const Curvet__Beat *beat);

@@ -2,24 +2,17 @@
 #include "common/base/limits.h"
 #include "common/base/text.h"
 #include "common/data/schema.h"
+#include "common/method/method.h"
 #include "worker/peering.h"
 
 #include <math.h>
 #include <string.h>
 
-static struct problem shape_of(const struct peer *peer)
-{
-    const struct fit_options *options = peer->setup.options;
-    const Curvet__Schema *schema = peer->plan->schema;
-    return problem_shape(fit_loss(options), schema->features, schema->n_classes,
-                         !options->no_intercept);
-}
-
 struct model checkpoint_model(const struct peer *peer, const Curvet__Checkpoint *checkpoint,
                               struct pool *pool)
 {
     const struct fit_options *options = peer->setup.options;
-    const struct problem problem = shape_of(peer);
+    const struct problem problem = fit_problem(peer->setup.options, peer->plan->schema);
     const bool known = checkpoint->n_theta == problem.size;
     return (struct model){
         .loss = problem.loss,
@@ -58,7 +51,8 @@ bool plan_create_coordinator(struct peer *peer, const Curvet__Checkpoint *from, 
         .watch = peer->setup.watch,
     };
     struct model best;
-    if (from != NULL && from->progress != NULL && from->n_theta == shape_of(peer).size) {
+    if (from != NULL && from->progress != NULL &&
+        from->n_theta == fit_problem(peer->setup.options, peer->plan->schema).size) {
         best = checkpoint_model(peer, from, NULL);
         setup.init = &best;
         setup.resumed = from->progress;
@@ -75,13 +69,13 @@ static bool adopt_plan(struct peer *peer, const Curvet__Plan *plan, struct error
     const bool same = peer->plan != NULL && memcmp(peer->plan->fingerprints, plan->fingerprints,
                                                    peer->count * sizeof(uint64_t)) == 0;
     const Curvet__Checkpoint old = peer->best;
+    const struct fit_options *options = peer->setup.options;
+    const struct problem problem = fit_problem(options, plan->schema);
+    if (!method_check_size(&problem, peer->setup.resources.memory, error))
+        return false;
     struct pool pool = {0};
     const Curvet__Plan *copy = MESSAGE_CLONE(&pool, Curvet__Plan, plan);
-    const struct fit_options *options = peer->setup.options;
-    const size_t size = problem_shape(fit_loss(options), plan->schema->features,
-                                      plan->schema->n_classes, !options->no_intercept)
-                            .size;
-    double *theta = POOL_NEW(&pool, double, size);
+    double *theta = POOL_NEW(&pool, double, problem.size);
     if (!pool_check(&pool, error)) {
         pool_release(&pool);
         return false;
@@ -166,7 +160,7 @@ static void complete(struct peer *peer, double now)
     peer->roll = NULL;
     pool_release(&peer->roll_pool);
     if (!made) {
-        outcome_fail(peer, &error, !peer->planned, now);
+        outcome_fail(peer, &error, !peer->planned && error.kind == ERROR_RUNTIME, now);
     } else if (peer->setup.topology == TOPOLOGY_WALK) {
         walk_visit(peer, now);
     } else {

@@ -7,25 +7,9 @@
 #include <math.h>
 
 enum {
-    COORDINATOR_VECTORS = 16, /* of the problem's size, with a method's and the messages' */
     /* While a round waits for a shard that may be gone, the rest must not use up the passes. */
     MOST_PASSES_UNCHECKED = 20,
 };
-
-static bool check_size(const struct problem *problem, size_t memory, struct error *error)
-{
-    const double bytes = (double)problem->size * sizeof(double) * COORDINATOR_VECTORS;
-    if (problem->size == 0)
-        return error_input(error, "the data has no features, and there is no intercept to fit");
-    if (problem->penalised > LIMIT_FEATURES)
-        return error_input(error, "%s coefficients are past the limit of %s",
-                           text_count(problem->penalised).text, text_count(LIMIT_FEATURES).text);
-    if (bytes > (double)memory)
-        return error_input(error, "%s coefficients need %s of memory, and there is %s",
-                           text_count(problem->size).text, text_bytes(bytes).text,
-                           text_bytes((double)memory).text);
-    return true;
-}
 
 static void allocate(struct coordinator *coordinator)
 {
@@ -85,11 +69,10 @@ bool coordinator_create(const struct coordinator_setup *setup, double now,
 {
     const struct loss *loss = fit_loss(setup->options);
     const size_t classes = loss_has_classes(loss) ? setup->schema->n_classes : 0;
-    struct problem problem =
-        problem_shape(loss, setup->schema->features, classes, !setup->options->no_intercept);
+    struct problem problem = fit_problem(setup->options, setup->schema);
     problem.l2 = setup->options->l2.values[0];
     problem.l1 = setup->options->l1.values[0];
-    if (!check_size(&problem, setup->memory, error))
+    if (!method_check_size(&problem, setup->memory, error))
         return false;
     struct pool pool = {0};
     struct coordinator *coordinator = POOL_NEW(&pool, struct coordinator, 1);

@@ -18,6 +18,9 @@ struct watch {
     /* Called whenever theta may have moved. True asks for the fit's last check, at theta. */
     bool (*look)(struct watch *watch, const struct centre *centre,
                  const Curvet__Progress *progress);
+    /* Called when the method has ended, with theta at the result. */
+    void (*last_look)(struct watch *watch, const struct centre *centre,
+                      const Curvet__Progress *progress);
 };
 
 struct coordinator_setup {

@@ -1,6 +1,5 @@
 #include "common/fit/executor.h"
 
-#include "common/base/limits.h"
 #include "common/fit/rounds.h"
 #include "common/fit/tally.h"
 #include "common/method/method.h"
@@ -29,12 +28,9 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
 {
     const struct loss *loss = fit_loss(setup->options);
     const size_t classes = loss_has_classes(loss) ? setup->schema->n_classes : 0;
-    const struct problem problem =
-        problem_shape(loss, setup->schema->features, classes, !setup->options->no_intercept);
-    if (problem.size == 0 || problem.penalised > LIMIT_FEATURES || classes > LIMIT_CLASSES ||
-        (loss_has_classes(loss) && classes < 2))
-        return error_input(error, "cannot fit %zu features and %zu classes", problem.features,
-                           classes);
+    const struct problem problem = fit_problem(setup->options, setup->schema);
+    if (!method_check_size(&problem, setup->memory, error))
+        return false;
     if (loss->labels == LABELS_MANY && setup->data.offset != NULL)
         return error_input(error, "an offset has no effect with --loss multinomial; drop --offset");
 

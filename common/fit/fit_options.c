@@ -100,6 +100,12 @@ const struct loss *fit_loss(const struct fit_options *options)
     return loss_at((size_t)options->loss);
 }
 
+struct problem fit_problem(const struct fit_options *options, const Curvet__Schema *schema)
+{
+    return problem_shape(fit_loss(options), schema->features, schema->n_classes,
+                         !options->no_intercept);
+}
+
 static bool is_zero(const struct number_list *list)
 {
     return list->count == 1 && list->values[0] == 0;

@@ -4,7 +4,8 @@
 
 #include "common/base/options.h"
 #include "common/base/pool.h"
-#include "common/model/loss.h"
+#include "common/model/problem.h"
+#include "proto/data.pb-c.h"
 #include "proto/fit.pb-c.h"
 
 enum topology {
@@ -48,6 +49,8 @@ extern const struct option_spec fit_option_specs[], fit_tuning_specs[];
 
 struct fit_options fit_options_default(void);
 const struct loss *fit_loss(const struct fit_options *options);
+struct problem fit_problem(const struct fit_options *options,
+                           const Curvet__Schema *schema); /* its shape */
 bool fit_has_l1(const struct fit_options *options);
 bool fit_is_unpenalised(const struct fit_options *options);
 

@@ -17,6 +17,8 @@ struct host {
     bool (*save_state)(struct host *host, const Curvet__SavedState *state, struct error *error);
     /* Called several times a second; the status lasts until it returns. May be NULL. */
     void (*publish)(struct host *host, const Curvet__Status *status);
+    /* Called with each step of the fit numbered `fit`, as in a status. May be NULL. */
+    void (*mark)(struct host *host, uint64_t fit, const Curvet__Progress *progress);
 };
 
 #endif

@@ -6,8 +6,9 @@
 
 #include <math.h>
 
-#define FIRST_DIAGNOSIS 100 /* passes, after which an unpenalised fit is suspected of separation   \
-                             */
+#define FIRST_DIAGNOSIS                                                                            \
+    100 /* passes, after which an unpenalised fit is suspected of separation                       \
+         */
 
 void stage_open(struct coordinator *coordinator, enum stage stage, struct round_request request)
 {
@@ -81,11 +82,9 @@ static void find_origin(struct coordinator *coordinator)
         intercept[0] = isfinite(value) ? value : 0;
         return;
     }
-    double mean = 0;
     for (size_t k = 0; k < problem->outputs; k++)
-        mean += (intercept[k] = log(sums[SURVEY_CLASSES + k])) / (double)problem->outputs;
-    for (size_t k = 0; k < problem->outputs; k++)
-        intercept[k] -= mean;
+        intercept[k] = log(sums[SURVEY_CLASSES + k]);
+    problem_centre_classes(problem, coordinator->centre.origin);
 }
 
 static void surveyed(struct coordinator *coordinator)
@@ -124,6 +123,8 @@ void stage_start_method(struct coordinator *coordinator, enum start_kind kind)
     struct centre *centre = &coordinator->centre;
     centre_forget(centre);
     vector_copy(centre->problem.size, centre->best, centre->theta);
+    if (kind != START_ORIGIN)
+        problem_centre_classes(&centre->problem, centre->theta);
     coordinator->stage = STAGE_FIT;
     coordinator->outcome = OUTCOME_RUNNING;
     coordinator->error.kind = ERROR_NONE;
@@ -234,7 +235,14 @@ void stage_round_done(struct coordinator *coordinator)
 
 void stage_end_fit(struct coordinator *coordinator, enum outcome outcome)
 {
+    struct centre *centre = &coordinator->centre;
     coordinator->outcome = outcome;
+    if (coordinator->watch != NULL && coordinator->watch->last_look != NULL &&
+        coordinator->fold == 0) {
+        vector_copy(centre->problem.size, centre->best, centre->theta);
+        coordinator->watch->last_look(coordinator->watch, centre,
+                                      coordinator_progress(coordinator, centre->now));
+    }
     if (coordinator->fold > 0)
         path_fitted(coordinator);
     else if (may_separate(coordinator) && isfinite(coordinator->centre.best_objective))

@@ -8,6 +8,10 @@
 #include <math.h>
 #include <string.h>
 
+enum {
+    VECTORS = 16 /* of the problem's size that a party holds, with a method's and the messages' */
+};
+
 static const struct method *const table[] = {
     &method_newton,  &method_newton_cg, &method_sucag, &method_ciag,           &method_aciag,
     &method_adsaga,  &method_iag,       &method_sgd,   &method_minibatch_saga, &method_gt_saga,
@@ -48,6 +52,21 @@ const struct method *method_named(const struct fit_options *options, enum topolo
     if (options->method > 0)
         return method_at((size_t)options->method - 1);
     return topology == TOPOLOGY_GOSSIP ? &method_st_sopro : &method_newton;
+}
+
+bool method_check_size(const struct problem *problem, size_t memory, struct error *error)
+{
+    const double bytes = (double)problem->size * sizeof(double) * VECTORS;
+    if (problem->size == 0)
+        return error_input(error, "the data has no features, and there is no intercept to fit");
+    if (problem->penalised > LIMIT_FEATURES)
+        return error_input(error, "%s coefficients are past the limit of %s",
+                           text_count(problem->penalised).text, text_count(LIMIT_FEATURES).text);
+    if (bytes > (double)memory)
+        return error_input(error, "%s coefficients need %s of memory, and there is %s",
+                           text_count(problem->size).text, text_bytes(bytes).text,
+                           text_bytes((double)memory).text);
+    return true;
 }
 
 bool method_check_hessian(const struct problem *problem, size_t copies, size_t memory,

@@ -39,6 +39,9 @@ const struct method *method_named(const struct fit_options *options, enum topolo
 /* The method to run, once the survey is in. For auto, logs the choice. */
 const struct method *method_choose(const struct centre *centre);
 
+/* Fails if the problem has no coefficients, or more than the limit or the memory allows. */
+bool method_check_size(const struct problem *problem, size_t memory, struct error *error);
+
 /* Fails if this machine cannot hold `copies` triangles of the problem's Hessian. */
 bool method_check_hessian(const struct problem *problem, size_t copies, size_t memory,
                           struct error *error);

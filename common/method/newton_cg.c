@@ -208,6 +208,17 @@ static void begin_solve(struct centre *centre, const struct evaluation *at)
     go_on(centre);
 }
 
+/* What the last solve promised, or single coefficients do, whichever is more. */
+static double gap_left(const struct centre *centre)
+{
+    double twice = 0;
+    for (size_t i = 0; i < centre->problem.size; i++)
+        if (slope_at(centre, i) != 0)
+            twice += pow(slope_at(centre, i), 2) /
+                     preconditioner_diagonal(&centre->state->preconditioner, &centre->problem, i);
+    return fmax(centre->state->gain, twice / 2);
+}
+
 static void evaluated(struct centre *centre, const struct evaluation *at)
 {
     struct centre_state *state = centre->state;
@@ -221,7 +232,7 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
     if (trial == TRIAL_HOPELESS)
         return;
     if (descent->stalls >= (trial == TRIAL_ACCEPTED ? MOST_STALLS : 2 * MOST_STALLS)) {
-        centre_reach_floor(centre, at, state->gain + fabs(at->objective - descent->objective));
+        centre_reach_floor(centre, at, gap_left(centre) + fabs(at->objective - descent->objective));
     } else if (trial == TRIAL_ACCEPTED) {
         log_debug(centre->log, "pass", "pass %.2f objective %.10g gradient %.2e length %g form %d",
                   centre->passes, at->objective, at->grad_norm, descent->length, at->form);

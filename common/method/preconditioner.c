@@ -110,16 +110,8 @@ void preconditioner_apply(const struct preconditioner *preconditioner,
         apply_blocks(preconditioner, problem, vector, result);
     for (size_t k = 0; !preconditioner->has_blocks && k < outputs; k++)
         apply_diagonal(preconditioner, problem, k, vector, result);
-    /* Moving all classes together changes no probability, and without l1 the optimum has no part in
-     * that direction. It is nearly flat, so letting it in would slow the search badly. */
-    for (size_t j = problem->l1 > 0 ? problem->features : 0; outputs > 1 && j < problem->width;
-         j++) {
-        double mean = 0;
-        for (size_t k = 0; k < outputs; k++)
-            mean += result[j * outputs + k] / (double)outputs;
-        for (size_t k = 0; k < outputs; k++)
-            result[j * outputs + k] -= mean;
-    }
+    /* That direction is nearly flat, so letting it in would slow the search badly. */
+    problem_centre_classes(problem, result);
 }
 
 void preconditioner_archive(struct preconditioner *preconditioner, const struct problem *problem,

@@ -59,3 +59,16 @@ double problem_gradient_norm(const struct problem *problem, const double *theta,
     }
     return sqrt(squares);
 }
+
+void problem_centre_classes(const struct problem *problem, double *vector)
+{
+    const size_t outputs = problem->outputs;
+    for (size_t j = problem->l1 > 0 ? problem->features : 0; outputs > 1 && j < problem->width;
+         j++) {
+        double mean = 0;
+        for (size_t k = 0; k < outputs; k++)
+            mean += vector[j * outputs + k] / (double)outputs;
+        for (size_t k = 0; k < outputs; k++)
+            vector[j * outputs + k] -= mean;
+    }
+}

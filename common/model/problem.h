@@ -35,4 +35,8 @@ double problem_subgradient(const struct problem *problem, const double *theta,
 double problem_gradient_norm(const struct problem *problem, const double *theta,
                              const double *gradient);
 
+/* Moving all of a feature's classes together changes no probability, and unless l1 holds them the
+ * optimum has no part in that direction. This takes that part out of a vector. */
+void problem_centre_classes(const struct problem *problem, double *vector);
+
 #endif

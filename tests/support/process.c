@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum {
-    DEADLINE_SECONDS = 180,
+    DEADLINE_SECONDS = 120,
     MOST_PROCESSES = 8192,
 };
 

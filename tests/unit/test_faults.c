@@ -1,0 +1,320 @@
+/* Whole clusters in virtual time, through drops, repeats, delays, partitions and crashes. Each seed
+ * is one schedule, and each must end at the optimum. FAULT_SEED=N replays one, with its log;
+ * FAULT_SCHEDULES=N runs more. */
+#include "common/net/simulator.h"
+#include "server/server.h"
+#include "tests/support/lockstep.h"
+#include "tests/support/scratch.h"
+#include "tests/support/test.h"
+#include "worker/peer.h"
+#include "worker/worker.h"
+
+enum {
+    SCHEDULES = 510,
+    MOST_PLACES = 7,
+    MOST_FAULTS = 4,
+    ROWS = 360,
+    FEATURES = 3,
+};
+
+struct fault {
+    double from, until;
+    size_t place;  /* that crashes */
+    unsigned side; /* or a bit for each place on one side of a partition */
+    int stage;
+};
+
+struct place {
+    struct host host;
+    struct pool pool, state_pool;
+    const char *model;
+    const Curvet__SavedState *saved;
+    struct shard *shard;
+    struct log log;
+};
+
+struct schedule {
+    struct weather weather;
+    struct random random;
+    struct pool pool;
+    enum topology topology;
+    const struct sample *sample;
+    struct fit_options options;
+    Curvet__Job job;
+    struct graph graph;
+    struct peer_setup peer;
+    struct simulator_costs costs;
+    size_t count;
+    struct place places[MOST_PLACES];
+    bool logged;
+    char story[200];
+
+    double calm, drop, repeat, delay;
+    struct fault crashes[MOST_FAULTS], partitions[MOST_FAULTS];
+    size_t crash_count, partition_count;
+    size_t crashed, spoiled; /* faults that really happened */
+};
+
+static const char *const names[MOST_PLACES] = {"a", "b", "c", "d", "e", "f", "g"};
+static struct sample samples[3];
+static const char *paths[3];
+static double optima[3];
+
+static double between(struct schedule *schedule, double low, double high)
+{
+    return low + (high - low) * random_uniform(&schedule->random);
+}
+
+#define PICK(schedule, array) (array)[random_below(&(schedule)->random, COUNT(array))]
+
+static size_t fate(struct weather *weather, size_t from, size_t to, double now, double delays[2])
+{
+    struct schedule *schedule = (struct schedule *)weather;
+    bool cut = false;
+    for (const struct fault *split = schedule->partitions;
+         split < schedule->partitions + schedule->partition_count; split++)
+        cut |= now >= split->from && now < split->until &&
+               (split->side >> from & 1) != (split->side >> to & 1);
+    if (now >= schedule->calm && !cut)
+        return 1;
+    for (size_t i = 0; i < 2; i++)
+        delays[i] = between(schedule, 0, 1) < schedule->delay
+                        ? 2 * random_exponential(&schedule->random)
+                        : 0;
+    const size_t copies = cut || between(schedule, 0, 1) < schedule->drop ? 0
+                          : between(schedule, 0, 1) < schedule->repeat    ? 2
+                                                                          : 1;
+    schedule->spoiled += copies != 1 || delays[0] > 0;
+    return copies;
+}
+
+static bool keep_model(struct host *host, const char *text, struct error *error)
+{
+    struct place *place = (struct place *)host;
+    place->model = pool_text(&place->pool, text);
+    return pool_check(&place->pool, error);
+}
+
+static bool keep_state(struct host *host, const Curvet__SavedState *saved, struct error *error)
+{
+    struct place *place = (struct place *)host;
+    pool_release(&place->state_pool);
+    place->saved = MESSAGE_CLONE(&place->state_pool, Curvet__SavedState, saved);
+    return pool_check(&place->state_pool, error);
+}
+
+static struct machine *create_machine(struct schedule *schedule, size_t index)
+{
+    struct place *place = &schedule->places[index];
+    const struct log *log = schedule->logged ? &place->log : NULL;
+    const struct site_resources resources = {place->shard, .memory = 1 << 30};
+    const uint64_t session = random_bits(&schedule->random) | 1;
+    struct machine *machine = NULL;
+    struct error error;
+    if (schedule->topology != TOPOLOGY_STAR) {
+        struct peer_setup setup = schedule->peer;
+        setup.index = index;
+        setup.resources = resources;
+        setup.session = session;
+        setup.host = &place->host;
+        setup.log = log;
+        assert_ok(peer_create(&setup, &machine, &error), error);
+    } else if (index > 0) {
+        machine = worker_create(
+            &(struct worker_setup){names[index], "the server", resources, session, NAN, log});
+    } else {
+        const struct server_setup setup = {schedule->count - 1,
+                                           300,
+                                           &schedule->job,
+                                           .once = true,
+                                           .saved = place->saved,
+                                           .session = session,
+                                           .memory = 1 << 30,
+                                           .host = &place->host,
+                                           .log = log};
+        assert_ok(server_create(&setup, &machine, &error), error);
+    }
+    return machine;
+}
+
+static void plan_cluster(struct schedule *schedule, size_t seed)
+{
+    static const char *const methods[3][6] = {
+        {"newton blocks=4", "newton", "newton-cg", "sucag", "aciag", "adsaga"},
+        {"newton blocks=4", "newton", "newton-cg", "sucag", "ciag", "aciag"},
+        {"st-sopro", "st-sopro", "st-sopro", "st-sopro", "gt-saga", "gt-svrg"},
+    };
+    static const char *const graphs[] = {"ring", "complete", "erdos-renyi", "exponential",
+                                         "directed-ring"};
+    struct error error;
+    const size_t which = random_below(&schedule->random, COUNT(samples));
+    schedule->topology = (enum topology)(seed % 3);
+    const bool star = schedule->topology == TOPOLOGY_STAR;
+    const char *method = PICK(schedule, methods[seed % 3]);
+    const char *graph =
+        graphs[random_below(&schedule->random, strcmp(method, "st-sopro") == 0 ? 3 : 5)];
+    const size_t sites = 2 + random_below(&schedule->random, 4);
+    schedule->sample = &samples[which];
+    schedule->count = sites + star;
+    schedule->options = parse_fit_options(
+        samples[which].loss, format("l2=0.1 tol=1e-7 method=%s", method), schedule->topology);
+    schedule->costs = (struct simulator_costs){WORK_EXPONENTIAL, pow(10, between(schedule, -4, -2)),
+                                               3, .latency = pow(10, between(schedule, -2, -0.7))};
+    snprintf(schedule->story, sizeof schedule->story, "FAULT_SEED=%zu (%s, %s, %s, %zu sites, %s)",
+             seed, topology_name(schedule->topology), method, samples[which].loss, sites,
+             star ? "a server" : graph);
+
+    curvet__job__init(&schedule->job);
+    assert_ok(fit_options_export(&schedule->options, &schedule->pool, &schedule->job.settings,
+                                 &schedule->job.n_settings, &error),
+              error);
+    assert_ok(graph_build(graph, names, sites, seed, &schedule->pool, &schedule->graph, &error),
+              error);
+    schedule->peer = (struct peer_setup){.names = names,
+                                         .graph = &schedule->graph,
+                                         .graph_name = graph,
+                                         .topology = schedule->topology,
+                                         .rule = seed % 3 == 1 && seed % 4 == 0 ? WALK_UNIFORM
+                                                                                : WALK_LEAST_RECENT,
+                                         .options = &schedule->options,
+                                         .timeout = 300};
+    assert_ok(graph_sigma(&schedule->graph, &schedule->peer.sigma, &error), error);
+
+    struct shard *whole;
+    struct shard *parts[MOST_PLACES];
+    assert_ok(shard_load(&(struct shard_source){&paths[which], .path_count = 1}, NULL, NULL, &whole,
+                         &error),
+              error);
+    assert_ok(shard_split(&whole, sites, parts, &error), error);
+    for (size_t i = 0; i < schedule->count; i++)
+        schedule->places[i] = (struct place){.host = {keep_model, .save_state = keep_state},
+                                             .shard = star && i == 0 ? NULL : parts[i - star],
+                                             .log = {stderr, LOG_INFO, .source = names[i]}};
+}
+
+/* Faults fall within the time that the fit takes without any. */
+static void plan_faults(struct schedule *schedule, double span)
+{
+    schedule->calm = between(schedule, 0, fmin(2 * span + 10, 60));
+    schedule->drop = between(schedule, 0, 0.25);
+    schedule->repeat = between(schedule, 0, 0.2);
+    schedule->delay = between(schedule, 0, 0.2);
+    schedule->crash_count = random_below(&schedule->random, MOST_FAULTS + 1);
+    schedule->partition_count = random_below(&schedule->random, 3);
+    for (size_t i = 0; i < 2 * (size_t)MOST_FAULTS; i++) {
+        struct fault *fault =
+            i < MOST_FAULTS ? &schedule->crashes[i] : &schedule->partitions[i - MOST_FAULTS];
+        fault->from = between(schedule, 0, span + schedule->calm);
+        fault->until =
+            fault->from + (i % 2 == 0 ? between(schedule, 0, 15) : between(schedule, 0, 1));
+        fault->place = random_below(&schedule->random, schedule->count);
+        fault->side = (unsigned)random_bits(&schedule->random);
+    }
+}
+
+static void crash_and_restart(struct schedule *schedule, struct simulator *simulator)
+{
+    for (struct fault *crash = schedule->crashes; crash < schedule->crashes + schedule->crash_count;
+         crash++) {
+        const struct machine *machine = simulator_machine(simulator, crash->place);
+        const double now = simulator_now(simulator);
+        if (crash->stage == 0 && now >= crash->from) {
+            crash->stage = machine != NULL && !machine->finished ? 1 : 2;
+            if (crash->stage == 2)
+                continue;
+            log_info(machine->log, "crash", "CRASH at %.3f", now);
+            simulator_place(simulator, crash->place, NULL);
+            schedule->crashed++;
+        } else if (crash->stage == 1 && now >= crash->until) {
+            crash->stage = 2;
+            simulator_place(simulator, crash->place, create_machine(schedule, crash->place));
+        }
+    }
+}
+
+/* Runs until all that write a model have finished, and returns the time then. */
+static double play(struct schedule *schedule)
+{
+    struct simulator *simulator =
+        simulator_create(schedule->count, &schedule->costs, 1, &schedule->weather);
+    const size_t writers = schedule->topology == TOPOLOGY_STAR ? 1 : schedule->count;
+    for (size_t i = 0; i < schedule->count; i++) {
+        schedule->places[i].model = NULL;
+        schedule->places[i].saved = NULL;
+        simulator_place(simulator, i, create_machine(schedule, i));
+    }
+    for (size_t finished = 0; finished < writers;) {
+        simulator_advance(simulator, simulator_now(simulator) + 0.1);
+        require(simulator_now(simulator) < 20000, "%s never ended", schedule->story);
+        crash_and_restart(schedule, simulator);
+        finished = 0;
+        for (size_t i = 0; i < writers; i++)
+            finished += simulator_machine(simulator, i) != NULL &&
+                        simulator_machine(simulator, i)->finished;
+    }
+    for (size_t i = 0; i < writers; i++) {
+        struct place *place = &schedule->places[i];
+        struct model model;
+        struct error error;
+        require(place->model != NULL, "%s: %s wrote no model: %s", schedule->story, names[i],
+                simulator_machine(simulator, i)->error.message);
+        assert_ok(model_from_text(place->model, strlen(place->model), &place->pool, &model, &error),
+                  error);
+        require(model.run.converged, "%s: %s stopped: %s", schedule->story, names[i],
+                model.run.stopped);
+        const struct optimality truth = sample_judge(schedule->sample, &model);
+        require(truth.grad_norm <= 1.001e-7 &&
+                    fabs(truth.objective - optima[schedule->sample - samples]) <= 1e-12,
+                "%s: %s has the objective %.17g and the gradient %g", schedule->story, names[i],
+                truth.objective, truth.grad_norm);
+    }
+    const double ended = simulator_now(simulator);
+    simulator_destroy(&simulator);
+    return ended;
+}
+
+TEST(every_schedule_of_faults_ends_at_the_optimum)
+{
+    for (size_t i = 0; i < COUNT(samples); i++) {
+        const char *loss = (const char *[]){"logistic", "squared", "poisson"}[i];
+        samples[i] =
+            sample_make((struct sample_recipe){loss, ROWS, FEATURES, .sorted = true, .seed = i});
+        paths[i] = sample_write(&samples[i], 0, ROWS, loss);
+        optima[i] =
+            lockstep_fit((struct lockstep_setup){&samples[i], .options = "l2=0.1 tol=1e-12"}, 1e-12)
+                .run.objective;
+    }
+    const char *replay = getenv("FAULT_SEED");
+    const char *more = getenv("FAULT_SCHEDULES");
+    const size_t first = replay != NULL ? strtoul(replay, NULL, 10) : 0;
+    const size_t end = replay != NULL ? first + 1
+                       : more != NULL ? strtoul(more, NULL, 10)
+                                      : SCHEDULES;
+    size_t crashed = 0;
+    size_t spoiled = 0;
+    for (size_t seed = first; seed < end; seed++) {
+        struct schedule schedule = {.weather = {fate}, .random = random_seeded(seed, 0)};
+        plan_cluster(&schedule, seed);
+        plan_faults(&schedule, play(&schedule));
+        schedule.logged = replay != NULL;
+        play(&schedule);
+        crashed += schedule.crashed;
+        spoiled += schedule.spoiled;
+        for (size_t i = 0; i < schedule.count; i++) {
+            shard_destroy(&schedule.places[i].shard);
+            pool_release(&schedule.places[i].pool);
+            pool_release(&schedule.places[i].state_pool);
+        }
+        pool_release(&schedule.pool);
+    }
+    print_message("%zu schedules, with %zu crashes and %zu messages dropped, repeated or delayed\n",
+                  end - first, crashed, spoiled);
+    assert_true(replay != NULL || (crashed >= end && spoiled >= 10 * end));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_schedule_of_faults_ends_at_the_optimum)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
