@@ -205,20 +205,24 @@ static bool cast_for_model(const struct caster *caster, const Curvet__Schema *mo
     return ok;
 }
 
+/* Among all the columns in use: a second copy of the label would be a perfect feature. */
 static bool check_repeats(const struct caster *caster)
 {
-    for (size_t j = 0; j < caster->layout->field_count; j++) {
+    struct names used = {0};
+    bool ok = true;
+    for (size_t j = 0; ok && j < caster->layout->field_count; j++) {
         const struct csv_field *field = &caster->layout->fields[j];
-        const struct csv_field *first = find_by_name(caster, field->name);
-        /* A second copy of the label would be a perfect feature. */
-        if (first != NULL && first != field && field->role < CSV_IGNORED &&
-            first->role < CSV_IGNORED)
-            return error_input(caster->error,
-                               "%s: two columns are named \"%s\"; rename one, or --ignore it "
-                               "by its number, %zu",
-                               caster->load->name, field->name, j + 1);
+        const size_t known = used.count;
+        if (field->role < CSV_IGNORED && names_add(&used, field->name, NULL) != known)
+            ok = used.failed
+                     ? error_no_memory(caster->error)
+                     : error_input(caster->error,
+                                   "%s: two columns are named \"%s\"; rename one, or --ignore it "
+                                   "by its number, %zu",
+                                   caster->load->name, field->name, j + 1);
     }
-    return true;
+    names_release(&used);
+    return ok;
 }
 
 static bool create_columns(const struct caster *caster)

@@ -209,6 +209,7 @@ TEST(columns_take_their_roles)
     assert_contains(RENDER(WITH(.weight = "id"), text), "\"x1\" is not a number");
     assert_contains(RENDER(WITH(.label = "y", .weight = "y"), text), "two roles");
     assert_contains(RENDER(WITH(.label = "Y", .ignore = "ID,w,o"), text), "a; 0, 1 | 1: 7");
+    assert_contains(RENDER(WITH(.ignore = "2"), "y,a,a,a\n1,2,3,4\n"), "two columns are named");
     assert_contains(RENDER(WITH(.label = "z"), text), "no column \"z\" for --label");
     assert_contains(RENDER(WITH(.categorical = "z"), text), "no column \"z\" for --categorical");
     assert_contains(RENDER(WITH(.ignore = "id,z"), text), "--ignore: a has no column \"z\"");
