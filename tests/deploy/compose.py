@@ -1,0 +1,205 @@
+"""Runs the Compose files on a real engine, from a copy of the tree, a project for each test.
+
+CURVET_IMAGE names an image to use and to keep; without it the first `up` builds one.
+"""
+
+import json
+import os
+import re
+import sys
+import unittest
+import urllib.request
+from pathlib import Path
+from typing import Callable
+
+from engine import (base_image, copy_tree, inspect, remove_build, succeeds, unique_name,
+                    untagged_images)
+from support import (ROOT, TOLERANCE, DeploymentTest, make_rows, read_libsvm, run, wait_for,
+                     write_libsvm)
+
+COMPOSE = os.environ.get("COMPOSE", "").split() or (
+    ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"])
+WORKERS = [f"worker-{site}" for site in range(1, 5)]
+PEERS = [f"peer-{site}" for site in range(1, 5)]
+# Under root, some other user owns the checkout, so that ownership is put to the test.
+OWNER = os.getuid() or 4242
+IMAGES = {"CURVET_IMAGE": os.environ.get("CURVET_IMAGE", "")}
+
+
+def setUpModule() -> None:
+    print(run(*COMPOSE, "version").splitlines()[0], file=sys.stderr)
+    if not IMAGES["CURVET_IMAGE"]:
+        IMAGES.update(CURVET_IMAGE=unique_name(), CURVET_BASE_IMAGE=base_image())
+        unittest.addModuleCleanup(remove_build, IMAGES["CURVET_IMAGE"], untagged_images())
+
+
+class ComposeTest(DeploymentTest):
+    def setUp(self) -> None:
+        super().setUp()
+        self.tree = copy_tree(self.folder / "tree")
+        os.chown(self.tree / "LICENSE", OWNER, -1)
+        (self.tree / "data").mkdir()
+        self.project = unique_name()
+        self.variables = IMAGES | {"COMPOSE_PROJECT_NAME": self.project, "CURVET_PAGE_PORT": "",
+                                   "CURVET_TOL": str(TOLERANCE), "CURVET_ROWS": "10000"}
+        self.addCleanup(self.compose, "down", "--volumes", "--timeout", "2")
+
+    def compose(self, *words: str) -> str:
+        return run(*COMPOSE, *words, cwd=self.tree, timeout=1800, **self.variables)
+
+    def up(self, **variables: str) -> None:
+        self.variables |= variables
+        self.compose("up", "--detach")
+        listing = run("docker", "ps", "--all", "--filter",
+                      f"label=com.docker.compose.project={self.project}", "--format",
+                      '{{.Label "com.docker.compose.service"}} {{.ID}}')
+        self.containers = dict(map(str.split, listing.splitlines()))
+
+    def docker(self, verb: str, service: str, *words: str) -> str:
+        return run("docker", verb, self.containers[service], *words)
+
+    def until(self, what: str, look: Callable[[], object]) -> None:
+        try:
+            wait_for(what, look)
+        except AssertionError as error:
+            self.fail(f"{error}\n{self.compose('logs', '--no-color', '--tail', '25')}")
+
+
+class Star(ComposeTest):
+    def find_page(self) -> None:
+        self.page = "http://" + self.docker("port", "server", "7780").strip()
+
+    def fetch(self, path: str) -> bytes:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(self.page + path, timeout=10) as response:
+            return response.read()
+
+    def status(self) -> dict:
+        try:
+            return json.loads(self.fetch("/status"))
+        except OSError:
+            return {"state": "unreachable", "workers": []}
+
+    def until_done(self) -> Path:
+        model = self.tree / "out/star/model.json"
+        self.until("the model", lambda: self.status()["state"] == "done" and model.exists())
+        return model
+
+    def updates(self, name: str) -> int:
+        """A worker's updates so far, or -1 if it is lost. The fit must still be under way."""
+        status = self.status()
+        self.assertNotIn(status["state"], ("done", "failed"), status)
+        return next((-1 if worker["state"] == "lost" else worker["updates"]
+                     for worker in status["workers"] if worker["name"] == name), 0)
+
+    def until_working(self, name: str) -> None:
+        before = max(self.updates(name), 0)
+        self.until(f"{name} to work", lambda: self.updates(name) > before + 10)
+
+    def check_containment(self) -> None:
+        for service in "server", *WORKERS:
+            self.until(f"{service} to be healthy", lambda: inspect(
+                self.containers[service])["State"]["Health"]["Status"] == "healthy")
+            seen = self.docker("exec", service, "sh", "-c",
+                               "id -u; find / -path /proc -prune -o -name '*.key' -print")
+            self.assertEqual(seen.split(), ["10001", f"/key/{service}.key"])
+            self.assertRegex(self.docker("port", service),
+                             r"\A7780/tcp -> 127\.0\.0\.1:\d+\n\Z" if service == "server" else "^$")
+
+    def test_generated_data(self) -> None:
+        self.up()
+        self.find_page()
+        model = self.until_done()
+        run("docker", "cp", self.containers["worker-1"] + ":/data/rows.svm", self.folder)
+        rows = read_libsvm(self.folder / "rows.svm")
+        self.assert_optimal(model, rows)
+        self.assertIn(b"<html", self.fetch("/"))
+        self.check_containment()
+
+        self.assertTrue(model.stat().st_mode & 0o004)
+        for folder in model.parent, model.parent.parent:
+            self.assertEqual(folder.stat().st_uid, OWNER)
+
+        # `run` starts the setup again, which must keep the keys that the server holds.
+        self.compose("run", "--rm", "-T", "admin", "submit", "--l2", "0.01", "-o", "ridge.json")
+        self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
+
+    def test_kills_and_a_disconnect_in_mid_fit(self) -> None:
+        rows = make_rows(4000)
+        write_libsvm(self.tree / "data/first part.svm", rows[:700])
+        write_libsvm(self.tree / "data/second.svm", rows[700:])
+        # A slow method, a message for each row, leaves time to interfere.
+        self.up(CURVET_DATA="./data", CURVET_METHOD="iag", CURVET_BATCH="1", CURVET_L2="0.01")
+        self.find_page()
+
+        self.until_working("worker-1")
+        self.docker("kill", "worker-1")
+        self.until("worker-1 to be lost", lambda: self.updates("worker-1") < 0)
+        self.docker("start", "worker-1")
+        self.until_working("worker-1")
+
+        cable = f"{self.project}_cluster", self.containers["worker-2"]
+        run("docker", "network", "disconnect", *cable)
+        self.until("worker-2 to be lost", lambda: self.updates("worker-2") < 0)
+        run("docker", "network", "connect", *cable)
+        self.until_working("worker-2")
+
+        # The engine takes `docker kill` for an order to stay down. A crash, it restarts.
+        succeeds("docker", "exec", self.containers["worker-3"],
+                 "sh", "-c", "kill -9 $(pidof curvet)")
+        self.until("a restart", lambda: inspect(self.containers["worker-3"])["RestartCount"] == 1)
+        self.until("a rejoin", lambda: self.docker("logs", "worker-3").count("joined") == 2)
+        self.until_working("worker-3")
+
+        self.docker("kill", "server")
+        self.assertFalse((self.tree / "out/star/model.json").exists())
+        self.docker("start", "server")
+        self.find_page()
+        self.assert_optimal(self.until_done(), rows, l2=0.01)
+        self.assertIn("resuming from the saved state", self.docker("logs", "server"))
+
+    def test_every_option_passes_through_and_the_cpu_limit_is_seen(self) -> None:
+        self.compose("run", "--rm", "-T", "setup")
+        curvet = "docker", "run", "--rm", "--network", "none", "--cpus", "1", "--entrypoint", "sh"
+        script = """for command in server worker peer; do curvet $command --help; done
+                    curvet generate --rows 100000 | curvet train -o /dev/null -"""
+        printed = run(*curvet, IMAGES["CURVET_IMAGE"], "-c", script)
+        self.assertRegex(printed, r"on 1 shard\b")
+        options = set(re.findall(r"^  (?:-\w, )?--([\w-]+)", printed, re.MULTILINE))
+        passed = re.findall(r"- CURVET_(\w+)", (ROOT / "deploy/compose/services.yml").read_text())
+        fixed = """admin allow cluster config help idle insecure key listen name output server
+                   server-key shard state topology workers""".split()
+        self.assertEqual(options - {name.lower().replace("_", "-") for name in passed}, set(fixed),
+                         "list each new option in deploy/compose/services.yml")
+
+
+class Peers(ComposeTest):
+    def fit(self, topology: str, **variables: str) -> list[Path]:
+        """Waits for every peer to exit for good, and returns their models."""
+        self.up(COMPOSE_FILE=f"docker-compose.{topology}.yml", **variables)
+        for peer in PEERS:
+            self.until(f"{peer} to exit",
+                       lambda: inspect(self.containers[peer])["State"]["Status"] == "exited")
+            found = inspect(self.containers[peer])
+            self.assertEqual((found["State"]["ExitCode"], found["RestartCount"]), (0, 0),
+                             self.docker("logs", peer))
+        return [self.tree / f"out/{topology}/{peer}.json" for peer in PEERS]
+
+    def test_walk_on_csv_files(self) -> None:
+        rows = make_rows(3000, features=2)
+        for name, part in ("a.csv", rows[:2000]), ("b.csv", rows[2000:]):
+            (self.tree / "data" / name).write_text("outcome,age,dose\n" + "".join(
+                f"{label},{age},{dose}\n" for label, [(_, age), (_, dose)] in part))
+        (self.tree / "data/notes.txt").write_text("not data\n")
+        (self.tree / ".env").write_text("CURVET_LABEL=outcome\nCURVET_L2=0.002\n")
+        for model in self.fit("walk", CURVET_DATA="./data", CURVET_FILES="*.csv"):
+            self.assertEqual(self.assert_optimal(model, rows, l2=0.002)["topology"], "walk")
+
+    def test_gossip_and_a_fit_that_stops_short(self) -> None:
+        models = self.fit("gossip")
+        run("docker", "cp", self.containers["peer-1"] + ":/data/rows.svm", self.folder)
+        rows = read_libsvm(self.folder / "rows.svm")
+        for model in models:
+            self.assertEqual(self.assert_optimal(model, rows)["topology"], "gossip")
+        for model in self.fit("gossip", CURVET_MAX_PASSES="2"):
+            self.assertIs(json.loads(model.read_text())["fit"]["converged"], False)
