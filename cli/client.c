@@ -1,6 +1,7 @@
 #include "cli/client.h"
 
 #include "cli/fit_flags.h"
+#include "common/base/text.h"
 #include "common/fit/report.h"
 
 #include <math.h>
@@ -64,7 +65,9 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     struct client *client = (struct client *)machine;
     struct error error;
     (void)link, (void)now;
-    snprintf(client->trouble, sizeof client->trouble, state == LINK_DOWN ? " (%s)" : "", why);
+    client->trouble[0] = '\0';
+    if (state == LINK_DOWN)
+        text_append(client->trouble, sizeof client->trouble, " (%s)", why);
     client->connected = state == LINK_UP;
     if (state == LINK_UP)
         client_ask(client);

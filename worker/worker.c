@@ -224,7 +224,9 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     struct worker *worker = (struct worker *)machine;
     struct error error;
     (void)link, (void)now;
-    snprintf(worker->trouble, sizeof worker->trouble, state == LINK_DOWN ? " (%s)" : "", why);
+    worker->trouble[0] = '\0';
+    if (state == LINK_DOWN)
+        text_append(worker->trouble, sizeof worker->trouble, " (%s)", why);
     if (state == LINK_UP) {
         say_hello(worker);
     } else if (state == LINK_REFUSED) {
