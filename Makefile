@@ -59,7 +59,7 @@ clean: ## remove everything built
 	rm -rf build
 
 help: ## list the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile mk/*.mk | expand -t 16
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile mk/*.mk | expand -t 20
 
 include $(wildcard mk/*.mk)
 -include $(OBJECTS:.o=.d)
