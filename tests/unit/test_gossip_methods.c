@@ -268,7 +268,7 @@ static bool compare_spread(struct watch *watch, const struct centre *centre,
 TEST(a_watch_sees_the_mean_and_spread_ten_times_a_pass)
 {
     const struct sample sample = sample_make((struct sample_recipe){"squared", 400, 4, .seed = 1});
-    struct spread_watch watch = {.watch = {compare_spread}};
+    struct spread_watch watch = {.watch = {.look = compare_spread}};
     struct gossip_run *run = gossip_run_create(
         (struct lockstep_setup){&sample, "method=gt-saga step=0.01 batch=1 max-passes=5", 4,
                                 .watch = &watch.watch},

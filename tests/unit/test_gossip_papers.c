@@ -106,7 +106,7 @@ static bool never(struct watch *watch, const struct centre *centre,
  * segments, with checks among them. */
 static struct network run_method(const char *options, const char *graph)
 {
-    static struct watch watch = {never};
+    static struct watch watch = {.look = never};
     sample =
         sample_make((struct sample_recipe){"logistic", ROWS, D - 1, .sorted = true, .seed = 5});
     struct gossip_run *run = gossip_run_create(
