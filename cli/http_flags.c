@@ -14,12 +14,18 @@ static void publish(struct host *host, const Curvet__Status *status)
     monitor_publish(((struct http_flags *)host)->monitor, status);
 }
 
+static void mark(struct host *host, uint64_t fit, const Curvet__Progress *progress)
+{
+    monitor_mark(((struct http_flags *)host)->monitor, fit, progress);
+}
+
 bool http_flags_open(struct http_flags *flags, struct invocation *call, enum topology topology,
                      const char *detail)
 {
     if (flags->address == NULL)
         return true;
     flags->fit.host.publish = publish;
+    flags->fit.host.mark = mark;
     return monitor_open(flags->address, topology_name(topology), detail, &call->log,
                         &flags->monitor, &call->error) ||
            error_wrap(&call->error, "--http");

@@ -30,8 +30,8 @@ bool listener_resolve(const struct address *address, struct address *numeric, bo
 
 /* Answers from now on. The responder is borrowed until the close. */
 bool listener_open(const struct address *address, struct responder *responder,
-                   const struct log *log, struct listener **listener, struct error *error);
-void listener_close(struct listener **listener);
+                   const struct log *log, struct listener **opened, struct error *error);
+void listener_close(struct listener **held);
 
 void listener_reply(struct evhttp_request *request, int code, const char *type, const void *body,
                     size_t size);

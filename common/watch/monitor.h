@@ -13,8 +13,8 @@ struct monitor;
 
 /* Listens at once. Until the first status comes, it is waiting, with `detail`. */
 bool monitor_open(const char *address, const char *topology, const char *detail,
-                  const struct log *log, struct monitor **monitor, struct error *error);
-void monitor_close(struct monitor **monitor);
+                  const struct log *log, struct monitor **opened, struct error *error);
+void monitor_close(struct monitor **held);
 
 /* These are struct host's `publish` and `mark`. */
 void monitor_publish(struct monitor *monitor, const Curvet__Status *status);

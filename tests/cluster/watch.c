@@ -92,9 +92,12 @@ static void check_against_model(const char *text, const json_t *fit)
 static void check_curve_against_trace(int port)
 {
     const json_t *points = json_object_get(http_get_json(port, "/curve"), "points");
-    const char *last = process_output(process_run(0, "tail -n 1 trace.csv | cut -d, -f8"));
-    assert_near(number_at(json_array_get(points, json_array_size(points) - 1), "grad_norm"),
-                strtod(last, NULL), 0);
+    char *rest = process_output(process_run(0, "sed 1d trace.csv | cut -d, -f8"));
+    size_t count = 0;
+    for (const char *line; (line = strsep(&rest, "\n"))[0] != '\0'; count++)
+        assert_near(number_at(json_array_get(points, count), "grad_norm"), strtod(line, NULL), 0);
+    assert_true(count > 1);
+    assert_int_equal(json_array_size(points), count);
 }
 
 TEST(every_view_agrees_with_the_model_file)
@@ -123,7 +126,7 @@ TEST(every_view_agrees_with_the_model_file)
     check_curve_against_trace(star.http);
 
     process_run(3, "curvet submit --server 127.0.0.1:%d --max-passes 1 --tol 0", star.port);
-    assert_contains(await_text(star.http, "/status", "\"fits\": 2"), "--max-passes");
+    assert_contains(await_text(star.http, "/status", "--max-passes"), "\"fits\": 2");
     assert_near(number_at(http_get_json(star.http, "/curve"), "fit"), 2, 0);
     stop(&star, 0);
     assert_contains(process_log(process_run(1, "curvet status --http %d", star.http)), "no answer");
