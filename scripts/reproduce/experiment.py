@@ -86,6 +86,24 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
         return list(pool.map(work, items))
 
 
+def tune(attempt: Callable[[float], Result], cost: Callable[[Result], float],
+         step: float) -> tuple[float, Result]:
+    """The step and its result, moved by quarters from `step` until no neighbour costs less."""
+    tried: dict[int, Result] = {}
+
+    def rung(index: int) -> float:
+        return float(f"{step * 1.25**index:.2g}")
+
+    at = 0
+    while True:
+        near = (at, at - 1, at + 1)
+        tried.update({index: attempt(rung(index)) for index in near if index not in tried})
+        best = min(near, key=lambda index: cost(tried[index]))
+        if best == at:
+            return rung(at), tried[at]
+        at = best
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints Markdown, ready for the docs."""
     print(f"\n{title}\n")
