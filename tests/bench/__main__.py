@@ -28,7 +28,8 @@ SECTIONS: dict[str, Callable[[Context, Result], None]] = {
     "links": measure_links,
     "simulation": measure_simulation,
 }
-GROUPS = {"all": list(SECTIONS), "work": list(SPEED_TARGETS), "data": [], "table": []}
+GROUPS: dict[str, list[str]] = {
+    "all": list(SECTIONS), "work": list(SPEED_TARGETS), "data": [], "table": []}
 
 
 def parse_arguments() -> argparse.Namespace:

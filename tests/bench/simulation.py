@@ -20,7 +20,7 @@ CHART = "workers.png"
 COUNTS = (4, 10, 30, 100, 300, 1000)
 LARGE_MESSAGE = 1 << 18
 CALIBRATED, SOLVES = "calibrated", "solves alone"
-REMOVED = {  # the flags that each variant sets to no cost
+REMOVED: dict[str, list[str]] = {  # the flags that each variant sets to no cost
     CALIBRATED: [],
     "free rows": ["row-seconds"],
     "free messages": ["message-seconds"],

@@ -11,7 +11,7 @@ from .fits import Fit, run_curvet, run_liblinear, typical
 from .libraries import Library
 from .report import Result, duration, figure, megabytes
 
-SPEED_TARGETS = {  # the peer's time over curvet's
+SPEED_TARGETS: dict[str, dict[str, float]] = {  # the peer's time over curvet's
     "a9a": {"LIBLINEAR": 6},
     "w8a": {"LIBLINEAR": 3},
     "fashion": {"LIBLINEAR": 12, "scikit-learn": 4},

@@ -55,9 +55,12 @@ def liblinear(x: Any, y: np.ndarray, solver: str, tolerance: float) -> Solve:
     return solve
 
 
+PACKAGES = {"scikit-learn": scikit_learn, "glum": glum, "liblinear-multicore": liblinear}
+
+
 def main(cache: str, package: str, layout: str, tolerance: str, limit: str, output: str,
          solver: str) -> None:
-    prepare = {"scikit-learn": scikit_learn, "glum": glum, "liblinear-multicore": liblinear}[package]
+    prepare = PACKAGES[package]
     rows = Rows.load(Path(cache))
     x, y = rows.x.toarray() if layout == "dense" else rows.x, rows.classes
     del rows
