@@ -112,7 +112,7 @@ static bool report_metrics(struct invocation *call, const struct prediction *job
         return false;
     const Curvet__Roles *roles = shard_summary(job->shard)->roles;
     if (roles != NULL && roles->label[0] == '\0') {
-        log_info(&call->log, "no_labels", "the data has no label column, so there are no metrics");
+        log_info(&call->log, "no-labels", "the data has no label column, so there are no metrics");
         return true;
     }
     char note[600] = "";
@@ -120,7 +120,7 @@ static bool report_metrics(struct invocation *call, const struct prediction *job
         const Curvet__Schema *schema = job->model.schema;
         names_describe(schema->classes, schema->n_classes, note, sizeof note);
         log_warning(
-            &call->log, "unknown_labels",
+            &call->log, "unknown-labels",
             "the metrics leave out %s of %s rows, whose label is missing or %s%s",
             text_count(job->data.x.rows - metrics.rows).text, text_count(job->data.x.rows).text,
             schema->n_classes > 0 ? "not one of the model's: " : "out of the loss's range", note);

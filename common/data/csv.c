@@ -243,7 +243,7 @@ bool csv_finish(const struct table_load *load, struct error *error)
 {
     const struct table *table = load->table;
     if (load->source->options.drop_missing)
-        log_event(load->log, table->dropped > 0 ? LOG_WARNING : LOG_INFO, "dropped",
+        log_event(load->log, table->dropped > 0 ? LOG_WARNING : LOG_INFO, "missing",
                   LOG_FIELDS(LOG_NUMBER("rows", table->dropped)),
                   "dropped %s row%s with missing values, and kept %s",
                   text_count(table->dropped).text, table->dropped == 1 ? "" : "s",
@@ -253,7 +253,7 @@ bool csv_finish(const struct table_load *load, struct error *error)
         if (!csv_check_identifier(table, column, error))
             return false;
         if (column->levels.count > 0)
-            log_info(load->log, "text_column", "column \"%s\" is text, with %s level%s here",
+            log_info(load->log, "text-column", "column \"%s\" is text, with %s level%s here",
                      column->name, text_count(column->levels.count).text,
                      column->levels.count == 1 ? "" : "s");
         else if (is_named_like_identifier(column->name))

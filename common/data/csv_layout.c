@@ -254,7 +254,7 @@ static bool name_fields(const struct table_load *load, const struct survey *surv
         (first->role == CSV_UNNAMED || strcmp(first->name, "Unnamed: 0") == 0) &&
         begins_with_index(layout)) {
         first->role = CSV_IGNORED;
-        log_info(load->log, "index_column", "%s: leaving out the unnamed first column, an index",
+        log_info(load->log, "index-column", "%s: leaving out the unnamed first column, an index",
                  load->name);
     }
     return true;

@@ -149,7 +149,7 @@ static bool cast_usual_label(const struct caster *caster)
         error_format(caster->error, ERROR_INPUT, "say which column to predict with --label");
         return list_fields(caster);
     }
-    log_info(caster->load->log, "label_column", "%s: the label is column \"%s\"",
+    log_info(caster->load->log, "label-column", "%s: the label is column \"%s\"",
              caster->load->name, label->name);
     return take_role(caster, label, CSV_LABEL);
 }

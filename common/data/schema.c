@@ -38,7 +38,7 @@ static bool keep_list(struct merger *merger, const struct names *set, bool fold,
     if (*list == NULL || sorted_list(set, true, &merger->scratch, &folded) == NULL)
         return error_no_memory(merger->error);
     if (folded < *count)
-        log_warning(merger->log, "letter_case",
+        log_warning(merger->log, "letter-case",
                     "some values of \"%s\" differ only in letter case, and are kept apart", what);
     for (size_t i = 0; i < *count; i++)
         (*list)[i] = pool_text(merger->pool, (*list)[i]);
@@ -228,7 +228,7 @@ static bool merge_roles(struct merger *merger)
             log_warning(merger->log, "weights", "%s has a --weight, but each row of %s weighs 1",
                         names[!weight], names[weight]);
         if (strcmp(first->label, other->label) != 0)
-            log_warning(merger->log, "label_columns", "the label is \"%s\" at %s and \"%s\" at %s",
+            log_warning(merger->log, "label-columns", "the label is \"%s\" at %s and \"%s\" at %s",
                         first->label, names[0], other->label, names[1]);
     }
     curvet__roles__init(roles);

@@ -162,7 +162,7 @@ static bool copy_indexed(struct binding *binding)
         end_row(&copy, i);
     }
     if (unknown > 0)
-        log_event(binding->log, LOG_WARNING, "unseen_indices",
+        log_event(binding->log, LOG_WARNING, "unseen-indices",
                   LOG_FIELDS(LOG_NUMBER("entries", unknown)),
                   "entries with an index that the model has not seen count as 0: %s of them%s",
                   text_count(unknown).text,
@@ -290,7 +290,7 @@ static bool bind_named(struct binding *binding)
         if (routes[j].unknown > 0 && !binding->unseen)
             return misfit(binding, "levels");
         if (routes[j].unknown > 0)
-            log_event(binding->log, LOG_WARNING, "unseen_levels",
+            log_event(binding->log, LOG_WARNING, "unseen-levels",
                       LOG_FIELDS(LOG_TEXT("column", name), LOG_NUMBER("rows", routes[j].unknown)),
                       "column \"%s\": %s row%s an unseen level, such as \"%s\", which counts as %s",
                       name, text_count(routes[j].unknown).text,
