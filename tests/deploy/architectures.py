@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from support import PROGRAM, TOLERANCE, DeploymentTest, Word, make_rows, run, write_libsvm
+from support import (PROGRAM, TOLERANCE, DeploymentTest, Word, make_rows, run, wait_for,
+                     write_libsvm)
 
 CROSS = Path(PROGRAM).parent / "arm64"
 NATIVE = [PROGRAM]
 ARM64 = ["qemu-aarch64", "-L", CROSS / "sysroot", CROSS / "curvet"]
-# The first x86-64 instruction set: no SSE4, AVX or FMA. OpenBLAS must choose for itself.
+# QEMU's default processor has no SSE4, AVX or FMA. OpenBLAS must choose for itself.
 OLDEST = ["qemu-x86_64", "-cpu", "qemu64", "-U", "OPENBLAS_CORETYPE", PROGRAM]
 
 
@@ -28,9 +29,10 @@ class Architectures(DeploymentTest):
                 f"site-{site}.log", *worker, "worker", "--server", address, "--key",
                 f"allow/site-{site}.key", "--server-key", "server.pub", "--shard",
                 f"{site}/{len(workers)}", "data.svm"))
-        for process in reversed(processes):
-            self.assertEqual(process.wait(300), 0,
-                             "".join(log.read_text() for log in self.folder.glob("*.log")))
+        wait_for("a failure or the end", lambda: any(process.poll() for process in processes) or
+                 all(process.poll() == 0 for process in processes))
+        self.assertEqual([process.poll() for process in processes], [0] * len(processes),
+                         "".join(log.read_text() for log in self.folder.glob("*.log")))
         self.assert_optimal(self.folder / "model.json", rows)
 
     def test_an_arm64_worker_joins_an_x86_64_server(self) -> None:

@@ -31,6 +31,8 @@ def setUpModule() -> None:
     if not IMAGES["CURVET_IMAGE"]:
         IMAGES.update(CURVET_IMAGE=unique_name(), CURVET_BASE_IMAGE=base_image())
         unittest.addModuleCleanup(remove_build, IMAGES["CURVET_IMAGE"], untagged_images())
+    else:
+        inspect(IMAGES["CURVET_IMAGE"])
 
 
 class ComposeTest(DeploymentTest):
@@ -125,11 +127,12 @@ class Star(ComposeTest):
         self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
 
     def test_kills_and_a_disconnect_in_mid_fit(self) -> None:
-        rows = make_rows(4000)
+        rows = make_rows(2500)
         write_libsvm(self.tree / "data/first part.svm", rows[:700])
         write_libsvm(self.tree / "data/second.svm", rows[700:])
         # A slow method, a message for each row, leaves time to interfere.
-        self.up(CURVET_DATA="./data", CURVET_METHOD="iag", CURVET_BATCH="1", CURVET_L2="0.01")
+        self.up(CURVET_DATA="./data", CURVET_METHOD="iag", CURVET_BATCH="1", CURVET_L2="0.01",
+                CURVET_MAX_PASSES="100000")
         self.find_page()
 
         self.until_working("worker-1")
@@ -160,10 +163,10 @@ class Star(ComposeTest):
 
     def test_every_option_passes_through_and_the_cpu_limit_is_seen(self) -> None:
         self.compose("run", "--rm", "-T", "setup")
-        curvet = "docker", "run", "--rm", "--network", "none", "--cpus", "1", "--entrypoint", "sh"
+        shell = "docker run --rm --pull never --network none --cpus 1 --entrypoint sh".split()
         script = """for command in server worker peer; do curvet $command --help; done
                     curvet generate --rows 100000 | curvet train -o /dev/null -"""
-        printed = run(*curvet, IMAGES["CURVET_IMAGE"], "-c", script)
+        printed = run(*shell, IMAGES["CURVET_IMAGE"], "-c", script)
         self.assertRegex(printed, r"on 1 shard\b")
         options = set(re.findall(r"^  (?:-\w, )?--([\w-]+)", printed, re.MULTILINE))
         passed = re.findall(r"- CURVET_(\w+)", (ROOT / "deploy/compose/services.yml").read_text())

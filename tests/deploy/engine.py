@@ -28,6 +28,7 @@ def inspect(name: str) -> dict:
 def base_image() -> str:
     """CURVET_BASE_IMAGE, or Debian's image if it is here already, or else a new one."""
     if given := os.environ.get("CURVET_BASE_IMAGE"):
+        inspect(given)  # It must be here, since no check pulls from a registry.
         return given
     if succeeds("docker", "image", "inspect", OFFICIAL_BASE):
         return OFFICIAL_BASE
