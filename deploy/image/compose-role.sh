@@ -30,14 +30,15 @@ setup() {
         done >/public/cluster
     fi
     chown -R "$CURVET_USER" /keys/*
-    [ -n "${CURVET_DATA:-}" ] || curvet generate --rows "${CURVET_ROWS:-100000}" -o /generated/rows.svm
+    [ -n "${CURVET_DATA:-}" ] ||
+        curvet generate --rows "${CURVET_ROWS:-100000}" -o /generated/rows.svm
 
     # The engine creates a missing folder as root's. The checkout's owner must be able to empty it.
     owner=$(stat -c %u /checkout)
     [ "$(stat -c %u /out)" -ne 0 ] || [ -n "$(ls -A /out)" ] || chown "$owner" /out
     mkdir -p "/out/$1"
-    chown "$owner:${CURVET_USER#*:}" "/out/$1"
-    chmod 775 "/out/$1"
+    chown -Rh "$owner:${CURVET_USER#*:}" "/out/$1"
+    chmod -R g+rwX "/out/$1"
 }
 
 # Runs a command on the part of the data that belongs to site $1.

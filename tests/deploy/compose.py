@@ -122,7 +122,9 @@ class Star(ComposeTest):
         for folder in model.parent, model.parent.parent:
             self.assertEqual(folder.stat().st_uid, OWNER)
 
-        # `run` starts the setup again, which must keep the keys that the server holds.
+        # A second setup must keep the keys, and let a model of the host's user be replaced.
+        model.with_name("ridge.json").write_text("{}")
+        self.compose("run", "--rm", "-T", "setup")
         self.compose("run", "--rm", "-T", "admin", "submit", "--l2", "0.01", "-o", "ridge.json")
         self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
 
