@@ -46,7 +46,8 @@ void metric_fit_diagonal(struct metric *metric, const struct problem *problem,
 {
     const double intercept = problem->intercept ? diagonal[problem->penalised] : 0;
     for (size_t j = 0; j < problem->size; j++)
-        fit_column(metric, problem, j, diagonal[j], diagonal[problem->size + j], intercept);
+        fit_column(metric, problem, j, diagonal[j],
+                   problem->intercept ? diagonal[problem->size + j] : 0, intercept);
 }
 
 void metric_fit_triangle(struct metric *metric, const struct problem *problem, const double *H)

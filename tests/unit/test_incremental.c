@@ -236,6 +236,22 @@ TEST(a_crash_at_any_moment_is_survived)
         }
 }
 
+/* The next check cannot complete, and the coordinator gives no updates 20 passes after it opens. */
+TEST(the_others_come_to_rest_when_a_shard_falls_silent)
+{
+    const struct sample sample = awkward("logistic", 100);
+    for (const struct variant *variant = exact; variant < exact_end; variant++) {
+        struct lockstep *run = lockstep_create(setup_of(variant, &sample, "step=0.01"));
+        for (size_t turn = 0; turn < 100; turn++)
+            lockstep_turn(run, turn % 4);
+        const double before = coordinator_model(run->coordinator).run.passes;
+        for (size_t turn = 0; turn < 2000; turn++)
+            lockstep_turn(run, turn % 3);
+        assert_int_equal(coordinator_outcome(run->coordinator), OUTCOME_RUNNING);
+        assert_at_most(coordinator_model(run->coordinator).run.passes - before, 22);
+    }
+}
+
 TEST(a_path_of_penalties_is_followed)
 {
     const struct sample sample = awkward("logistic", 200);
@@ -283,6 +299,7 @@ int main(void)
         cmocka_unit_test(a_tolerance_below_rounding_stops_the_fit),
         cmocka_unit_test(a_crash_keeps_the_progress),
         cmocka_unit_test(a_crash_at_any_moment_is_survived),
+        cmocka_unit_test(the_others_come_to_rest_when_a_shard_falls_silent),
         cmocka_unit_test(a_path_of_penalties_is_followed),
         cmocka_unit_test(blocks_respect_min_rows),
     };
