@@ -70,7 +70,7 @@ class Group:
     def _failure(self, process: "subprocess.Popen[str]") -> Failed:
         how = f"ran past {self._limit:.0f} s" if self.expired else f"exited with {process.wait()}"
         logs = "".join(log.read_text(errors="replace")[-1500:] for log in self._logs.values())
-        return Failed(f"{process.args!r} {how}\n{logs}")
+        return Failed(f"a process {how}\n{process.args!r}\n{logs}")
 
     def _expire(self) -> None:
         self.expired = True
