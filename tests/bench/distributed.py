@@ -17,7 +17,7 @@ from .machine import peer_command
 from .processes import Group, run
 from .report import Result, duration, figure
 
-SPARK_ITERATIONS = 1000
+SPARK_ITERATIONS = 500
 FLOWER_ROUNDS = 100
 QUICK_ROUNDS = 5
 
