@@ -37,7 +37,9 @@ $(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
 	@rm -f $@ && $(AR) rcs $@ $^
 
 # The kernels are plain loops that count on the compiler's vectoriser.
+# Those over rows spell their vectors out, and would only be slowed by its gathers.
 $(BUILD)/common/model/%.o: VECTORISE = $(if $(SANITIZE),,-O3)
+$(BUILD)/common/model/rows.o: VECTORISE = -fno-tree-vectorize
 
 $(BUILD)/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D) && echo "cc $<"

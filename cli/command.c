@@ -11,7 +11,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#define VARIABLE_PREFIX "CURVET_"
+
 enum {
+    VARIABLE_BYTES = 64,
     MOST_GROUPS = 12,
     MOST_CONFIG_BYTES = 1 << 20,
 };
@@ -66,6 +69,9 @@ static char *trim(char *text)
 
 static bool read_config_line(char *line, const struct option_group *groups, struct error *error)
 {
+    char *comment = strchr(line, '"') == NULL ? strstr(line, " #") : NULL;
+    if (comment != NULL)
+        *comment = '\0';
     const char *name = trim(strsep(&line, "="));
     if (name[0] == '#' || (name[0] == '\0' && line == NULL))
         return true;
@@ -101,13 +107,41 @@ static bool read_config(struct invocation *call, const char *path,
     return true;
 }
 
+static void variable_name(const struct option_spec *spec, char name[VARIABLE_BYTES])
+{
+    snprintf(name, VARIABLE_BYTES, VARIABLE_PREFIX "%s", spec->name);
+    for (char *letter = name; *letter != '\0'; letter++)
+        *letter = (char)(*letter == '-' ? '_' : toupper(*letter));
+}
+
+/* Other commands' variables may be set too, so only a near miss is worth a warning. */
+static void warn_of_misspelling(const struct invocation *call, const struct option_group *groups,
+                                const char *entry)
+{
+    char given[VARIABLE_BYTES];
+    char meant[VARIABLE_BYTES] = "";
+    snprintf(given, sizeof given, "%.*s", (int)strcspn(entry, "="), entry);
+    for (; groups->specs != NULL; groups++) {
+        for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++) {
+            char name[VARIABLE_BYTES];
+            variable_name(spec, name);
+            if (strcmp(name, given) == 0)
+                return;
+            if (text_is_near(name, given))
+                memcpy(meant, name, sizeof name);
+        }
+    }
+    if (meant[0] != '\0')
+        log_warning(&call->log, "option", "%s is not an option and is ignored; did you mean %s?",
+                    given, meant);
+}
+
 static bool read_environment(struct invocation *call, const struct option_group *groups)
 {
     for (; groups->specs != NULL; groups++) {
         for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++) {
-            char name[64] = "CURVET_";
-            for (const char *letter = spec->name; *letter != '\0'; letter++)
-                text_append(name, sizeof name, "%c", *letter == '-' ? '_' : toupper(*letter));
+            char name[VARIABLE_BYTES];
+            variable_name(spec, name);
             const char *value = getenv(name);
             if (value != NULL && value[0] != '\0' &&
                 !option_set(spec, groups->target, value, &call->error))
@@ -197,6 +231,9 @@ bool command_parse(struct invocation *call, const struct option_group *groups)
         call->error.kind = ERROR_NONE;
         return false;
     }
+    for (char **entry = environ; *entry != NULL; entry++)
+        if (strncmp(*entry, VARIABLE_PREFIX, strlen(VARIABLE_PREFIX)) == 0)
+            warn_of_misspelling(call, all, *entry);
     return ok && check_operands(call);
 }
 

@@ -1,5 +1,6 @@
 /* Finds the command, runs it, and turns its outcome into an exit status. */
 #include "cli/command.h"
+#include "cli/startup.h"
 #include "common/base/version.h"
 
 #include <errno.h>
@@ -55,6 +56,7 @@ static bool dispatch(struct invocation *call, const char *name)
 
 int main(int argc, char **argv)
 {
+    startup_finish();
     if (argc < 2) {
         print_overview(stderr);
         return ERROR_INPUT;

@@ -4,14 +4,24 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 enum {
-    ALIGNMENT = 64
+    ALIGNMENT = 64,
+    PAGE = 1 << 16, /* the largest that a small page can be */
+    LARGE = 4 << 20,
 };
 
 struct pool_block {
     struct pool_block *next;
 };
+
+void pool_advise_large(void *memory, size_t size)
+{
+    const size_t lead = (PAGE - (uintptr_t)memory % PAGE) % PAGE;
+    if (size >= LARGE)
+        madvise((char *)memory + lead, size - lead, MADV_HUGEPAGE);
+}
 
 void *pool_take(struct pool *pool, size_t count, size_t size)
 {
@@ -22,6 +32,7 @@ void *pool_take(struct pool *pool, size_t count, size_t size)
         pool->failed = true;
         return NULL;
     }
+    pool_advise_large(block, count * size);
     block->next = pool->blocks;
     pool->blocks = block;
     char *start = (char *)(block + 1);

@@ -25,6 +25,9 @@ static inline bool pool_check(const struct pool *pool, struct error *error)
     return !pool->failed || error_no_memory(error);
 }
 
+/* Asks for huge pages under a large buffer, as pool_take does: they make random access faster. */
+void pool_advise_large(void *memory, size_t size);
+
 /* Frees everything. The pool may itself lie in memory that it gave out. */
 void pool_release(struct pool *pool);
 

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 void text_append(char *text, size_t size, const char *format, ...)
 {
@@ -69,6 +70,18 @@ bool text_check_name(const char *name, struct error *error)
                        "\"%.80s\" is not a valid name; use 1 to %zu letters, digits, '.', '_' or "
                        "'-', not starting with '.' or '-'",
                        name, LIMIT_NAME_BYTES);
+}
+
+bool text_is_near(const char *first, const char *second)
+{
+    for (; *first != '\0' && strncasecmp(first, second, 1) == 0; first++)
+        second++;
+    if (*first == '\0' || *second == '\0')
+        return strlen(first) + strlen(second) <= 1;
+    return strcasecmp(first + 1, second) == 0 || strcasecmp(first, second + 1) == 0 ||
+           strcasecmp(first + 1, second + 1) == 0 ||
+           (first[0] == second[1] && first[1] == second[0] &&
+            strcasecmp(first + 2, second + 2) == 0);
 }
 
 struct number_text text_number(double value)

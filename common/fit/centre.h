@@ -98,7 +98,7 @@ struct round_request {
     const double *point; /* copied */
     Curvet__Task__Curvature curvature;
     bool single;
-    double slack;
+    double slack, grain;
     bool hold;       /* give no UPDATE tasks until it completes */
     bool for_update; /* its rows count as passes, not check passes, unless it ends the fit */
 };

@@ -153,6 +153,7 @@ static void fill_round_task(const struct coordinator *coordinator, Curvet__Task 
     task->curvature = request->curvature;
     task->single = request->single;
     task->slack = request->slack;
+    task->grain = request->grain;
     task->prime = request->curvature == CURVET__TASK__CURVATURE__FULL && request->for_update;
     if (request->kind == CURVET__TASK__KIND__SURVEY) {
         task->n_point = 0;

@@ -59,7 +59,7 @@ size_t rounds_curvature_size(const struct problem *problem, Curvet__Task__Kind k
     if (kind != CURVET__TASK__KIND__EVALUATE || form == CURVET__TASK__CURVATURE__NONE)
         return 0;
     if (form == CURVET__TASK__CURVATURE__DIAGONAL)
-        return 2 * problem->size;
+        return (problem->intercept ? 2 : 1) * problem->size;
     if (form == CURVET__TASK__CURVATURE__BLOCKS)
         return problem->outputs * triangle_size(problem->width);
     return triangle_size(problem->size);
@@ -131,6 +131,7 @@ static void keep_curves(const struct sweep *sweep, struct tile *tile)
 static void refresh_curves(const struct sweep *sweep, struct tile *tile)
 {
     const struct round_sweep *round = round_of(sweep);
+    site_thin_curvature(&round->space->site, tile, round->task->grain);
     site_refresh_curvature(&round->space->site, tile, round->task->slack);
 }
 
@@ -140,28 +141,17 @@ static void hold_curves(const struct sweep *sweep, struct tile *tile)
         round_of(sweep)->space->site.held[tile->rows.list[i]] = tile->curve[i];
 }
 
-/* Rounds a share below `least` to that or to 0, at random and without bias. Most rows are sure of
- * most classes, so this leaves few to multiply. */
-static double thin(double share, double least, size_t row)
-{
-    struct random random = {row};
-    return fabs(share) >= least ? share : random_uniform(&random) * least < share ? least : 0;
-}
-
 /* The second derivative between two classes, from the kept curves. */
 static void pair_curves(const struct sweep *sweep, struct tile *tile)
 {
     const struct round_sweep *round = round_of(sweep);
     const size_t outputs = tile->rows.problem->outputs;
-    const bool rough = round->task->curvature == CURVET__TASK__CURVATURE__BLOCKS &&
-                       round->space->site.min_rows <= 1;
-    const double least = rough ? round->task->slack / 4 : 0;
     for (size_t i = 0; i < tile->rows.count; i++) {
         const double *p = round->space->curves + tile->rows.list[i] * outputs;
         const double share = p[round->first] * ((round->first == round->second) - p[round->second]);
-        tile->curve[i] =
-            outputs == 1 ? p[0] : tile->weight[i] * thin(share, least, tile->rows.list[i]);
+        tile->curve[i] = outputs == 1 ? p[0] : tile->weight[i] * share;
     }
+    site_thin_curvature(&round->space->site, tile, round->task->grain);
 }
 
 static bool pair_block(const struct workspace *space, const Curvet__Task *task, size_t first,

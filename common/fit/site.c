@@ -12,16 +12,26 @@ bool site_check_rows(const struct site *site, size_t rows, struct error *error)
                        site->min_rows);
 }
 
+/* At a guarded site no row is skipped, which could leave a sum over a single one. */
+void site_thin_curvature(const struct site *site, struct tile *tile, double grain)
+{
+    for (size_t i = 0; grain > 0 && site->min_rows <= 1 && i < tile->rows.count; i++) {
+        struct random random = {tile->rows.list[i]};
+        if (fabs(tile->curve[i]) < grain)
+            tile->curve[i] = random_uniform(&random) * grain < tile->curve[i] ? grain : 0;
+    }
+}
+
 void site_refresh_curvature(const struct site *site, struct tile *tile, double slack)
 {
-    /* Skipping could leave a change that comes from a single row. */
-    if (site->min_rows > 1)
-        slack = 0;
+    const uint32_t *rows = tile->rows.list;
+    slack = site->min_rows > 1 ? 0 : slack;
     for (size_t i = 0; i < tile->rows.count; i++) {
-        double *held = &site->held[tile->rows.list[i]];
-        const double change = tile->curve[i] - *held;
-        const bool keep = fabs(change) <= slack * *held;
-        *held = keep ? *held : tile->curve[i];
-        tile->curve[i] = keep ? 0 : change;
+        const double held = site->held[rows[i]];
+        const double change = tile->curve[i] - held;
+        /* Arithmetic, since a branch here would be a coin toss. */
+        const double taken = change * (double)(fabs(change) > slack * held);
+        site->held[rows[i]] = held + taken;
+        tile->curve[i] = taken;
     }
 }

@@ -66,8 +66,12 @@ struct site_ops {
 /* Fails, naming --min-rows, if something computed from `rows` rows may not leave this site. */
 bool site_check_rows(const struct site *site, size_t rows, struct error *error);
 
-/* For a visit: replaces each row's `curve` by the change from what is held, and updates that. Rows
- * whose curvature moved by less than the fraction `slack` are left as they are. */
+/* For a visit, with one `curve` a row. Rounds those under `grain` to that or to 0, without bias and
+ * always alike for one row. Most rows of a good fit have little curvature, so few are left. */
+void site_thin_curvature(const struct site *site, struct tile *tile, double grain);
+
+/* Likewise. Replaces each `curve` by the change from what is held, and updates that. Rows whose
+ * curvature moved by less than the fraction `slack` are left as they are. */
 void site_refresh_curvature(const struct site *site, struct tile *tile, double slack);
 
 #endif

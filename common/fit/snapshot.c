@@ -42,7 +42,8 @@ static void list_round(struct archive *archive, struct coordinator *coordinator)
     archive_flag(archive, &round->request.single);
     archive_flag(archive, &round->request.hold);
     archive_flag(archive, &round->request.for_update);
-    list_finite(archive, (double *[]){&round->request.slack, &round->opened_at, NULL});
+    list_finite(archive, (double *[]){&round->request.slack, &round->request.grain,
+                                      &round->opened_at, NULL});
     archive_vector(archive, round->point, coordinator->centre.problem.size);
     round->unanswered = 0;
     for (size_t shard = 0; shard < coordinator->centre.shards; shard++) {

@@ -84,10 +84,15 @@ bool method_check_hessian(const struct problem *problem, size_t copies, size_t m
     return true;
 }
 
+double cost_of_triangle(size_t side)
+{
+    return 20e-6 + 4e-9 * (double)triangle_size(side);
+}
+
 double cost_of_solve(size_t side)
 {
     const double n = (double)side;
-    return 20e-6 + 4e-9 * n * n + n * n * n / 3 / 25e9;
+    return 2e-9 * n * n + n * n * n / 3 / 25e9;
 }
 
 double cost_of_gradient(const struct centre *centre)
@@ -116,7 +121,9 @@ static bool hessian_pays(const struct centre *centre)
         return false;
     if (problem->size <= 1000 || centre->options->blocks > 0)
         return true;
-    const double with = 10 * cost_of_solve(problem->size) + 4 * cost_of_hessian(centre) / sites;
+    const double with =
+        10 * (cost_of_solve(problem->size) + sites * cost_of_triangle(problem->size)) +
+        4 * cost_of_hessian(centre) / sites;
     return with < 200 * (cost_of_gradient(centre) / sites + centre->round_trip);
 }
 

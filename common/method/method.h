@@ -46,8 +46,9 @@ bool method_check_size(const struct problem *problem, size_t memory, struct erro
 bool method_check_hessian(const struct problem *problem, size_t copies, size_t memory,
                           struct error *error);
 
-/* Roughly, in seconds on one core: what one factorisation costs the centre, with the handling of
- * the triangle that led to it; and a pass over all rows for the gradient, or for the Hessian. */
+/* Roughly, in seconds on one core: for the centre, taking in a message with a triangle, and one
+ * factorisation; and for the sites, a pass over all rows for the gradient, or for the Hessian. */
+double cost_of_triangle(size_t side);
 double cost_of_solve(size_t side);
 double cost_of_gradient(const struct centre *centre);
 double cost_of_hessian(const struct centre *centre);

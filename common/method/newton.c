@@ -11,21 +11,22 @@
  * with the H that is held, and a round's gradient does not involve it. */
 #include "common/method/descent.h"
 #include "common/method/method.h"
+#include "common/method/newton_site.h"
 #include "common/model/quadratic.h"
 #include "common/model/vector.h"
 
 #include <math.h>
-#include <stdlib.h>
+
+#define CHEAP_WAVE_SECONDS 3e-3 /* for an update from every shard */
+#define SETTLED 1e-4 /* of all that F has fallen: what a last incremental pass may still gain */
 
 enum {
     MOST_BLOCKS = 16,
     MOST_INCREMENTAL_PASSES = 10,
     MOST_STALLS = 4,
+    HEAVY_HESSIAN = 8, /* gradients, in cost: past this it is sampled */
+    SAMPLE_PER_COEFFICIENT = 12,
 };
-static double knob(const char *name, double fallback)
-{
-    return getenv(name) ? atof(getenv(name)) : fallback;
-}
 
 struct centre_state {
     double *H, *b; /* sums over the rows */
@@ -34,15 +35,16 @@ struct centre_state {
     bool incremental;
     bool careful; /* every round forms H anew, in double precision */
     bool spoiled; /* the next must form it anew */
-    double slack;
+    double slack, grain;
     double last_gap;
 
     size_t blocks;
-    size_t *done;   /* updates from each shard */
-    double slowest; /* the passes of the shard that has made fewest */
-    bool unsolved;  /* b or H changed after theta was set */
-    double rows;    /* in all updates so far */
-    double *mark;   /* theta when the present pass began */
+    double mean_curve; /* of a row, lately */
+    size_t *done;      /* updates from each shard */
+    double slowest;    /* the passes of the shard that has made fewest */
+    bool unsolved;     /* b or H changed after theta was set */
+    double rows;       /* in all updates so far */
+    double *mark;      /* theta when the present pass began */
     double pass_loss, pass_weight, last_objective;
 };
 
@@ -72,6 +74,7 @@ static void open_round(struct centre *centre)
                                                     : CURVET__TASK__CURVATURE__CHANGE,
                                   .single = !state->careful,
                                   .slack = state->slack,
+                                  .grain = anew ? 0 : state->grain,
                                   .hold = true,
                                   .for_update = true,
                               });
@@ -87,10 +90,11 @@ static size_t choose_blocks(const struct centre *centre)
         return centre->options->blocks;
     const double shards = (double)centre->shards;
     const double pass = (cost_of_gradient(centre) + cost_of_hessian(centre)) / shards;
-    const double update = cost_of_solve(problem->size) + centre->round_trip;
-    /* Where updates cost little in absolute terms, a few blocks are worth having anyway. */
-    const double few = update < 3e-3 ? fmax(ceil(knob("FEW", 8) / shards), knob("EACH", 4)) : 1;
-    const double worth = fmax(floor(pass / (knob("RATIO", 8) * update)), few);
+    const double wave = cost_of_solve(problem->size) + shards * cost_of_triangle(problem->size) +
+                        centre->round_trip;
+    /* Where they cost little in absolute terms, a few blocks are worth having anyway. */
+    const double few = wave < CHEAP_WAVE_SECONDS ? fmax(ceil(8 / shards), 4) : 1;
+    const double worth = fmax(floor(pass / (8 * wave)), few);
     /* The first step is taken from one block of each shard, which has to say something. */
     const double informed = floor((double)centre->survey.rows / (4 * (double)problem->size + 100));
     return (size_t)fmax(fmin(fmin(worth, informed), MOST_BLOCKS), 1);
@@ -124,11 +128,11 @@ static void start(struct centre *centre, enum start_kind kind)
     state->incremental = false;
     state->spoiled = true;
     state->last_gap = INFINITY;
+    state->grain = state->mean_curve = 0;
     /* Without a penalty, H's least eigenvalues may be anything. */
     state->careful = centre->problem.l2 == 0;
     /* Staleness costs gradient passes, so allow more where a Hessian costs many of those. */
-    state->slack =
-        knob("SLACK", fmin(0.003 * cost_of_hessian(centre) / cost_of_gradient(centre), 0.15));
+    state->slack = fmin(0.003 * cost_of_hessian(centre) / cost_of_gradient(centre), 0.15);
     if (kind == START_ORIGIN)
         begin_from_origin(centre);
     else
@@ -189,9 +193,8 @@ static bool minimise_model(struct centre *centre)
     const size_t size = centre->problem.size;
     double *step = state->descent.step;
     /* Few rows, or a rare column's few, can be fitted too well. Damping fades as they come in. */
-    const double damping = state->rows < (double)centre->survey.rows
-                               ? knob("DAMP", 0.1) * (double)size / state->rows
-                               : 0;
+    const double damping =
+        state->rows < (double)centre->survey.rows ? 0.1 * (double)size / state->rows : 0;
     quadratic_load(state->quadratic, state->H, damping);
     centre->busy_seconds += cost_of_solve(centre->problem.size);
     state->unsolved = false;
@@ -200,6 +203,13 @@ static bool minimise_model(struct centre *centre)
         fall_back_to_origin(centre);
         return false;
     }
+    /* Until a pass is done, the rows so far are all that the log has to go by. */
+    if (state->rows < (double)centre->survey.rows)
+        centre_estimate(
+            centre,
+            state->pass_loss / state->pass_weight +
+                problem_penalty(&centre->problem, centre->theta),
+            problem_gradient_norm(&centre->problem, centre->theta, state->descent.gradient));
     vector_add(size, 1, step, centre->theta);
     return true;
 }
@@ -220,6 +230,7 @@ static bool assign(struct centre *centre, size_t shard, Curvet__Task *task)
     task->blocks = blocks_of(centre, shard);
     task->single = !state->careful;
     task->slack = state->slack;
+    task->grain = state->grain;
     return true;
 }
 
@@ -244,16 +255,37 @@ static void review_pass(struct centre *centre)
     centre_estimate(centre, objective, sqrt(vector_dot(problem->size, gradient, gradient)));
 
     const double gained = state->descent.ceiling - objective;
-    log_debug(centre->log, "pass", "pass %.2f objective %.10g gap %.2e", centre->passes, objective,
-              gap);
     if (!(gained > -0.1 * fabs(state->descent.ceiling)))
         fall_back_to_origin(centre);
-    else if (gap <= knob("GAP", 1e-4) * gained || !(objective < state->last_objective) ||
-             !(gained > 0) || state->rows >= MOST_INCREMENTAL_PASSES * (double)centre->survey.rows)
+    else if (gap <= SETTLED * gained || !(objective < state->last_objective) || !(gained > 0) ||
+             state->rows >= MOST_INCREMENTAL_PASSES * (double)centre->survey.rows)
         open_round(centre);
     vector_copy(problem->size, centre->theta, state->mark);
     state->last_objective = objective;
     state->pass_loss = state->pass_weight = 0;
+}
+
+/* Where the Hessian is most of the work, a sample of the rows by their curvature will do for it:
+ * some tens for each coefficient while theta is far off, and later all that matter. The grain is a
+ * power of two, so that it seldom changes and sends rows back to be multiplied again. */
+static void choose_grain(struct centre *centre, const Curvet__Reply *reply)
+{
+    struct centre_state *state = centre->state;
+    const double rows = (double)centre->survey.rows;
+    const double enough = SAMPLE_PER_COEFFICIENT * (double)centre->problem.size;
+    const double share = fmin((double)reply->rows / rows * 4, 1);
+    const double mean = reply->sums[BLOCK_CURVATURE] / fmax((double)reply->rows, 1);
+    state->mean_curve =
+        state->mean_curve > 0 ? state->mean_curve + share * (mean - state->mean_curve) : mean;
+    if (state->careful || state->rows < enough ||
+        cost_of_hessian(centre) < HEAVY_HESSIAN * cost_of_gradient(centre))
+        return;
+    /* From the third pass on, the sample about triples with each. */
+    const double rows_for_each = rows / enough * pow(3, -fmax(state->rows / rows - 2, 0));
+    const double wanted = state->mean_curve * fmax(rows_for_each, 0.25);
+    if (wanted > 0 && wanted < 1e300 &&
+        !(wanted >= 0.8 * state->grain && wanted < 2.5 * state->grain))
+        state->grain = exp2(floor(log2(wanted)));
 }
 
 static bool absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply)
@@ -265,7 +297,7 @@ static bool absorb(struct centre *centre, size_t shard, const Curvet__Reply *rep
         state->spoiled = true;
         return true;
     }
-    if (reply->n_vector == 0 || reply->n_sums != 1)
+    if (reply->n_vector == 0 || reply->n_sums != BLOCK_SUMS)
         return false;
     vector_add(reply->n_curvature, 1, reply->curvature, state->H);
     if (!state->incremental)
@@ -276,7 +308,8 @@ static bool absorb(struct centre *centre, size_t shard, const Curvet__Reply *rep
     state->unsolved = true;
     state->rows += (double)reply->rows;
     state->pass_loss += reply->loss;
-    state->pass_weight += reply->sums[0];
+    state->pass_weight += reply->sums[BLOCK_WEIGHT];
+    choose_grain(centre, reply);
     if (!vector_is_finite(reply->n_vector, state->b) || !isfinite(state->pass_loss))
         fall_back_to_origin(centre);
     else if (state->pass_weight >= centre->problem.weight * (1 - 1e-9) && state->slowest > 0 &&
@@ -302,9 +335,6 @@ static void step_from(struct centre *centre, const struct evaluation *at)
     centre->busy_seconds += cost_of_solve(centre->problem.size);
     const double gap =
         -quadratic_step(state->quadratic, at->point, at->gradient, descent->step) / 2;
-    log_debug(centre->log, "pass", "pass %.2f objective %.10g gap %.2e gradient %.2e pivot %.1e",
-              centre->passes, at->objective, gap, at->grad_norm,
-              quadratic_least_pivot(state->quadratic));
     /* Rounding in H would hide a direction this flat, and with it part of the gap. */
     const bool flat = !(quadratic_least_pivot(state->quadratic) > 1e-6) || isnan(gap);
     const bool slow = gap > state->last_gap / 4 && gap < 1e-6 * fabs(at->objective);
@@ -348,6 +378,7 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
     case TRIAL_SHORTENED:
         /* H at an overshoot can be vast, and subtracting it later would leave only rounding. */
         state->spoiled = true;
+        state->grain = 0;
         if (state->descent.stalls > 2 * MOST_STALLS)
             centre_reach_floor(centre, at,
                                state->last_gap + fabs(at->objective - state->descent.objective));
@@ -368,6 +399,8 @@ static void archive_state(struct centre *centre, struct archive *archive)
     archive_flag(archive, &state->careful);
     archive_flag(archive, &state->spoiled);
     archive_vector(archive, &state->slack, 1);
+    archive_vector(archive, &state->grain, 1);
+    archive_number(archive, &state->mean_curve);
     archive_number(archive, &state->last_gap);
     archive_count(archive, &state->blocks, 1000000);
     if (state->incremental || (!state->careful && centre->problem.outputs == 1))
@@ -387,98 +420,6 @@ static void archive_state(struct centre *centre, struct archive *archive)
         archive_count(archive, &state->done[shard], SIZE_MAX / 2);
 }
 
-struct site_state {
-    double *constant; /* each row's g - h u, as b holds it */
-    uint32_t *block;
-    size_t next;
-};
-
-static void create_site(struct site *site, struct pool *pool)
-{
-    struct site_state *state = site->state = POOL_NEW(pool, struct site_state, 1);
-    if (state == NULL)
-        return;
-    state->constant = POOL_NEW(pool, double, site->data.x.rows);
-    state->block = POOL_NEW(pool, uint32_t, site->data.x.rows);
-}
-
-static void forget(struct site *site)
-{
-    vector_zero(site->data.x.rows, site->state->constant);
-    site->state->next = 0;
-}
-
-/* Cuts the rows into many stripes, long enough to read well from memory, and deals them to the
- * blocks in turn. Each block then samples the whole shard, however that is sorted. */
-static size_t list_block(const struct site *site, size_t blocks, size_t block)
-{
-    const size_t each = site->count / blocks;
-    const size_t stripes = blocks * (site->min_rows > 1 || each < 512 ? each : 512 + each / 256);
-    size_t count = 0;
-    for (size_t stripe = block; stripe < stripes; stripe += blocks) {
-        const size_t end = team_boundary(site->count, stripe + 1, stripes);
-        for (size_t at = team_boundary(site->count, stripe, stripes); at < end; at++)
-            site->state->block[count++] = site->rows[at];
-    }
-    return count;
-}
-
-struct update_sweep {
-    struct sweep sweep;
-    const struct site *site;
-    double slack;
-};
-
-/* The change in b is (g - h_old u - the old constant) x, less the change in H times theta. The
- * caller takes off that last part using the change as it was rounded. */
-static void visit(const struct sweep *sweep, struct tile *tile)
-{
-    const struct update_sweep *update = (const struct update_sweep *)sweep;
-    const struct site *site = update->site;
-    site_refresh_curvature(site, tile, update->slack);
-    for (size_t i = 0; i < tile->rows.count; i++) {
-        const size_t row = tile->rows.list[i];
-        const double constant = tile->slope[i] - site->held[row] * tile->score[i];
-        tile->slope[i] = constant - site->state->constant[row] + tile->curve[i] * tile->score[i];
-        site->state->constant[row] = constant;
-        tile->sums[0] += tile->weight[i];
-    }
-}
-
-static bool update(struct site *site, const Curvet__Task *task, Curvet__Reply *reply,
-                   struct error *error)
-{
-    if (task->blocks == 0 || task->blocks > site->count)
-        return error_runtime(error, "a task asks for more blocks than there are rows");
-    const size_t size = site->problem.size;
-    struct update_sweep block = {
-        .sweep = {.list = site->state->block,
-                  .count = list_block(site, task->blocks, site->state->next++ % task->blocks),
-                  .point = task->point,
-                  .visit = visit,
-                  .vector = site->vector,
-                  .triangle = site->triangle,
-                  .single = task->single},
-        .site = site,
-        .slack = task->slack,
-    };
-    if (!sweep_run(site->sweeper, &block.sweep, error))
-        return false;
-    if (block.sweep.curved > 0) {
-        triangle_multiply(size, -1, site->triangle, task->point, site->vector);
-        reply->curvature = site->triangle;
-        reply->n_curvature = triangle_size(size);
-    }
-    reply->rows = block.sweep.count;
-    reply->loss = block.sweep.loss;
-    reply->vector = site->vector;
-    reply->n_vector = size;
-    site->extra[0] = block.sweep.sums[0];
-    reply->sums = site->extra;
-    reply->n_sums = 1;
-    return true;
-}
-
 const struct method method_newton = {
     .name = "newton",
     .topologies = ON_STAR | ON_WALK,
@@ -488,5 +429,5 @@ const struct method method_newton = {
     .max_passes = 500,
     .centre =
         &(const struct centre_ops){create, start, assign, absorb, evaluated, summed, archive_state},
-    .site = &(const struct site_ops){.create = create_site, .forget = forget, .update = update},
+    .site = &newton_site,
 };

@@ -13,16 +13,12 @@
 #include "common/model/vector.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 enum {
     MOST_PRODUCTS = 500, /* for one step */
     MOST_STALLS = 6,
+    SAMPLE_PER_COLUMN = 40,
 };
-static double knob(const char *name, double fallback)
-{
-    return getenv(name) ? atof(getenv(name)) : fallback;
-}
 
 struct centre_state {
     struct descent descent;
@@ -48,29 +44,39 @@ static void create(struct centre *centre, struct pool *pool)
     preconditioner_create(&state->preconditioner, centre, pool);
 }
 
-/* Blocks are formed anew once the products made with the old ones have cost as much as that. */
+/* Blocks are formed anew once the products made with the old ones have cost half as much as that.
+ */
 static bool wants_blocks(const struct centre *centre)
 {
     const struct centre_state *state = centre->state;
     const double blocks = cost_of_hessian(centre) / (double)(centre->problem.outputs + 1);
     return state->preconditioner.factors != NULL && centre->problem.l1 == 0 &&
-           (double)state->products_on_blocks * cost_of_gradient(centre) >=
-               knob("REFRESH", 1) * blocks;
+           (!state->preconditioner.has_blocks ||
+            (double)state->products_on_blocks * cost_of_gradient(centre) >= blocks / 2);
+}
+
+/* A class's curvature at a row averages about F over the number of classes. This grain leaves a
+ * sample of so many rows for each column, or every row that matters. */
+static double grain_for_blocks(const struct centre *centre)
+{
+    const struct problem *problem = &centre->problem;
+    const double mean = fmin(centre->state->descent.objective, 1) / (double)problem->outputs;
+    return mean * problem->weight / (SAMPLE_PER_COLUMN * (double)problem->width);
 }
 
 static void open_evaluation(struct centre *centre)
 {
-    centre_open_round(centre,
-                      &(struct round_request){
-                          .kind = CURVET__TASK__KIND__EVALUATE,
-                          .point = centre->theta,
-                          .curvature = wants_blocks(centre) ? CURVET__TASK__CURVATURE__BLOCKS
-                                                            : CURVET__TASK__CURVATURE__DIAGONAL,
-                          .single = true,
-                          .slack = knob("THIN", 0.1),
-                          .hold = true,
-                          .for_update = true,
-                      });
+    const bool blocks = wants_blocks(centre);
+    centre_open_round(centre, &(struct round_request){
+                                  .kind = CURVET__TASK__KIND__EVALUATE,
+                                  .point = centre->theta,
+                                  .curvature = blocks ? CURVET__TASK__CURVATURE__BLOCKS
+                                                      : CURVET__TASK__CURVATURE__DIAGONAL,
+                                  .single = true,
+                                  .grain = blocks ? grain_for_blocks(centre) : 0,
+                                  .hold = true,
+                                  .for_update = true,
+                              });
 }
 
 static void start(struct centre *centre, enum start_kind kind)
@@ -196,8 +202,7 @@ static void begin_solve(struct centre *centre, const struct evaluation *at)
     const size_t size = centre->problem.size;
     state->first_norm = fmax(state->first_norm, at->grad_norm);
     /* Solving far past what --tol asks would be wasted. */
-    const double forcing =
-        fmin(knob("ETA", 0.1), knob("SQ", 1) * sqrt(at->grad_norm / state->first_norm));
+    const double forcing = fmin(0.1, sqrt(at->grad_norm / state->first_norm));
     state->target = fmax(fmax(forcing, 1e-4) * at->grad_norm, 0.7 * centre->options->tol);
     state->gain = 0;
     state->products = 0;
@@ -234,8 +239,6 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
     if (descent->stalls >= (trial == TRIAL_ACCEPTED ? MOST_STALLS : 2 * MOST_STALLS)) {
         centre_reach_floor(centre, at, gap_left(centre) + fabs(at->objective - descent->objective));
     } else if (trial == TRIAL_ACCEPTED) {
-        log_debug(centre->log, "pass", "pass %.2f objective %.10g gradient %.2e length %g form %d",
-                  centre->passes, at->objective, at->grad_norm, descent->length, at->form);
         state->damping = fmin(state->damping * (whole_step ? 0.3 : 4), 1);
         preconditioner_take(&state->preconditioner, &centre->problem, at);
         begin_solve(centre, at);

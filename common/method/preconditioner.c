@@ -3,15 +3,10 @@
 #include "common/model/vector.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 enum {
     WIDEST_BLOCK = 2000
 };
-static double knob(const char *name, double fallback)
-{
-    return getenv(name) ? atof(getenv(name)) : fallback;
-}
 
 void preconditioner_create(struct preconditioner *preconditioner, const struct centre *centre,
                            struct pool *pool)
@@ -47,7 +42,8 @@ void preconditioner_take(struct preconditioner *preconditioner, const struct pro
 {
     const size_t width = problem->width;
     if (evaluation->form == CURVET__TASK__CURVATURE__DIAGONAL)
-        vector_copy(2 * problem->size, evaluation->curvature, preconditioner->curvature);
+        vector_copy((problem->intercept ? 2 : 1) * problem->size, evaluation->curvature,
+                    preconditioner->curvature);
     if (evaluation->form != CURVET__TASK__CURVATURE__BLOCKS || preconditioner->factors == NULL)
         return;
     preconditioner->has_blocks = true;
@@ -88,7 +84,7 @@ static void apply_diagonal(const struct preconditioner *preconditioner,
     const double mass = problem->intercept ? diagonal[intercept] : 0;
     const double per_mass = mass > 0 ? 1 / mass : 0;
     const double pull = problem->intercept ? vector[intercept] : 0;
-    const double scale = knob("MIX", 1) / problem->weight;
+    const double scale = 1 / problem->weight;
     double shift = 0;
     for (size_t i = k; i < problem->penalised; i += problem->outputs) {
         const double mean = against[i] * per_mass;

@@ -75,27 +75,55 @@ void gram_begin(struct gram *gram, double *triangle, size_t expected, bool singl
     gram->square_filled = false;
 }
 
+/* Adds to `count` lines of the triangle, from the row's entry `first` on. Taking several together
+ * shares the reading of the entries before them. */
+LANES_INLINE void add_lines(double *triangle, struct row row, bool pattern, double weight,
+                            size_t first, size_t count)
+{
+    double *lines[4];
+    double scaled[4];
+    for (size_t j = 0; j < count; j++) {
+        lines[j] = triangle + triangle_size(row.index[first + j]);
+        scaled[j] = pattern ? weight : weight * row.value[first + j];
+    }
+    for (size_t b = 0; b < first; b++) {
+        const size_t column = row.index[b];
+        const double value = pattern ? 1 : row.value[b];
+        for (size_t j = 0; j < count; j++)
+            lines[j][column] += scaled[j] * value;
+    }
+    for (size_t b = 0; b < count; b++)
+        for (size_t j = b; j < count; j++)
+            lines[j][row.index[first + b]] += scaled[j] * (pattern ? 1 : row.value[first + b]);
+}
+
+LANES_INLINE void add_sparse(double *triangle, struct row row, bool pattern, double weight)
+{
+    /* The odd entries go first, where their lines are shortest. */
+    if (row.count & 1)
+        add_lines(triangle, row, pattern, weight, 0, 1);
+    if (row.count & 2)
+        add_lines(triangle, row, pattern, weight, row.count & 1, 2);
+    for (size_t first = row.count & 3; first < row.count; first += 4)
+        add_lines(triangle, row, pattern, weight, first, 4);
+}
+
 static void add_entries(const struct gram *gram, struct row row, double weight)
 {
-    double *restrict triangle = gram->triangle;
-    double *last = triangle + triangle_size(gram->width - 1);
-    for (size_t a = 0; a < row.count; a++) {
-        const size_t column = row.index != NULL ? row.index[a] : a;
-        const double scaled = row.value != NULL ? weight * row.value[a] : weight;
-        double *line = triangle + triangle_size(column);
-        if (row.index == NULL)
-            vector_add(a + 1, scaled, row.value, line);
-        else if (row.value == NULL)
-            for (size_t b = 0; b <= a; b++)
-                line[row.index[b]] += scaled;
-        else
-            for (size_t b = 0; b <= a; b++)
-                line[row.index[b]] += scaled * row.value[b];
-        if (gram->intercept)
-            last[column] += scaled;
-    }
-    if (gram->intercept)
-        last[gram->width - 1] += weight;
+    if (row.index == NULL)
+        for (size_t a = 0; a < row.count; a++)
+            vector_add(a + 1, weight * row.value[a], row.value, gram->triangle + triangle_size(a));
+    else if (row.value == NULL)
+        add_sparse(gram->triangle, row, true, weight);
+    else
+        add_sparse(gram->triangle, row, false, weight);
+    if (!gram->intercept)
+        return;
+    double *last = gram->triangle + triangle_size(gram->width - 1);
+    for (size_t a = 0; a < row.count; a++)
+        last[row.index != NULL ? row.index[a] : a] +=
+            row.value != NULL ? weight * row.value[a] : weight;
+    last[gram->width - 1] += weight;
 }
 
 static void multiply_panel(struct gram *gram, size_t sign)

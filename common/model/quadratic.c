@@ -96,7 +96,9 @@ static bool factor_with(struct quadratic *quadratic, double jitter)
     for (size_t a = 0; a < side; a++) {
         double *line = quadratic->factor + a * side;
         const double *held = quadratic->triangle + triangle_size(face[a]);
-        for (size_t b = 0; b < a; b++)
+        for (size_t b = 0; face[a] == a && b < a; b++) /* apart, so that it vectorises */
+            line[b] = held[b] * scale;
+        for (size_t b = 0; face[a] != a && b < a; b++)
             line[b] = held[face[b]] * scale;
         for (size_t b = a; b-- > 0 && face[b] / problem->outputs == face[a] / problem->outputs;)
             line[b] = entry(quadratic, face[a], face[b]);
@@ -245,7 +247,7 @@ bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta
     choose_face(quadratic, theta);
     const size_t side = quadratic->face_size;
     if (!factor_with(quadratic, 0) || quadratic->least_pivot < 1e-14 ||
-        !cholesky_invert(side, quadratic->factor))
+        !cholesky_inverse_diagonal(side, quadratic->factor, quadratic->work))
         return false;
     for (size_t i = 0; i < problem->size; i++)
         diagonal[i] = NAN;
@@ -253,7 +255,7 @@ bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta
     for (size_t a = 0; a < side; a++) {
         const size_t i = quadratic->face[a];
         const double gauge = quadratic->gauge[i / problem->outputs];
-        diagonal[i] = quadratic->factor[a * side + a];
+        diagonal[i] = quadratic->work[a];
         if (gauge > 0) {
             diagonal[i] -= 1 / (gauge * classes * classes);
             *parameters -= 1 / classes;

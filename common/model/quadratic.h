@@ -21,7 +21,7 @@ void quadratic_load(struct quadratic *quadratic, const double *triangle, double 
 double quadratic_step(struct quadratic *quadratic, const double *theta, const double *gradient,
                       double *step);
 
-/* After a step: the least share of a diagonal entry that the columns before it did not explain.
+/* After a step: the least share of a diagonal entry that the columns after it did not explain.
  * Near 0 when A is ill conditioned, whatever the columns' units. */
 double quadratic_least_pivot(const struct quadratic *quadratic);
 

@@ -33,12 +33,12 @@ static inline size_t triangle_index(size_t row, size_t column)
 void triangle_multiply(size_t side, double factor, const double *triangle, const double *from,
                        double *to);
 
-/* Cholesky's factorisation of a side x side array, row by row, whose lower triangle is filled.
- * False if the matrix is not positive definite. */
+/* Factorises A as L' L, with L lower triangular, in a side x side array, row by row, whose lower
+ * triangle holds A. Entries above the diagonal are scratch. False if A is not positive definite. */
 bool cholesky_factor(size_t side, double *square);
-/* Replaces `values` by the inverse times them. */
+/* Replaces `values` by the inverse of A times them. */
 void cholesky_solve(size_t side, const double *factor, double *values);
-/* Replaces the factor by the lower triangle of the inverse. */
-bool cholesky_invert(size_t side, double *factor);
+/* The diagonal of the inverse of A. It spends the factor. */
+bool cholesky_inverse_diagonal(size_t side, double *factor, double *diagonal);
 
 #endif

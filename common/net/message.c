@@ -83,6 +83,7 @@ const ProtobufCMessage *message_unpack(struct unpacker *unpacker,
         unpacker_release(unpacker);
         unpacker->block = malloc(capacity);
         unpacker->capacity = unpacker->block != NULL ? capacity : 0;
+        pool_advise_large(unpacker->block, unpacker->capacity);
     }
     unpacker->used = unpacker->wanted = 0;
     unpacker->budget = 16 * bytes.size + ((size_t)16 << 20);

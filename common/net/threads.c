@@ -54,6 +54,13 @@ static void await(struct node *node)
     sem_clockwait(&node->bell, CLOCK_MONOTONIC, &time);
 }
 
+static void swap_queues(struct node *node)
+{
+    const struct queue inbox = node->inbox;
+    node->inbox = node->batch;
+    node->batch = inbox;
+}
+
 static void *serve(void *argument)
 {
     struct node *node = argument;
@@ -61,14 +68,18 @@ static void *serve(void *argument)
     machine->ops->start(machine, system_now());
     while (!machine->finished && !node->stopped) {
         pthread_mutex_lock(&node->lock);
-        const struct queue arrived = node->inbox;
-        node->inbox = node->batch;
+        swap_queues(node);
         pthread_mutex_unlock(&node->lock);
-        for (node->batch = arrived; node->batch.count > 0;) {
+        while (node->batch.count > 0) {
             const struct record record = queue_pop(&node->batch);
             const struct sender sender = {record.tag, "a thread", .may_work = true};
             machine_deliver(machine, sender, record.bytes, system_now());
         }
+        /* Where messages are large and come one at a time, this leaves one buffer in use. */
+        pthread_mutex_lock(&node->lock);
+        if (node->inbox.count == 0)
+            swap_queues(node);
+        pthread_mutex_unlock(&node->lock);
         if (!machine->finished && atomic_exchange(&node->interrupted, false))
             machine->ops->interrupt(machine, system_now());
         if (!machine->finished)

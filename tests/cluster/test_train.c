@@ -81,14 +81,17 @@ TEST(a_hessian_too_large_is_refused_and_auto_does_without)
 TEST(flags_override_variables_which_override_the_config_file)
 {
     write_rows();
-    scratch_write("fit.conf",
-                  "\xef\xbb\xbf# penalties\r\nl2 = 0.5\r\nl1=0.01\r\n\r\nno-intercept\r\noutput = "
-                  "\"m.json\"\r\nloss = poisson\r\n");
+    scratch_write(
+        "fit.conf",
+        "\xef\xbb\xbf# penalties\r\nl2 = 0.5\r\nl1=0.01 # lasso\r\n\r\nno-intercept\r\noutput = "
+        "\"m.json\"\r\nloss = poisson\r\n");
     process_run(0, "CURVET_L2=0.25 CURVET_LOSS=gamma CURVET_CONFIG=fit.conf curvet train rows.svm "
                    "--loss=squared");
     const struct model model = load_model("m.json");
     assert_true(model.l2 == 0.25 && model.l1 == 0.01 && !model.intercept &&
                 model.loss == &loss_squared);
+    assert_contains(process_log(process_run(0, "CURVET_LOS=squared curvet train rows.svm")),
+                    "did you mean CURVET_LOSS?");
     scratch_write("bad.conf", "l2 = 1\nl3 = 2\n");
     expect_usage_error("train rows.svm --config bad.conf", "bad.conf:2: ");
     assert_contains(process_log(process_run(2, "CURVET_TOL=soon curvet train rows.svm")),

@@ -11,7 +11,8 @@
 
 enum {
     SITES = 2,
-    MOST_EVENTS = 700,
+    MOST_EVENTS = 600,
+    QUIET_EVENTS = 40, /* after the last edit */
     MEMORY = 16 << 20,
     EDIT_HEAD = 5,
 };
@@ -118,8 +119,9 @@ static void run(enum topology topology, const Curvet__Job *job, const struct fit
         tamperers[i] = (struct tamperer){{tamper, keep_pulse, NULL}, machine->port};
         machine->port = &tamperers[i].port;
     }
-    for (size_t event = 0; event < MOST_EVENTS && simulator_advance(simulator, 30); event++)
-        continue;
+    for (size_t event = 0, quiet = 0;
+         event < MOST_EVENTS && quiet < QUIET_EVENTS && simulator_advance(simulator, 30); event++)
+        quiet += edits.size < EDIT_HEAD;
     simulator_destroy(&simulator);
     pool_release(&pool);
 }

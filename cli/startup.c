@@ -1,0 +1,46 @@
+#include "cli/startup.h"
+
+#include <cblas.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <strings.h>
+
+/* As it loads, OpenBLAS starts a spinning thread for each core that it sees, and curvet uses none
+ * of them. Only code that runs before every library's can prevent that, by showing it one core. */
+static cpu_set_t cores;
+
+static void hide_cores(void)
+{
+    cpu_set_t one;
+    const int here = sched_getcpu();
+    CPU_ZERO(&one);
+    if (here < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0)
+        return;
+    CPU_SET((size_t)here, &one);
+    sched_setaffinity(0, sizeof one, &one);
+}
+__attribute__((used,
+               section(".preinit_array"))) static void (*const before_libraries)(void) = hide_cores;
+
+/* OpenBLAS takes QEMU's default processor for an Opteron, and then uses 3DNow!, which it lacks.
+ * The two functions exist only in a build that chooses its kernels at run time. */
+void gotoblas_dynamic_quit(void) __attribute__((weak));
+void gotoblas_dynamic_init(void) __attribute__((weak));
+
+static void avoid_3dnow(void)
+{
+#ifdef __x86_64__
+    if (strncasecmp(openblas_get_corename(), "Opteron", 7) == 0 && __builtin_cpu_supports("sse3") &&
+        gotoblas_dynamic_init != NULL && setenv("OPENBLAS_CORETYPE", "Prescott", 1) == 0) {
+        gotoblas_dynamic_quit();
+        gotoblas_dynamic_init();
+    }
+#endif
+}
+
+void startup_finish(void)
+{
+    if (CPU_COUNT(&cores) > 0)
+        sched_setaffinity(0, sizeof cores, &cores);
+    avoid_3dnow();
+}
