@@ -42,7 +42,7 @@ def _spark(context: Context, data: DataSet) -> Outcome:
     command, path = peer_command(context, "pyspark", "spark"), scratch_file()
     began = time.perf_counter()
     run([*command, data.path, data.rows.width, len(CORES), WORKERS,
-         QUICK_ROUNDS if context.quick else SPARK_ITERATIONS, path], limit=300)
+         QUICK_ROUNDS if context.quick else SPARK_ITERATIONS, path], limit=600)
     return Outcome(f"L-BFGS, local[{len(CORES)}]", time.perf_counter() - began,
                    **json.loads(path.read_text()))
 

@@ -10,8 +10,10 @@ from pyspark.sql import SparkSession, functions
 
 
 def main(data: str, width: str, cores: str, partitions: str, iterations: str, output: str) -> None:
+    # In so short a job, the JVM's optimising compiler takes about a third of the processor time.
     spark = (SparkSession.builder.master(f"local[{cores}]")
              .config("spark.driver.host", "127.0.0.1").config("spark.driver.memory", "2g")
+             .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
              .config("spark.ui.enabled", "false").config("spark.ui.showConsoleProgress", "false")
              .config("spark.sql.warehouse.dir", str(Path(output).parent)).getOrCreate())
     spark.sparkContext.setLogLevel("ERROR")
