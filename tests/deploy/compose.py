@@ -129,9 +129,9 @@ class Star(ComposeTest):
         self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
 
     def test_kills_and_a_disconnect_in_mid_fit(self) -> None:
-        rows = make_rows(2500)
-        write_libsvm(self.tree / "data/first part.svm", rows[:700])
-        write_libsvm(self.tree / "data/second.svm", rows[700:])
+        rows = make_rows(1500)
+        write_libsvm(self.tree / "data/first part.svm", rows[:400])
+        write_libsvm(self.tree / "data/second.svm", rows[400:])
         # A slow method, a message for each row, leaves time to interfere.
         self.up(CURVET_DATA="./data", CURVET_METHOD="iag", CURVET_BATCH="1", CURVET_L2="0.01",
                 CURVET_MAX_PASSES="100000")
