@@ -78,6 +78,9 @@ static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job 
         !fit_flags_prepare(&daemon->http.fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) ||
         !fit_flags_job(&daemon->http.fit, call, job))
         return false;
+    if (daemon->idle && (job->n_settings > 0 || daemon->http.fit.init != NULL))
+        log_warning(&call->log, "option",
+                    "with --idle the fit options are ignored; give them to `curvet submit`");
     job->allow_missing = daemon->allow_missing;
     daemon->http.fit.host.save_state = daemon->state_folder != NULL ? save_state : NULL;
     setup->job = daemon->idle ? NULL : job;

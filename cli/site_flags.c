@@ -1,5 +1,6 @@
 #include "cli/site_flags.h"
 
+#include "common/base/file.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
 
@@ -73,6 +74,10 @@ bool load_shard(const struct shard_source *source, struct team *team, struct inv
 {
     const double began = system_now();
     char what[300] = "";
+    for (size_t i = 0; i < source->path_count; i++)
+        for (size_t k = 0; k < i && source->path_count < 1000; k++)
+            if (file_same(source->paths[i], source->paths[k]))
+                return error_input(&call->error, "%s is given twice", source->paths[i]);
     if (!shard_load(source, team, &call->log, shard, &call->error))
         return false;
     if (source->parts > 0)

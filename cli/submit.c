@@ -45,6 +45,8 @@ static void respond(struct client *client, const Curvet__Response *response)
     const struct log *log = client->machine.log;
     follow_job(submission);
     if (response->body_case == CURVET__RESPONSE__BODY_PROGRESS) {
+        /* A server that restarts with no state must not begin before they are all back. */
+        submission->job.workers = response->progress->sites;
         report_progress(&submission->report, response->progress);
     } else if (response->body_case == CURVET__RESPONSE__BODY_RESULT &&
                response->result->id == submission->job.id) {

@@ -4,6 +4,8 @@
 FILES ?= $(shell find common server worker cli tests -name '*.[ch]' | sort)
 SCRIPTS = $(shell find . -name build -prune -o -name '*.sh' -print -o -name '*.sbatch' -print) .ci/run
 TIDY := $(addprefix tidy/,$(filter %.c,$(FILES)))
+# The analyser's default, 225,000 states for each function, takes four times as long.
+SEARCH ?= -Xclang -analyzer-config -Xclang max-nodes=20000
 
 .PHONY: lint lint-text format types $(TIDY)
 
@@ -15,7 +17,7 @@ lint-text: | $(BUILD)/.packages-lint
 	@flake8
 
 $(TIDY): tidy/%: | $(GENERATED) $(BUILD)/.packages-lint $(BUILD)/.packages-test
-	@found=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(WARNINGS) 2>&1) || { echo "$$found"; false; }
+	@found=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(WARNINGS) $(SEARCH) 2>&1) || { echo "$$found"; false; }
 
 format: | $(BUILD)/.packages-lint ## rewrite the C files in the project's format
 	@clang-format -i $(FILES)

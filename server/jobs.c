@@ -111,6 +111,12 @@ static size_t count_known(const struct server *server)
     return known;
 }
 
+static size_t count_wanted(const struct server *server)
+{
+    const size_t asked = server->job_count > 0 ? server->jobs[0].job->workers : 0;
+    return asked > server->setup.workers ? asked : server->setup.workers;
+}
+
 void jobs_describe_wait(const struct server *server, char *text, size_t size)
 {
     char lost[NAMES_TEXT] = "";
@@ -118,8 +124,8 @@ void jobs_describe_wait(const struct server *server, char *text, size_t size)
     const size_t known = count_known(server);
     members_name(server, true, lost);
     members_name(server, false, present);
-    if (known < server->setup.workers) {
-        const size_t more = server->setup.workers - known;
+    if (known < count_wanted(server)) {
+        const size_t more = count_wanted(server) - known;
         text_append(text, size, "waiting for %zu %sworker%s%s%s", more, known > 0 ? "more " : "",
                     more > 1 ? "s" : "", present[0] != '\0' ? " besides " : "", present);
     } else if (lost[0] != '\0' && server->job_count > 0 && server->run.omitted_count == 0) {
@@ -131,7 +137,7 @@ void jobs_review(struct server *server, double now)
 {
     server->review_queue = false;
     if (server->job_count == 0 || server->run.coordinator != NULL ||
-        count_known(server) < server->setup.workers)
+        count_known(server) < count_wanted(server))
         return;
     const struct job_entry *entry = &server->jobs[0];
     size_t absent = 0;

@@ -137,6 +137,11 @@ static bool settle_rivalry(struct server *server, struct member *member,
                            const struct sender *sender, uint64_t session, double now)
 {
     struct error why;
+    /* One rival at a time, for as long as it keeps asking. */
+    if (!member->lost && member->rival != session && member->rival != 0 &&
+        now < member->rival_seen_at + 3 * HEARTBEAT_SECONDS)
+        return false;
+    member->rival_seen_at = now;
     if (!member->lost && member->rival != session) {
         member->rival = session;
         member->rival_at = now;
@@ -150,6 +155,7 @@ static bool settle_rivalry(struct server *server, struct member *member,
                      member->name);
         server->machine.next_complaint = now;
         machine_refuse(&server->machine, sender, &why, now);
+        member->rival = 0;
     }
     return member->lost;
 }
@@ -169,25 +175,17 @@ static void announce(struct server *server, const struct member *member, const c
                          LOG_TEXT("address", address)),
               "worker %s %s from %s with %s rows%s", member->name, verb, address,
               text_count(member->rows).text, note);
-    for (size_t i = 0; member->rows > 10 && i < server->member_count; i++) {
-        const struct member *other = server->members[i];
-        if (other != member && other->rows == member->rows &&
-            other->fingerprint == member->fingerprint) {
-            log_warning(log, "duplicate",
-                        "workers %s and %s hold the same rows, which will count twice; to "
-                        "split one file, give each worker --shard I/N",
-                        other->name, member->name);
-            break;
-        }
-    }
 }
 
 static void notice_change(struct server *server, const struct member *member)
 {
     struct error error;
-    log_event(server->machine.log, LOG_WARNING, "changed",
-              LOG_FIELDS(LOG_TEXT("worker", member->name)),
-              "the data of worker %s has changed since it last joined", member->name);
+    if (member->owed)
+        log_event(server->machine.log, LOG_WARNING, "changed",
+                  LOG_FIELDS(LOG_TEXT("worker", member->name)),
+                  "the data of worker %s has changed since it last joined", member->name);
+    if (server->job_count > 0 && server->run.coordinator == NULL)
+        server->jobs[0].best = NULL;
     if (!server->restored_result)
         return;
     log_info(server->machine.log, "resume",
@@ -224,12 +222,10 @@ static void admit(struct server *server, struct member *member, const struct sen
     ping(server, member, now);
     announce(server, member, member->owed ? "rejoined" : "joined", sender->address);
     server->review_queue = true;
-    if (member->owed && !same_data)
+    if (!same_data)
         notice_change(server, member);
     if (member->shard != NO_SHARD)
         run_rejoin(server, member, same_data, now);
-    else if (!same_data && server->job_count > 0)
-        server->jobs[0].progress = NULL; /* the saved model is then only a start */
 }
 
 static bool check_hello(const struct sender *sender, const Curvet__Hello *hello,
@@ -277,13 +273,14 @@ static struct member *find_session(const struct server *server, const struct sen
     return NULL;
 }
 
-static void take_pong(struct server *server, struct member *member, uint64_t pong, double now)
+static void take_pong(struct server *server, struct member *member, const struct sender *sender,
+                      uint64_t pong, double now)
 {
     if (pong == member->ping)
         member->round_trip = fmin(member->round_trip, now - member->pinged_at);
     member->proven |= member->rival != 0 && pong >= member->rival_ping;
     if (member->shard != NO_SHARD)
-        run_pong(server, member, pong);
+        run_pong(server, member, sender, pong, now);
 }
 
 void members_receive(struct server *server, const struct sender *sender,
@@ -312,7 +309,7 @@ void members_receive(struct server *server, const struct sender *sender,
     } else if (body == CURVET__FROM_WORKER__BODY_HELLO) {
         ping(server, member, now);
     } else if (body == CURVET__FROM_WORKER__BODY_PONG) {
-        take_pong(server, member, message->pong, now);
+        take_pong(server, member, sender, message->pong, now);
     } else if (body == CURVET__FROM_WORKER__BODY_DECLINE) {
         run_decline(server, member, message->decline, now);
     } else if (body == CURVET__FROM_WORKER__BODY_BYE) {

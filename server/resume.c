@@ -3,8 +3,6 @@
 #include "common/base/text.h"
 #include "server/serving.h"
 
-#include <math.h>
-
 static bool fill_state(struct server *server, Curvet__SavedState *state, struct pool *pool,
                        double now, struct error *error)
 {
@@ -29,12 +27,13 @@ static bool fill_state(struct server *server, Curvet__SavedState *state, struct 
         state->n_settings = server->own.job->n_settings;
     }
     state->own_result = server->own_result.result;
+    state->dismissing = server->setup.once && server_has_finished_fit(&server->machine);
     state->last_result =
         server->last_result != state->own_result ? (Curvet__Result *)server->last_result : NULL;
     state->progress = &server->last_progress;
 
     struct coordinator *coordinator = server->run.coordinator;
-    if (coordinator != NULL && !isnan(coordinator_model(coordinator).run.objective)) {
+    if (coordinator != NULL && coordinator_has_gained(coordinator)) {
         state->progress = (Curvet__Progress *)coordinator_progress(coordinator, now);
         return run_model_text(server, false, pool, &state->best, error);
     }
@@ -125,14 +124,23 @@ static bool restore_own(struct server *server, const Curvet__SavedState *saved, 
                                    "or another --state folder",
                                    difference.message);
     const Curvet__Result *result = saved->own_result;
-    if (!same || result == NULL || result->exit_status != 0 || result->id != 0)
+    if (!same || result == NULL || result->id != 0 || result->model[0] == '\0')
         return jobs_add(server, server->own.job, error);
-    log_info(
-        server->machine.log, "resume",
-        "the saved state has this fit's result; it runs again only if a worker's data has changed");
     jobs_keep_result(server, result);
-    server->restored_result = true;
-    return server->setup.host->write_model(server->setup.host, result->model, error);
+    server->restored_result = saved->dismissing && server->setup.once && result->exit_status == 0;
+    if (server->restored_result) {
+        log_info(server->machine.log, "resume",
+                 "the model was already written; dismissing the workers");
+        return true;
+    }
+    /* The workers or their rows may be others now, so the result is only where the fit starts. */
+    if (!jobs_add(server, server->own.job, error))
+        return false;
+    struct job_entry *entry = &server->jobs[server->job_count - 1];
+    static const Curvet__Progress fresh = CURVET__PROGRESS__INIT;
+    entry->best = pool_text(&entry->pool, result->model);
+    entry->progress = &fresh;
+    return true;
 }
 
 bool resume_restore(struct server *server, const Curvet__SavedState *saved, struct error *error)

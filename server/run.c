@@ -6,6 +6,10 @@
 #include <math.h>
 #include <string.h>
 
+enum {
+    MOST_RESENDS = 30 /* of one task */
+};
+
 void run_release(struct server *server)
 {
     struct run *run = &server->run;
@@ -194,16 +198,36 @@ void run_rejoin(struct server *server, struct member *member, bool same_data, do
     send_start(server, member);
 }
 
-void run_pong(struct server *server, struct member *member, uint64_t ping)
+/* It would only send the same again, so it is sent away, and waited for like any lost one. */
+static void dismiss(struct server *server, struct member *member, const struct sender *sender,
+                    struct error *why, double now)
+{
+    error_prefix(why, "worker %s is dismissed", member->name);
+    server->machine.next_complaint = now;
+    machine_refuse(&server->machine, sender, why, now);
+    member->session = 0;
+    member->lost = true;
+    member->lost_at = now;
+}
+
+void run_pong(struct server *server, struct member *member, const struct sender *sender,
+              uint64_t ping, double now)
 {
     if (server->run.replies < server->run.count)
         measure_round_trip(server);
-    if (ping >= member->resend_ping &&
-        coordinator_awaits(server->run.coordinator, member->shard, member->sequence)) {
-        log_debug(server->machine.log, "resend", "sending %s its task again", member->name);
-        send_start(server, member);
-        send_task(server, member);
+    if (ping < member->resend_ping ||
+        !coordinator_awaits(server->run.coordinator, member->shard, member->sequence))
+        return;
+    if (++member->resends > MOST_RESENDS) {
+        dismiss(server, member, sender,
+                &(struct error){ERROR_RUNTIME,
+                                "it answers pings, but no sound reply to its task arrives"},
+                now);
+        return;
     }
+    log_debug(server->machine.log, "resend", "sending %s its task again", member->name);
+    send_start(server, member);
+    send_task(server, member);
 }
 
 void run_decline(struct server *server, const struct member *member, const Curvet__Decline *decline,
@@ -249,14 +273,7 @@ void run_answer(struct server *server, struct member *member, const struct sende
     if (forgot) {
         coordinator_restart(run->coordinator, now);
     } else if (!coordinator_reply(run->coordinator, member->shard, answer->reply, now, &error)) {
-        /* It would only send the same again, so it is dismissed, and waited for like any lost one.
-         */
-        error_prefix(&error, "worker %s is dismissed", member->name);
-        server->machine.next_complaint = now;
-        machine_refuse(&server->machine, sender, &error, now);
-        member->session = 0;
-        member->lost = true;
-        member->lost_at = now;
+        dismiss(server, member, sender, &error, now);
     } else {
         member->updates++;
         member->staleness = run->replies++ - member->replies_at_send;
@@ -367,6 +384,7 @@ static void assign(struct server *server, struct member *member, double now)
     machine_spend(&server->machine, 0, busy - run->charged);
     run->charged = busy;
     member->sequence = assignment.task->sequence;
+    member->resends = 0;
     member->sent_at = now;
     member->replies_at_send = run->replies;
     send_task(server, member);

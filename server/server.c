@@ -51,6 +51,7 @@ static void step_leaving(struct server *server, double now)
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
     finish.dismiss = true;
+    finish.failed = failed;
     order.body_case = CURVET__TO_WORKER__BODY_FINISH;
     order.finish = &finish;
     size_t remaining = 0;
@@ -133,7 +134,7 @@ static void start(struct machine *machine, double now)
     server->unsaved = true;
     for (size_t i = 0; i < server->member_count; i++)
         server->members[i]->seen_at = server->members[i]->lost_at = now;
-    if (server->restored_result && server->setup.once)
+    if (server->restored_result)
         server_leave(server, now);
 }
 

@@ -34,7 +34,7 @@ struct member {
 
     /* Another session that wants the name. It is refused once this one proves to be alive. */
     uint64_t rival, rival_ping;
-    double rival_at;
+    double rival_at, rival_seen_at;
     bool proven;
 
     size_t shard;
@@ -42,6 +42,8 @@ struct member {
     struct packer task;   /* the last one, to send again */
     uint64_t sequence;    /* its number */
     uint64_t resend_ping; /* a pong from this one on, with no reply before it, shows a loss */
+
+    size_t resends;
 
     size_t updates, bytes, staleness;
     size_t replies_at_send, updates_at_beat;
@@ -99,7 +101,7 @@ struct server {
     struct result_entry own_result, results[KEPT_RESULTS];
     size_t result_count;
     const Curvet__Result *last_result;
-    bool restored_result; /* own_result is from before a restart, and no fit has run since */
+    bool restored_result; /* it was restarted while dismissing its workers */
     Curvet__Progress last_progress;
 
     bool unsaved, save_failed;
@@ -141,7 +143,8 @@ void run_answer(struct server *server, struct member *member, const struct sende
                 const Curvet__Answer *answer, double now);
 void run_decline(struct server *server, const struct member *member, const Curvet__Decline *decline,
                  double now);
-void run_pong(struct server *server, struct member *member, uint64_t ping);
+void run_pong(struct server *server, struct member *member, const struct sender *sender,
+              uint64_t ping, double now);
 /* The member is a new process, with none of the old one's memory. */
 void run_rejoin(struct server *server, struct member *member, bool same_data, double now);
 void run_stop(struct server *server, const char *reason, double now);

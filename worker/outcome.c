@@ -64,7 +64,7 @@ static void adopt(struct peer *peer, const Curvet__Outcome *outcome, double now)
     peer->informed_changed = true;
     if (!fitted)
         message_error(result->exit_status, result->message, &machine->error);
-    if (fitted &&
+    if (fitted && outcome->n_fingerprints > self &&
         outcome->fingerprints[self] != shard_summary(peer->setup.resources.shard)->fingerprint)
         error_format(&machine->error, ERROR_RUNTIME,
                      "the other peers have finished a fit of data that %s no longer holds; start "
@@ -120,6 +120,18 @@ void outcome_fail(struct peer *peer, const struct error *why, bool keep_best, do
         announce(peer, (int)why->kind, why, NULL, keep_best, now);
 }
 
+void outcome_stop(struct peer *peer, const char *why, double now)
+{
+    struct pool pool = {0};
+    struct error error;
+    struct model model = checkpoint_model(peer, &peer->best, &pool);
+    model.run.stopped = why;
+    error_format(&error, ERROR_RUNTIME, "%s", why);
+    if (pool_check(&pool, &error))
+        announce(peer, EXIT_UNCONVERGED, &error, &model, false, now);
+    pool_release(&pool);
+}
+
 bool outcome_receive(struct peer *peer, struct neighbour *from, const Curvet__Outcome *outcome,
                      double now)
 {
@@ -161,20 +173,20 @@ void outcome_interrupt(struct peer *peer)
                    machine->error.kind != ERROR_NONE ? (int)machine->error.kind : machine->status);
 }
 
-/* How long to stay. After a failure only neighbours are waited for, briefly, since the cause may be
- * that some peer will never come. */
+/* How long to stay. Unless it converged, only neighbours are waited for, briefly, since the cause
+ * may be that some peer will never come. */
 static double leaving_time(struct peer *peer, double now)
 {
     const uint32_t status = peer->outcome->result->exit_status;
-    const bool failed = status != 0 && status != EXIT_UNCONVERGED;
+    const bool cut_short = status != 0;
     bool neighbours_informed = true;
     bool neighbours_know_all = true;
     FOR_NEIGHBOURS (peer, neighbour) {
-        const bool excused = failed && (neighbour->refused || neighbour->lost);
+        const bool excused = cut_short && (neighbour->refused || neighbour->lost);
         neighbours_informed &= is_informed(peer, neighbour->index) || excused;
         neighbours_know_all &= neighbour->knows_all || neighbour->lost;
     }
-    if (failed)
+    if (cut_short)
         return neighbours_informed ? now : peer->ended_at + 2 * LOST_SECONDS;
     if (!has_everyone(peer, peer->informed))
         return peer->ended_at + (neighbours_informed ? fmin(peer->setup.timeout, 6 * LOST_SECONDS)

@@ -105,6 +105,7 @@ bool peer_take_checkpoint(struct peer *peer, const Curvet__Checkpoint *checkpoin
     vector_copy(best->n_theta = checkpoint->n_theta, checkpoint->theta, best->theta);
     best->objective = checkpoint->objective;
     best->grad_norm = checkpoint->grad_norm;
+    best->checked = checkpoint->checked;
     best->l2 = checkpoint->l2;
     best->rows = checkpoint->rows;
     copy_progress(checkpoint->progress, best->progress);
@@ -116,12 +117,13 @@ void peer_review(struct peer *peer, double now)
     const Curvet__Progress *progress = coordinator_progress(peer->coordinator, now);
     const struct model model = coordinator_model(peer->coordinator);
     peer_take_progress(peer, progress);
-    if (!isnan(model.run.objective)) {
+    if (coordinator_has_gained(peer->coordinator)) {
         Curvet__Checkpoint checkpoint = CURVET__CHECKPOINT__INIT;
         checkpoint.theta = (double *)model.theta;
         checkpoint.n_theta = (model.schema->features + model.intercept) * model.outputs;
-        checkpoint.objective = model.run.objective;
-        checkpoint.grad_norm = model.run.grad_norm;
+        checkpoint.checked = !isnan(model.run.objective);
+        checkpoint.objective = checkpoint.checked ? model.run.objective : 0;
+        checkpoint.grad_norm = checkpoint.checked ? model.run.grad_norm : 0;
         checkpoint.l2 = model.l2;
         checkpoint.rows = model.run.rows;
         checkpoint.progress = &peer->progress;
@@ -215,7 +217,10 @@ static void watch_missing(struct peer *peer, double now)
             return;
         }
     }
-    if (names[0] != '\0' && now >= peer->next_reminder) {
+    if (names[0] != '\0' && peer->plan != NULL && now - peer->progress_at > HEARTBEAT_SECONDS &&
+        now - peer->planned_at >= peer->setup.options->max_seconds) {
+        outcome_stop(peer, "--max-seconds was reached while a peer was lost", now);
+    } else if (names[0] != '\0' && now >= peer->next_reminder) {
         log_info(peer->log, "waiting", "waiting for %s", names);
         peer->next_reminder = now + REMINDER_SECONDS;
     }

@@ -84,8 +84,9 @@ struct peer {
     /* The last plan, which outlasts its generation so that `best` keeps a meaning. */
     struct pool plan_pool;
     const Curvet__Plan *plan;
+    double planned_at;       /* the first time */
     bool planned;            /* it is this generation's */
-    Curvet__Checkpoint best; /* its theta is empty until a point has been checked */
+    Curvet__Checkpoint best; /* its theta is empty until the fit has gained something */
     Curvet__Progress progress, best_progress;
     struct site_fit part;
     struct coordinator *coordinator;
@@ -179,6 +180,8 @@ void relay_release(struct peer *peer);
 void outcome_from_coordinator(struct peer *peer, double now);
 /* With `keep_best`, each peer that has a plan writes its best model. */
 void outcome_fail(struct peer *peer, const struct error *why, bool keep_best, double now);
+/* Ends the fit short of the tolerance, with this peer's best model. There must be a plan. */
+void outcome_stop(struct peer *peer, const char *why, double now);
 bool outcome_receive(struct peer *peer, struct neighbour *from, const Curvet__Outcome *outcome,
                      double now);
 void outcome_hear(struct peer *peer, struct neighbour *from, const Curvet__Beat *beat);

@@ -29,8 +29,8 @@ struct model checkpoint_model(const struct peer *peer, const Curvet__Checkpoint 
                 .updates = peer->progress.updates,
                 .messages = peer->progress.messages,
                 .bytes = peer->progress.bytes,
-                .objective = known ? checkpoint->objective : NAN,
-                .grad_norm = known ? checkpoint->grad_norm : NAN,
+                .objective = known && checkpoint->checked ? checkpoint->objective : NAN,
+                .grad_norm = known && checkpoint->checked ? checkpoint->grad_norm : NAN,
                 .passes = peer->progress.passes,
                 .check_passes = peer->progress.check_passes,
                 .seconds = peer->progress.seconds},
@@ -64,7 +64,7 @@ bool plan_create_coordinator(struct peer *peer, const Curvet__Checkpoint *from, 
 }
 
 /* Keeps the best point if the new plan is for the same data. */
-static bool adopt_plan(struct peer *peer, const Curvet__Plan *plan, struct error *error)
+static bool adopt_plan(struct peer *peer, const Curvet__Plan *plan, double now, struct error *error)
 {
     const bool same = peer->plan != NULL && memcmp(peer->plan->fingerprints, plan->fingerprints,
                                                    peer->count * sizeof(uint64_t)) == 0;
@@ -80,6 +80,8 @@ static bool adopt_plan(struct peer *peer, const Curvet__Plan *plan, struct error
         pool_release(&pool);
         return false;
     }
+    if (peer->plan == NULL)
+        peer->planned_at = now;
     peer->plan = copy;
     peer->best.theta = theta;
     peer->best.n_theta = 0;
@@ -106,7 +108,7 @@ bool plan_receive(struct peer *peer, const Curvet__Plan *plan, double now)
         plan->fingerprints[peer->setup.index] !=
             shard_summary(peer->setup.resources.shard)->fingerprint)
         return false;
-    if (!adopt_plan(peer, plan, &error)) {
+    if (!adopt_plan(peer, plan, now, &error)) {
         error_prefix(&error, "peer %s", peer->setup.names[peer->setup.index]);
         outcome_fail(peer, &error, false, now);
     }
@@ -145,7 +147,7 @@ static bool make_plan(struct peer *peer, const Curvet__RollCall *roll, double no
                       error))
         return false;
     plan.schema = (Curvet__Schema *)schema;
-    if (!adopt_plan(peer, &plan, error) ||
+    if (!adopt_plan(peer, &plan, now, error) ||
         !plan_create_coordinator(peer, roll->checkpoint, now, error))
         return false;
     const struct model model = coordinator_model(peer->coordinator);

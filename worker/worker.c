@@ -119,7 +119,9 @@ static void end_fit(struct worker *worker, const Curvet__Finish *finish)
                   "the fit %s", finish->outcome);
     }
     if (finish->dismiss) {
-        log_info(worker->machine.log, "exit", "dismissed by the server");
+        log_event(worker->machine.log, finish->failed ? LOG_WARNING : LOG_INFO, "exit", NULL,
+                  "dismissed by the server%s",
+                  finish->failed ? ", whose fit failed; its log has the cause" : "");
         leave(worker);
     }
 }

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -61,11 +62,10 @@ static FILE *open_temporary(struct file_draft *draft)
     }
     if (exists && access(draft->path, W_OK) != 0)
         return NULL;
-    if (asprintf(&draft->temporary, "%s.%08" PRIx32 ".tmp", draft->path,
-                 (uint32_t)system_random()) < 0) {
-        draft->temporary = NULL;
+    char *temporary;
+    if (asprintf(&temporary, "%s.%08" PRIx32 ".tmp", draft->path, (uint32_t)system_random()) < 0)
         return NULL;
-    }
+    draft->temporary = temporary;
     FILE *stream = fopen(draft->temporary, "wbxe");
     if (stream != NULL && exists)
         fchmod(fileno(stream), old.st_mode & 0777);
@@ -76,8 +76,9 @@ bool file_begin(struct file_draft *draft, const char *path, struct error *error)
 {
     const bool standard = strcmp(path, "-") == 0;
     const bool in_place = standard || is_written_in_place(path);
-    *draft = (struct file_draft){.path = in_place ? NULL : realpath(path, NULL)};
-    if (draft->path == NULL && (draft->path = strdup(path)) == NULL)
+    char real[PATH_MAX];
+    *draft = (struct file_draft){0};
+    if ((draft->path = strdup(!in_place && realpath(path, real) != NULL ? real : path)) == NULL)
         return error_no_memory(error);
     draft->stream = standard ? stdout : in_place ? fopen(path, "abe") : open_temporary(draft);
     if (draft->stream != NULL)

@@ -325,6 +325,42 @@ static bool merge(struct merger *merger)
            schema_check(merger->schema, merger->rules->loss, merger->error);
 }
 
+static size_t count_holders(const struct schema_site *sites, size_t count, uint32_t part,
+                            uint32_t parts)
+{
+    size_t holders = 0;
+    for (size_t i = 0; i < count; i++)
+        holders += sites[i].summary->part == part && sites[i].summary->parts == parts;
+    return holders;
+}
+
+/* Each could be meant, so they are only warnings. Several files may be cut alike, so it is enough
+ * that each part has as many holders as the next. */
+static void warn_of_overlap(const struct schema_site *sites, size_t count, const struct log *log)
+{
+    bool repeated = false;
+    bool uneven = false;
+    for (size_t i = 0; i < count; i++) {
+        const Curvet__Summary *own = sites[i].summary;
+        for (size_t k = 0; k < i && own->rows > 10 && !repeated; k++)
+            if ((repeated = sites[k].summary->rows == own->rows &&
+                            sites[k].summary->fingerprint == own->fingerprint))
+                log_warning(log, "duplicate",
+                            "%s and %s hold the same rows, which will count twice; to split one "
+                            "file, give each --shard I/N",
+                            sites[k].name, sites[i].name);
+        if (own->parts < 2 || uneven)
+            continue;
+        const uint32_t next = (own->part + 1) % own->parts;
+        if ((uneven = count_holders(sites, count, next, own->parts) <
+                      count_holders(sites, count, own->part, own->parts)))
+            log_warning(log, "parts",
+                        "%s holds --shard %u/%u, but no site holds --shard %u/%u to match, so some "
+                        "rows are left out or count twice",
+                        sites[i].name, own->part, own->parts, next, own->parts);
+    }
+}
+
 bool schema_merge(const struct schema_site *sites, size_t count, const struct schema_rules *rules,
                   const struct log *log, struct pool *pool, const Curvet__Schema **schema,
                   struct error *error)
@@ -338,6 +374,7 @@ bool schema_merge(const struct schema_site *sites, size_t count, const struct sc
             merger.sites[merger.count++] = sites[i];
         merger.rows += sites[i].summary->rows;
     }
+    warn_of_overlap(sites, count, log);
     ok = ok && merge(&merger);
     pool_release(&merger.scratch);
     return ok;

@@ -190,6 +190,8 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     fresh->index_base = 1;
     ok = ok && (!fresh->table->csv || csv_finish(&load, error)) &&
          shard_summarize(fresh, true, error);
+    fresh->summary.part = (uint32_t)source->part;
+    fresh->summary.parts = (uint32_t)source->parts;
     if (!ok)
         shard_destroy(shard);
     return ok;

@@ -136,12 +136,19 @@ static double gap_from(struct coordinator *coordinator, const struct evaluation 
            2;
 }
 
-/* Squared loss is in the labels' own units, so small labels must not make the rule lax. */
+/* Squared loss is in the labels' own units, so small labels must not make the rule lax. Other
+ * losses have none, and a large F is mostly a constant that says nothing of a rare level. */
 static double gap_scale(const struct coordinator *coordinator, double objective)
 {
     if (!coordinator->centre.problem.loss->quadratic)
-        return fmax(fabs(objective), 1);
+        return 1;
     return fmax(objective, fmin(1e-10 * coordinator->first_objective, 1));
+}
+
+bool centre_gap_suffices(const struct centre *centre, double objective, double gap)
+{
+    return isnan(centre->options->tol) &&
+           gap <= AIMED_GAP * gap_scale((const struct coordinator *)centre, objective);
 }
 
 static void converge(struct coordinator *coordinator, const struct evaluation *evaluation)
@@ -159,10 +166,10 @@ bool centre_settle(struct centre *centre, const struct evaluation *evaluation, d
     struct coordinator *coordinator = coordinator_of(centre);
     if (evaluation->overflow)
         return false;
-    const bool met = !isnan(centre->options->tol)
-                         ? evaluation->grad_norm <= centre->options->tol
-                         : (isnan(gap) ? gap_from(coordinator, evaluation) : gap) <=
-                               AIMED_GAP * gap_scale(coordinator, evaluation->objective);
+    if (isnan(gap) && isnan(centre->options->tol))
+        gap = gap_from(coordinator, evaluation);
+    const bool met = evaluation->grad_norm <= centre->options->tol ||
+                     centre_gap_suffices(centre, evaluation->objective, gap);
     if (met)
         converge(coordinator, evaluation);
     return met;
@@ -203,4 +210,12 @@ void centre_estimate(struct centre *centre, double objective, double grad_norm)
 {
     if (isfinite(objective) && isfinite(grad_norm))
         progress_mark(coordinator_of(centre), objective, grad_norm, false);
+}
+
+void centre_vouch(struct centre *centre)
+{
+    if (isfinite(centre->best_objective))
+        return;
+    vector_copy(centre->problem.size, centre->theta, centre->best);
+    coordinator_of(centre)->start = START_WARM;
 }

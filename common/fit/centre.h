@@ -115,6 +115,9 @@ void centre_open_check(struct centre *centre, const double *point, bool hold);
  * own curvature, if it has any. */
 bool centre_settle(struct centre *centre, const struct evaluation *evaluation, double gap);
 
+/* Whether centre_settle would end the fit for this gap alone. */
+bool centre_gap_suffices(const struct centre *centre, double objective, double gap);
+
 /* Ends the fit because rounding allows no more progress. It counts as converged only without --tol
  * and if `gap` is within the promise. */
 void centre_reach_floor(struct centre *centre, const struct evaluation *evaluation, double gap);
@@ -125,6 +128,10 @@ void centre_fail(struct centre *centre, const struct error *error);
 /* Has every site forget what it contributed. Replies to tasks that are out, and any open round, are
  * dropped. For backing off. */
 void centre_forget(struct centre *centre);
+
+/* Says that theta is probably good. Until a point has been evaluated it is then the one that is
+ * saved, restarted from, or written if the fit is cut short. */
+void centre_vouch(struct centre *centre);
 
 /* Shows an estimate in the logs and the trace. */
 void centre_estimate(struct centre *centre, double objective, double grad_norm);

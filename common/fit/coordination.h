@@ -11,7 +11,7 @@
 #include "common/method/method.h"
 #include "common/model/quadratic.h"
 
-/* Each but the last two is one round. */
+/* Each but the last two is one round. The first three come before the method begins. */
 enum stage {
     STAGE_SURVEY,
     STAGE_SCALE, /* the range of an automatic path of penalties */
@@ -112,6 +112,9 @@ void stage_begin_fit(struct coordinator *coordinator, enum start_kind kind);
 void stage_round_done(struct coordinator *coordinator);
 /* After anything that the method did: applies the limits, and lets the watch look. */
 void stage_review(struct coordinator *coordinator);
+/* Checks theta and ends the method there. With no `reason` it is expected to pass, or else goes on.
+ */
+void stage_last_check(struct coordinator *coordinator, const char *reason);
 void stage_end_fit(struct coordinator *coordinator, enum outcome outcome);
 void stage_after_diagnosis(struct coordinator *coordinator);
 void stage_finish(struct coordinator *coordinator, enum outcome outcome);

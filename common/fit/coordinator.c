@@ -333,9 +333,7 @@ void coordinator_wind_down(struct coordinator *coordinator, const char *reason, 
         coordinator_abort(coordinator, reason, now);
         return;
     }
-    error_format(&coordinator->error, ERROR_RUNTIME, "%s", reason);
-    centre_open_check(&coordinator->centre, coordinator->centre.theta, true);
-    coordinator->stage = STAGE_LAST_CHECK;
+    stage_last_check(coordinator, reason);
 }
 
 void coordinator_abort(struct coordinator *coordinator, const char *reason, double now)
@@ -380,6 +378,12 @@ enum outcome coordinator_outcome(const struct coordinator *coordinator)
 const struct error *coordinator_error(const struct coordinator *coordinator)
 {
     return &coordinator->error;
+}
+
+bool coordinator_has_gained(const struct coordinator *coordinator)
+{
+    return coordinator->fold == 0 && coordinator->stage >= STAGE_LAST_CHECK &&
+           (isfinite(coordinator->centre.best_objective) || coordinator->start == START_WARM);
 }
 
 struct model coordinator_model(const struct coordinator *coordinator)

@@ -88,7 +88,10 @@ enum outcome coordinator_outcome(const struct coordinator *coordinator);
 const struct error *coordinator_error(const struct coordinator *coordinator);
 const Curvet__Progress *coordinator_progress(struct coordinator *coordinator, double now);
 
-/* Views that last until the next change. The result, or while running the best point checked so
+/* Whether the best point is one that the fit has worked its way to, and so is worth saving. */
+bool coordinator_has_gained(const struct coordinator *coordinator);
+
+/* Views that last until the next change. The result, or while running the best point so
  * far; and the present iterate. */
 struct model coordinator_model(const struct coordinator *coordinator);
 struct model coordinator_iterate(const struct coordinator *coordinator);

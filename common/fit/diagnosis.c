@@ -7,8 +7,11 @@
 
 #include <math.h>
 
-/* Of a column's sum of squares: less than this left unexplained is rounding in the Hessian. */
+/* Of a column's sum of squares: less than this left unexplained is rounding, and less than the
+ * second may be, over many rows. Sums of whole numbers, such as levels, are exact. */
 #define COLLINEAR_SHARE 1e-12
+#define SUSPECT_SHARE 1e-9
+#define NO_GAIN 1e-11 /* of a Newton decrement */
 
 enum {
     WIDEST_DIAGNOSIS = 3000,
@@ -44,8 +47,7 @@ void diagnose_rank(struct coordinator *coordinator)
 {
     const struct centre *centre = &coordinator->centre;
     const struct problem *problem = &centre->problem;
-    const size_t bytes =
-        CENTRE_TRIANGLES * problem->outputs * triangle_size(problem->width) * sizeof(double);
+    const size_t bytes = CENTRE_TRIANGLES * triangle_size(problem->width) * sizeof(double);
     for (size_t feature = 0; feature < problem->width; feature++)
         coordinator->scales[feature] = 1;
     if (problem->width > WIDEST_DIAGNOSIS || bytes > centre->memory) {
@@ -58,7 +60,7 @@ void diagnose_rank(struct coordinator *coordinator)
     stage_open(coordinator, STAGE_RANK,
                (struct round_request){.kind = CURVET__TASK__KIND__EVALUATE,
                                       .point = centre->origin,
-                                      .curvature = CURVET__TASK__CURVATURE__BLOCKS});
+                                      .curvature = CURVET__TASK__CURVATURE__DESIGN});
 }
 
 /* A Cholesky factor of the columns' correlations, grown by each column that adds to the rank. */
@@ -103,6 +105,17 @@ static void describe_dependency(struct coordinator *coordinator, const struct ba
     text_append(text, size, "; ");
 }
 
+static void warn_of_near_dependency(const struct coordinator *coordinator, size_t feature,
+                                    double share)
+{
+    char name[128] = "";
+    append_name(coordinator, feature, name, sizeof name);
+    log_warning(coordinator->centre.log, "diagnosis",
+                "%s is nearly collinear with earlier columns, which explain all but %.0e of it; "
+                "its coefficient may mean little",
+                name, share);
+}
+
 /* Takes the intercept first and then the columns in order, so that the later of a pair is blamed.
  */
 static size_t find_dependencies(struct coordinator *coordinator, struct basis *basis,
@@ -113,11 +126,13 @@ static size_t find_dependencies(struct coordinator *coordinator, struct basis *b
     for (size_t i = 0; i < problem->width; i++) {
         const size_t feature = (i + problem->features) % problem->width;
         coordinator->scales[feature] =
-            sqrt(gram[triangle_index(feature, feature)] / problem->weight);
+            sqrt(gram[triangle_index(feature, feature)] / (double)coordinator->centre.survey.rows);
         if (!(coordinator->scales[feature] > 0))
             continue;
         const double share = unexplained(basis, gram, feature);
         if (share > COLLINEAR_SHARE) {
+            if (share < SUSPECT_SHARE)
+                warn_of_near_dependency(coordinator, feature, share);
             basis->factor[triangle_index(basis->count, basis->count)] = sqrt(share);
             basis->features[basis->count++] = feature;
         } else if (found++ < MOST_DEPENDENCIES) {
@@ -149,14 +164,16 @@ void diagnose_rank_done(struct coordinator *coordinator)
     struct pool pool = {0};
     struct basis basis = {POOL_NEW(&pool, size_t, width), 0,
                           POOL_NEW(&pool, double, triangle_size(width))};
-    char text[1700] = "";
+    char text[1600] = "";
     bool sound = pool_check(&pool, error);
     if (sound && !sum->overflow &&
         find_dependencies(coordinator, &basis, sum->curvature, text, sizeof text) > 0)
-        sound = error_input(error,
-                            "collinear columns leave no unique fit with --l2 0: %sleave such "
-                            "columns out, or give --l2 above 0",
-                            text);
+        sound = error_input(
+            error,
+            "collinear columns leave no unique fit with --l2 0: %sleave such columns out, or give "
+            "--l2 above 0; "
+            "a column far from 0, such as a time or a power of a year, may only need centring",
+            text);
     pool_release(&pool);
     if (!sound) {
         stage_finish(coordinator, OUTCOME_FAILED);
@@ -185,6 +202,28 @@ void diagnose_separation(struct coordinator *coordinator)
         probe(coordinator, STAGE_PROBE_POINT, centre->best);
 }
 
+/* How much a direction's part for one feature moves a typical row. */
+static double size_of(const struct coordinator *coordinator, const double *direction,
+                      size_t feature)
+{
+    const size_t outputs = coordinator->centre.problem.outputs;
+    const double *part = direction + feature * outputs;
+    return sqrt(vector_dot(outputs, part, part)) * coordinator->scales[feature];
+}
+
+/* Coefficients that have converged still get steps of about the decrement. */
+static void drop_settled_parts(struct coordinator *coordinator)
+{
+    const struct problem *problem = &coordinator->centre.problem;
+    double largest = 0;
+    for (size_t feature = 0; feature < problem->width; feature++)
+        largest = fmax(largest, size_of(coordinator, coordinator->direction, feature));
+    const double least = fmax(1e-6 * largest, fmin(1e3 * coordinator->decrement, 1e-2 * largest));
+    for (size_t feature = 0; feature < problem->width; feature++)
+        if (size_of(coordinator, coordinator->direction, feature) < least)
+            vector_zero(problem->outputs, coordinator->direction + feature * problem->outputs);
+}
+
 void diagnose_direction_done(struct coordinator *coordinator)
 {
     const struct evaluation at = round_evaluation(coordinator);
@@ -193,8 +232,8 @@ void diagnose_direction_done(struct coordinator *coordinator)
     if (!at.overflow && stage_hold_hessian(coordinator, &no_room)) {
         quadratic_load(coordinator->quadratic, at.curvature, 0);
         coordinator->decrement =
-            -quadratic_step(coordinator->quadratic, at.point, at.gradient, coordinator->direction) /
-            fmax(fabs(at.objective), 1);
+            -quadratic_step(coordinator->quadratic, at.point, at.gradient, coordinator->direction);
+        drop_settled_parts(coordinator);
     }
     if (isnan(coordinator->decrement))
         probe(coordinator, STAGE_PROBE_POINT, coordinator->centre.best);
@@ -208,9 +247,7 @@ static void report_separation(struct coordinator *coordinator, double rows)
     double *sizes = coordinator->direction;
     double largest = 0;
     for (size_t feature = 0; feature < problem->features; feature++) {
-        const double *part = coordinator->round.point + feature * problem->outputs;
-        sizes[feature] =
-            sqrt(vector_dot(problem->outputs, part, part)) * coordinator->scales[feature];
+        sizes[feature] = size_of(coordinator, coordinator->round.point, feature);
         largest = fmax(largest, sizes[feature]);
     }
     char names[1200] = "";
@@ -224,16 +261,17 @@ static void report_separation(struct coordinator *coordinator, double rows)
     stage_finish(coordinator, OUTCOME_FAILED);
 }
 
-/* A direction that moves some rows and harms none can be followed for ever. So can one that still
- * moves rows far although F has nothing left to gain. */
+/* A direction that moves some rows and harms none can be followed for ever. So, nearly, can one
+ * that moves more rows than it harms although F has nothing left to gain. */
 void diagnose_probe_done(struct coordinator *coordinator)
 {
     const Curvet__Reply *sum = &coordinator->round.tally.sum;
     const bool step = coordinator->stage == STAGE_PROBE_STEP;
-    if (!sum->overflow && sum->sums[PROBE_MOVED] > 0 &&
-        (sum->sums[PROBE_HARMED] == 0 || (step && coordinator->decrement <= 1e-11)))
-        report_separation(coordinator, sum->sums[PROBE_MOVED]);
-    else if (step && !(coordinator->decrement <= 1e-11))
+    const double moved = sum->overflow ? 0 : sum->sums[PROBE_MOVED];
+    const bool spent = step && coordinator->decrement <= NO_GAIN;
+    if (moved > 0 && sum->sums[PROBE_HARMED] < (spent ? moved : 1))
+        report_separation(coordinator, moved);
+    else if (step && (moved > 0 || !spent))
         probe(coordinator, STAGE_PROBE_POINT, coordinator->centre.best);
     else
         stage_after_diagnosis(coordinator);

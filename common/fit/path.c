@@ -32,6 +32,14 @@ static int strongest_first(const void *first, const void *second)
     return a->l2 != b->l2 ? (a->l2 < b->l2) - (a->l2 > b->l2) : (a->l1 < b->l1) - (a->l1 > b->l1);
 }
 
+static bool has_text_columns(const Curvet__Schema *schema)
+{
+    for (size_t i = 0; i < schema->n_columns; i++)
+        if (schema->columns[i]->n_levels > 0)
+            return true;
+    return false;
+}
+
 static void plan(struct coordinator *coordinator, struct number_list l2, struct number_list l1)
 {
     struct path *path = &coordinator->path;
@@ -50,6 +58,15 @@ static void plan(struct coordinator *coordinator, struct number_list l2, struct 
         path->points[i] =
             (struct model_cv_point){.l2 = l2.values[i / l1.count], .l1 = l1.values[i % l1.count]};
     qsort(path->points, path->count, sizeof *path->points, strongest_first);
+    const struct model_cv_point *weakest = &path->points[path->count - 1];
+    if (path->count > 1 && weakest->l2 == 0 && weakest->l1 == 0 &&
+        has_text_columns(coordinator->schema)) {
+        error_format(&coordinator->error, ERROR_INPUT,
+                     "text columns are encoded otherwise with no penalty, so a list cannot include "
+                     "0; use a tiny value such as 1e-10");
+        stage_finish(coordinator, OUTCOME_FAILED);
+        return;
+    }
     log_info(coordinator->centre.log, "cv", "cross-validating %zu penalties on %zu folds",
              path->count, folds);
     coordinator->fold = 1;

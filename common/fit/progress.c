@@ -50,6 +50,7 @@ const Curvet__Progress *coordinator_progress(struct coordinator *coordinator, do
     progress->seconds_left =
         progress->fraction > 1e-9 ? progress->seconds * (1 / progress->fraction - 1) : -1;
     progress->method = (char *)(coordinator->method != NULL ? coordinator->method->name : "");
+    progress->sites = (uint32_t)coordinator->centre.sites;
     progress->stage = coordinator->stage_text;
     coordinator->stage_text[0] = '\0';
     if (coordinator->fold > 0)

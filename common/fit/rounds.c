@@ -1,6 +1,5 @@
 #include "common/fit/rounds.h"
 
-#include "common/base/limits.h"
 #include "common/method/method.h"
 #include "common/model/vector.h"
 
@@ -43,6 +42,15 @@ static bool reserve(const struct workspace *space, double **array, size_t count,
     return *array != NULL || error_no_memory(error);
 }
 
+/* Room for `count` triangles of one class's width. */
+static bool hold_blocks(const struct workspace *space, double **array, size_t count,
+                        struct error *error)
+{
+    const struct problem one_class = {.size = space->site.problem.width};
+    return method_check_hessian(&one_class, count * SITE_TRIANGLES, space->memory, error) &&
+           reserve(space, array, count * triangle_size(one_class.size), error);
+}
+
 bool workspace_hold_hessian(struct workspace *space, struct error *error)
 {
     struct site *site = &space->site;
@@ -60,6 +68,8 @@ size_t rounds_curvature_size(const struct problem *problem, Curvet__Task__Kind k
         return 0;
     if (form == CURVET__TASK__CURVATURE__DIAGONAL)
         return (problem->intercept ? 2 : 1) * problem->size;
+    if (form == CURVET__TASK__CURVATURE__DESIGN)
+        return triangle_size(problem->width);
     if (form == CURVET__TASK__CURVATURE__BLOCKS)
         return problem->outputs * triangle_size(problem->width);
     return triangle_size(problem->size);
@@ -135,6 +145,13 @@ static void refresh_curves(const struct sweep *sweep, struct tile *tile)
     site_refresh_curvature(&round->space->site, tile, round->task->slack);
 }
 
+static void unit_curves(const struct sweep *sweep, struct tile *tile)
+{
+    (void)sweep;
+    for (size_t i = 0; i < tile->rows.count; i++)
+        tile->curve[i] = 1;
+}
+
 static void hold_curves(const struct sweep *sweep, struct tile *tile)
 {
     for (size_t i = 0; i < tile->rows.count; i++)
@@ -171,7 +188,7 @@ static bool assemble_classes(struct workspace *space, const Curvet__Task *task, 
     const struct problem *problem = &space->site.problem;
     const size_t classes = problem->outputs;
     double *triangle = space->site.triangle;
-    if (!reserve(space, &space->one_block, triangle_size(problem->width), error))
+    if (!hold_blocks(space, &space->one_block, 1, error))
         return false;
     for (size_t k = 0; k < classes; k++) {
         for (size_t l = 0; l <= k; l++) {
@@ -194,10 +211,7 @@ static bool assemble_blocks(struct workspace *space, const Curvet__Task *task, s
 {
     const struct problem *problem = &space->site.problem;
     const size_t each = triangle_size(problem->width);
-    if (problem->width > LIMIT_HESSIAN_SIDE ||
-        problem->outputs * each * sizeof(double) * SITE_TRIANGLES > space->memory)
-        return error_input(error, "the classes' Hessians would not fit in memory");
-    if (!reserve(space, &space->blocks, problem->outputs * each, error))
+    if (!hold_blocks(space, &space->blocks, problem->outputs, error))
         return false;
     for (size_t k = 0; k < problem->outputs; k++)
         if (!pair_block(space, task, k, k, space->blocks + k * each, error))
@@ -215,6 +229,13 @@ static bool plan_curvature(struct workspace *space, const Curvet__Task *task, st
     const bool whole = change || task->curvature == CURVET__TASK__CURVATURE__FULL;
     if (task->curvature == CURVET__TASK__CURVATURE__NONE)
         return true;
+    if (task->curvature == CURVET__TASK__CURVATURE__DESIGN) {
+        if (!hold_blocks(space, &space->one_block, 1, error))
+            return false;
+        sweep->visit = unit_curves;
+        sweep->triangle = space->one_block;
+        return true;
+    }
     if (change && problem->outputs > 1)
         return error_runtime(error, "a task asks for a change of Hessian with several classes");
     if (whole && !workspace_hold_hessian(space, error))
@@ -250,6 +271,9 @@ static bool evaluate(struct workspace *space, const Curvet__Task *task, Curvet__
     switch (task->curvature) {
     case CURVET__TASK__CURVATURE__DIAGONAL:
         reply->curvature = space->diagonal;
+        return true;
+    case CURVET__TASK__CURVATURE__DESIGN:
+        reply->curvature = space->one_block;
         return true;
     case CURVET__TASK__CURVATURE__BLOCKS: {
         const bool ok = assemble_blocks(space, task, error);
@@ -333,10 +357,25 @@ static bool inform(struct workspace *space, const Curvet__Task *task, Curvet__Re
     return outputs == 1 || assemble_classes(space, task, error);
 }
 
-/* Along a direction of separation, each Newton step moves some scores by about 1 and harms none. */
+/* What a step would do to a row's scores if none of its terms cancelled. */
+static double reach(const struct tile *tile, size_t i, const double *step)
+{
+    const struct problem *problem = tile->rows.problem;
+    const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+    double sum = 0;
+    for (size_t c = 0; c < problem->outputs; c++) {
+        sum += problem->intercept ? fabs(step[problem->penalised + c]) : 0;
+        for (size_t k = 0; k < row.count; k++)
+            sum += fabs((row.value != NULL ? row.value[k] : 1) *
+                        step[(row.index != NULL ? row.index[k] : k) * problem->outputs + c]);
+    }
+    return sum;
+}
+
+/* Along a direction of separation, each Newton step moves some scores by about 1 and harms none.
+ * Harm is judged in proportion, since a row with one huge value is moved by a step that is tiny. */
 static void probe_rows(const struct sweep *sweep, struct tile *tile)
 {
-    (void)sweep;
     const struct problem *problem = tile->rows.problem;
     for (size_t i = 0; problem->loss->harm != NULL && i < tile->rows.count; i++) {
         const double *change = tile->score + i * problem->outputs;
@@ -347,8 +386,8 @@ static void probe_rows(const struct sweep *sweep, struct tile *tile)
             high = fmax(high, change[k]);
         }
         tile->sums[PROBE_MOVED] += high - low > 0.5;
-        tile->sums[PROBE_HARMED] +=
-            problem->loss->harm(tile->y[i], change, problem->outputs) > 1e-4;
+        tile->sums[PROBE_HARMED] += problem->loss->harm(tile->y[i], change, problem->outputs) >
+                                    1e-4 * fmin(reach(tile, i, sweep->point), 1);
     }
 }
 
@@ -371,7 +410,7 @@ bool rounds_answer(struct workspace *space, const Curvet__Task *task, Curvet__Re
                    struct error *error)
 {
     reply->rows = space->site.count;
-    if ((unsigned)task->curvature > CURVET__TASK__CURVATURE__CHANGE)
+    if ((unsigned)task->curvature > CURVET__TASK__CURVATURE__DESIGN)
         return error_runtime(error, "a task asks for a form of curvature that this release lacks");
     switch (task->kind) {
     case CURVET__TASK__KIND__SURVEY:

@@ -38,7 +38,7 @@ static void list_round(struct archive *archive, struct coordinator *coordinator)
     if (!round->open)
         return;
     archive_enum(archive, &round->request.kind, CURVET__TASK__KIND__PROBE);
-    archive_enum(archive, &round->request.curvature, CURVET__TASK__CURVATURE__CHANGE);
+    archive_enum(archive, &round->request.curvature, CURVET__TASK__CURVATURE__DESIGN);
     archive_flag(archive, &round->request.single);
     archive_flag(archive, &round->request.hold);
     archive_flag(archive, &round->request.for_update);
@@ -165,7 +165,7 @@ static bool round_suits_stage(const struct coordinator *coordinator)
     case STAGE_SURVEY:
         return kind == CURVET__TASK__KIND__SURVEY;
     case STAGE_RANK:
-        return evaluates && request->curvature == CURVET__TASK__CURVATURE__BLOCKS;
+        return evaluates && request->curvature == CURVET__TASK__CURVATURE__DESIGN;
     case STAGE_DIRECTION:
         return evaluates && request->curvature == CURVET__TASK__CURVATURE__FULL;
     case STAGE_LAST_CHECK:

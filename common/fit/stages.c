@@ -153,6 +153,14 @@ static bool may_separate(const struct coordinator *coordinator)
            coordinator->fold == 0;
 }
 
+void stage_last_check(struct coordinator *coordinator, const char *reason)
+{
+    if (reason != NULL)
+        error_format(&coordinator->error, ERROR_RUNTIME, "%s", reason);
+    centre_open_check(&coordinator->centre, coordinator->centre.theta, true);
+    coordinator->stage = STAGE_LAST_CHECK;
+}
+
 void stage_review(struct coordinator *coordinator)
 {
     struct centre *centre = &coordinator->centre;
@@ -167,11 +175,10 @@ void stage_review(struct coordinator *coordinator)
     } else if (coordinator->watch != NULL && coordinator->fold == 0 &&
                coordinator->watch->look(coordinator->watch, centre,
                                         coordinator_progress(coordinator, centre->now))) {
-        centre_open_check(centre, centre->theta, true);
-        coordinator->stage = STAGE_LAST_CHECK;
+        stage_last_check(coordinator, NULL);
     } else if (coordinator->progress.passes - coordinator->passes_before >= limit * (1 - 1e-12)) {
         text_append(reason, sizeof reason, "--max-passes %g was reached", limit);
-        coordinator_wind_down(coordinator, reason, centre->now);
+        stage_last_check(coordinator, reason);
     } else if (centre->passes >= coordinator->next_diagnosis && may_separate(coordinator) &&
                isnan(centre->options->step) && isfinite(centre->best_objective)) {
         coordinator->next_diagnosis *= 4;

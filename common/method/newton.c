@@ -18,7 +18,8 @@
 #include <math.h>
 
 #define CHEAP_WAVE_SECONDS 3e-3 /* for an update from every shard */
-#define SETTLED 1e-4 /* of all that F has fallen: what a last incremental pass may still gain */
+#define LEAP_STEPS 300 /* enough to take any row's curvature to nothing, yet not to overflow */
+#define SETTLED 1e-4   /* of all that F has fallen: what a last incremental pass may still gain */
 
 enum {
     MOST_BLOCKS = 16,
@@ -36,7 +37,13 @@ struct centre_state {
     bool careful; /* every round forms H anew, in double precision */
     bool spoiled; /* the next must form it anew */
     double slack, grain;
-    double last_gap;
+    double last_gap, least_gap;
+    enum {
+        LEAP_NOT_TRIED,
+        LEAP_IN_THE_AIR,
+        LEAP_IN_VAIN
+    } leap;
+    size_t leaper; /* the coefficient that the leap is for */
 
     size_t blocks;
     double mean_curve; /* of a row, lately */
@@ -127,7 +134,8 @@ static void start(struct centre *centre, enum start_kind kind)
     state->blocks = choose_blocks(centre);
     state->incremental = false;
     state->spoiled = true;
-    state->last_gap = INFINITY;
+    state->last_gap = state->least_gap = INFINITY;
+    state->leap = LEAP_NOT_TRIED;
     state->grain = state->mean_curve = 0;
     /* Without a penalty, H's least eigenvalues may be anything. */
     state->careful = centre->problem.l2 == 0;
@@ -255,6 +263,8 @@ static void review_pass(struct centre *centre)
     centre_estimate(centre, objective, sqrt(vector_dot(problem->size, gradient, gradient)));
 
     const double gained = state->descent.ceiling - objective;
+    if (gained > 0 && objective < state->last_objective)
+        centre_vouch(centre);
     if (!(gained > -0.1 * fabs(state->descent.ceiling)))
         fall_back_to_origin(centre);
     else if (gap <= SETTLED * gained || !(objective < state->last_objective) || !(gained > 0) ||
@@ -327,22 +337,77 @@ static bool take_care(struct centre *centre)
     return centre->state->careful = true;
 }
 
+/* A row with a huge value has a curvature that dwarfs the others', and that falls only by a factor
+ * of e with each step. It makes the gap look closed while the rest still have far to go. So before
+ * a gap that shrinks like that is believed, one long step is tried. */
+static void leap(struct centre *centre)
+{
+    struct centre_state *state = centre->state;
+    double stiffest = 0;
+    for (size_t i = 0; i < centre->problem.size; i++) {
+        const double part = fabs(state->descent.step[i]) * sqrt(state->H[triangle_index(i, i)]);
+        if (part > stiffest) {
+            stiffest = part;
+            state->leaper = i;
+        }
+    }
+    state->leap = LEAP_IN_THE_AIR;
+    state->spoiled = true;
+    vector_scale(centre->problem.size, LEAP_STEPS, state->descent.step);
+    descent_advance(&state->descent, centre);
+    open_round(centre);
+}
+
+/* True if F still falls there. Otherwise it goes back to where it leapt from. */
+static bool land(struct centre *centre, const struct evaluation *at, double gap)
+{
+    struct centre_state *state = centre->state;
+    const bool falling = !at->overflow && at->objective <= state->descent.objective &&
+                         at->gradient[state->leaper] * state->descent.step[state->leaper] < 0 &&
+                         !centre_gap_suffices(centre, at->objective, gap / 100);
+    state->leap = falling ? LEAP_NOT_TRIED : LEAP_IN_VAIN;
+    if (falling) {
+        state->least_gap = state->descent.least_norm = INFINITY;
+        return true;
+    }
+    vector_copy(centre->problem.size, state->descent.base, centre->theta);
+    state->spoiled = true;
+    open_round(centre);
+    return false;
+}
+
+/* Fills `step`, and returns what it promises to gain. */
+static double solve(struct centre *centre, const struct evaluation *at, double *step)
+{
+    quadratic_load(centre->state->quadratic, centre->state->H, 0);
+    centre->busy_seconds += cost_of_solve(centre->problem.size);
+    return -quadratic_step(centre->state->quadratic, at->point, at->gradient, step) / 2;
+}
+
 static void step_from(struct centre *centre, const struct evaluation *at)
 {
     struct centre_state *state = centre->state;
     struct descent *descent = &state->descent;
-    quadratic_load(state->quadratic, state->H, 0);
-    centre->busy_seconds += cost_of_solve(centre->problem.size);
-    const double gap =
-        -quadratic_step(state->quadratic, at->point, at->gradient, descent->step) / 2;
+    const double gap = solve(centre, at, descent->step);
     /* Rounding in H would hide a direction this flat, and with it part of the gap. */
     const bool flat = !(quadratic_least_pivot(state->quadratic) > 1e-6) || isnan(gap);
     const bool slow = gap > state->last_gap / 4 && gap < 1e-6 * fabs(at->objective);
-    state->last_gap = gap;
-    if ((flat || slow || descent->stalls > 1) && take_care(centre))
+    const bool creeping =
+        isfinite(state->last_gap) ? gap > state->last_gap / 5 : at->grad_norm > 1e-3;
+    /* A rare level can still be on its way when neither F nor the gradient's norm shows it. */
+    if (gap < 0.7 * state->least_gap)
         descent->stalls = 0;
-    else if (centre_settle(centre, at, isnan(gap) ? INFINITY : gap))
+    state->least_gap = fmin(state->least_gap, gap);
+    state->last_gap = gap;
+    if ((flat || slow || descent->stalls > 1) && take_care(centre)) {
+        descent->stalls = 0;
+    } else if (creeping && state->leap == LEAP_NOT_TRIED && centre->problem.loss->harm != NULL &&
+               centre_gap_suffices(centre, at->objective, gap)) {
+        leap(centre);
         return;
+    } else if (centre_settle(centre, at, isnan(gap) ? INFINITY : gap)) {
+        return;
+    }
     if (descent->stalls >= MOST_STALLS) {
         centre_reach_floor(centre, at, gap);
         return;
@@ -367,6 +432,9 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
         open_round(centre); /* perhaps only single precision overflowed */
         return;
     }
+    if (state->leap == LEAP_IN_THE_AIR &&
+        !land(centre, at, at->overflow ? NAN : solve(centre, at, state->mark)))
+        return;
     switch (descent_judge(&state->descent, centre, at)) {
     case TRIAL_ACCEPTED:
         step_from(centre, at);
@@ -379,7 +447,7 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
         /* H at an overshoot can be vast, and subtracting it later would leave only rounding. */
         state->spoiled = true;
         state->grain = 0;
-        if (state->descent.stalls > 2 * MOST_STALLS)
+        if (state->descent.stalls > (size_t)2 * MOST_STALLS)
             centre_reach_floor(centre, at,
                                state->last_gap + fabs(at->objective - state->descent.objective));
         else
@@ -402,6 +470,9 @@ static void archive_state(struct centre *centre, struct archive *archive)
     archive_vector(archive, &state->grain, 1);
     archive_number(archive, &state->mean_curve);
     archive_number(archive, &state->last_gap);
+    archive_number(archive, &state->least_gap);
+    archive_enum(archive, &state->leap, LEAP_IN_VAIN);
+    archive_count(archive, &state->leaper, size - 1);
     archive_count(archive, &state->blocks, 1000000);
     if (state->incremental || (!state->careful && centre->problem.outputs == 1))
         archive_vector(archive, state->H, triangle_size(size));

@@ -27,7 +27,7 @@ struct centre_state {
     double agreement; /* the residual, squared in the inverse of M */
     double target;    /* for the residual's norm */
     double gain;      /* that the step so far promises */
-    double first_norm;
+    double first_norm, least_gap;
     double damping; /* with l1: a share of the diagonal, raised when steps have to be shortened */
     size_t products, products_on_blocks;
 };
@@ -86,6 +86,7 @@ static void start(struct centre *centre, enum start_kind kind)
     state->descent.projected = centre->problem.l1 > 0;
     state->preconditioner.has_blocks = false;
     state->first_norm = 0;
+    state->least_gap = INFINITY;
     state->damping = centre->problem.l1 > 0 ? 0.01 : 0;
     state->products = state->products_on_blocks = 0;
     if (kind == START_ORIGIN)
@@ -236,6 +237,12 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
     const enum trial trial = descent_judge(descent, centre, at);
     if (trial == TRIAL_HOPELESS)
         return;
+    /* A rare level can still be on its way when neither F nor the gradient's norm shows it. */
+    if (trial == TRIAL_ACCEPTED && descent->stalls > 0) {
+        const double gap = gap_left(centre);
+        descent->stalls = gap < 0.7 * state->least_gap ? 0 : descent->stalls;
+        state->least_gap = fmin(state->least_gap, gap);
+    }
     if (descent->stalls >= (trial == TRIAL_ACCEPTED ? MOST_STALLS : 2 * MOST_STALLS)) {
         centre_reach_floor(centre, at, gap_left(centre) + fabs(at->objective - descent->objective));
     } else if (trial == TRIAL_ACCEPTED) {
@@ -250,8 +257,8 @@ static void evaluated(struct centre *centre, const struct evaluation *at)
 static void archive_state(struct centre *centre, struct archive *archive)
 {
     struct centre_state *state = centre->state;
-    double *const numbers[] = {&state->agreement, &state->target, &state->gain, &state->first_norm,
-                               &state->damping};
+    double *const numbers[] = {&state->agreement,  &state->target,    &state->gain,
+                               &state->first_norm, &state->least_gap, &state->damping};
     descent_archive(&state->descent, centre, archive);
     preconditioner_archive(&state->preconditioner, &centre->problem, archive);
     archive_vector(archive, state->residual, centre->problem.size);

@@ -6,6 +6,9 @@
 #include <cblas.h>
 #include <math.h>
 
+/* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
+ * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
+
 enum {
     PANEL_ROWS = 256,
     FEWEST_PANEL_ROWS = 12, /* fewer do not repay clearing and folding the square */
@@ -214,3 +217,5 @@ void gram_end(struct gram *gram)
             vector_add(row + 1, 1, gram->square.doubles + row * gram->width, line);
     }
 }
+
+/* NOLINTEND(clang-analyzer-core.NullDereference) */

@@ -14,6 +14,7 @@
 
 /* Defines `static void name parameters`, which runs `call`: a call of a LANES_INLINE function.
  * `arguments` lists the parameters' names. */
+/* NOLINTBEGIN(bugprone-macro-parentheses) */
 #ifdef SIMD_X86
 #define LANES_KERNEL(name, parameters, arguments, call)                                            \
     SIMD_TARGET_AVX512 static void name##_avx512 parameters                                        \
@@ -41,5 +42,6 @@
         call;                                                                                      \
     }
 #endif
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #endif

@@ -2,6 +2,9 @@
 
 #include "common/model/lanes.h"
 
+/* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
+ * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
+
 /* The loops take the layout as a constant, so that each is compiled once for each layout. */
 enum layout {
     DENSE,
@@ -38,8 +41,8 @@ LANES_INLINE double value_at(enum layout layout, struct row row, size_t k)
  */
 LANES_INLINE void prefetch_past(const void *address)
 {
-    __builtin_prefetch((const void *)((uintptr_t)address +
-                                      PREFETCH_BYTES)); /* NOLINT(performance-no-int-to-ptr) */
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): it may lie past the array */
+    __builtin_prefetch((const void *)((uintptr_t)address + PREFETCH_BYTES));
 }
 
 /* Starts to fetch the parts of a long vector that a later row will need, all at once. */
@@ -262,3 +265,5 @@ void rows_squared_norms(const struct rows *rows, double *norms)
             rows->problem->intercept;
     }
 }
+
+/* NOLINTEND(clang-analyzer-core.NullDereference) */

@@ -33,7 +33,7 @@ struct simulator;
 struct simulator *simulator_create(size_t count, const struct simulator_costs *costs, uint64_t seed,
                                    struct weather *weather);
 /* Destroys the machines that it holds too. */
-void simulator_destroy(struct simulator **simulator);
+void simulator_destroy(struct simulator **held);
 
 /* Takes over the machine and starts it now. Any that was in its place is destroyed, as by a crash;
  * NULL leaves the place empty. */

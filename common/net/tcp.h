@@ -25,6 +25,6 @@ bool tcp_open(const struct tcp_setup *setup, struct tcp **tcp, struct error *err
 void tcp_run(struct tcp *tcp, struct machine *machine);
 
 /* Gives last messages a moment to leave. */
-void tcp_close(struct tcp **tcp);
+void tcp_close(struct tcp **held);
 
 #endif

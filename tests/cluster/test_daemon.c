@@ -99,9 +99,12 @@ TEST(a_name_in_use_is_refused)
     fleet_start_server(&fleet, "");
     fleet_start_worker(&fleet, 0, "");
     process_await_log(fleet.server, "site0 joined", 1);
-    struct process *twin = fleet_start_worker(&fleet, 1, "--name site0");
-    process_expect_exit(twin, 2);
-    assert_contains(process_log(twin), "already named site0");
+    struct process *twins[] = {fleet_start_worker(&fleet, 1, "--name site0"),
+                               fleet_start_worker(&fleet, 1, "--name site0")};
+    for (size_t i = 0; i < COUNT(twins); i++) {
+        process_expect_exit(twins[i], 2);
+        assert_contains(process_log(twins[i]), "already named site0");
+    }
     fleet_start_worker(&fleet, 1, "");
     fleet_finish_star(&fleet, &sample, 1e-5);
 }
@@ -121,6 +124,60 @@ TEST(a_scheduler_can_choose_the_shard)
             process_start("env %s CURVET_SERVER=tcp://127.0.0.1:%d curvet worker all.svm",
                           settings[i], fleet.port);
     fleet_finish_star(&fleet, &sample, 1e-5);
+}
+
+TEST(rows_that_overlap_or_are_missing_are_pointed_out)
+{
+    const struct sample sample = rows();
+    struct fleet fleet = fleet_prepare(&sample, 2, "--once");
+    fleet_start_server(&fleet, "");
+    fleet_start_worker(&fleet, 0, "--shard 0/2");
+    fleet_start_worker(&fleet, 1, "--shard 1/3");
+    process_expect_exit(fleet.server, 0);
+    assert_contains(process_log(fleet.server), "no site holds --shard 1/2");
+    assert_contains(process_log(process_run(0, "curvet train site1.svm site1.svm --topology walk")),
+                    "the same rows");
+    assert_contains(
+        process_log(process_run(2, "curvet worker site0.svm ./site0.svm --server 127.0.0.1:%d",
+                                fleet.port)),
+        "given twice");
+}
+
+TEST(a_restarted_server_fits_the_workers_that_it_has_now)
+{
+    const struct sample sample = rows();
+    struct fleet fleet = fleet_prepare(&sample, 3, "--tol 1e-9 --state state");
+    fleet_start_server(&fleet, "--workers 2");
+    fleet_start_worker(&fleet, 0, "");
+    fleet_start_worker(&fleet, 1, "");
+    process_await_log(fleet.server, "wrote", 1);
+    process_terminate(fleet.server, 0);
+    fleet_start_server(&fleet, "--once");
+    fleet_start_worker(&fleet, 2, "");
+    fleet_finish_star(&fleet, &sample, 1e-9);
+}
+
+TEST(a_fit_sent_again_waits_for_all_its_workers)
+{
+    const struct sample sample = rows();
+    struct fleet fleet = fleet_prepare(&sample, 2, "");
+    const char *server =
+        format("curvet server --listen tcp://127.0.0.1:%d --workers 1 --idle", fleet.port);
+    fleet.server = process_start("%s", server);
+    fleet_start_worker(&fleet, 0, "");
+    fleet_start_worker(&fleet, 1, "");
+    process_await_log(fleet.server, "joined", 2);
+    process_signal(fleet.sites[1], SIGSTOP);
+    struct process *submit = process_start(
+        "curvet submit --server 127.0.0.1:%d --timeout 100 --tol 1e-9 -o m.json", fleet.port);
+    process_await_log(submit, "updates/s", 1);
+    process_kill(fleet.server);
+    fleet.server = process_start("%s", server);
+    process_await_log(submit, "waiting for 1 more worker besides site0", 1);
+    process_signal(fleet.sites[1], SIGCONT);
+    process_expect_exit(submit, 0);
+    assert_optimal(&sample, "m.json", 1e-9);
+    process_terminate(fleet.server, 0);
 }
 
 TEST(a_guarded_worker_refuses_small_batches)
@@ -158,6 +215,9 @@ int main(void)
         process_test(an_interrupted_server_writes_its_best_model),
         process_test(a_name_in_use_is_refused),
         process_test(a_scheduler_can_choose_the_shard),
+        process_test(rows_that_overlap_or_are_missing_are_pointed_out),
+        process_test(a_restarted_server_fits_the_workers_that_it_has_now),
+        process_test(a_fit_sent_again_waits_for_all_its_workers),
         process_test(a_guarded_worker_refuses_small_batches),
         process_test(waits_for_a_server_can_be_bounded),
     };

@@ -163,7 +163,7 @@ TEST(the_layout_follows_the_data_on_any_number_of_lanes)
         EACH_LEVEL
         {
             const struct reading reading = {
-                .loss = &loss_squared, .lanes = level + 1, .split = level * 500};
+                .loss = &loss_squared, .lanes = level + 1, .split = level * (size_t)500};
             assert_true(strcmp(render_file(reading, "big"), expected) == 0);
             assert_int_equal(fingerprint("big", 4), first);
         }

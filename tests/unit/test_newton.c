@@ -268,6 +268,77 @@ TEST(collinear_columns_are_named)
     }
 }
 
+TEST(a_full_set_of_levels_is_collinear_however_many_rows)
+{
+    struct sample sample =
+        sample_make((struct sample_recipe){"logistic", 300000, 5, .sparsity = 0.999});
+    for (size_t k = 0; k < sample.rows * 5; k++)
+        sample.x[k] = k / 5 * 7 % 11 % 5 == k % 5;
+    struct lockstep *run =
+        lockstep_create((struct lockstep_setup){&sample, "l2=0", .sparse = true});
+    assert_int_equal(lockstep_finish(run), OUTCOME_FAILED);
+    assert_contains(coordinator_error(run->coordinator)->message,
+                    "feature 5 is a linear combination");
+}
+
+TEST(a_rare_level_among_huge_counts_gets_its_own_mean)
+{
+    struct sample sample = sample_make((struct sample_recipe){"poisson", 2000, 1, .seed = 1});
+    for (size_t row = 0; row < sample.rows; row++) {
+        sample.x[row] = row < 2;
+        sample.y[row] = row < 2 ? (double)row + 1 : 1e8 + 1e4 * sample.y[row];
+    }
+    for (size_t i = 0; i < COUNT(methods); i++) {
+        const struct model model = lockstep_fit(
+            (struct lockstep_setup){&sample, format("l2=0 method=%s", methods[i]), .shards = 2},
+            INFINITY);
+        assert_near(exp(model.theta[0] + model.theta[1]), 1.5, 1e-4);
+    }
+}
+
+/* On the side of its label such a row costs nothing, so the optimum is that of the others. */
+TEST(one_huge_value_is_neither_separation_nor_convergence)
+{
+    struct sample sample =
+        sample_make((struct sample_recipe){"logistic", 1000, 2, .weights = true, .seed = 3});
+    for (size_t penalised = 0; penalised < 2; penalised++) {
+        const char *options = penalised ? "l2=1e-300" : "l2=0";
+        sample.weight[0] = sample.x[0] = 0;
+        const struct model rest =
+            lockstep_fit((struct lockstep_setup){&sample, .options = options}, 1e-6);
+        sample.weight[0] = sample.y[0] = 1;
+        for (int power = 6; power < 40; power += 4) {
+            sample.x[0] = copysign(pow(10, power), rest.theta[0]);
+            assert_near(
+                lockstep_fit((struct lockstep_setup){&sample, options, .shards = 2}, INFINITY)
+                    .theta[0],
+                rest.theta[0], 1e-5);
+            /* On the other side it pins the coefficient to 0. */
+            sample.x[0] *= -1;
+            assert_near(
+                lockstep_fit((struct lockstep_setup){&sample, options, .shards = 2}, INFINITY)
+                    .theta[0],
+                0, 1e-4);
+        }
+    }
+}
+
+TEST(work_is_kept_before_the_first_check)
+{
+    const struct sample sample = sample_for("logistic", 2000, 6);
+    struct lockstep *run =
+        lockstep_create((struct lockstep_setup){&sample, "blocks=8", .shards = 3});
+    for (size_t turn = 0; coordinator_progress(run->coordinator, 0)->passes < 1.5; turn++)
+        lockstep_turn(run, turn % 3);
+    assert_true(coordinator_has_gained(run->coordinator));
+    coordinator_abort(run->coordinator, "cut", 0);
+    const struct model model = coordinator_model(run->coordinator);
+    assert_true(isnan(model.run.objective));
+    assert_near(sample_judge(&sample, &model).objective,
+                lockstep_fit((struct lockstep_setup){&sample, .options = ""}, 1e-6).run.objective,
+                0.01);
+}
+
 TEST(separation_is_named)
 {
     for (size_t i = 0; i < COUNT(losses); i += 2) {
@@ -278,6 +349,11 @@ TEST(separation_is_named)
         assert_contains(failure_of(&sample, "l2=0"), "separation by feature 3:");
         assert_contains(failure_of(&sample, "l2=0 tol=1e-6"), "separation by feature 3:");
         assert_contains(failure_of(&sample, "l2=0 method=newton-cg"), "separation by feature 3:");
+        /* As the reference level, it is told only by the intercept against the other level. */
+        for (size_t row = 0; row < sample.rows; row++)
+            sample.x[row * 4 + 2] = row >= 6;
+        assert_contains(failure_of(&sample, "l2=0"), "separation by feature 3:");
+        assert_contains(failure_of(&sample, "l2=0 tol=1e-8"), "separation by feature 3:");
     }
     struct sample sample = sample_make((struct sample_recipe){"logistic", 300, 3, .seed = 1});
     for (size_t row = 0; row < sample.rows; row++)
@@ -381,6 +457,10 @@ int main(void)
         cmocka_unit_test(balanced_classes_weigh_the_same),
         cmocka_unit_test(standard_errors_match_closed_forms),
         cmocka_unit_test(collinear_columns_are_named),
+        cmocka_unit_test(a_full_set_of_levels_is_collinear_however_many_rows),
+        cmocka_unit_test(a_rare_level_among_huge_counts_gets_its_own_mean),
+        cmocka_unit_test(one_huge_value_is_neither_separation_nor_convergence),
+        cmocka_unit_test(work_is_kept_before_the_first_check),
         cmocka_unit_test(separation_is_named),
         cmocka_unit_test(cross_validation_is_the_mean_held_out_loss),
         cmocka_unit_test(automatic_paths_bracket_their_choice),

@@ -163,8 +163,7 @@ TEST(names_cannot_forge_log_lines_or_paths)
 {
     start_server(2, NULL);
     const char *const names[] = {"a\n00:00:00.000 converged", "\033[2J", "../../etc", "",
-                                 "\xc2\x9b"
-                                 "31m"};
+                                 "\302\23331m"};
     for (size_t i = 0; i < COUNT(names); i++) {
         say_hello(names[i], i + 1, 3);
         assert_contains(refusal(), "not a valid name");
@@ -206,7 +205,7 @@ TEST(a_state_file_of_version_1_resumes)
     unpacker_release(&unpacker);
     const Curvet__Status *status = ask(CURVET__REQUEST__BODY_STATUS, NULL)->status;
     assert_string_equal(status->detail, "waiting for north, south to come back");
-    assert_int_equal(status->queued, 1);
+    assert_int_equal(status->queued, 2); /* the one that was running, and its own to confirm */
     assert_int_equal(status->workers[1]->rows, 40);
     assert_true(status->progress->passes > 1);
     assert_contains(ask(CURVET__REQUEST__BODY_PULL, NULL)->result->model, "\"converged\": true");
