@@ -362,7 +362,7 @@ static void leap(struct centre *centre)
 static bool land(struct centre *centre, const struct evaluation *at, double gap)
 {
     struct centre_state *state = centre->state;
-    const bool falling = !at->overflow && at->objective <= state->descent.objective &&
+    const bool falling = isfinite(gap) && at->objective <= state->descent.objective &&
                          at->gradient[state->leaper] * state->descent.step[state->leaper] < 0 &&
                          !centre_gap_suffices(centre, at->objective, gap / 100);
     state->leap = falling ? LEAP_NOT_TRIED : LEAP_IN_VAIN;

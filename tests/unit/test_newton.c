@@ -25,7 +25,8 @@ static size_t count_zeros(const struct model *model)
 static const char *failure_of(const struct sample *sample, const char *options)
 {
     struct lockstep *run = lockstep_create((struct lockstep_setup){sample, options, .shards = 3});
-    assert_int_equal(lockstep_finish(run), OUTCOME_FAILED);
+    require(lockstep_finish(run) == OUTCOME_FAILED, "%s %s did not fail: %s", sample->loss, options,
+            coordinator_error(run->coordinator)->message);
     assert_int_equal(coordinator_error(run->coordinator)->kind, ERROR_INPUT);
     return coordinator_error(run->coordinator)->message;
 }
