@@ -1,5 +1,5 @@
-#include "common/method/newton_site.h"
-
+/* The site of `newton`: an update is the change in b and H from the next block of its rows. */
+#include "common/method/newton.h"
 #include "common/model/vector.h"
 
 struct site_state {
