@@ -16,6 +16,7 @@
 enum {
     VARIABLE_BYTES = 64,
     MOST_GROUPS = 12,
+    MOST_LISTS = 8,
     MOST_CONFIG_BYTES = 1 << 20,
 };
 
@@ -151,8 +152,42 @@ static bool read_environment(struct invocation *call, const struct option_group 
     return true;
 }
 
+static bool refuse_flag(struct invocation *call, const struct option_group *groups,
+                        const char *word)
+{
+    char name[64];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
+    for (; groups->specs != NULL; groups++)
+        for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++)
+            if (text_is_near(spec->name, name + strspn(name, "-")))
+                return error_input(&call->error, "unknown option %s; did you mean --%s?", name,
+                                   spec->name);
+    return error_input(&call->error, "unknown option %s; see `curvet %s --help`", name,
+                       call->command->name);
+}
+
+/* The lists that the command line has set so far. */
+struct lists {
+    const struct option_spec *specs[MOST_LISTS];
+    size_t count;
+};
+
+static const char *extend_list(struct invocation *call, struct found option, struct lists *lists,
+                               const char *value)
+{
+    for (size_t i = 0; i < lists->count; i++)
+        if (lists->specs[i] == option.spec)
+            return pool_format(&call->pool, "%s,%s",
+                               *(const char **)((char *)option.target + option.spec->offset),
+                               value);
+    assert(lists->count < MOST_LISTS);
+    lists->specs[lists->count++] = option.spec;
+    return value;
+}
+
 /* Reads the option at argv[*at], and moves past its value if that is the next word. */
-static bool read_flag(struct invocation *call, const struct option_group *groups, int *at)
+static bool read_flag(struct invocation *call, const struct option_group *groups,
+                      struct lists *lists, int *at)
 {
     const char *word = call->argv[*at];
     const bool spelled = word[1] == '-';
@@ -162,20 +197,22 @@ static bool read_flag(struct invocation *call, const struct option_group *groups
     snprintf(name, sizeof name, "%.*s", (int)length, word);
     const struct found option = find(groups, spelled ? name + 2 : NULL, word[1]);
     if (option.spec == NULL)
-        return error_input(&call->error, "unknown option %s; see `curvet %s --help`", name,
-                           call->command->name);
+        return refuse_flag(call, groups, word);
     if (value == NULL && option.spec->type == OPTION_FLAG)
         value = "true";
     if (value == NULL && (*at + 1 == call->argc || strncmp(call->argv[*at + 1], "--", 2) == 0))
         return error_input(&call->error, "%s needs a value", name);
-    return option_set(option.spec, option.target, value != NULL ? value : call->argv[++*at],
-                      &call->error) ||
+    value = value != NULL ? value : call->argv[++*at];
+    if (option.spec->list && (value = extend_list(call, option, lists, value)) == NULL)
+        return error_no_memory(&call->error);
+    return option_set(option.spec, option.target, value, &call->error) ||
            error_wrap(&call->error, "%s", name);
 }
 
 static bool read_arguments(struct invocation *call, const struct option_group *groups)
 {
     bool only_operands = false;
+    struct lists lists = {0};
     call->operand_count = 0;
     for (int at = 0; at < call->argc; at++) {
         const char *word = call->argv[at];
@@ -183,7 +220,7 @@ static bool read_arguments(struct invocation *call, const struct option_group *g
             call->operands[call->operand_count++] = word;
         else if (strcmp(word, "--") == 0)
             only_operands = true;
-        else if (!read_flag(call, groups, &at))
+        else if (!read_flag(call, groups, &lists, &at))
             return false;
     }
     return true;

@@ -8,7 +8,8 @@ static bool run(struct invocation *call)
         !key_pair_generate(call->operands[0], &pair, &call->error))
         return false;
     log_info(&call->log, "written",
-             "wrote %s.key, which stays here, and %s.pub, which is for the others",
+             "wrote %s.key, which stays here, and %s.pub, which is for the others and holds this "
+             "public key:",
              call->operands[0], call->operands[0]);
     puts(pair.public.text);
     return true;

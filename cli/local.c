@@ -2,6 +2,7 @@
 
 #include "cli/site_flags.h"
 #include "common/base/system.h"
+#include "common/base/text.h"
 #include "server/server.h"
 #include "worker/worker.h"
 
@@ -21,10 +22,9 @@ static void name_sites(struct local *local, struct invocation *call)
     for (size_t i = 0; i < local->workers; i++) {
         char name[LIMIT_NAME_BYTES + 1];
         bool taken = false;
-        if (call->operand_count > 1)
-            name_from_path(call->operands[i], name);
-        else
-            snprintf(name, sizeof name, "%zu", i);
+        name_from_path(call->operands[call->operand_count > 1 ? i : 0], name);
+        if (local->workers > call->operand_count)
+            text_append(name, sizeof name, "_part%zu", i);
         for (size_t k = 0; call->operand_count > 1 && k < i && !call->pool.failed; k++)
             taken |= strcmp(local->names[k], name) == 0;
         local->names[i] = pool_format(&call->pool, taken ? "%s_file%zu" : "%s", name, i + 1);

@@ -1,6 +1,7 @@
 /* Finds the command, runs it, and turns its outcome into an exit status. */
 #include "cli/command.h"
 #include "cli/startup.h"
+#include "common/base/text.h"
 #include "common/base/version.h"
 
 #include <errno.h>
@@ -51,6 +52,10 @@ static bool dispatch(struct invocation *call, const char *name)
             return commands[i]->run(call);
         }
     }
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        if (text_is_near(name, commands[i]->name))
+            return error_input(&call->error, "unknown command \"%s\"; did you mean %s?", name,
+                               commands[i]->name);
     return error_input(&call->error, "unknown command \"%s\"; see `curvet --help`", name);
 }
 

@@ -39,6 +39,7 @@ struct option_spec {
     double least, most;    /* inclusive bounds on numbers; a `most` of 0 is no upper bound */
     bool above;            /* `least` itself is refused */
     bool below;            /* `most` itself is refused */
+    bool list;             /* text between commas: repeats on the command line add up */
     char letter;           /* a short form, as in -o */
     const char *(*choice)(size_t index); /* the words of a choice, then NULL */
 };

@@ -29,6 +29,9 @@ bool schema_check_summary(const Curvet__Summary *summary, struct error *error);
  * limits. */
 bool schema_check(const Curvet__Schema *schema, const struct loss *loss, struct error *error);
 
+/* Whether any column is one of levels. */
+bool schema_has_text(const Curvet__Schema *schema);
+
 /* The number of coefficients that a schema's column has. */
 static inline size_t schema_column_width(const Curvet__Column *column)
 {

@@ -77,3 +77,11 @@ bool schema_check(const Curvet__Schema *schema, const struct loss *loss, struct 
         ok = is_name(schema->feature_names[j], 2 * SCHEMA_MOST_NAME_BYTES + 1);
     return ok || error_input(error, "the columns, features and coefficients do not agree");
 }
+
+bool schema_has_text(const Curvet__Schema *schema)
+{
+    for (size_t i = 0; i < schema->n_columns; i++)
+        if (schema->columns[i]->n_levels > 0)
+            return true;
+    return false;
+}

@@ -87,7 +87,7 @@ static const struct option_spec *spec_at(size_t index)
     return index < PLAIN_COUNT ? &fit_option_specs[index] : &fit_tuning_specs[index - PLAIN_COUNT];
 }
 
-struct fit_options fit_options_default(void)
+static struct fit_options defaults(void)
 {
     struct fit_options options = {0};
     options_reset(fit_option_specs, &options);
@@ -111,7 +111,7 @@ static bool is_zero(const struct number_list *list)
     return list->count == 1 && list->values[0] == 0;
 }
 
-bool fit_has_l1(const struct fit_options *options)
+static bool has_l1(const struct fit_options *options)
 {
     return !is_zero(&options->l1);
 }
@@ -165,11 +165,11 @@ static bool check_method(const struct fit_options *options, enum topology topolo
                            "one of --method %s",
                            method->name, topology_name(topology), topology_name(other), here);
     }
-    if (!method->general && (fit_has_l1(options) || fit_loss(options)->labels == LABELS_MANY))
+    if (!method->general && (has_l1(options) || fit_loss(options)->labels == LABELS_MANY))
         return error_input(error,
                            "%s cannot fit %s; use --method newton, in the star or the walk "
                            "topology",
-                           method->name, fit_has_l1(options) ? "with --l1" : "--loss multinomial");
+                           method->name, has_l1(options) ? "with --l1" : "--loss multinomial");
     return check_tuning(options, method, error);
 }
 
@@ -179,7 +179,8 @@ bool fit_options_check(const struct fit_options *options, enum topology topology
     const bool l2_path = options->l2.automatic || options->l2.count > 1;
     const bool l1_path = options->l1.automatic || options->l1.count > 1;
     if ((l2_path || l1_path) && options->cv == 0)
-        return error_input(error, "--%s takes one number; add --cv K to choose among several",
+        return error_input(error,
+                           "a list or auto for --%s needs --cv K, to choose among the values",
                            l2_path ? "l2" : "l1");
     if (options->cv > 0 && topology != TOPOLOGY_STAR)
         return error_input(error, "--cv needs a server; use --topology star");
@@ -209,7 +210,7 @@ bool fit_options_export(const struct fit_options *options, struct pool *pool,
 bool fit_options_import(Curvet__Setting *const *settings, size_t count, enum topology topology,
                         struct fit_options *options, struct error *error)
 {
-    *options = fit_options_default();
+    *options = defaults();
     for (size_t i = 0; i < count; i++) {
         const struct option_spec *spec = options_find(fit_option_specs, settings[i]->name);
         if (spec == NULL && (spec = options_find(fit_tuning_specs, settings[i]->name)) == NULL)

@@ -47,11 +47,9 @@ struct fit_options {
 /* Two tables that fill the one struct: the model and its stopping rule, and a paper's settings. */
 extern const struct option_spec fit_option_specs[], fit_tuning_specs[];
 
-struct fit_options fit_options_default(void);
 const struct loss *fit_loss(const struct fit_options *options);
 struct problem fit_problem(const struct fit_options *options,
                            const Curvet__Schema *schema); /* its shape */
-bool fit_has_l1(const struct fit_options *options);
 bool fit_is_unpenalised(const struct fit_options *options);
 
 /* Whether the options go together, and exist in this topology. The error names what would. */

@@ -1,6 +1,7 @@
 /* Standard errors, deviance and AIC from the pooled Fisher information I at the result. The
  * covariance is the dispersion times the inverse of (I + the penalty's curvature). Weights are
  * precisions, as in R's glm: the residual degrees of freedom count rows. */
+#include "common/data/schema.h"
 #include "common/fit/coordination.h"
 #include "common/fit/survey.h"
 
@@ -37,6 +38,10 @@ void infer_done(struct coordinator *coordinator)
                                               coordinator->std_errors, &parameters);
     }
     if (inverted) {
+        if (!fit_is_unpenalised(centre->options) && schema_has_text(coordinator->schema))
+            log_warning(centre->log, "diagnosis",
+                        "under a penalty text columns keep every level, so the levels' standard "
+                        "errors reflect the penalty and not the data; add --l2 0 to test them");
         const struct loss_totals totals = add_up(coordinator, parameters);
         const double log_likelihood = problem->loss->log_likelihood != NULL
                                           ? problem->loss->log_likelihood(&totals)

@@ -1,5 +1,6 @@
 /* Cross-validation. For each fold the penalties are fitted from the strongest down, each starting
  * from the last one's answer, and scored on the fold's rows at their own sites. */
+#include "common/data/schema.h"
 #include "common/fit/coordination.h"
 #include "common/fit/report.h"
 #include "common/model/vector.h"
@@ -32,14 +33,6 @@ static int strongest_first(const void *first, const void *second)
     return a->l2 != b->l2 ? (a->l2 < b->l2) - (a->l2 > b->l2) : (a->l1 < b->l1) - (a->l1 > b->l1);
 }
 
-static bool has_text_columns(const Curvet__Schema *schema)
-{
-    for (size_t i = 0; i < schema->n_columns; i++)
-        if (schema->columns[i]->n_levels > 0)
-            return true;
-    return false;
-}
-
 static void plan(struct coordinator *coordinator, struct number_list l2, struct number_list l1)
 {
     struct path *path = &coordinator->path;
@@ -60,15 +53,15 @@ static void plan(struct coordinator *coordinator, struct number_list l2, struct 
     qsort(path->points, path->count, sizeof *path->points, strongest_first);
     const struct model_cv_point *weakest = &path->points[path->count - 1];
     if (path->count > 1 && weakest->l2 == 0 && weakest->l1 == 0 &&
-        has_text_columns(coordinator->schema)) {
+        schema_has_text(coordinator->schema)) {
         error_format(&coordinator->error, ERROR_INPUT,
                      "text columns are encoded otherwise with no penalty, so a list cannot include "
                      "0; use a tiny value such as 1e-10");
         stage_finish(coordinator, OUTCOME_FAILED);
         return;
     }
-    log_info(coordinator->centre.log, "cv", "cross-validating %zu penalties on %zu folds",
-             path->count, folds);
+    log_info(coordinator->centre.log, "cv", "cross-validating %zu penalt%s on %zu folds",
+             path->count, path->count == 1 ? "y" : "ies", folds);
     coordinator->fold = 1;
     stage_survey(coordinator);
 }
@@ -102,7 +95,8 @@ void path_surveyed(struct coordinator *coordinator)
         plan(coordinator, options->l2, options->l1);
 }
 
-/* l1 runs down from the least that holds every coefficient at 0. l2 runs from well above the
+/* l1 runs down from the least that holds every coefficient at 0, far enough to free the column in
+ * the smallest units. l2 runs from well above the
  * features' summed curvature to below both the default and the flattest column's. */
 void path_scaled(struct coordinator *coordinator)
 {
@@ -111,9 +105,14 @@ void path_scaled(struct coordinator *coordinator)
     const struct evaluation at = round_evaluation(coordinator);
     double steepest = 0;
     double trace = 0;
+    double flattest = INFINITY;
+    double strongest = 0; /* slope, in units of its column */
     for (size_t i = 0; !at.overflow && i < problem->penalised; i++) {
         steepest = fmax(steepest, fabs(at.gradient[i]));
-        trace += at.curvature[i] / problem->weight;
+        const double curve = at.curvature[i] / problem->weight;
+        trace += curve;
+        flattest = curve > 0 ? fmin(flattest, curve) : flattest;
+        strongest = curve > 0 ? fmax(strongest, fabs(at.gradient[i]) / sqrt(curve)) : strongest;
     }
     if (!(steepest > 0 && trace > 0)) {
         error_format(&coordinator->error, ERROR_INPUT,
@@ -123,7 +122,9 @@ void path_scaled(struct coordinator *coordinator)
     }
     const double weakest = fmin(0.01 / problem->weight, 1e-4 * trace / (double)problem->penalised);
     plan(coordinator, l2_is_automatic(options) ? geometric(10 * trace, weakest) : options->l2,
-         options->l1.automatic ? geometric(steepest, 1e-4 * steepest) : options->l1);
+         options->l1.automatic
+             ? geometric(steepest, fmin(1e-4 * steepest, 1e-2 * strongest * sqrt(flattest)))
+             : options->l1);
 }
 
 void path_fitted(struct coordinator *coordinator)
@@ -158,9 +159,10 @@ static void choose(struct coordinator *coordinator)
     }
     take_penalty(coordinator);
     const bool at_end = path->count > 2 && (path->at == 0 || path->at + 1 == path->count);
-    log_info(log, "cv", "cross-validation chose l2 %g and l1 %g%s; fitting all rows",
-             path->points[path->at].l2, path->points[path->at].l1,
-             at_end ? ", at an end of the path" : "");
+    log_event(log, at_end ? LOG_WARNING : LOG_INFO, "cv", NULL,
+              "cross-validation chose l2 %g and l1 %g%s; fitting all rows",
+              path->points[path->at].l2, path->points[path->at].l1,
+              at_end ? ", at an end of the path, so a better one may lie beyond" : "");
     path->chosen = true;
     coordinator->fold = 0;
     coordinator->start = START_ORIGIN;

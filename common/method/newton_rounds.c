@@ -140,8 +140,8 @@ void newton_evaluated(struct centre *centre, const struct evaluation *at)
         step_from(centre, at);
         break;
     case TRIAL_ABANDONED:
-        log_info(centre->log, "safeguard",
-                 "the start is worse than no features at all; starting from there instead");
+        log_event(centre->log, centre->options->cv > 0 ? LOG_DEBUG : LOG_INFO, "safeguard", NULL,
+                  "the start is worse than no features at all; starting from there instead");
         /* fall through */
     case TRIAL_SHORTENED:
         /* H at an overshoot can be vast, and subtracting it later would leave only rounding. */

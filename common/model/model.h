@@ -57,9 +57,7 @@ struct model {
 };
 
 /* JSON whose numbers read back exactly. Refuses coefficients that are not finite. */
-bool model_print(const struct model *model, FILE *stream, struct error *error);
 bool model_to_text(const struct model *model, struct pool *pool, char **text, struct error *error);
-bool model_save(const struct model *model, const char *path, struct error *error); /* atomic */
 
 /* The model lives in `pool`. Anything malformed, inconsistent or from a later format version is
  * an ERROR_INPUT. */

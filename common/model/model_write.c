@@ -1,6 +1,5 @@
 /* Writes the model file. docs/models.md describes it. The text is streamed, not built as a tree,
  * so that a million coefficients cost no memory and each has its shortest form. */
-#include "common/base/file.h"
 #include "common/data/number.h"
 #include "common/model/model.h"
 
@@ -142,7 +141,7 @@ static void put_run(FILE *stream, const struct model_run *run)
     fputs("\n  }", stream);
 }
 
-bool model_print(const struct model *model, FILE *stream, struct error *error)
+static bool print_model(const struct model *model, FILE *stream, struct error *error)
 {
     const Curvet__Schema *schema = model->schema;
     for (size_t i = 0; i < ((size_t)schema->features + model->intercept) * model->outputs; i++)
@@ -178,22 +177,11 @@ bool model_to_text(const struct model *model, struct pool *pool, char **text, st
     FILE *stream = open_memstream(&buffer, &size);
     if (stream == NULL)
         return error_no_memory(error);
-    bool ok = model_print(model, stream, error) && (!ferror(stream) || error_no_memory(error));
+    bool ok = print_model(model, stream, error) && (!ferror(stream) || error_no_memory(error));
     if (fclose(stream) != 0 || (ok && (*text = POOL_NEW(pool, char, size + 1)) == NULL))
         ok = error_no_memory(error);
     if (ok)
         memcpy(*text, buffer, size);
     free(buffer);
     return ok;
-}
-
-bool model_save(const struct model *model, const char *path, struct error *error)
-{
-    struct file_draft draft;
-    if (!file_begin(&draft, path, error))
-        return false;
-    if (model_print(model, draft.stream, error))
-        return file_commit(&draft, error);
-    file_abandon(&draft);
-    return false;
 }

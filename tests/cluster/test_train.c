@@ -39,6 +39,8 @@ TEST(bad_usage_names_the_cause_and_the_way_out)
 {
     write_rows();
     expect_usage_error("frobnicate", "unknown command");
+    expect_usage_error("trian", "did you mean train?");
+    expect_usage_error("train rows.svm --lable y", "did you mean --label?");
     expect_usage_error("train", "missing argument");
     expect_usage_error("train absent.svm", "absent.svm");
     expect_usage_error("train rows.svm --l3 1", "unknown option --l3");
@@ -96,6 +98,17 @@ TEST(flags_override_variables_which_override_the_config_file)
     expect_usage_error("train rows.svm --config bad.conf", "bad.conf:2: ");
     assert_contains(process_log(process_run(2, "CURVET_TOL=soon curvet train rows.svm")),
                     "CURVET_TOL: ");
+}
+
+TEST(repeated_lists_add_up_and_doubtful_results_are_flagged)
+{
+    scratch_write("t.csv",
+                  "y,a,b,c,g\n1,1,2,3,u\n0,2,1,5,v\n1,3,3,1,v\n0,4,4,4,u\n1,1,5,2,u\n0,2,2,2,v\n");
+    const char *log = process_log(process_run(
+        0, "CURVET_IGNORE=c curvet train t.csv --ignore a --ignore b --std-errors -o m.json"));
+    assert_int_equal(load_model("m.json").schema->features, 3); /* c, and two levels of g */
+    assert_contains(log, "text columns keep every level");
+    expect_usage_error("train t.csv --cv 2 --l2 1,0", "cannot include 0");
 }
 
 TEST(awkward_shards_give_the_pooled_model)
@@ -235,6 +248,7 @@ int main(void)
         process_test(bad_usage_names_the_cause_and_the_way_out),
         process_test(a_hessian_too_large_is_refused_and_auto_does_without),
         process_test(flags_override_variables_which_override_the_config_file),
+        process_test(repeated_lists_add_up_and_doubtful_results_are_flagged),
         process_test(awkward_shards_give_the_pooled_model),
         process_test(shards_with_different_labels_stop_the_fit),
         process_test(a_diverging_run_writes_nothing),

@@ -236,15 +236,17 @@ static long double row_loss(const struct sample *sample, double y, long double *
 
 struct optimality sample_judge(const struct sample *sample, const struct model *model)
 {
-    const size_t d = sample->features;
+    const size_t d = model->schema->features;
     const size_t outputs = model->outputs;
-    assert_int_equal(model->schema->features, d);
+    assert_at_most(d, sample->features);
     long double *gradient = NEW(long double, (d + 1) * outputs);
     long double *z = NEW(long double, outputs);
     long double objective = 0;
     long double total = 0;
     for (size_t i = 0; i < sample->rows; i++) {
-        const double *x = sample->x + i * d;
+        const double *x = sample->x + i * sample->features;
+        for (size_t j = d; j < sample->features; j++)
+            require(x[j] == 0, "the model lacks feature %zu", j + 1);
         const double weight = sample->weight != NULL ? sample->weight[i] : 1;
         for (size_t k = 0; k < outputs; k++) {
             z[k] = model->intercept ? model->theta[d * outputs + k] : 0;

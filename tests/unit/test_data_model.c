@@ -76,10 +76,9 @@ TEST(coefficients_come_back_exactly)
     assert_memory_equal(parse(print(&model)).theta, theta, sizeof theta);
 
     struct error error;
-    const char *path = scratch_write("kept.json", "old");
+    char *text;
     theta[COUNT(theta) - 1] = NAN;
-    assert_false(model_save(&model, path, &error));
-    assert_string_equal(scratch_read(path), "old");
+    assert_false(model_to_text(&model, scratch_pool(), &text, &error));
 }
 
 TEST(a_wrong_model_is_refused_with_the_cause)
