@@ -38,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
         parser.add_argument(f"--{folder}", required=True,
                             type=lambda path: Path(path).expanduser().resolve())
     parser.add_argument("--only", type=lambda names: names.replace(",", " ").split(), default=[])
+    parser.add_argument("--peer-seconds", type=float, required=True)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
@@ -79,7 +80,8 @@ def main() -> int:
     arguments = parse_arguments()
     size = "quick" if arguments.quick else ""
     context = Context(arguments.build, arguments.data / size, arguments.reference,
-                      arguments.build / "bench/results" / size, arguments.quick)
+                      arguments.build / "bench/results" / size, arguments.quick,
+                      3 if arguments.quick else arguments.peer_seconds)
     for folder in (context.data, context.results):
         folder.mkdir(parents=True, exist_ok=True)
     if "data" in arguments.only:

@@ -29,6 +29,7 @@ class Context:
     reference: Path  # holds a9a and w8a
     results: Path
     quick: bool
+    peer_seconds: float  # that a library's fit may take
 
     @property
     def curvet(self) -> Path:

@@ -21,15 +21,14 @@ SPEED_TARGETS: dict[str, dict[str, float]] = {  # the peer's time over curvet's
     "fashion10": {"scikit-learn": 1},
 }
 SECONDS_OF_REPEATS = 20  # for each program
-LEAST_LIMIT = 30  # seconds that a library may take,
-LIMIT_FACTOR = 2.5  # or this times curvet's time if that is more
+LIMIT_FACTOR = 2.5  # a library may take this times curvet's time, if that is over its limit
 TITLE = "One machine"
 
 
 def _sample(context: Context, data: DataSet, result: Result) -> dict[str, list[Fit]]:
     runs: dict[str, Callable[[], Fit]] = {"curvet": partial(run_curvet, context, data)}
     fits = {"curvet": [run_curvet(context, data)]}
-    limit = max(3 if context.quick else LEAST_LIMIT, LIMIT_FACTOR * fits["curvet"][0].seconds)
+    limit = max(context.peer_seconds, LIMIT_FACTOR * fits["curvet"][0].seconds)
     packages = ["scikit-learn"]
     if not data.multinomial:
         packages = ["liblinear-multicore", "scikit-learn", "glum"]
