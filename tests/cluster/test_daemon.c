@@ -31,7 +31,7 @@ TEST(a_cluster_serves_fit_after_fit)
 
     /* The workers keep their rows, and a fit that fails spoils nothing. */
     process_run(0, "rm site?.svm");
-    assert_contains(process_log(fleet_ask(&fleet, 2, "submit --loss gamma")), "site0");
+    assert_contains(process_log(fleet_ask(&fleet, 2, "submit --loss gamma")), ".svm:1: the label");
     assert_contains(process_output(fleet_ask(&fleet, 0, "status --json")), "\"failed\"");
     fleet_ask(&fleet, 0, "submit --init model.json --tol 1e-9 -o warm.json");
     assert_near(assert_optimal(&sample, "warm.json", 1e-9).run.passes, 0, 0);

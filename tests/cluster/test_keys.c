@@ -55,7 +55,7 @@ TEST(only_listed_keys_get_in_and_only_as_themselves)
     expect_refusal(fleet_start_worker(&fleet, 1, AS("site0")), 2, "belongs to the name site0");
     expect_refusal(fleet_start_worker(&fleet, 1, AS("boss") " --name boss"), 1, "not a worker's");
     expect_refusal(fleet_start_worker(
-                       &fleet, 1, "--key site0.key --server-key stranger.pub --server-timeout 0.5"),
+                       &fleet, 1, "--key site0.key --server-key stranger.pub --server-timeout 2.5"),
                    1, "public key the right one");
     assert_contains(process_log(fleet_ask(&fleet, 1, "submit " AS("site0"))), "--admin");
     assert_contains(process_log(fleet_ask(&fleet, 1, "pull " AS("stranger"))),

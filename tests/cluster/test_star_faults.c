@@ -24,7 +24,7 @@ static void begin(const char *options)
     if (sample.rows == 0)
         sample = sample_make((struct sample_recipe){"logistic", 1500, 40, .sorted = true});
     fleet = fleet_prepare(&sample, 3, format("--tol 1e-10 --blocks 1 --l2 0 %s", options));
-    cable = proxy_start(fleet.port, 22e3);
+    cable = proxy_start(fleet.port, 16e3);
     process_run(0, "rm -rf state");
     fleet_start_server(&fleet, "");
     start_slow_worker();
