@@ -38,8 +38,10 @@ static void begin(const char *options, double rate)
         process_await_log(fleet.sites[i], "joined", 1);
     for (size_t i = 2; i < fleet.count; i++)
         fleet_start_peer(&fleet, i, "");
-    for (size_t i = 0; i < fleet.count; i++)
+    for (size_t i = 0; i < fleet.count; i++) {
+        process_await_log(fleet.sites[i], "joined", 2);
         process_await_log(fleet.sites[i], "peers agree", 1);
+    }
 }
 
 static void end(void)
