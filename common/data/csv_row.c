@@ -235,6 +235,7 @@ static bool learn_cells(struct lesson *lesson, const struct csv_cells *cells)
     const struct csv_layout *layout = lesson->layout;
     struct table *table = lesson->load->table;
     struct csv_field *unlabelled = NULL;
+    assert(table != NULL);
     for (size_t j = 0; j < layout->field_count; j++) {
         struct csv_field *field = &layout->fields[j];
         if (field->role >= CSV_IGNORED)
