@@ -1,5 +1,6 @@
 /* The start of `newton`: asynchronous updates from blocks of rows, each followed by a move to the
  * aggregate model's minimum. */
+#include "common/method/blocks.h"
 #include "common/method/newton.h"
 #include "common/model/vector.h"
 
@@ -58,9 +59,7 @@ void newton_begin_from_origin(struct centre *centre)
 /* A guarded or tiny shard has fewer blocks than the rest. */
 static size_t blocks_of(const struct centre *centre, size_t shard)
 {
-    const struct survey *survey = &centre->surveys[shard];
-    const size_t most = survey->rows / (survey->min_rows > 1 ? survey->min_rows : 1);
-    return most == 0 ? 1 : most < centre->state->blocks ? most : centre->state->blocks;
+    return blocks_count(centre, shard, centre->state->blocks);
 }
 
 static double passes_of(const struct centre *centre, size_t shard)
