@@ -3,7 +3,11 @@
  * Worker j of m takes a random block i of n at its own copy x_j, and sends
  * h_j = grad f_i(x_j) - alpha_i, where alpha_i is that block's last gradient. With alpha the mean
  * of all alpha_i, p_j the worker's share of the arrivals so far, and r = p_min / p_j, the server
- * does x_j <- x u_j <- (1 - r) u_j + r h_j x <- x - eta r (u_j + alpha) alpha <- alpha + h_j / n
+ * does, in this order:
+ *     x_j <- x,
+ *     u_j <- (1 - r) u_j + r h_j,
+ *     x <- x - eta r (u_j + alpha),
+ *     alpha <- alpha + h_j / n,
  *     u_j <- u_j - (m / n) h_j.
  * --vanilla takes r = 1. It converges linearly for a strongly convex F and random work times.
  * With an automatic step a worker gets x after its own update, not before, which is less stale.
