@@ -18,7 +18,7 @@ LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
 	-lz -lbz2 -llzma -lzstd -lm
 
-SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c cli/*.c))
+SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/peer/*.c cli/*.c))
 PROTOS := $(wildcard proto/*.proto)
 GENERATED := $(PROTOS:%.proto=$(BUILD)/generated/%.pb-c.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o) $(GENERATED:.c=.o)
@@ -38,8 +38,8 @@ $(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
 
 # The kernels are plain loops that count on the compiler's vectoriser.
 # Those over rows spell their vectors out, and would only be slowed by its gathers.
-$(BUILD)/common/model/%.o: VECTORISE = $(if $(SANITIZE),,-O3)
-$(BUILD)/common/model/rows.o: VECTORISE = -fno-tree-vectorize
+$(BUILD)/common/linalg/%.o $(BUILD)/common/family/%.o $(BUILD)/common/method/quadratic.o: VECTORISE = $(if $(SANITIZE),,-O3)
+$(BUILD)/common/linalg/rows.o: VECTORISE = -fno-tree-vectorize
 
 $(BUILD)/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D) && echo "cc $<"

@@ -32,7 +32,7 @@ static void receive(struct machine *machine, const struct sender *sender,
         client->heard_at = now;
         client->respond(client, envelope->response);
     } else if (envelope->body_case == CURVET__ENVELOPE__BODY_REFUSAL) {
-        message_error(envelope->refusal->exit_status, envelope->refusal->reason, &error);
+        refusal_from_wire(envelope->refusal, &error);
         error_prefix(&error, "refused by %s", client->server.server);
         machine_fail(machine, &error);
     } else {
@@ -108,7 +108,7 @@ void client_take_result(struct client *client, const Curvet__Result *result, con
                         bool summarise)
 {
     struct machine *machine = &client->machine;
-    const bool fitted = result->exit_status == 0 || result->exit_status == EXIT_UNCONVERGED;
+    const bool fitted = !error_is_failure(result_kind(result));
     struct pool pool = {0};
     struct model model;
     struct error error;
@@ -121,10 +121,7 @@ void client_take_result(struct client *client, const Curvet__Result *result, con
         ok = ok && write_model_text(output, result->model, machine->log, &error);
     }
     pool_release(&pool);
-    if (ok && !fitted)
-        message_error(result->exit_status, result->message, &error);
-    if (ok && fitted)
-        machine_finish(machine, (int)result->exit_status);
-    else
-        machine_fail(machine, &error);
+    if (ok)
+        result_from_wire(result, &error);
+    machine_fail(machine, &error);
 }

@@ -287,7 +287,7 @@ static void exit_now(int number)
     static const char note[] = "curvet: interrupted\n";
     (void)number;
     if (status_on_signal != 0 && write(STDERR_FILENO, note, sizeof note - 1) < 0)
-        _exit(ERROR_RUNTIME);
+        _exit(EXIT_FAILED);
     _exit(status_on_signal);
 }
 
@@ -300,7 +300,7 @@ void command_exit_on_signal(int status)
 
 bool command_conclude(struct invocation *call, const struct machine *machine)
 {
-    call->status = machine->status;
     call->error = machine->error;
-    return machine->status != ERROR_RUNTIME && machine->status != ERROR_INPUT;
+    call->status = exit_status_of(call->error.kind);
+    return !error_is_failure(call->error.kind);
 }

@@ -9,13 +9,28 @@
 #include <stdint.h>
 
 /* One run of a command. main releases the pool, and reports the error if `run` returns false. */
+enum exit_status {
+    EXIT_DONE,
+    EXIT_FAILED,
+    EXIT_BAD_INPUT,
+    EXIT_UNCONVERGED,
+};
+
+static inline enum exit_status exit_status_of(enum error_kind kind)
+{
+    return kind == ERROR_NONE          ? EXIT_DONE
+           : kind == ERROR_INPUT       ? EXIT_BAD_INPUT
+           : kind == ERROR_UNCONVERGED ? EXIT_UNCONVERGED
+                                       : EXIT_FAILED;
+}
+
 struct invocation {
     const struct command *command;
     int argc;
     char **argv; /* what follows the command's name */
     struct pool pool;
     struct error error;
-    int status; /* for a run that returns true; 0 unless the command sets it */
+    enum exit_status status; /* for a run that returns true; 0 unless the command sets it */
     /* Filled by command_parse. */
     struct log log;
     const char **operands;

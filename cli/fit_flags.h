@@ -4,8 +4,8 @@
 
 #include "cli/command.h"
 #include "common/fit/fit_options.h"
-#include "common/fit/host.h"
 #include "common/model/model.h"
+#include "common/net/host.h"
 
 /* Zero it before parsing. */
 struct fit_flags {

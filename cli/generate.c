@@ -2,7 +2,7 @@
 #include "cli/command.h"
 #include "common/base/file.h"
 #include "common/base/limits.h"
-#include "common/data/synthetic.h"
+#include "common/family/synthetic.h"
 
 struct generate_options {
     struct synthetic recipe;

@@ -3,7 +3,7 @@
 #define CURVET_CLI_GRAPH_FLAGS_H
 
 #include "cli/command.h"
-#include "worker/peer.h"
+#include "worker/peer/peer.h"
 
 struct graph_flags {
     enum topology topology;

@@ -64,7 +64,7 @@ int main(int argc, char **argv)
     startup_finish();
     if (argc < 2) {
         print_overview(stderr);
-        return ERROR_INPUT;
+        return EXIT_BAD_INPUT;
     }
     /* A closed pipe or a file size limit is then an error from write, which callers report. */
     signal(SIGPIPE, SIG_IGN);
@@ -78,5 +78,5 @@ int main(int argc, char **argv)
     if (!ok && call.error.kind != ERROR_NONE)
         log_error(&call.log, "error", "%s", call.error.message);
     pool_release(&call.pool);
-    return ok ? call.status : (int)call.error.kind;
+    return (int)(ok ? call.status : exit_status_of(call.error.kind));
 }

@@ -11,7 +11,7 @@ enum {
 static bool equip(struct observer *observer, const struct centre *centre)
 {
     const struct problem *problem = &centre->problem;
-    const Curvet__Schema *schema = coordinator_schema(centre);
+    const struct schema *schema = coordinator_schema(centre);
     observer->executors = POOL_NEW(&observer->pool, struct executor *, centre->sites);
     observer->gradient = POOL_NEW(&observer->pool, double, problem->size);
     observer->target = POOL_NEW(&observer->pool, double, problem->size);

@@ -126,7 +126,7 @@ static bool run(struct invocation *call)
         {"Peer", specs, &flags},     {"Topology", graph_specs, &flags.graph},
         SITE_GROUPS(&flags.site),    {"Monitoring", http_specs, &flags.http},
         FIT_GROUPS(&flags.http.fit), {0}};
-    command_exit_on_signal(ERROR_RUNTIME);
+    command_exit_on_signal(EXIT_FAILED);
     const bool ok =
         command_parse(call, groups) &&
         (flags.graph.topology != TOPOLOGY_STAR ||

@@ -4,11 +4,11 @@
 #include "common/base/limits.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
-#include "common/data/csv_write.h"
-#include "common/data/names.h"
-#include "common/data/shard.h"
 #include "common/model/metrics.h"
 #include "common/model/model_report.h"
+#include "common/table/csv_write.h"
+#include "common/table/names.h"
+#include "common/table/shard.h"
 
 #include <math.h>
 #include <string.h>
@@ -110,14 +110,14 @@ static bool report_metrics(struct invocation *call, const struct prediction *job
     struct metrics metrics;
     if (!metrics_measure(&job->model, &job->data, job->scores, &metrics, &call->error))
         return false;
-    const Curvet__Roles *roles = shard_summary(job->shard)->roles;
+    const struct roles *roles = shard_summary(job->shard)->roles;
     if (roles != NULL && roles->label[0] == '\0') {
         log_info(&call->log, "no-labels", "the data has no label column, so there are no metrics");
         return true;
     }
     char note[600] = "";
     if (metrics.rows < job->data.x.rows) {
-        const Curvet__Schema *schema = job->model.schema;
+        const struct schema *schema = job->model.schema;
         names_describe(schema->classes, schema->n_classes, note, sizeof note);
         log_warning(
             &call->log, "unknown-labels",

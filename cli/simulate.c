@@ -124,7 +124,7 @@ static bool run(struct invocation *call)
     const struct option_group groups[] = {
         {"Simulation", specs, &simulation}, LOCAL_GROUPS(&simulation.local), {0}};
     observer_init(&simulation.observer);
-    command_exit_on_signal(ERROR_RUNTIME);
+    command_exit_on_signal(EXIT_FAILED);
     const bool ok = command_parse(call, groups) && simulate(&simulation, call);
     observer_release(&simulation.observer);
     local_release(&simulation.local);

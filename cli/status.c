@@ -77,12 +77,12 @@ static void respond(struct client *client, const Curvet__Response *response)
     if (!show(viewer, response->status, &error))
         machine_fail(&client->machine, &error);
     else if (!viewer->watch)
-        machine_finish(&client->machine, 0);
+        machine_finish(&client->machine);
 }
 
 static void stop_watching(struct client *client)
 {
-    machine_finish(&client->machine, 0);
+    machine_finish(&client->machine);
 }
 
 /* A container may set CURVET_HTTP for its own server, and that must not hide a --server. */

@@ -7,7 +7,7 @@ static bool run(struct invocation *call)
 {
     struct local local = {0};
     const struct option_group groups[] = {LOCAL_GROUPS(&local), {0}};
-    command_exit_on_signal(ERROR_RUNTIME);
+    command_exit_on_signal(EXIT_FAILED);
     const bool ok = command_parse(call, groups) && local_build(&local, call, REPORT_TRACE_HEADER) &&
                     threads_run(local.machines, local.machine_count, &call->error) &&
                     command_conclude(call, local.machines[0]);

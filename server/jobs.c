@@ -50,10 +50,7 @@ static void tell_result(struct server *server, link_id link, const Curvet__Resul
 
 static void tell_error(struct server *server, link_id link, uint64_t id, const struct error *error)
 {
-    Curvet__Result result = CURVET__RESULT__INIT;
-    result.id = id;
-    result.exit_status = error->kind;
-    result.message = (char *)error->message;
+    const Curvet__Result result = result_to_wire(id, error, NULL);
     tell_result(server, link, &result);
 }
 
@@ -66,30 +63,23 @@ void jobs_keep_result(struct server *server, const Curvet__Result *result)
     server->last_result = entry->result = MESSAGE_CLONE(&entry->pool, Curvet__Result, result);
 }
 
-void jobs_conclude(struct server *server, int status, const struct error *error, const char *model,
-                   double now)
+void jobs_conclude(struct server *server, const struct error *error, const char *model, double now)
 {
     struct job_entry *entry = &server->jobs[0];
     struct host *host = server->setup.host;
     const bool own = entry->job->id == 0;
     struct error unwritten;
-    if (own && model != NULL && !host->write_model(host, model, &unwritten)) {
+    if (own && model != NULL && !host->write_model(host, model, &unwritten))
         error = &unwritten;
-        status = ERROR_RUNTIME;
-    }
-    const bool failed = status == ERROR_RUNTIME || status == ERROR_INPUT;
-    Curvet__Result result = CURVET__RESULT__INIT;
-    result.id = entry->job->id;
-    result.exit_status = (uint32_t)status;
-    result.message = (char *)(error != NULL ? error->message : "");
-    result.model = (char *)(model != NULL ? model : "");
+    const bool failed = error_is_failure(error->kind);
+    const Curvet__Result result = result_to_wire(entry->job->id, error, model);
     /* With --once the error is the program's last word. */
     if (failed && !(own && server->setup.once))
         log_error(server->machine.log, "failed", "the fit failed: %s", result.message);
     if (entry->followed)
         tell_result(server, entry->follower, &result);
     jobs_keep_result(server, &result);
-    if (server->interrupted && status != 0 && host->save_state != NULL) {
+    if (server->interrupted && error->kind != ERROR_NONE && host->save_state != NULL) {
         /* The job stays in the saved state, to go on after a restart. */
         entry->best = model != NULL ? pool_text(&entry->pool, model) : NULL;
         entry->progress = MESSAGE_CLONE(&entry->pool, Curvet__Progress, &server->last_progress);
@@ -98,7 +88,7 @@ void jobs_conclude(struct server *server, int status, const struct error *error,
         remove_job(server, 0);
     }
     if (server->interrupted)
-        server->machine.status = status == 0 ? 0 : EXIT_UNCONVERGED;
+        server->machine.error.kind = error->kind == ERROR_NONE ? ERROR_NONE : ERROR_UNCONVERGED;
     if (server->interrupted || (own && server->setup.once))
         server_leave(server, now);
 }
@@ -158,7 +148,7 @@ void jobs_review(struct server *server, double now)
                  "%s stayed away past --worker-timeout %g; restart %s, or fit without those rows "
                  "by --allow-missing",
                  names, server->setup.worker_timeout, absent > 1 ? "them" : "it");
-    jobs_conclude(server, ERROR_RUNTIME, &error, entry->best, now);
+    jobs_conclude(server, &error, entry->best, now);
 }
 
 static void tell_standing(struct server *server, size_t at, double now)

@@ -1,6 +1,6 @@
 /* Joining, leaving, silence and rival names. */
 #include "common/base/text.h"
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "server/serving.h"
 
 #include <math.h>
@@ -201,7 +201,7 @@ static void admit(struct server *server, struct member *member, const struct sen
 {
     const Curvet__Summary *summary = message->hello->summary;
     struct pool pool = {0};
-    const Curvet__Summary *copy = MESSAGE_CLONE(&pool, Curvet__Summary, summary);
+    const struct summary *copy = summary_from_wire(summary, &pool);
     if (copy == NULL) {
         pool_release(&pool);
         machine_drop(&server->machine, sender, "there is no memory for another worker", now);
@@ -238,7 +238,11 @@ static bool check_hello(const struct sender *sender, const Curvet__Hello *hello,
                            sender->key_name, hello->name, sender->key_name);
     if (hello->summary == NULL)
         return error_runtime(error, "the hello of %s describes no data", hello->name);
-    return schema_check_summary(hello->summary, error);
+    struct pool pool = {0};
+    const struct summary *summary = summary_from_wire(hello->summary, &pool);
+    const bool ok = pool_check(&pool, error) && schema_check_summary(summary, error);
+    pool_release(&pool);
+    return ok;
 }
 
 static void greet(struct server *server, const struct sender *sender,

@@ -1,6 +1,6 @@
 /* The fit under way: it carries the coordinator's tasks to the workers and their replies back. */
 #include "common/base/text.h"
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "server/serving.h"
 
 #include <math.h>
@@ -41,7 +41,7 @@ static void fail(struct server *server, const struct error *cause, double now)
     const struct error error = *cause;
     tell_finish(server, "failed; the server's log has the cause", true);
     run_release(server);
-    jobs_conclude(server, (int)error.kind, &error, NULL, now);
+    jobs_conclude(server, &error, NULL, now);
 }
 
 static void send_start(struct server *server, struct member *member)
@@ -91,7 +91,7 @@ static bool call_roll(struct server *server, struct schema_site **sites, size_t 
     return true;
 }
 
-static bool create_coordinator(struct server *server, const Curvet__Schema *schema, double now,
+static bool create_coordinator(struct server *server, const struct schema *schema, double now,
                                struct error *error)
 {
     const struct job_entry *entry = &server->jobs[0];
@@ -142,7 +142,8 @@ void run_begin(struct server *server, double now)
     const struct schema_rules rules = {fit_loss(&entry->options), !entry->options.no_intercept,
                                        fit_is_unpenalised(&entry->options)};
     struct schema_site *sites;
-    const Curvet__Schema *schema;
+    const struct schema *schema;
+    Curvet__Schema *message;
     size_t rows = 0;
     struct error error;
     run->id = (server->setup.session + ++server->fits * 2) | 1;
@@ -151,6 +152,7 @@ void run_begin(struct server *server, double now)
     if (!call_roll(server, &sites, &rows, &error) ||
         !schema_merge(sites, run->count, &rules, server->machine.log, &run->pool, &schema,
                       &error) ||
+        ((message = schema_to_wire(schema, &run->pool)) == NULL && !error_no_memory(&error)) ||
         !create_coordinator(server, schema, now, &error)) {
         fail(server, &error, now);
         return;
@@ -163,7 +165,7 @@ void run_begin(struct server *server, double now)
     run->start.fit = run->id;
     run->start.settings = entry->job->settings;
     run->start.n_settings = entry->job->n_settings;
-    run->start.schema = (Curvet__Schema *)schema;
+    run->start.schema = message;
     const struct model model = coordinator_model(run->coordinator);
     report_start(server->machine.log, &model, run->count, rows);
     measure_round_trip(server);
@@ -236,7 +238,7 @@ void run_decline(struct server *server, const struct member *member, const Curve
     struct error error;
     if (member->shard == NO_SHARD || decline->fit != server->run.id)
         return;
-    message_error(decline->exit_status, decline->reason, &error);
+    decline_from_wire(decline, &error);
     if (!server->setup.local)
         error_prefix(&error, "worker %s", member->name);
     fail(server, &error, now);
@@ -342,9 +344,9 @@ static void conclude(struct server *server, double now)
     const enum outcome outcome = coordinator_outcome(run->coordinator);
     struct error error =
         run->fault.kind != ERROR_NONE ? run->fault : *coordinator_error(run->coordinator);
-    const int status = run->fault.kind != ERROR_NONE  ? ERROR_RUNTIME
-                       : outcome == OUTCOME_CONVERGED ? 0
-                                                      : EXIT_UNCONVERGED;
+    if (run->fault.kind == ERROR_NONE && outcome != OUTCOME_FAILED)
+        error.kind = outcome == OUTCOME_CONVERGED ? ERROR_NONE : ERROR_UNCONVERGED;
+    const bool converged = error.kind == ERROR_NONE;
     struct pool pool = {0};
     char *text;
     report(server, now);
@@ -355,10 +357,9 @@ static void conclude(struct server *server, double now)
     } else {
         const struct model model = model_of(run, false);
         report_summary(server->machine.log, &model);
-        tell_finish(server, status == 0 ? "converged" : "stopped short of the tolerance",
-                    status != 0);
+        tell_finish(server, converged ? "converged" : "stopped short of the tolerance", !converged);
         run_release(server);
-        jobs_conclude(server, status, status != 0 ? &error : NULL, text, now);
+        jobs_conclude(server, &error, text, now);
     }
     pool_release(&pool);
 }

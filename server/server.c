@@ -46,8 +46,7 @@ static void step_leaving(struct server *server, double now)
 {
     struct machine *machine = &server->machine;
     const Curvet__Result *result = server->own_result.result;
-    const bool failed =
-        result != NULL && result->exit_status != 0 && result->exit_status != EXIT_UNCONVERGED;
+    const bool failed = result != NULL && error_is_failure(result_kind(result));
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
     finish.dismiss = true;
@@ -66,13 +65,9 @@ static void step_leaving(struct server *server, double now)
     machine->wake_at = fmin(server->next_beat, server->leave_at);
     if (remaining > 0 && now < server->leave_at)
         return;
-    if (server->setup.once && failed) {
-        message_error(result->exit_status, result->message, &machine->error);
-        machine_finish(machine, (int)machine->error.kind);
-    } else {
-        machine_finish(machine, server->setup.once && result != NULL ? (int)result->exit_status
-                                                                     : machine->status);
-    }
+    if (server->setup.once && result != NULL)
+        result_from_wire(result, &machine->error);
+    machine_finish(machine);
 }
 
 static void beat(struct server *server, double now)

@@ -4,7 +4,7 @@
 #define CURVET_SERVER_SERVER_H
 
 #include "common/fit/coordinator.h"
-#include "common/fit/host.h"
+#include "common/net/host.h"
 #include "common/net/machine.h"
 
 /* Pointers are borrowed, unless it says otherwise. */

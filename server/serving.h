@@ -7,6 +7,7 @@
 
 #include "common/base/limits.h"
 #include "common/fit/report.h"
+#include "common/net/wire_data.h"
 #include "server/server.h"
 
 #define NO_SHARD SIZE_MAX
@@ -22,7 +23,7 @@ struct member {
     uint64_t session; /* 0 if it has left, or is known only from saved state */
     link_id link;
     struct pool pool; /* of the summary */
-    const Curvet__Summary *summary;
+    const struct summary *summary;
     uint64_t rows, fingerprint;
     bool owed; /* a fit has used it, so no later one may leave it out unasked */
 
@@ -132,9 +133,8 @@ void jobs_receive(struct server *server, const struct sender *sender,
 void jobs_review(struct server *server, double now);
 void jobs_describe_wait(const struct server *server, char *text, size_t size);
 void jobs_keep_result(struct server *server, const Curvet__Result *result);
-/* Ends the first job. `model` may be NULL, and `error` is for exit statuses 1 and 2. */
-void jobs_conclude(struct server *server, int status, const struct error *error, const char *model,
-                   double now);
+/* Ends the first job. `model` may be NULL. */
+void jobs_conclude(struct server *server, const struct error *error, const char *model, double now);
 void jobs_tell(struct server *server, link_id link, Curvet__Response *response);
 
 /* run.c */

@@ -9,7 +9,7 @@ static const char *state_of(const struct server *server)
         return "fitting";
     if (last == NULL || (server->job_count > 0 && !server->leaving))
         return "waiting";
-    return last->exit_status == 0 || last->exit_status == EXIT_UNCONVERGED ? "done" : "failed";
+    return error_is_failure(result_kind(last)) ? "failed" : "done";
 }
 
 static bool is_working(const struct server *server, const struct member *member)

@@ -1,7 +1,7 @@
 #include "worker/site_fit.h"
 
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
-                    const struct fit_options *options, const Curvet__Schema *schema, size_t index,
+                    const struct fit_options *options, const struct schema *schema, size_t index,
                     struct error *error)
 {
     struct executor_setup setup = {

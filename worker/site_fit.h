@@ -3,9 +3,9 @@
 #ifndef CURVET_WORKER_SITE_FIT_H
 #define CURVET_WORKER_SITE_FIT_H
 
-#include "common/data/shard.h"
-#include "common/fit/executor.h"
 #include "common/net/machine.h"
+#include "common/site/executor.h"
+#include "common/table/shard.h"
 
 /* All borrowed. */
 struct site_resources {
@@ -24,7 +24,7 @@ struct site_fit {
 
 /* Ends any fit before. */
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
-                    const struct fit_options *options, const Curvet__Schema *schema, size_t index,
+                    const struct fit_options *options, const struct schema *schema, size_t index,
                     struct error *error);
 void site_fit_end(struct site_fit *fit);
 

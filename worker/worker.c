@@ -1,6 +1,7 @@
 #include "worker/worker.h"
 
 #include "common/base/text.h"
+#include "common/net/wire_data.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -11,6 +12,8 @@
 struct worker {
     struct machine machine;
     struct worker_setup setup;
+    struct pool pool;
+    Curvet__Summary *summary;
     bool joined;
     double heard_at, reminded_at;
     double silence; /* counted only while awake, so a long task is not blamed on the server */
@@ -40,7 +43,7 @@ static void say_hello(struct worker *worker)
     Curvet__Hello hello = CURVET__HELLO__INIT;
     Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_HELLO);
     hello.name = (char *)worker->setup.name;
-    hello.summary = (Curvet__Summary *)shard_summary(worker->setup.resources.shard);
+    hello.summary = worker->summary;
     message.hello = &hello;
     tell(worker, &message);
 }
@@ -50,16 +53,13 @@ static void leave(struct worker *worker)
     Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_BYE);
     message.bye = true;
     tell(worker, &message);
-    machine_finish(&worker->machine, 0);
+    machine_finish(&worker->machine);
 }
 
 static void decline(struct worker *worker)
 {
-    Curvet__Decline decline = CURVET__DECLINE__INIT;
+    Curvet__Decline decline = decline_to_wire(worker->fit, &worker->refusal);
     Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_DECLINE);
-    decline.fit = worker->fit;
-    decline.reason = worker->refusal.message;
-    decline.exit_status = worker->refusal.kind;
     message.decline = &decline;
     tell(worker, &message);
 }
@@ -79,14 +79,18 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
         return;
     worker->fit = start->fit;
     worker->starts++;
-    if (fit_options_import(start->settings, start->n_settings, TOPOLOGY_STAR, &options,
+    struct pool pool = {0};
+    const struct schema *schema = schema_from_wire(start->schema, &pool);
+    if (pool_check(&pool, &worker->refusal) &&
+        fit_options_import(start->settings, start->n_settings, TOPOLOGY_STAR, &options,
                            &worker->refusal) &&
-        site_fit_begin(&worker->part, &worker->setup.resources, &options, start->schema,
-                       start->index, &worker->refusal))
+        site_fit_begin(&worker->part, &worker->setup.resources, &options, schema, start->index,
+                       &worker->refusal))
         log_info(worker->machine.log, "fit", "fitting %s on %s features", fit_loss(&options)->name,
                  text_count(start->schema->features).text);
     else
         give_up_fit(worker);
+    pool_release(&pool);
 }
 
 static void do_task(struct worker *worker, const Curvet__Assignment *assignment)
@@ -161,7 +165,7 @@ static void receive(struct machine *machine, const struct sender *sender,
     struct worker *worker = (struct worker *)machine;
     struct error error;
     if (envelope->body_case == CURVET__ENVELOPE__BODY_REFUSAL) {
-        message_error(envelope->refusal->exit_status, envelope->refusal->reason, &error);
+        refusal_from_wire(envelope->refusal, &error);
         error_prefix(&error, "refused by %s", worker->setup.server);
         machine_fail(machine, &error);
     } else if (envelope->body_case != CURVET__ENVELOPE__BODY_TO_WORKER) {
@@ -251,6 +255,7 @@ static void interrupt(struct machine *machine, double now)
 static void destroy(struct machine *machine)
 {
     site_fit_end(&((struct worker *)machine)->part);
+    pool_release(&((struct worker *)machine)->pool);
     free(machine);
 }
 
@@ -261,5 +266,10 @@ struct machine *worker_create(const struct worker_setup *setup)
     if (worker == NULL)
         return NULL;
     *worker = (struct worker){.machine = {.ops = &ops, .log = setup->log}, .setup = *setup};
+    worker->summary = summary_to_wire(shard_summary(setup->resources.shard), &worker->pool);
+    if (worker->summary == NULL) {
+        destroy(&worker->machine);
+        return NULL;
+    }
     return &worker->machine;
 }

@@ -1,6 +1,6 @@
 #include "common/fit/archive.h"
 
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The services that methods call: rounds, the stopping rule, and the ways for a fit to end. */
 #include "common/fit/coordination.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 #include <string.h>

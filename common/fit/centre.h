@@ -7,9 +7,9 @@
 #define CURVET_FIT_CENTRE_H
 
 #include "common/base/log.h"
+#include "common/family/problem.h"
 #include "common/fit/archive.h"
 #include "common/fit/fit_options.h"
-#include "common/model/problem.h"
 
 enum {
     CENTRE_TRIANGLES = 8 /* a Hessian's copies at the coordinator: sums, factor and messages */

@@ -9,7 +9,7 @@
 #include "common/fit/coordinator.h"
 #include "common/fit/tally.h"
 #include "common/method/method.h"
-#include "common/model/quadratic.h"
+#include "common/method/quadratic.h"
 
 /* Each but the last two is one round. The first three come before the method begins. */
 enum stage {
@@ -56,7 +56,7 @@ struct coordinator {
     struct centre centre; /* first, so that a centre leads back here */
     struct pool pool;
     struct fit_options options;
-    const Curvet__Schema *schema;
+    const struct schema *schema;
     struct watch *watch;
     const struct method *method; /* NULL until the survey is in */
 

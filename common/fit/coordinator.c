@@ -1,8 +1,8 @@
 #include "common/base/limits.h"
 #include "common/base/text.h"
 #include "common/fit/coordination.h"
-#include "common/fit/rounds.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
+#include "common/site/rounds.h"
 
 #include <math.h>
 
@@ -139,7 +139,7 @@ Curvet__Task coordinator_measuring_task(const struct centre *centre, const doubl
     return task;
 }
 
-const Curvet__Schema *coordinator_schema(const struct centre *centre)
+const struct schema *coordinator_schema(const struct centre *centre)
 {
     return ((const struct coordinator *)centre)->schema;
 }

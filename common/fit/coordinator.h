@@ -13,6 +13,11 @@
 
 struct coordinator;
 
+enum {
+    /* Names the order of the values in a snapshot. Raise it with any change to that order. */
+    SNAPSHOT_LAYOUT = 1
+};
+
 /* A simulation's view of the iterate. Embed it as the first member of the struct that it needs. */
 struct watch {
     /* Called whenever theta may have moved. True asks for the fit's last check, at theta. */
@@ -25,7 +30,7 @@ struct watch {
 
 struct coordinator_setup {
     const struct fit_options *options; /* copied; it has passed fit_options_check */
-    const Curvet__Schema *schema;      /* borrowed */
+    const struct schema *schema;       /* borrowed */
     enum topology topology;
     size_t sites;             /* in gossip they answer as one shard, number 0 */
     const struct model *init; /* read only while creating; may be NULL */
@@ -72,7 +77,7 @@ void coordinator_abort(struct coordinator *coordinator, const char *reason, doub
 /* The task that would evaluate `point` on the same rows and weights, for a watch's own executors.
  */
 Curvet__Task coordinator_measuring_task(const struct centre *centre, const double *point);
-const Curvet__Schema *coordinator_schema(const struct centre *centre);
+const struct schema *coordinator_schema(const struct centre *centre);
 
 /* What only the carrier knows. The round trip counts if it is set before the survey is in. */
 void coordinator_set_round_trip(struct coordinator *coordinator, double seconds);

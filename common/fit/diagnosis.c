@@ -1,9 +1,9 @@
 /* Without a penalty the optimum may not be unique, or may not exist. Both are found and named. */
 #include "common/base/text.h"
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "common/fit/coordination.h"
 #include "common/fit/survey.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 

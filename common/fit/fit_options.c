@@ -100,7 +100,7 @@ const struct loss *fit_loss(const struct fit_options *options)
     return loss_at((size_t)options->loss);
 }
 
-struct problem fit_problem(const struct fit_options *options, const Curvet__Schema *schema)
+struct problem fit_problem(const struct fit_options *options, const struct schema *schema)
 {
     return problem_shape(fit_loss(options), schema->features, schema->n_classes,
                          !options->no_intercept);

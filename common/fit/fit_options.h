@@ -4,8 +4,8 @@
 
 #include "common/base/options.h"
 #include "common/base/pool.h"
-#include "common/model/problem.h"
-#include "proto/data.pb-c.h"
+#include "common/design/schema.h"
+#include "common/family/problem.h"
 #include "proto/fit.pb-c.h"
 
 enum topology {
@@ -49,7 +49,7 @@ extern const struct option_spec fit_option_specs[], fit_tuning_specs[];
 
 const struct loss *fit_loss(const struct fit_options *options);
 struct problem fit_problem(const struct fit_options *options,
-                           const Curvet__Schema *schema); /* its shape */
+                           const struct schema *schema); /* its shape */
 bool fit_is_unpenalised(const struct fit_options *options);
 
 /* Whether the options go together, and exist in this topology. The error names what would. */

@@ -1,7 +1,7 @@
 /* Standard errors, deviance and AIC from the pooled Fisher information I at the result. The
  * covariance is the dispersion times the inverse of (I + the penalty's curvature). Weights are
  * precisions, as in R's glm: the residual degrees of freedom count rows. */
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "common/fit/coordination.h"
 #include "common/fit/survey.h"
 

@@ -1,9 +1,9 @@
 /* Cross-validation. For each fold the penalties are fitted from the strongest down, each starting
  * from the last one's answer, and scored on the fold's rows at their own sites. */
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "common/fit/coordination.h"
 #include "common/fit/report.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 #include <stdlib.h>

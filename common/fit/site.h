@@ -3,8 +3,8 @@
 #define CURVET_FIT_SITE_H
 
 #include "common/base/random.h"
+#include "common/family/sweep.h"
 #include "common/fit/fit_options.h"
-#include "common/model/sweep.h"
 
 struct site {
     const struct fit_options *options;

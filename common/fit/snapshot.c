@@ -1,13 +1,10 @@
 /* The coordinator as a walk's token. A cross-validation, which only a server runs, is left out. */
 #include "common/base/limits.h"
 #include "common/fit/coordination.h"
-#include "common/fit/rounds.h"
+#include "common/site/rounds.h"
 
 #include <string.h>
 
-enum {
-    LAYOUT = 1, /* raise it with any change to what is listed here or by a method */
-};
 #define MOST_COUNT (SIZE_MAX / 2)
 
 static void list_numbers(struct archive *archive, double *const *numbers)
@@ -144,7 +141,7 @@ const Curvet__Snapshot *coordinator_save(struct coordinator *coordinator)
     struct archive *archive = &coordinator->archive;
     archive_begin_save(archive);
     list_all(archive, coordinator);
-    archive->snapshot.layout = LAYOUT;
+    archive->snapshot.layout = SNAPSHOT_LAYOUT;
     archive->snapshot.note =
         coordinator->error.kind != ERROR_NONE ? coordinator->error.message : "";
     return archive_end(archive) ? &archive->snapshot : NULL;
@@ -203,9 +200,9 @@ bool coordinator_load(struct coordinator *coordinator, const Curvet__Snapshot *s
                       struct error *error)
 {
     struct archive *archive = &coordinator->archive;
-    if (snapshot->layout != LAYOUT)
+    if (snapshot->layout != SNAPSHOT_LAYOUT)
         return error_runtime(error, "the token has layout %u, and this release reads layout %d",
-                             snapshot->layout, LAYOUT);
+                             snapshot->layout, SNAPSHOT_LAYOUT);
     coordinator->centre.now = now;
     memset(coordinator->debts, 0, coordinator->centre.shards * sizeof *coordinator->debts);
     archive_begin_load(archive, snapshot);

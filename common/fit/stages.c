@@ -2,7 +2,7 @@
 #include "common/base/text.h"
 #include "common/fit/coordination.h"
 #include "common/fit/survey.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 

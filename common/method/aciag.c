@@ -7,8 +7,8 @@
  *
  * Wai, Shi, Uribe, Nedic and Scaglione, "Accelerating incremental gradient optimization with
  * curvature information", Algorithm 1. */
+#include "common/linalg/vector.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

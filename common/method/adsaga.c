@@ -14,8 +14,8 @@
  *
  * Glasgow and Wootters, "Asynchronous distributed optimization with stochastic delays", Algorithms
  * 1 and 2, with the factors r as in its Algorithm 3. */
+#include "common/linalg/vector.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

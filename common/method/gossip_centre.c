@@ -1,6 +1,6 @@
 /* The order of a gossip fit: briefings, segments and checks. */
+#include "common/linalg/vector.h"
 #include "common/method/gossip.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

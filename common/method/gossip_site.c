@@ -1,6 +1,6 @@
 /* A peer's part in any gossip method: its offers, its batches and its replies. */
+#include "common/linalg/vector.h"
 #include "common/method/gossip.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 #include <string.h>

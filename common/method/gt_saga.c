@@ -6,9 +6,9 @@
  *
  * Xin, Khan and Kar, "Variance-reduced decentralized stochastic optimization with accelerated
  * convergence", Algorithm 1. */
+#include "common/linalg/vector.h"
 #include "common/method/method.h"
 #include "common/method/tracking.h"
-#include "common/model/vector.h"
 
 struct exchange {
     struct sweep sweep;

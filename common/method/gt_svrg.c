@@ -7,9 +7,9 @@
  *
  * Xin, Khan and Kar, "Variance-reduced decentralized stochastic optimization with accelerated
  * convergence", Algorithm 2. */
+#include "common/linalg/vector.h"
 #include "common/method/method.h"
 #include "common/method/tracking.h"
-#include "common/model/vector.h"
 
 /* T: unless it is given, the batches in a pass over the shard. */
 static size_t inner_steps(const struct site *site)

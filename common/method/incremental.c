@@ -1,8 +1,8 @@
 /* The centre of the incremental methods. */
 #include "common/method/incremental.h"
 
+#include "common/linalg/vector.h"
 #include "common/method/blocks.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* The site of the incremental methods. A reply's `vector` and `curvature` are the changes to b and
  * H, and its one sum, if it has one, is the weight of the rows that are new to them. */
+#include "common/linalg/vector.h"
 #include "common/method/blocks.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

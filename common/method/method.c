@@ -2,8 +2,8 @@
 
 #include "common/base/limits.h"
 #include "common/base/text.h"
-#include "common/model/gram.h"
-#include "common/model/vector.h"
+#include "common/linalg/gram.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 #include <string.h>

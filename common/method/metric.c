@@ -1,7 +1,7 @@
 #include "common/method/metric.h"
 
 #include "common/base/random.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 

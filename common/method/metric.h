@@ -6,8 +6,8 @@
 #define CURVET_METHOD_METRIC_H
 
 #include "common/base/pool.h"
+#include "common/family/problem.h"
 #include "common/fit/archive.h"
-#include "common/model/problem.h"
 
 struct metric {
     double *means;    /* of the columns, weighted by curvature; 0 without an intercept */

@@ -8,8 +8,8 @@
  *
  * Algorithm 4 of the ADSAGA paper (adsaga.c), with a mean over workers so that eta multiplies the
  * gradient of F. */
+#include "common/linalg/vector.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 static double safe_step(const struct centre *centre)
 {

@@ -11,7 +11,7 @@
  * with the H that is held, and a round's gradient does not involve it. */
 #include "common/method/newton.h"
 
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 

@@ -4,7 +4,7 @@
 
 #include "common/method/descent.h"
 #include "common/method/method.h"
-#include "common/model/quadratic.h"
+#include "common/method/quadratic.h"
 
 /* An update's `sums`. */
 enum {

@@ -1,8 +1,8 @@
 /* The start of `newton`: asynchronous updates from blocks of rows, each followed by a move to the
  * aggregate model's minimum. */
+#include "common/linalg/vector.h"
 #include "common/method/blocks.h"
 #include "common/method/newton.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

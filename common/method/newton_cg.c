@@ -7,10 +7,10 @@
  * With l1, g is the least subgradient and the solve runs over the coefficients that are free to
  * move. One that is about to reach 0 is sent there instead, and none may cross it: a two-metric
  * projection. */
+#include "common/linalg/vector.h"
 #include "common/method/descent.h"
 #include "common/method/method.h"
 #include "common/method/preconditioner.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 /* The end of `newton`: synchronous steps from exact gradients, with a line search. */
+#include "common/linalg/vector.h"
 #include "common/method/newton.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 /* The site of `newton`: an update is the change in b and H from the next block of its rows. */
+#include "common/linalg/vector.h"
 #include "common/method/newton.h"
-#include "common/model/vector.h"
 
 struct site_state {
     double *constant; /* each row's g - h u, as b holds it */

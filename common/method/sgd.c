@@ -6,8 +6,8 @@
  * workers' rows. Without --step, the step is halved whenever progress stops.
  *
  * As compared in the ADSAGA paper (adsaga.c). */
+#include "common/linalg/vector.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 static double safe_step(const struct centre *centre)
 {

@@ -16,9 +16,9 @@
  * Algorithm 1. */
 #include "common/method/st_sopro.h"
 
+#include "common/linalg/vector.h"
 #include "common/method/method.h"
-#include "common/model/quadratic.h"
-#include "common/model/vector.h"
+#include "common/method/quadratic.h"
 
 #include <math.h>
 

@@ -3,8 +3,8 @@
  * times beta times that weight is enough, even for a peer with no rows. The mean iterate then
  * converges at the rate 1 / (1 + D), and the slowest disagreement at about beta (1 - sigma): beta
  * balances the two. */
+#include "common/linalg/vector.h"
 #include "common/method/st_sopro.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

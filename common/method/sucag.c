@@ -8,8 +8,8 @@
  *
  * Wai, Freris, Nedic and Scaglione, "SUCAG: stochastic unbiased curvature-aided gradient method for
  * distributed optimization", equations 3, 7 and 8. */
+#include "common/linalg/vector.h"
 #include "common/method/incremental.h"
-#include "common/model/vector.h"
 
 static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
 {

@@ -1,6 +1,6 @@
 #include "common/method/supervisor.h"
 
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 

@@ -1,5 +1,5 @@
+#include "common/linalg/vector.h"
 #include "common/method/tracking.h"
-#include "common/model/vector.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #ifndef CURVET_MODEL_METRICS_H
 #define CURVET_MODEL_METRICS_H
 
-#include "common/data/dataset.h"
+#include "common/design/dataset.h"
 #include "common/model/model.h"
 
 /* Means are weighted by the rows' weights. What does not apply, or is undefined, is NaN. */

@@ -3,8 +3,8 @@
 #define CURVET_MODEL_MODEL_H
 
 #include "common/base/pool.h"
-#include "common/model/loss.h"
-#include "proto/data.pb-c.h"
+#include "common/design/schema.h"
+#include "common/family/loss.h"
 
 #include <stdio.h>
 
@@ -44,7 +44,7 @@ struct model_cv {
 struct model {
     const struct loss *loss;
     double l2, l1;
-    const Curvet__Schema *schema;
+    const struct schema *schema;
     bool intercept;
     bool balanced;  /* fitted with --class-weight balanced */
     size_t outputs; /* the number of classes for multinomial, else 1 */
@@ -67,7 +67,7 @@ bool model_load(const char *path, struct pool *pool, struct model *model, struct
 
 /* Fills `theta`, laid out for another schema, from this model: for --init. Features and classes
  * are matched by index or name, and those the model lacks get 0. Fails if it cannot suit at all. */
-bool model_project(const struct model *model, const Curvet__Schema *schema, const struct loss *loss,
+bool model_project(const struct model *model, const struct schema *schema, const struct loss *loss,
                    bool intercept, double *theta, struct error *error);
 
 #endif

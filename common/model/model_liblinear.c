@@ -1,12 +1,12 @@
 /* Writes the model format of LIBLINEAR, whose labels are integers and whose indices begin at 1. */
-#include "common/data/csv_write.h"
-#include "common/data/number.h"
 #include "common/model/model_report.h"
+#include "common/table/csv_write.h"
+#include "common/table/number.h"
 
 #include <limits.h>
 #include <math.h>
 
-static bool has_integer_classes(const Curvet__Schema *schema)
+static bool has_integer_classes(const struct schema *schema)
 {
     double value;
     for (size_t k = 0; k < schema->n_classes; k++)
@@ -16,7 +16,7 @@ static bool has_integer_classes(const Curvet__Schema *schema)
     return true;
 }
 
-static void print_labels(const Curvet__Schema *schema, const struct log *log, FILE *stream)
+static void print_labels(const struct schema *schema, const struct log *log, FILE *stream)
 {
     const bool integers = has_integer_classes(schema);
     if (!integers)
@@ -39,7 +39,7 @@ static void print_labels(const Curvet__Schema *schema, const struct log *log, FI
 bool model_print_liblinear(const struct model *model, const struct log *log, FILE *stream,
                            struct error *error)
 {
-    const Curvet__Schema *schema = model->schema;
+    const struct schema *schema = model->schema;
     const bool classes = loss_has_classes(model->loss);
     if (!classes && model->loss != &loss_squared)
         return error_input(error, "LIBLINEAR has no %s model; use --format csv", model->loss->name);

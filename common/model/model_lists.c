@@ -1,7 +1,7 @@
 #include "common/model/model_lists.h"
 
-#include "common/data/number.h"
-#include "common/data/region.h"
+#include "common/table/number.h"
+#include "common/table/region.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,11 +1,11 @@
 /* Carries a model's coefficients over to another schema, as a starting point. */
-#include "common/data/names.h"
 #include "common/model/model.h"
+#include "common/table/names.h"
 
 #include <string.h>
 
 /* For each output, the model's, or NAMES_ABSENT. */
-static size_t match_output(const struct model *model, const Curvet__Schema *schema, size_t output)
+static size_t match_output(const struct model *model, const struct schema *schema, size_t output)
 {
     if (model->loss->labels != LABELS_MANY)
         return 0;
@@ -16,10 +16,10 @@ static size_t match_output(const struct model *model, const Curvet__Schema *sche
 }
 
 /* For each feature, then the intercept, the model's, or NAMES_ABSENT. */
-static bool match_features(const struct model *model, const Curvet__Schema *schema, size_t *source,
+static bool match_features(const struct model *model, const struct schema *schema, size_t *source,
                            struct error *error)
 {
-    const Curvet__Schema *old = model->schema;
+    const struct schema *old = model->schema;
     struct names names = {0};
     /* A column "a=b" and the level b of a column "a" share a name: later ones are then left out. */
     for (size_t j = 0; j < old->n_feature_names; j++)
@@ -42,7 +42,7 @@ static bool match_features(const struct model *model, const Curvet__Schema *sche
            error_input(error, "the model has none of this data's features");
 }
 
-bool model_project(const struct model *model, const Curvet__Schema *schema, const struct loss *loss,
+bool model_project(const struct model *model, const struct schema *schema, const struct loss *loss,
                    bool intercept, double *theta, struct error *error)
 {
     const bool many = loss->labels == LABELS_MANY;

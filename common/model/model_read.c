@@ -1,10 +1,10 @@
 /* Reads the model file. Unknown fields are skipped, so that later releases may add some. */
 #include "common/base/limits.h"
-#include "common/data/input.h"
-#include "common/data/region.h"
-#include "common/data/schema.h"
+#include "common/design/schema.h"
 #include "common/model/model.h"
 #include "common/model/model_lists.h"
+#include "common/table/input.h"
+#include "common/table/region.h"
 
 #include <jansson.h>
 #include <math.h>
@@ -77,7 +77,7 @@ static char **get_texts(struct reader *reader, const json_t *object, const char 
     return list;
 }
 
-static void read_columns(struct reader *reader, const json_t *root, Curvet__Schema *schema)
+static void read_columns(struct reader *reader, const json_t *root, struct schema *schema)
 {
     schema->feature_names = get_texts(reader, root, "features", &schema->n_feature_names);
     const json_t *list = get(reader, root, "columns", JSON_ARRAY, "a list");
@@ -85,19 +85,18 @@ static void read_columns(struct reader *reader, const json_t *root, Curvet__Sche
         return;
     /* Without "columns", each feature is a column of numbers. */
     const size_t count = list != NULL ? json_array_size(list) : schema->n_feature_names;
-    Curvet__Column *columns = POOL_NEW(reader->pool, Curvet__Column, count);
-    schema->columns = POOL_NEW(reader->pool, Curvet__Column *, count);
-    schema->roles = POOL_NEW(reader->pool, Curvet__Roles, 1);
+    struct column *columns = POOL_NEW(reader->pool, struct column, count);
+    schema->columns = POOL_NEW(reader->pool, struct column *, count);
+    schema->roles = POOL_NEW(reader->pool, struct roles, 1);
     if (reader->pool->failed)
         return;
-    curvet__roles__init(schema->roles);
+    *schema->roles = ROLES_NONE;
     schema->roles->label = get_text(reader, root, "label_column", "");
     schema->roles->weight = get_text(reader, root, "weight_column", "");
     schema->roles->offset = get_text(reader, root, "offset_column", "");
     for (size_t j = 0; j < count; j++) {
         const json_t *item = json_array_get(list, j);
-        Curvet__Column *column = schema->columns[schema->n_columns++] = &columns[j];
-        curvet__column__init(column);
+        struct column *column = schema->columns[schema->n_columns++] = &columns[j];
         column->name = list ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
         column->levels = get_texts(reader, item, "levels", &column->n_levels);
         const char *reference = get_text(reader, item, "reference", NULL);
@@ -218,10 +217,9 @@ static bool sound(const struct reader *reader)
 
 static bool read_schema(struct reader *reader, const json_t *root, struct model *model)
 {
-    Curvet__Schema *schema = POOL_NEW(reader->pool, Curvet__Schema, 1);
+    struct schema *schema = POOL_NEW(reader->pool, struct schema, 1);
     if (schema == NULL)
         return error_no_memory(reader->error);
-    curvet__schema__init(schema);
     const bool many = model->loss->labels == LABELS_MANY;
     const json_t *coef = json_object_get(root, "coef");
     const size_t features = numbers_of(reader, many ? json_array_get(coef, 0) : coef).count;

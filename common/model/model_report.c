@@ -2,9 +2,9 @@
 #include "common/model/model_report.h"
 
 #include "common/base/text.h"
-#include "common/data/csv_write.h"
-#include "common/data/names.h"
-#include "common/data/schema.h"
+#include "common/design/schema.h"
+#include "common/table/csv_write.h"
+#include "common/table/names.h"
 
 #include <math.h>
 #include <string.h>
@@ -29,7 +29,7 @@ static size_t term_count(const struct model *model)
 static void find_term(const struct model *model, size_t row, size_t output, double reach,
                       struct term *term)
 {
-    const Curvet__Schema *schema = model->schema;
+    const struct schema *schema = model->schema;
     const size_t j = !model->intercept ? row : row == 0 ? schema->features : row - 1;
     if (j == schema->features)
         snprintf(term->name, sizeof term->name, "(intercept)");
@@ -122,7 +122,7 @@ static int characters(const char *text)
 
 static void print_heading(const struct model *model, FILE *stream)
 {
-    const Curvet__Schema *schema = model->schema;
+    const struct schema *schema = model->schema;
     const struct model_run *run = &model->run;
     fprintf(stream, "Model:      %s", model->loss->name);
     if (schema->roles != NULL && schema->roles->label[0] != '\0')

@@ -1,7 +1,7 @@
 /* Writes the model file. docs/models.md describes it. The text is streamed, not built as a tree,
  * so that a million coefficients cost no memory and each has its shortest form. */
-#include "common/data/number.h"
 #include "common/model/model.h"
+#include "common/table/number.h"
 
 #include <jansson.h>
 #include <math.h>
@@ -72,9 +72,9 @@ static void put_parameters(FILE *stream, const struct model *model, const double
     fputs(many ? "]" : "", stream);
 }
 
-static void put_columns(FILE *stream, const Curvet__Schema *schema)
+static void put_columns(FILE *stream, const struct schema *schema)
 {
-    const Curvet__Roles *roles = schema->roles;
+    const struct roles *roles = schema->roles;
     put_text(stream, ",\n  \"label_column\": ", roles->label);
     if (roles->weight[0] != '\0')
         put_text(stream, ",\n  \"weight_column\": ", roles->weight);
@@ -82,7 +82,7 @@ static void put_columns(FILE *stream, const Curvet__Schema *schema)
         put_text(stream, ",\n  \"offset_column\": ", roles->offset);
     fputs(",\n  \"columns\": [", stream);
     for (size_t j = 0; j < schema->n_columns; j++) {
-        const Curvet__Column *column = schema->columns[j];
+        const struct column *column = schema->columns[j];
         put_text(stream, j > 0 ? ",\n    {\"name\": " : "\n    {\"name\": ", column->name);
         if (column->n_levels > 0)
             put_texts(stream, ", \"levels\": ", (const char *const *)column->levels,
@@ -143,7 +143,7 @@ static void put_run(FILE *stream, const struct model_run *run)
 
 static bool print_model(const struct model *model, FILE *stream, struct error *error)
 {
-    const Curvet__Schema *schema = model->schema;
+    const struct schema *schema = model->schema;
     for (size_t i = 0; i < ((size_t)schema->features + model->intercept) * model->outputs; i++)
         if (!isfinite(model->theta[i]))
             return error_runtime(error, "the coefficients are not finite, so no model is written");

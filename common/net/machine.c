@@ -22,9 +22,7 @@ void machine_drop(struct machine *machine, const struct sender *sender, const ch
 void machine_refuse(struct machine *machine, const struct sender *sender, const struct error *why,
                     double now)
 {
-    Curvet__Refusal refusal = CURVET__REFUSAL__INIT;
-    refusal.reason = (char *)why->message;
-    refusal.exit_status = why->kind;
+    Curvet__Refusal refusal = refusal_to_wire(why);
     machine_send(machine, sender->link, &ENVELOPE(REFUSAL, refusal, &refusal));
     complain(machine, sender, "refused", why->message, now);
 }
@@ -95,14 +93,13 @@ bool machine_may_lose_parties(const struct machine *machine)
     return machine->port->pulse != NULL;
 }
 
-void machine_finish(struct machine *machine, int status)
+void machine_finish(struct machine *machine)
 {
     machine->finished = true;
-    machine->status = status;
 }
 
 void machine_fail(struct machine *machine, const struct error *error)
 {
     machine->error = *error;
-    machine_finish(machine, (int)error->kind);
+    machine_finish(machine);
 }

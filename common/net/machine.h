@@ -8,6 +8,7 @@
 
 #include "common/base/log.h"
 #include "common/net/message.h"
+#include "common/net/wire_error.h"
 
 /* A way to another party. Those that a machine dials are numbered by it: a worker's server is 0,
  * and a peer's neighbour has its place in the cluster. Others come with a message. */
@@ -67,8 +68,7 @@ struct machine {
     struct port *port; /* set by the driver */
     double wake_at;
     bool finished;
-    int status;         /* once finished: the exit status, */
-    struct error error; /* and with 1 or 2 its cause */
+    struct error error; /* once finished: how it ended; ERROR_NONE for success */
     size_t dropped;     /* messages that failed a check */
     double next_complaint;
     struct packer packer;
@@ -93,7 +93,8 @@ void machine_drop(struct machine *machine, const struct sender *sender, const ch
 void machine_refuse(struct machine *machine, const struct sender *sender, const struct error *why,
                     double now);
 
-void machine_finish(struct machine *machine, int status);
+/* Ends the machine's run, with the `error` that it holds, or with the given one. */
+void machine_finish(struct machine *machine);
 void machine_fail(struct machine *machine, const struct error *error);
 
 #endif

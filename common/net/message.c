@@ -1,7 +1,7 @@
 #include "common/net/message.h"
 
 #include "common/base/limits.h"
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 
 #include <stdlib.h>
 
@@ -124,9 +124,4 @@ ProtobufCMessage *message_clone(struct pool *pool, const ProtobufCMessage *messa
     packer_release(&packer);
     pool->failed |= copy == NULL;
     return copy;
-}
-
-void message_error(uint32_t exit_status, const char *reason, struct error *error)
-{
-    error_format(error, exit_status == ERROR_INPUT ? ERROR_INPUT : ERROR_RUNTIME, "%s", reason);
 }

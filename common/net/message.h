@@ -49,7 +49,4 @@ ProtobufCMessage *message_clone(struct pool *pool, const ProtobufCMessage *messa
                         CURVET__ENVELOPE__BODY_##CASE,                                             \
                         {.name = (value)}})
 
-/* The error that another party reported, with any status that is not 2 taken as 1. */
-void message_error(uint32_t exit_status, const char *reason, struct error *error);
-
 #endif

@@ -4,7 +4,7 @@
 #include "common/net/simulator.h"
 #include "server/server.h"
 #include "tests/fuzz/reader.h"
-#include "worker/peer.h"
+#include "worker/peer/peer.h"
 #include "worker/worker.h"
 
 #include <math.h>

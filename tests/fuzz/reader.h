@@ -3,8 +3,8 @@
 #ifndef CURVET_TESTS_FUZZ_READER_H
 #define CURVET_TESTS_FUZZ_READER_H
 
-#include "common/data/schema.h"
-#include "common/data/shard.h"
+#include "common/design/schema.h"
+#include "common/table/shard.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "tests/support/gossip_lockstep.h"
 
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
 

@@ -3,7 +3,7 @@
 #define CURVET_TESTS_LOCKSTEP_H
 
 #include "common/fit/coordinator.h"
-#include "common/fit/executor.h"
+#include "common/site/executor.h"
 #include "tests/support/sample.h"
 
 struct lockstep_setup {
@@ -23,7 +23,7 @@ struct lockstep_setup {
 struct lockstep {
     struct lockstep_setup setup;
     struct fit_options options;
-    const Curvet__Schema *schema;
+    const struct schema *schema;
     struct coordinator *coordinator, *spare;
     struct executor **executors;
     const Curvet__Reply **replies; /* made, and not yet delivered */

@@ -10,7 +10,7 @@ enum {
 
 static const char *last_log = "";
 
-static void render_schema(const Curvet__Schema *schema, FILE *out)
+static void render_schema(const struct schema *schema, FILE *out)
 {
     if (schema->roles == NULL)
         fprintf(out, "from %u", schema->index_base);
@@ -76,7 +76,7 @@ static bool render(const struct reading *reading, struct shard *const *shards,
     }
     const struct schema_rules rules = {reading->loss != NULL ? reading->loss : &loss_logistic,
                                        !reading->no_intercept, reading->reference_levels};
-    const Curvet__Schema *schema;
+    const struct schema *schema;
     if (!schema_merge(sites, count, &rules, log, scratch_pool(), &schema, error))
         return false;
     render_schema(schema, out);

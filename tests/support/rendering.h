@@ -5,8 +5,8 @@
 #ifndef CURVET_TESTS_RENDERING_H
 #define CURVET_TESTS_RENDERING_H
 
-#include "common/data/schema.h"
-#include "common/data/shard.h"
+#include "common/design/schema.h"
+#include "common/table/shard.h"
 
 struct reading {
     struct shard_source source; /* without paths */

@@ -192,10 +192,9 @@ const char *sample_write(const struct sample *sample, size_t begin, size_t end, 
     return path;
 }
 
-const Curvet__Schema *sample_schema(const struct sample *sample)
+const struct schema *sample_schema(const struct sample *sample)
 {
-    Curvet__Schema *schema = NEW(Curvet__Schema, 1);
-    curvet__schema__init(schema);
+    struct schema *schema = NEW(struct schema, 1);
     schema->features = (uint32_t)sample->features;
     schema->index_base = 1;
     schema->n_classes = sample->classes;

@@ -3,7 +3,7 @@
 #ifndef CURVET_TESTS_SAMPLE_H
 #define CURVET_TESTS_SAMPLE_H
 
-#include "common/data/dataset.h"
+#include "common/design/dataset.h"
 #include "common/model/model.h"
 
 /* Dense rows. Labels are as a dataset holds them. */
@@ -35,7 +35,7 @@ void sample_sort(struct sample *sample);
 struct dataset sample_dense(const struct sample *sample, size_t begin, size_t end);
 struct dataset sample_sparse(const struct sample *sample, size_t begin, size_t end);
 const char *sample_write(const struct sample *sample, size_t begin, size_t end, const char *name);
-const Curvet__Schema *sample_schema(const struct sample *sample);
+const struct schema *sample_schema(const struct sample *sample);
 
 /* F and the norm of its least subgradient at the model's coefficients, with its penalties. */
 struct optimality {

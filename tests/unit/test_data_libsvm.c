@@ -170,7 +170,7 @@ TEST(the_layout_follows_the_data_on_any_number_of_lanes)
         struct shard *shard = load("big", 2);
         struct dataset data;
         struct error error;
-        Curvet__Schema schema = CURVET__SCHEMA__INIT;
+        struct schema schema = {0};
         schema.index_base = 1;
         schema.features = 11;
         assert_false(shard_bind(shard, &schema, &loss_squared, &data, &error));
@@ -189,12 +189,12 @@ TEST(a_part_has_its_own_summary_and_can_be_bound_again)
     struct shard *parts[2];
     struct error error;
     assert_ok(shard_split(&whole, 2, parts, &error), error);
-    const Curvet__Summary *first = shard_summary(parts[0]);
-    const Curvet__Summary *second = shard_summary(parts[1]);
+    const struct summary *first = shard_summary(parts[0]);
+    const struct summary *second = shard_summary(parts[1]);
     assert_true(first->rows == 2 && first->index_end == 10 && !first->index_zero);
     assert_true(second->rows == 2 && second->index_end == 5 && second->index_zero);
     assert_true(first->n_labels == 1 && strcmp(first->labels[0], "1") == 0);
-    Curvet__Schema schema = CURVET__SCHEMA__INIT;
+    struct schema schema = {0};
     schema.features = 10;
     struct dataset data;
     for (uint32_t round = 0; round < 3; round++) {

@@ -69,7 +69,7 @@ TEST(coefficients_come_back_exactly)
     for (size_t i = 0; i < COUNT(theta); i++)
         theta[i] = ldexp(random_normal(&random), (int)random_below(&random, 1400) - 1100);
     struct model model = parse(MULTINOMIAL);
-    Curvet__Schema schema = *model.schema;
+    struct schema schema = *model.schema;
     schema.features = FEATURES;
     model.schema = &schema;
     model.theta = theta;

@@ -6,7 +6,7 @@
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
-#include "worker/peer.h"
+#include "worker/peer/peer.h"
 #include "worker/worker.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* The vector kernels against the portable ones, and those against plain loops and libm. */
-#include "common/model/elementary.h"
-#include "common/model/sweep.h"
-#include "common/model/vector.h"
+#include "common/family/elementary.h"
+#include "common/family/sweep.h"
+#include "common/linalg/vector.h"
 #include "tests/support/sample.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"

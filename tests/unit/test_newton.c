@@ -1,5 +1,5 @@
 /* The Newton methods, and what the coordinator does round any method. */
-#include "common/model/vector.h"
+#include "common/linalg/vector.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"

@@ -1,0 +1,334 @@
+/* Lays a shard's rows out by a schema, in place where they already lie right. The errors here go
+ * to the server, so they give a row's place and never its values. */
+#include "common/base/text.h"
+#include "common/design/schema.h"
+#include "common/table/number.h"
+#include "common/table/table.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+struct binding {
+    struct shard *shard;
+    const struct schema *schema;
+    bool unseen; /* the schema need not cover the rows */
+    const struct log *log;
+    struct dataset *dataset;
+    struct error *error;
+};
+
+static bool misfit(struct binding *binding, const char *what)
+{
+    return error_input(binding->error, "the fit's %s do not match this data", what);
+}
+
+static bool bind_numbers(struct binding *binding, const struct loss *loss)
+{
+    struct shard *shard = binding->shard;
+    const bool words = shard->table->label_column.levels.count > 0;
+    const double *label = binding->dataset->y = shard->table->label + shard->first;
+    double *y = NULL;
+    if (binding->unseen &&
+        (binding->dataset->y = y = POOL_NEW(&shard->bound, double, shard->rows)) == NULL)
+        return error_no_memory(binding->error);
+    for (size_t i = 0; i < shard->rows; i++) {
+        const bool suits = !words && (loss->labels == LABELS_REAL || label[i] > 0 ||
+                                      (label[i] == 0 && loss->labels == LABELS_NONNEGATIVE));
+        if (y != NULL) {
+            y[i] = suits ? label[i] : NAN;
+        } else if (!suits) {
+            error_format(binding->error, ERROR_INPUT, "the label is %s, but --loss %s needs %s",
+                         words           ? "a category"
+                         : label[i] == 0 ? "zero"
+                                         : "negative",
+                         loss->name,
+                         words                             ? "numbers"
+                         : loss->labels == LABELS_POSITIVE ? "labels above 0"
+                                                           : "labels of 0 or more");
+            return table_blame(table_find_place(shard->table, shard->first + i), binding->error);
+        }
+    }
+    return true;
+}
+
+/* What a dataset holds for a label, or NaN if it is not one of the classes. */
+static double class_value(const struct table *table, const struct names *classes, bool two,
+                          double label)
+{
+    const struct names *words = &table->label_column.levels;
+    if (isnan(label))
+        return NAN;
+    const size_t k = words->count > 0 ? names_match(classes, words->items[(size_t)label], two)
+                                      : names_find(classes, text_number(label).text);
+    return k == NAMES_ABSENT ? NAN : two ? 2 * (double)k - 1 : (double)k;
+}
+
+static bool bind_classes(struct binding *binding, const struct loss *loss)
+{
+    enum {
+        CACHE_BITS = 11
+    };
+    struct {
+        double label, y;
+    } cache[1 << CACHE_BITS];
+    for (size_t at = 0; at < 1 << CACHE_BITS; at++)
+        cache[at].label = NAN;
+    struct shard *shard = binding->shard;
+    struct names classes = {0};
+    const double *label = shard->table->label + shard->first;
+    double *y = POOL_NEW(&shard->bound, double, shard->rows);
+    bool ok = names_add_all(&classes, binding->schema->classes, binding->schema->n_classes) && y;
+    if (!ok)
+        error_format(binding->error, ERROR_RUNTIME, "out of memory");
+    for (size_t i = 0; ok && i < shard->rows; i++) {
+        const size_t at = table_mix(0, 0, label[i]) >> (64 - CACHE_BITS);
+        if (cache[at].label != label[i]) {
+            cache[at].label = label[i];
+            cache[at].y = class_value(shard->table, &classes, loss->labels == LABELS_TWO, label[i]);
+        }
+        y[i] = cache[at].y;
+        if (isnan(y[i]) && !binding->unseen) {
+            error_format(binding->error, ERROR_INPUT, "the label is not one of the fit's classes");
+            ok = table_blame(table_find_place(shard->table, shard->first + i), binding->error);
+        }
+    }
+    names_release(&classes);
+    binding->dataset->y = y;
+    return ok;
+}
+
+/* A copy of the rows in the making: dense if `index` is NULL. */
+struct builder {
+    size_t columns, used;
+    size_t *start;
+    uint32_t *index;
+    double *value;
+};
+
+static bool begin_copy(struct binding *binding, size_t entries, struct builder *copy)
+{
+    struct pool *pool = &binding->shard->bound;
+    struct matrix *x = &binding->dataset->x;
+    const bool dense = 3 * entries >= 2 * x->rows * x->columns;
+    *copy = (struct builder){.columns = x->columns};
+    x->value = copy->value = POOL_NEW(pool, double, dense ? x->rows * x->columns : entries);
+    if (!dense) {
+        x->start = copy->start = POOL_NEW(pool, size_t, x->rows + 1);
+        x->index = copy->index = POOL_NEW(pool, uint32_t, entries);
+    }
+    return pool_check(pool, binding->error);
+}
+
+/* In a row, columns come in ascending order. */
+static void put(struct builder *copy, size_t row, size_t column, double value)
+{
+    if (copy->index == NULL) {
+        copy->value[row * copy->columns + column] = value;
+    } else if (value != 0) {
+        copy->index[copy->used] = (uint32_t)column;
+        copy->value[copy->used++] = value;
+    }
+}
+
+static void end_row(struct builder *copy, size_t row)
+{
+    if (copy->start != NULL)
+        copy->start[row + 1] = copy->used;
+}
+
+static bool copy_indexed(struct binding *binding)
+{
+    const struct shard *shard = binding->shard;
+    const struct table *table = shard->table;
+    const bool dense = table->layout == TABLE_DENSE;
+    const size_t *start = dense ? NULL : table->start + shard->first;
+    struct builder copy;
+    if (!begin_copy(binding, dense ? shard->rows * table->width : start[shard->rows] - start[0],
+                    &copy))
+        return false;
+    size_t unknown = 0;
+    for (size_t i = 0; i < shard->rows; i++) {
+        const size_t first = dense ? (shard->first + i) * table->width : start[i];
+        for (size_t k = first; k < (dense ? first + table->width : start[i + 1]); k++) {
+            const uint32_t index = dense ? (uint32_t)(table->first_index + k - first)
+                                         : table->index[k] + shard->index_base;
+            const uint32_t column = index - binding->schema->index_base;
+            const double value = table->layout == TABLE_PATTERN ? 1 : table->value[k];
+            if (column < copy.columns)
+                put(&copy, i, column, value);
+            else
+                unknown += value != 0;
+        }
+        end_row(&copy, i);
+    }
+    if (unknown > 0)
+        log_event(binding->log, LOG_WARNING, "unseen-indices",
+                  LOG_FIELDS(LOG_NUMBER("entries", unknown)),
+                  "entries with an index that the model has not seen count as 0: %s of them%s",
+                  text_count(unknown).text,
+                  shard->summary.index_zero && binding->schema->index_base == 1
+                      ? "; this file has index 0, but the model's data began at 1"
+                      : "");
+    return true;
+}
+
+static bool bind_indexed(struct binding *binding)
+{
+    struct shard *shard = binding->shard;
+    const struct table *table = shard->table;
+    const uint32_t base = binding->schema->index_base;
+    struct matrix *x = &binding->dataset->x;
+    const bool covered =
+        shard->summary.index_end <= x->columns + base && !(shard->summary.index_zero && base > 0);
+    if (!covered)
+        return binding->unseen ? copy_indexed(binding) : misfit(binding, "indices");
+    if (table->layout == TABLE_DENSE) {
+        if (table->first_index != base || table->width != x->columns)
+            return copy_indexed(binding);
+        x->value = table->value + shard->first * table->width;
+        return true;
+    }
+    x->start = table->start + shard->first;
+    x->index = table->index;
+    x->value = table->layout == TABLE_SPARSE ? table->value : NULL;
+    if (base != shard->index_base)
+        for (size_t k = x->start[0]; k < x->start[x->rows]; k++)
+            table->index[k] += shard->index_base - base;
+    shard->index_base = base;
+    return true;
+}
+
+/* How one of the schema's columns is made from the table. */
+struct route {
+    size_t source, feature;
+    size_t *level;  /* for each of the table's levels, the schema's; NULL for numbers */
+    size_t skipped; /* 1 if the first level is the reference */
+    size_t unknown; /* rows with a level that the schema lacks */
+    const char *example;
+};
+
+static bool route_levels(struct binding *binding, const struct column *column, struct route *route)
+{
+    const struct names *own = &binding->shard->table->columns[route->source].levels;
+    if ((own->count > 0) != (column->n_levels > 0))
+        return misfit(binding, "kinds of column");
+    if (own->count == 0)
+        return true;
+    struct names levels = {0};
+    route->skipped = column->reference != 0;
+    route->level = POOL_NEW(&binding->shard->bound, size_t, own->count);
+    const bool ok = names_add_all(&levels, column->levels, column->n_levels) && route->level;
+    for (size_t i = 0; ok && i < own->count; i++)
+        route->level[i] = names_match(&levels, own->items[i], false);
+    names_release(&levels);
+    return ok || error_no_memory(binding->error);
+}
+
+static bool route_columns(struct binding *binding, struct route *routes)
+{
+    const struct table *table = binding->shard->table;
+    const struct schema *schema = binding->schema;
+    struct names own = {0};
+    for (size_t j = 0; j < table->width; j++)
+        names_add(&own, table->columns[j].name, NULL);
+    bool ok = !own.failed || error_no_memory(binding->error);
+    for (size_t j = 0, feature = 0; ok && j < schema->n_columns; j++) {
+        routes[j].source = names_find(&own, schema->columns[j]->name);
+        routes[j].feature = feature;
+        feature += schema_column_width(schema->columns[j]);
+        ok = routes[j].source != NAMES_ABSENT
+                 ? route_levels(binding, schema->columns[j], &routes[j])
+                 : misfit(binding, "columns");
+    }
+    names_release(&own);
+    return ok;
+}
+
+static void copy_named_row(const struct shard *shard, size_t row, struct route *routes,
+                           struct builder *copy)
+{
+    const struct table *table = shard->table;
+    const double *cells = table->value + (shard->first + row) * table->width;
+    for (struct route *route = routes; route < routes + table->width; route++) {
+        const double cell = cells[route->source];
+        if (route->level == NULL) {
+            put(copy, row, route->feature, cell);
+            continue;
+        }
+        const size_t level = route->level[(size_t)cell];
+        if (level == NAMES_ABSENT && route->unknown++ == 0)
+            route->example = table->columns[route->source].levels.items[(size_t)cell];
+        if (level != NAMES_ABSENT && level >= route->skipped)
+            put(copy, row, route->feature + level - route->skipped, 1);
+    }
+    end_row(copy, row);
+}
+
+static bool bind_named(struct binding *binding)
+{
+    struct shard *shard = binding->shard;
+    const struct table *table = shard->table;
+    if (binding->schema->n_columns != table->width)
+        return misfit(binding, "columns");
+    struct route *routes = POOL_NEW(&shard->bound, struct route, table->width);
+    if (!pool_check(&shard->bound, binding->error) || !route_columns(binding, routes))
+        return false;
+    bool in_place = true;
+    for (size_t j = 0; j < table->width; j++)
+        in_place &= routes[j].source == j && routes[j].level == NULL;
+    if (in_place) {
+        binding->dataset->x.value = table->value + shard->first * table->width;
+        return true;
+    }
+    struct builder copy;
+    if (!begin_copy(binding, shard->rows * table->width, &copy))
+        return false;
+    for (size_t i = 0; i < shard->rows; i++)
+        copy_named_row(shard, i, routes, &copy);
+    for (size_t j = 0; j < table->width; j++) {
+        const char *name = binding->schema->columns[j]->name;
+        if (routes[j].unknown > 0 && !binding->unseen)
+            return misfit(binding, "levels");
+        if (routes[j].unknown > 0)
+            log_event(binding->log, LOG_WARNING, "unseen-levels",
+                      LOG_FIELDS(LOG_TEXT("column", name), LOG_NUMBER("rows", routes[j].unknown)),
+                      "column \"%s\": %s row%s an unseen level, such as \"%s\", which counts as %s",
+                      name, text_count(routes[j].unknown).text,
+                      routes[j].unknown == 1 ? " has" : "s have", routes[j].example,
+                      routes[j].skipped ? "the reference level" : "none of the levels");
+    }
+    return true;
+}
+
+static bool bind(struct binding *binding, const struct loss *loss)
+{
+    struct shard *shard = binding->shard;
+    const struct table *table = shard->table;
+    struct dataset *dataset = binding->dataset;
+    if (!schema_check(binding->schema, loss, binding->error))
+        return false;
+    pool_release(&shard->bound);
+    *dataset = (struct dataset){.x = {.rows = shard->rows, .columns = binding->schema->features}};
+    if (shard->rows == 0) {
+        dataset->x.value = dataset->y = POOL_NEW(&shard->bound, double, 0);
+        return pool_check(&shard->bound, binding->error);
+    }
+    if (table->csv != (binding->schema->roles != NULL))
+        return misfit(binding, "columns");
+    dataset->weight = table->weight != NULL ? table->weight + shard->first : NULL;
+    dataset->offset = table->offset != NULL ? table->offset + shard->first : NULL;
+    return (loss_has_classes(loss) ? bind_classes(binding, loss) : bind_numbers(binding, loss)) &&
+           (table->csv ? bind_named(binding) : bind_indexed(binding));
+}
+
+bool shard_bind(struct shard *shard, const struct schema *schema, const struct loss *loss,
+                struct dataset *dataset, struct error *error)
+{
+    return bind(&(struct binding){shard, schema, false, NULL, dataset, error}, loss);
+}
+
+bool shard_bind_unseen(struct shard *shard, const struct schema *schema, const struct loss *loss,
+                       const struct log *log, struct dataset *dataset, struct error *error)
+{
+    return bind(&(struct binding){shard, schema, true, log, dataset, error}, loss);
+}

@@ -1,0 +1,389 @@
+#include "common/design/schema.h"
+
+#include "common/base/limits.h"
+#include "common/base/text.h"
+#include "common/table/names.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+struct merger {
+    struct schema_site *sites; /* those with rows */
+    size_t count, rows;
+    const struct schema_rules *rules;
+    const struct log *log;
+    struct pool *pool;
+    struct pool scratch;
+    struct schema *schema;
+    struct error *error;
+};
+
+/* The set as a sorted list that borrows its names; NULL if memory ran out. */
+static char **sorted_list(const struct names *set, bool fold, struct pool *pool, size_t *count)
+{
+    char **list = set->failed ? NULL : POOL_NEW(pool, char *, set->count);
+    for (size_t i = 0; list != NULL && i < set->count; i++)
+        list[i] = set->items[i];
+    *count = list != NULL ? names_sort(list, set->count, fold) : 0;
+    return list;
+}
+
+/* The set as the schema keeps it. Names that differ only in letter case stay apart, aloud. */
+static bool keep_list(struct merger *merger, const struct names *set, bool fold, const char *what,
+                      char ***list, size_t *count)
+{
+    size_t folded;
+    *list = sorted_list(set, fold, merger->pool, count);
+    if (*list == NULL || sorted_list(set, true, &merger->scratch, &folded) == NULL)
+        return error_no_memory(merger->error);
+    if (folded < *count)
+        log_warning(merger->log, "letter-case",
+                    "some values of \"%s\" differ only in letter case, and are kept apart", what);
+    for (size_t i = 0; i < *count; i++)
+        (*list)[i] = pool_text(merger->pool, (*list)[i]);
+    return pool_check(merger->pool, merger->error);
+}
+
+static bool same_labels(const struct summary *a, const struct summary *b)
+{
+    bool same = a->n_labels == b->n_labels;
+    for (size_t i = 0; same && i < a->n_labels; i++)
+        same = strcmp(a->labels[i], b->labels[i]) == 0;
+    return same;
+}
+
+/* Names every site and its labels; among many sites, one for each set of labels. */
+static bool wrong_classes(struct merger *merger, size_t found)
+{
+    char text[1500] = "";
+    for (size_t i = 0; i < merger->count; i++) {
+        const struct summary *summary = merger->sites[i].summary;
+        size_t alike = 0;
+        bool first = true;
+        for (size_t other = 0; merger->count > 16 && first && other < merger->count; other++) {
+            const bool same = other != i && same_labels(summary, merger->sites[other].summary);
+            first = !same || other > i;
+            alike += same;
+        }
+        if (!first)
+            continue;
+        text_append(text, sizeof text, "; %s", merger->sites[i].name);
+        if (alike > 0)
+            text_append(text, sizeof text, " (like %zu more)", alike);
+        text_append(text, sizeof text, " has ");
+        names_describe(summary->labels, summary->n_labels, text, sizeof text);
+    }
+    const struct loss *loss = merger->rules->loss;
+    return error_input(merger->error, "--loss %s needs %s labels, but the data has %zu: %s. %s",
+                       loss->name, loss->labels == LABELS_TWO ? "exactly two" : "2 to 1000", found,
+                       text + 2,
+                       found < 2 ? "Add rows of another class"
+                                 : "Label every site alike, or choose another --loss, such as "
+                                   "multinomial for more classes or squared for numbers");
+}
+
+static bool gather_labels(struct merger *merger, struct names *labels)
+{
+    for (size_t i = 0; i < merger->count; i++) {
+        const struct schema_site *site = &merger->sites[i];
+        if (site->summary->rare_labels)
+            return error_input(merger->error,
+                               "%s has a label in fewer rows than its --min-rows, so it does not "
+                               "name its classes; merge rare classes there",
+                               site->name);
+        if (site->summary->n_labels == 0)
+            return error_input(merger->error,
+                               "--loss %s needs %s classes, but %s has too many different labels "
+                               "to be classes; for numbers use --loss squared, poisson or gamma",
+                               merger->rules->loss->name,
+                               merger->rules->loss->labels == LABELS_TWO ? "two" : "2 to 1000",
+                               site->name);
+        for (size_t k = 0; k < site->summary->n_labels; k++)
+            names_add(labels, site->summary->labels[k], NULL);
+    }
+    return true;
+}
+
+static bool merge_classes(struct merger *merger)
+{
+    struct schema *schema = merger->schema;
+    const bool two = merger->rules->loss->labels == LABELS_TWO;
+    struct names labels = {0};
+    size_t folded = 0;
+    bool ok = gather_labels(merger, &labels);
+    /* "Spam", "spam" and "ham" can only mean two classes. */
+    if (ok && two && labels.count > 2)
+        sorted_list(&labels, true, &merger->scratch, &folded);
+    ok = ok &&
+         keep_list(merger, &labels, folded == 2, "the label", &schema->classes, &schema->n_classes);
+    names_release(&labels);
+    if (ok && (schema->n_classes < 2 || schema->n_classes > (two ? 2 : LIMIT_CLASSES)))
+        return wrong_classes(merger, schema->n_classes);
+    return ok;
+}
+
+static void merge_indices(struct merger *merger)
+{
+    struct schema *schema = merger->schema;
+    uint32_t end = 0;
+    schema->index_base = 1;
+    for (size_t i = 0; i < merger->count; i++) {
+        const struct summary *summary = merger->sites[i].summary;
+        end = summary->index_end > end ? summary->index_end : end;
+        if (summary->index_zero)
+            schema->index_base = 0;
+    }
+    schema->features = end > 0 ? end - schema->index_base : 0;
+}
+
+static bool lacks_column(struct merger *merger, size_t lacking, size_t having, const char *name)
+{
+    return error_input(merger->error,
+                       "%s has no column \"%s\", which %s has; add it there, or leave it out with "
+                       "--ignore",
+                       merger->sites[lacking].name, name, merger->sites[having].name);
+}
+
+/* Fills matched[j * sites + i] with site i's column of the name of the first site's j-th. */
+static bool match_columns(struct merger *merger, const struct column **matched)
+{
+    const struct summary *first = merger->sites[0].summary;
+    struct names order = {0};
+    for (size_t j = 0; j < first->n_columns; j++)
+        names_add(&order, first->columns[j]->name, NULL);
+    bool ok = !order.failed || error_no_memory(merger->error);
+    for (size_t i = 0; ok && i < merger->count; i++) {
+        const struct summary *summary = merger->sites[i].summary;
+        const char *extra = NULL;
+        for (size_t k = 0; k < summary->n_columns; k++) {
+            const size_t j = names_find(&order, summary->columns[k]->name);
+            if (j != NAMES_ABSENT)
+                matched[j * merger->count + i] = summary->columns[k];
+            else if (extra == NULL)
+                extra = summary->columns[k]->name;
+        }
+        for (size_t j = 0; ok && j < first->n_columns; j++)
+            if (matched[j * merger->count + i] == NULL)
+                ok = lacks_column(merger, i, 0, first->columns[j]->name);
+        if (!ok && extra != NULL)
+            text_append(merger->error->message, sizeof merger->error->message,
+                        " (only %s has \"%s\": is that the same column?)", merger->sites[i].name,
+                        extra);
+        else if (extra != NULL)
+            ok = lacks_column(merger, 0, i, extra);
+    }
+    names_release(&order);
+    return ok;
+}
+
+static bool merge_column(struct merger *merger, const struct column *const *at_site,
+                         struct column *column)
+{
+    const bool text = at_site[0]->n_levels > 0;
+    for (size_t i = 1; i < merger->count; i++)
+        if ((at_site[i]->n_levels > 0) != text)
+            return error_input(merger->error,
+                               "column \"%s\" holds numbers at %s but text at %s, such as \"%s\"; "
+                               "correct it, or give --categorical for it at every site",
+                               column->name, merger->sites[text ? i : 0].name,
+                               merger->sites[text ? 0 : i].name, at_site[text ? 0 : i]->levels[0]);
+    if (!text)
+        return true;
+    struct names levels = {0};
+    bool declared = false;
+    for (size_t i = 0; i < merger->count && levels.count <= SCHEMA_MOST_LEVELS; i++) {
+        declared |= at_site[i]->declared != 0;
+        for (size_t k = 0; k < at_site[i]->n_levels; k++)
+            names_add(&levels, at_site[i]->levels[k], NULL);
+    }
+    const size_t count = levels.count;
+    const bool unique =
+        count >= 10 ? 2 * count > merger->rows : count >= 5 && count == merger->rows;
+    bool ok = true;
+    if (count > SCHEMA_MOST_LEVELS || (unique && !declared))
+        ok = error_input(merger->error,
+                         "column \"%s\" has %zu different values in %zu rows, like an identifier; "
+                         "leave it out with --ignore%s",
+                         column->name, count, merger->rows,
+                         count > SCHEMA_MOST_LEVELS ? "" : ", or keep it with --categorical");
+    ok = ok && keep_list(merger, &levels, false, column->name, &column->levels, &column->n_levels);
+    names_release(&levels);
+    return ok;
+}
+
+static bool merge_roles(struct merger *merger)
+{
+    struct roles *roles = merger->schema->roles;
+    const struct roles *first = merger->sites[0].summary->roles;
+    for (size_t i = 1; i < merger->count; i++) {
+        const struct roles *other = merger->sites[i].summary->roles;
+        const char *names[] = {merger->sites[0].name, merger->sites[i].name};
+        const bool offset = first->offset[0] != '\0';
+        const bool weight = first->weight[0] != '\0';
+        if (offset != (other->offset[0] != '\0'))
+            return error_input(merger->error, "%s has an --offset and %s has none; give both one",
+                               names[!offset], names[offset]);
+        if (weight != (other->weight[0] != '\0'))
+            log_warning(merger->log, "weights", "%s has a --weight, but each row of %s weighs 1",
+                        names[!weight], names[weight]);
+        if (strcmp(first->label, other->label) != 0)
+            log_warning(merger->log, "label-columns", "the label is \"%s\" at %s and \"%s\" at %s",
+                        first->label, names[0], other->label, names[1]);
+    }
+    *roles = ROLES_NONE;
+    roles->label = pool_text(merger->pool, first->label);
+    roles->weight = pool_text(merger->pool, first->weight);
+    roles->offset = pool_text(merger->pool, first->offset);
+    return pool_check(merger->pool, merger->error);
+}
+
+/* Sites may share an --ignore list with columns that only some have. One that none has is a slip,
+ * which would leave the intended column in the model. */
+static bool check_ignored(struct merger *merger)
+{
+    struct names found = {0};
+    for (size_t i = 0; i < merger->count; i++)
+        names_add_all(&found, merger->sites[i].summary->ignored,
+                      merger->sites[i].summary->n_ignored);
+    bool ok = !found.failed || error_no_memory(merger->error);
+    for (size_t i = 0; i < merger->count; i++) {
+        const struct summary *summary = merger->sites[i].summary;
+        for (size_t k = 0; ok && k < summary->n_not_ignored; k++)
+            if (names_find(&found, summary->not_ignored[k]) == NAMES_ABSENT)
+                ok = error_input(merger->error, "--ignore: %s has no column \"%.80s\"",
+                                 merger->sites[i].name, summary->not_ignored[k]);
+    }
+    names_release(&found);
+    return ok;
+}
+
+static bool name_features(struct merger *merger, size_t features)
+{
+    struct schema *schema = merger->schema;
+    if (features > LIMIT_FEATURES)
+        return error_input(merger->error, "more features than the limit of %zu", LIMIT_FEATURES);
+    schema->features = (uint32_t)features;
+    schema->feature_names = POOL_NEW(merger->pool, char *, features);
+    for (size_t j = 0; j < schema->n_columns && !merger->pool->failed; j++) {
+        const struct column *column = schema->columns[j];
+        if (column->n_levels == 0)
+            schema->feature_names[schema->n_feature_names++] = column->name;
+        for (size_t k = column->reference != 0; k < column->n_levels; k++)
+            schema->feature_names[schema->n_feature_names++] =
+                pool_format(merger->pool, "%s=%s", column->name, column->levels[k]);
+    }
+    return pool_check(merger->pool, merger->error);
+}
+
+static bool merge_columns(struct merger *merger)
+{
+    struct schema *schema = merger->schema;
+    const size_t count = merger->sites[0].summary->n_columns;
+    const struct column **matched =
+        POOL_NEW(&merger->scratch, const struct column *, count * merger->count);
+    struct column *columns = POOL_NEW(merger->pool, struct column, count);
+    schema->columns = POOL_NEW(merger->pool, struct column *, count);
+    schema->roles = POOL_NEW(merger->pool, struct roles, 1);
+    schema->index_base = 1;
+    if (!pool_check(&merger->scratch, merger->error) || !pool_check(merger->pool, merger->error) ||
+        !check_ignored(merger) || !match_columns(merger, matched) || !merge_roles(merger))
+        return false;
+    /* Without an intercept, all the levels of the first text column stand in for one, as in R. */
+    bool constant = merger->rules->intercept;
+    size_t features = 0;
+    for (size_t j = 0; j < count; j++) {
+        struct column *column = schema->columns[schema->n_columns++] = &columns[j];
+        column->name = pool_text(merger->pool, merger->sites[0].summary->columns[j]->name);
+        if (!pool_check(merger->pool, merger->error) ||
+            !merge_column(merger, matched + j * merger->count, column))
+            return false;
+        column->reference = column->n_levels > 0 && merger->rules->reference_levels && constant;
+        constant |= column->n_levels > 0;
+        features += schema_column_width(column);
+    }
+    return name_features(merger, features);
+}
+
+static bool merge(struct merger *merger)
+{
+    if (merger->count == 0)
+        return error_input(
+            merger->error,
+            "the data has no rows: it is empty, or has only a header, comments or dropped rows");
+    const bool csv = merger->sites[0].summary->roles != NULL;
+    for (size_t i = 1; i < merger->count; i++)
+        if ((merger->sites[i].summary->roles != NULL) != csv)
+            return error_input(merger->error, "%s has CSV data and %s has LIBSVM; use one format",
+                               merger->sites[csv ? 0 : i].name, merger->sites[csv ? i : 0].name);
+    if (!csv)
+        merge_indices(merger);
+    return (!csv || merge_columns(merger)) &&
+           (!loss_has_classes(merger->rules->loss) || merge_classes(merger)) &&
+           schema_check(merger->schema, merger->rules->loss, merger->error);
+}
+
+static size_t count_holders(const struct schema_site *sites, size_t count, uint32_t part,
+                            uint32_t parts)
+{
+    size_t holders = 0;
+    for (size_t i = 0; i < count; i++)
+        holders += sites[i].summary->part == part && sites[i].summary->parts == parts;
+    return holders;
+}
+
+/* Each could be meant, so they are only warnings. Several files may be cut alike, so it is enough
+ * that each part has as many holders as the next. */
+static void warn_of_overlap(const struct schema_site *sites, size_t count, const struct log *log)
+{
+    bool repeated = false;
+    bool uneven = false;
+    for (size_t i = 0; i < count; i++) {
+        const struct summary *own = sites[i].summary;
+        for (size_t k = 0; k < i && own->rows > 10 && !repeated; k++)
+            if ((repeated = sites[k].summary->rows == own->rows &&
+                            sites[k].summary->fingerprint == own->fingerprint))
+                log_warning(log, "duplicate",
+                            "%s and %s hold the same rows, which will count twice; to split one "
+                            "file, give each --shard I/N",
+                            sites[k].name, sites[i].name);
+        if (own->parts < 2 || uneven)
+            continue;
+        const uint32_t next = (own->part + 1) % own->parts;
+        if ((uneven = count_holders(sites, count, next, own->parts) <
+                      count_holders(sites, count, own->part, own->parts)))
+            log_warning(log, "parts",
+                        "%s holds --shard %u/%u, but no site holds --shard %u/%u to match, so some "
+                        "rows are left out or count twice",
+                        sites[i].name, own->part, own->parts, next, own->parts);
+    }
+}
+
+bool schema_merge(const struct schema_site *sites, size_t count, const struct schema_rules *rules,
+                  const struct log *log, struct pool *pool, const struct schema **schema,
+                  struct error *error)
+{
+    struct merger merger = {.rules = rules, .log = log, .pool = pool, .error = error};
+    merger.sites = POOL_NEW(&merger.scratch, struct schema_site, count);
+    *schema = merger.schema = POOL_NEW(pool, struct schema, 1);
+    bool ok = pool_check(&merger.scratch, error) && pool_check(pool, error);
+    for (size_t i = 0; ok && i < count; i++) {
+        if (sites[i].summary->rows > 0)
+            merger.sites[merger.count++] = sites[i];
+        merger.rows += sites[i].summary->rows;
+    }
+    warn_of_overlap(sites, count, log);
+    ok = ok && merge(&merger);
+    pool_release(&merger.scratch);
+    return ok;
+}
+
+void schema_feature_name(const struct schema *schema, size_t feature, char *text, size_t size)
+{
+    if (feature >= schema->features)
+        snprintf(text, size, "the intercept");
+    else if (feature < schema->n_feature_names)
+        snprintf(text, size, "%s", schema->feature_names[feature]);
+    else
+        snprintf(text, size, "feature %zu", feature + schema->index_base);
+}

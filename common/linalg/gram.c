@@ -1,0 +1,221 @@
+#include "common/linalg/gram.h"
+
+#include "common/linalg/lanes.h"
+#include "common/linalg/vector.h"
+
+#include <cblas.h>
+#include <math.h>
+
+/* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
+ * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
+
+enum {
+    PANEL_ROWS = 256,
+    FEWEST_PANEL_ROWS = 12, /* fewer do not repay clearing and folding the square */
+    NARROWEST_SINGLE = 32,  /* narrower rows gain nothing from single precision */
+};
+
+/* In the precision in use. */
+union numbers {
+    float *singles;
+    double *doubles;
+};
+
+/* Rows scaled by the root of their weight's size. SYRK gives a whole panel one sign. */
+struct panel {
+    union numbers values;
+    size_t rows;
+};
+
+struct gram {
+    size_t width;
+    bool intercept;
+    bool panelled; /* the matrix is dense enough for SYRK */
+    bool use_panels, single, square_filled;
+    double *triangle;
+    struct panel panels[2]; /* added, subtracted */
+    union numbers square;
+};
+
+static double entry_cost(double entries)
+{
+    return 0.5e-9 * entries * (entries + 8);
+}
+
+static double panel_cost(size_t width, double entries)
+{
+    return 0.02e-9 * (double)width * (double)(width + 64) + 0.5e-9 * entries;
+}
+
+double gram_row_cost(size_t width, double entries)
+{
+    return fmin(entry_cost(entries), panel_cost(width, entries));
+}
+
+struct gram *gram_create(const struct problem *problem, const struct matrix *x, struct pool *pool)
+{
+    struct gram *gram = POOL_NEW(pool, struct gram, 1);
+    if (gram == NULL)
+        return NULL;
+    const double entries = (double)matrix_entries(x) / fmax((double)x->rows, 1);
+    gram->width = problem->width;
+    gram->intercept = problem->intercept;
+    gram->panelled =
+        x->rows >= FEWEST_PANEL_ROWS && panel_cost(gram->width, entries) < entry_cost(entries);
+    if (gram->panelled) {
+        for (size_t sign = 0; sign < 2; sign++)
+            gram->panels[sign].values.doubles = POOL_NEW(pool, double, PANEL_ROWS * gram->width);
+        gram->square.doubles = POOL_NEW(pool, double, gram->width * gram->width);
+    }
+    return pool->failed ? NULL : gram;
+}
+
+void gram_begin(struct gram *gram, double *triangle, size_t expected, bool single)
+{
+    gram->triangle = triangle;
+    gram->use_panels = gram->panelled && expected >= FEWEST_PANEL_ROWS;
+    gram->single = single && gram->width >= NARROWEST_SINGLE;
+    gram->square_filled = false;
+}
+
+/* Adds to `count` lines of the triangle, from the row's entry `first` on. Taking several together
+ * shares the reading of the entries before them. */
+LANES_INLINE void add_lines(double *triangle, struct row row, bool pattern, double weight,
+                            size_t first, size_t count)
+{
+    double *lines[4];
+    double scaled[4];
+    for (size_t j = 0; j < count; j++) {
+        lines[j] = triangle + triangle_size(row.index[first + j]);
+        scaled[j] = pattern ? weight : weight * row.value[first + j];
+    }
+    for (size_t b = 0; b < first; b++) {
+        const size_t column = row.index[b];
+        const double value = pattern ? 1 : row.value[b];
+        for (size_t j = 0; j < count; j++)
+            lines[j][column] += scaled[j] * value;
+    }
+    for (size_t b = 0; b < count; b++)
+        for (size_t j = b; j < count; j++)
+            lines[j][row.index[first + b]] += scaled[j] * (pattern ? 1 : row.value[first + b]);
+}
+
+LANES_INLINE void add_sparse(double *triangle, struct row row, bool pattern, double weight)
+{
+    /* The odd entries go first, where their lines are shortest. */
+    if (row.count & 1)
+        add_lines(triangle, row, pattern, weight, 0, 1);
+    if (row.count & 2)
+        add_lines(triangle, row, pattern, weight, row.count & 1, 2);
+    for (size_t first = row.count & 3; first < row.count; first += 4)
+        add_lines(triangle, row, pattern, weight, first, 4);
+}
+
+static void add_entries(const struct gram *gram, struct row row, double weight)
+{
+    if (row.index == NULL)
+        for (size_t a = 0; a < row.count; a++)
+            vector_add(a + 1, weight * row.value[a], row.value, gram->triangle + triangle_size(a));
+    else if (row.value == NULL)
+        add_sparse(gram->triangle, row, true, weight);
+    else
+        add_sparse(gram->triangle, row, false, weight);
+    if (!gram->intercept)
+        return;
+    double *last = gram->triangle + triangle_size(gram->width - 1);
+    for (size_t a = 0; a < row.count; a++)
+        last[row.index != NULL ? row.index[a] : a] +=
+            row.value != NULL ? weight * row.value[a] : weight;
+    last[gram->width - 1] += weight;
+}
+
+static void multiply_panel(struct gram *gram, size_t sign)
+{
+    struct panel *panel = &gram->panels[sign];
+    const int width = (int)gram->width;
+    const int rows = (int)panel->rows;
+    const float alpha = sign == 0 ? 1.0F : -1.0F;
+    if (rows == 0)
+        return;
+    if (!gram->square_filled)
+        memset(gram->square.doubles, 0,
+               gram->width * gram->width * (gram->single ? sizeof(float) : sizeof(double)));
+    if (gram->single)
+        cblas_ssyrk(CblasRowMajor, CblasLower, CblasTrans, width, rows, alpha,
+                    panel->values.singles, width, 1, gram->square.singles, width);
+    else
+        cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, width, rows, alpha,
+                    panel->values.doubles, width, 1, gram->square.doubles, width);
+    gram->square_filled = true;
+    panel->rows = 0;
+}
+
+#define SPREAD(type, line)                                                                         \
+    do {                                                                                           \
+        type *restrict out = line; /* NOLINT(bugprone-macro-parentheses) */                        \
+        if (row.index == NULL) {                                                                   \
+            for (size_t k = 0; k < row.count; k++)                                                 \
+                out[k] = (type)(root * row.value[k]);                                              \
+        } else {                                                                                   \
+            memset(out, 0, width * sizeof *out);                                                   \
+            for (size_t k = 0; k < row.count; k++)                                                 \
+                out[row.index[k]] = (type)(row.value != NULL ? root * row.value[k] : root);        \
+        }                                                                                          \
+        if (gram->intercept)                                                                       \
+            out[width - 1] = (type)root;                                                           \
+    } while (0)
+
+LANES_INLINE void spread(const struct gram *gram, const struct panel *panel, struct row row,
+                         double root)
+{
+    const size_t width = gram->width;
+    if (gram->single)
+        SPREAD(float, panel->values.singles + panel->rows * width);
+    else
+        SPREAD(double, panel->values.doubles + panel->rows * width);
+}
+
+LANES_INLINE void add_rows(struct gram *gram, const struct rows *rows, const double *weights)
+{
+    for (size_t i = 0; i < rows->count; i++) {
+        /* So small a weight would make subnormal products, which are very slow. */
+        if (fabs(weights[i]) < (gram->single ? 1e-25 : 1e-250))
+            continue;
+        const size_t sign = weights[i] < 0;
+        struct panel *panel = &gram->panels[sign];
+        spread(gram, panel, matrix_row(rows->x, rows->list[i]), sqrt(fabs(weights[i])));
+        if (++panel->rows == PANEL_ROWS)
+            multiply_panel(gram, sign);
+    }
+}
+LANES_KERNEL(add_to_panels, (struct gram * gram, const struct rows *rows, const double *weights),
+             (gram, rows, weights), add_rows(gram, rows, weights))
+
+size_t gram_add(struct gram *gram, const struct rows *rows, const double *weights)
+{
+    size_t used = 0;
+    for (size_t i = 0; i < rows->count; i++) {
+        used += weights[i] != 0;
+        if (!gram->use_panels && weights[i] != 0)
+            add_entries(gram, matrix_row(rows->x, rows->list[i]), weights[i]);
+    }
+    if (gram->use_panels)
+        add_to_panels(gram, rows, weights);
+    return used;
+}
+
+void gram_end(struct gram *gram)
+{
+    multiply_panel(gram, 0);
+    multiply_panel(gram, 1);
+    for (size_t row = 0; gram->square_filled && row < gram->width; row++) {
+        double *line = gram->triangle + triangle_size(row);
+        if (gram->single)
+            for (size_t column = 0; column <= row; column++)
+                line[column] += gram->square.singles[row * gram->width + column];
+        else
+            vector_add(row + 1, 1, gram->square.doubles + row * gram->width, line);
+    }
+}
+
+/* NOLINTEND(clang-analyzer-core.NullDereference) */

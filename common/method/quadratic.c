@@ -1,0 +1,267 @@
+#include "common/method/quadratic.h"
+
+#include "common/linalg/vector.h"
+
+#include <math.h>
+
+enum {
+    MOST_FACES = 200, /* with l1: tries at the set of nonzero coefficients */
+    SWEEPS_PER_FACE = 8,
+};
+
+struct quadratic {
+    const struct problem *problem;
+    const double *triangle;
+    double *diagonal; /* A's */
+    double *gauge;    /* for each feature, what is added to every entry of its block of classes */
+
+    /* The factor of A's rows and columns `face`, which lists `face_size` coefficients. */
+    size_t *face, face_size;
+    double *factor;
+    bool factored;
+    double least_pivot;
+
+    double *point, *residual, *work;
+};
+
+struct quadratic *quadratic_create(const struct problem *problem, struct pool *pool)
+{
+    const size_t size = problem->size;
+    struct quadratic *quadratic = POOL_NEW(pool, struct quadratic, 1);
+    if (quadratic == NULL)
+        return NULL;
+    *quadratic = (struct quadratic){
+        .problem = problem,
+        .diagonal = POOL_NEW(pool, double, size),
+        .gauge = POOL_NEW(pool, double, problem->width),
+        .face = POOL_NEW(pool, size_t, size),
+        .factor = POOL_NEW(pool, double, size *size),
+        .point = POOL_NEW(pool, double, size),
+        .residual = POOL_NEW(pool, double, size),
+        .work = POOL_NEW(pool, double, size),
+    };
+    vector_setup();
+    return pool->failed ? NULL : quadratic;
+}
+
+void quadratic_load(struct quadratic *quadratic, const double *triangle, double damping)
+{
+    const struct problem *problem = quadratic->problem;
+    const size_t outputs = problem->outputs;
+    quadratic->triangle = triangle;
+    quadratic->factored = false;
+    for (size_t feature = 0; feature < problem->width; feature++) {
+        double *diagonal = quadratic->diagonal + feature * outputs;
+        const bool penalised = feature < problem->features;
+        double sum = 0;
+        for (size_t k = 0, i = feature * outputs; k < outputs; k++, i++)
+            sum += diagonal[k] = fmax(triangle[triangle_index(i, i)], 0) / problem->weight;
+        /* Adding one number to every class's coefficient changes no probability. Where no penalty
+         * fixes that freedom, stiffening it keeps the coefficients' sum where it started. */
+        const bool loose = outputs > 1 && !(penalised && (problem->l2 > 0 || problem->l1 > 0));
+        quadratic->gauge[feature] = loose ? sum / (double)(outputs * outputs) : 0;
+        for (size_t k = 0; k < outputs; k++)
+            diagonal[k] = diagonal[k] * (1 + damping) + quadratic->gauge[feature] +
+                          (penalised ? problem->l2 : 0);
+    }
+}
+
+static double entry(const struct quadratic *quadratic, size_t i, size_t j)
+{
+    const size_t outputs = quadratic->problem->outputs;
+    if (i == j)
+        return quadratic->diagonal[i];
+    const double held = quadratic->triangle[i > j ? triangle_index(i, j) : triangle_index(j, i)];
+    return held / quadratic->problem->weight +
+           (outputs > 1 && i / outputs == j / outputs ? quadratic->gauge[i / outputs] : 0);
+}
+
+/* The coefficients that have a column and, with l1, are not 0 at `point`. */
+static void choose_face(struct quadratic *quadratic, const double *point)
+{
+    const struct problem *problem = quadratic->problem;
+    quadratic->face_size = 0;
+    for (size_t i = 0; i < problem->size; i++)
+        if (quadratic->diagonal[i] > 0 &&
+            (problem->l1 == 0 || i >= problem->penalised || point[i] != 0))
+            quadratic->face[quadratic->face_size++] = i;
+}
+
+static bool factor_with(struct quadratic *quadratic, double jitter)
+{
+    const struct problem *problem = quadratic->problem;
+    const size_t side = quadratic->face_size;
+    const size_t *face = quadratic->face;
+    const double scale = 1 / problem->weight;
+    for (size_t a = 0; a < side; a++) {
+        double *line = quadratic->factor + a * side;
+        const double *held = quadratic->triangle + triangle_size(face[a]);
+        for (size_t b = 0; face[a] == a && b < a; b++) /* apart, so that it vectorises */
+            line[b] = held[b] * scale;
+        for (size_t b = 0; face[a] != a && b < a; b++)
+            line[b] = held[face[b]] * scale;
+        for (size_t b = a; b-- > 0 && face[b] / problem->outputs == face[a] / problem->outputs;)
+            line[b] = entry(quadratic, face[a], face[b]);
+        line[a] = quadratic->diagonal[face[a]] * (1 + jitter);
+    }
+    if (!cholesky_factor(side, quadratic->factor))
+        return false;
+    quadratic->least_pivot = jitter > 0 ? 0 : 1;
+    for (size_t a = 0; a < side; a++) {
+        const double pivot = quadratic->factor[a * side + a];
+        quadratic->least_pivot =
+            fmin(quadratic->least_pivot, pivot * pivot / quadratic->diagonal[face[a]]);
+    }
+    return true;
+}
+
+static bool factor_face(struct quadratic *quadratic)
+{
+    static const double jitters[] = {0, 1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1};
+    for (size_t i = 0; i < sizeof jitters / sizeof *jitters; i++)
+        if (factor_with(quadratic, jitters[i]))
+            return true;
+    return false;
+}
+
+/* With l1 the search keeps `point`, and in `residual` the smooth model's gradient there. */
+static void move_coefficient(struct quadratic *quadratic, size_t i, double to)
+{
+    const double change = to - quadratic->point[i];
+    quadratic->point[i] = to;
+    for (size_t j = 0; change != 0 && j < quadratic->problem->size; j++)
+        quadratic->residual[j] += change * entry(quadratic, i, j);
+}
+
+/* One sweep of coordinate descent. True if a coefficient reached, left or crossed 0. */
+static bool sweep_coordinates(struct quadratic *quadratic)
+{
+    const struct problem *problem = quadratic->problem;
+    bool changed = false;
+    for (size_t i = 0; i < problem->size; i++) {
+        const double from = quadratic->point[i];
+        const double l1 = i < problem->penalised ? problem->l1 : 0;
+        const double pull = quadratic->diagonal[i] * from - quadratic->residual[i];
+        const bool held = fabs(pull) <= l1 * (1 + 1e-13) || quadratic->diagonal[i] == 0;
+        const double to = held ? 0 : (pull - copysign(l1, pull)) / quadratic->diagonal[i];
+        changed |= l1 > 0 && ((to > 0) != (from > 0) || (to < 0) != (from < 0));
+        move_coefficient(quadratic, i, to);
+    }
+    return changed;
+}
+
+/* Heads for the minimum with the present signs, stopping where a coefficient reaches 0.
+ * True if it got there. */
+static bool cross_face(struct quadratic *quadratic)
+{
+    const struct problem *problem = quadratic->problem;
+    const double *point = quadratic->point;
+    double *direction = quadratic->work;
+    for (size_t a = 0; a < quadratic->face_size; a++)
+        direction[a] =
+            -problem_subgradient(problem, point, quadratic->residual, quadratic->face[a]);
+    cholesky_solve(quadratic->face_size, quadratic->factor, direction);
+    double length = 1;
+    size_t blocker = problem->size;
+    for (size_t a = 0; a < quadratic->face_size; a++) {
+        const size_t i = quadratic->face[a];
+        if (i < problem->penalised && point[i] * (point[i] + length * direction[a]) < 0) {
+            length = -point[i] / direction[a];
+            blocker = i;
+        }
+    }
+    for (size_t a = 0; a < quadratic->face_size; a++) {
+        const size_t i = quadratic->face[a];
+        move_coefficient(quadratic, i, i == blocker ? 0 : point[i] + length * direction[a]);
+    }
+    return blocker == problem->size;
+}
+
+/* Coordinate descent finds which coefficients are 0, and a linear solve then finishes exactly. */
+static double step_with_l1(struct quadratic *quadratic, const double *theta, const double *gradient,
+                           double *step)
+{
+    const struct problem *problem = quadratic->problem;
+    vector_copy(problem->size, theta, quadratic->point);
+    vector_copy(problem->size, gradient, quadratic->residual);
+    bool arrived = false;
+    for (size_t face = 0; face < MOST_FACES; face++) {
+        size_t sweeps = 0;
+        while (sweeps < SWEEPS_PER_FACE && sweep_coordinates(quadratic))
+            sweeps++;
+        if (arrived && sweeps == 0)
+            break;
+        choose_face(quadratic, quadratic->point);
+        if (!factor_face(quadratic))
+            return NAN;
+        arrived = cross_face(quadratic);
+    }
+    double change = 0;
+    for (size_t i = 0; i < problem->size; i++) {
+        step[i] = quadratic->point[i] - theta[i];
+        change += gradient[i] * step[i];
+        if (i < problem->penalised)
+            change += problem->l1 * (fabs(quadratic->point[i]) - fabs(theta[i]));
+    }
+    return change;
+}
+
+double quadratic_step(struct quadratic *quadratic, const double *theta, const double *gradient,
+                      double *step)
+{
+    const struct problem *problem = quadratic->problem;
+    double change;
+    if (problem->l1 > 0) {
+        change = step_with_l1(quadratic, theta, gradient, step);
+    } else {
+        if (!quadratic->factored) {
+            choose_face(quadratic, theta);
+            if (!factor_face(quadratic))
+                return NAN;
+            quadratic->factored = true;
+        }
+        for (size_t a = 0; a < quadratic->face_size; a++)
+            quadratic->work[a] = -gradient[quadratic->face[a]];
+        cholesky_solve(quadratic->face_size, quadratic->factor, quadratic->work);
+        /* A slope with no curvature, as when that has underflowed, still has to be descended. */
+        for (size_t i = 0; i < problem->size; i++)
+            step[i] = -gradient[i];
+        for (size_t a = 0; a < quadratic->face_size; a++)
+            step[quadratic->face[a]] = quadratic->work[a];
+        change = vector_dot(problem->size, gradient, step);
+    }
+    return isfinite(change) ? fmin(change, 0) : NAN;
+}
+
+double quadratic_least_pivot(const struct quadratic *quadratic)
+{
+    return quadratic->least_pivot;
+}
+
+bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta, double *diagonal,
+                                double *parameters)
+{
+    const struct problem *problem = quadratic->problem;
+    const double classes = (double)problem->outputs;
+    quadratic->factored = false;
+    choose_face(quadratic, theta);
+    const size_t side = quadratic->face_size;
+    if (!factor_with(quadratic, 0) || quadratic->least_pivot < 1e-14 ||
+        !cholesky_inverse_diagonal(side, quadratic->factor, quadratic->work))
+        return false;
+    for (size_t i = 0; i < problem->size; i++)
+        diagonal[i] = NAN;
+    *parameters = (double)side;
+    for (size_t a = 0; a < side; a++) {
+        const size_t i = quadratic->face[a];
+        const double gauge = quadratic->gauge[i / problem->outputs];
+        diagonal[i] = quadratic->work[a];
+        if (gauge > 0) {
+            diagonal[i] -= 1 / (gauge * classes * classes);
+            *parameters -= 1 / classes;
+        }
+        if (i < problem->penalised)
+            *parameters -= problem->l2 * diagonal[i];
+    }
+    return true;
+}

@@ -1,0 +1,17 @@
+/* Summaries and schemas to and from their protocol messages. Each function returns NULL for NULL,
+ * and also if memory runs out, which marks the pool as failed. */
+#ifndef CURVET_NET_WIRE_DATA_H
+#define CURVET_NET_WIRE_DATA_H
+
+#include "common/design/schema.h"
+#include "proto/data.pb-c.h"
+
+/* The message lies in `pool`, and borrows its strings from the argument. */
+Curvet__Summary *summary_to_wire(const struct summary *summary, struct pool *pool);
+Curvet__Schema *schema_to_wire(const struct schema *schema, struct pool *pool);
+
+/* The result lies in `pool` and borrows nothing. It is still unchecked: see design/schema.h. */
+const struct summary *summary_from_wire(const Curvet__Summary *message, struct pool *pool);
+const struct schema *schema_from_wire(const Curvet__Schema *message, struct pool *pool);
+
+#endif

@@ -1,0 +1,62 @@
+/* What the first lines of a CSV file say about the rest: its delimiter, where its rows begin, the
+ * name and role of each column, and how it writes numbers. For common/table only. */
+#ifndef CURVET_TABLE_CSV_LAYOUT_H
+#define CURVET_TABLE_CSV_LAYOUT_H
+
+#include "common/table/csv_record.h"
+#include "common/table/csv_value.h"
+#include "common/table/table.h"
+
+enum csv_role {
+    CSV_FEATURE,
+    CSV_LABEL,
+    CSV_WEIGHT,
+    CSV_OFFSET,
+    CSV_IGNORED,
+    CSV_UNNAMED, /* must stay empty */
+};
+
+struct csv_field {
+    const char *name;
+    enum csv_role role;
+    bool declared; /* by --categorical */
+    size_t column; /* of a feature, in the table */
+};
+
+/* One of the first records that is not blank. */
+struct csv_sample {
+    char **cell;
+    size_t count, extent;
+    size_t offset, line;
+    size_t next_offset, next_line;
+};
+
+struct csv_layout {
+    struct pool pool;
+    char delimiter;
+    struct csv_numbers numbers;
+    const char *missing;
+    bool missing_numbers;             /* a word for a missing value may be a number, such as -99 */
+    size_t offset, line;              /* where the rows begin */
+    const struct csv_sample *header;  /* or NULL */
+    const struct csv_sample *samples; /* of the rows */
+    size_t sample_count;
+    struct csv_field *fields;
+    size_t field_count;
+    size_t least_cells; /* that a row has: unnamed columns at its end may be left off */
+    bool recoded;
+};
+
+/* Finds the delimiter, the header and the names of the fields. The caller releases the pool. */
+bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error);
+
+/* Gives each field its role, and matches the features to the table's columns, which the first
+ * file creates. */
+bool csv_assign_roles(const struct table_load *load, struct csv_layout *layout,
+                      struct error *error);
+
+/* Finds the decimal mark, from the fields that are used. */
+bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout,
+                      struct error *error);
+
+#endif

@@ -1,0 +1,28 @@
+/* The syntax of CSV: records, quoting and cells, as RFC 4180 has them and as people bend them. */
+#ifndef CURVET_TABLE_CSV_RECORD_H
+#define CURVET_TABLE_CSV_RECORD_H
+
+#include "common/base/error.h"
+
+#include <stddef.h>
+
+/* A record's cells: unquoted, trimmed and in UTF-8. A zeroed struct is ready, and may be reused. */
+struct csv_cells {
+    size_t count;
+    size_t extent; /* one past the last cell that is not empty; 0 for a blank record */
+    char **cell;
+    bool recoded; /* the record was not UTF-8, and was read as Windows-1252 */
+    size_t capacity;
+    char *text; /* a region */
+};
+
+/* Finds the line feed that ends the record at `text`, and counts the line feeds up to and with it.
+ * NULL if the record is not complete before `end`. */
+const char *csv_record_end(const char *text, const char *end, char delimiter, size_t *lines);
+
+/* Splits the record that ends at `end`, where a line feed or a terminator must lie. */
+bool csv_split(const char *text, const char *end, char delimiter, struct csv_cells *cells,
+               struct error *error);
+void csv_cells_release(struct csv_cells *cells);
+
+#endif

@@ -1,0 +1,25 @@
+/* What the text of a CSV cell means. */
+#ifndef CURVET_TABLE_CSV_VALUE_H
+#define CURVET_TABLE_CSV_VALUE_H
+
+#include <stdbool.h>
+
+/* How a file writes numbers. Spaces and apostrophes may always part thousands. */
+struct csv_numbers {
+    char mark;     /* '.' or ',' */
+    bool grouping; /* the other of the two may part thousands */
+};
+
+bool csv_number(const char *cell, struct csv_numbers style, double *value);
+
+/* Whether the cell is a number in some style. */
+bool csv_is_number(const char *cell);
+
+/* Whether the cell is empty or one of the comma-separated words, in any letter case. */
+bool csv_is_missing(const char *cell, const char *words);
+
+/* What text resembles that should not become a category unasked: "a date or time", "a number",
+ * or NULL. */
+const char *csv_resemblance(const char *cell);
+
+#endif

@@ -1,0 +1,371 @@
+#include "common/table/input.h"
+
+#include "common/table/decompress.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    BUFFER_BYTES = 1 << 16,
+    HEAD_BYTES = 1 << 16,
+    MOST_HEAD_BYTES = 1 << 24,
+    HEAD_LINES = 20,
+    MAGIC_BYTES = 64,
+};
+
+/* The text passes through three stages: the file, the decompressor and the converter. Each has
+ * been looked into, so each has bytes waiting that come before what it gives next. */
+struct input {
+    const char *name;
+    int descriptor;
+    bool regular;
+    size_t origin, size, taken; /* of a regular file: where we began, and bytes from there */
+    struct decompressor *decompressor;
+    bool converting, lone_returns;
+    iconv_t converter;
+    size_t mark; /* the length of the byte-order mark, as UTF-8 */
+    struct window packed, encoded, text;
+    char *head;
+    size_t head_size;
+    bool head_whole;
+    char packed_buffer[BUFFER_BYTES], encoded_buffer[BUFFER_BYTES];
+};
+
+static void drain(struct window *from, struct window *to)
+{
+    const size_t count = from->size < to->size ? from->size : to->size;
+    memcpy(to->at, from->at, count);
+    window_advance(from, count);
+    window_advance(to, count);
+}
+
+static bool read_file(struct input *input, struct window *out, struct error *error)
+{
+    while (out->size > 0) {
+        const ssize_t got = read(input->descriptor, out->at, out->size);
+        if (got == 0)
+            break;
+        if (got < 0 && errno != EINTR)
+            return error_input(error, "%s", strerror(errno));
+        if (got > 0) {
+            window_advance(out, (size_t)got);
+            input->taken += (size_t)got;
+        }
+    }
+    return true;
+}
+
+/* Tops up a window that lies in `buffer`, to `size` bytes if the source has them. */
+static bool refill(struct input *input, struct window *window, char *buffer, size_t size,
+                   bool (*source)(struct input *, struct window *, struct error *),
+                   struct error *error)
+{
+    memmove(buffer, window->at, window->size);
+    struct window room = {buffer + window->size, size - window->size};
+    const bool ok = source(input, &room, error);
+    *window = (struct window){buffer, size - room.size};
+    return ok;
+}
+
+static bool read_unpacked(struct input *input, struct window *out, struct error *error)
+{
+    if (input->decompressor == NULL) {
+        drain(&input->packed, out);
+        return read_file(input, out, error);
+    }
+    while (out->size > 0) {
+        if (input->packed.size == 0 &&
+            !refill(input, &input->packed, input->packed_buffer, BUFFER_BYTES, read_file, error))
+            return false;
+        const bool ended = input->packed.size == 0;
+        const size_t room = out->size;
+        if (!decompressor_run(input->decompressor, &input->packed, out, error))
+            return false;
+        if (ended && out->size == room)
+            break;
+    }
+    return true;
+}
+
+/* With a converter, may leave up to three bytes of `out` unused before the end. */
+static bool read_converted(struct input *input, struct window *out, struct error *error)
+{
+    struct window *in = &input->encoded;
+    if (!input->converting) {
+        drain(in, out);
+        return read_unpacked(input, out, error);
+    }
+    for (;;) {
+        const bool stopped =
+            iconv(input->converter, &in->at, &in->size, &out->at, &out->size) == (size_t)-1;
+        if (stopped && errno == E2BIG)
+            return true;
+        const bool malformed = stopped && errno == EILSEQ;
+        const size_t left = in->size;
+        if (!malformed &&
+            !refill(input, in, input->encoded_buffer, BUFFER_BYTES, read_unpacked, error))
+            return false;
+        if (in->size == left)
+            return left == 0 || error_input(error, "the UTF-16 or UTF-32 text is damaged or "
+                                                   "truncated; save the file again as UTF-8");
+    }
+}
+
+static const char *wide_encoding(const unsigned char *bytes, size_t size)
+{
+    if (size < 4)
+        return size == 2 && bytes[0] == 0xff && bytes[1] == 0xfe ? "UTF-16LE" : NULL;
+    if (memcmp(bytes, "\xff\xfe\0\0", 4) == 0)
+        return "UTF-32LE";
+    if (memcmp(bytes, "\0\0\xfe\xff", 4) == 0)
+        return "UTF-32BE";
+    if (memcmp(bytes, "\xff\xfe", 2) == 0 || (bytes[0] && !bytes[1] && bytes[2] && !bytes[3]))
+        return "UTF-16LE";
+    if (memcmp(bytes, "\xfe\xff", 2) == 0 || (!bytes[0] && bytes[1] && !bytes[2] && bytes[3]))
+        return "UTF-16BE";
+    return NULL;
+}
+
+static size_t count_byte(const char *text, size_t size, char byte)
+{
+    size_t count = 0;
+    for (const char *end = text + size; (text = memchr(text, byte, (size_t)(end - text))); text++)
+        count++;
+    return count;
+}
+
+static size_t count_lone_returns(const char *text)
+{
+    size_t count = 0;
+    for (; (text = strchr(text, '\r')) != NULL; text++)
+        count += text[1] != '\n' && text[1] != '\r';
+    return count;
+}
+
+static void replace_returns(char *text, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        if (text[i] == '\r')
+            text[i] = '\n';
+}
+
+/* Reads enough lines to recognise the format by. */
+static bool read_head(struct input *input, struct error *error)
+{
+    size_t size = 0;
+    for (size_t capacity = HEAD_BYTES;; capacity *= 4) {
+        char *grown = realloc(input->head, capacity + 1);
+        if (grown == NULL)
+            return error_no_memory(error);
+        input->head = grown;
+        struct window room = {grown + size, capacity - size};
+        if (!read_converted(input, &room, error))
+            return false;
+        size = capacity - room.size;
+        grown[size] = '\0';
+        if (strlen(grown) < size || strncmp(grown, "PK\3\4", 4) == 0)
+            return error_input(error, "this is not a text file; export a workbook or database as "
+                                      "CSV, and unpack a zip or tar archive");
+        input->head_whole = room.size >= 4;
+        const size_t feeds = count_byte(grown, size, '\n');
+        const size_t returns = count_lone_returns(grown);
+        input->lone_returns = returns > feeds;
+        if (input->head_whole || feeds + returns >= HEAD_LINES || capacity >= MOST_HEAD_BYTES)
+            break;
+    }
+    if (input->lone_returns)
+        replace_returns(input->head, size);
+    input->mark = strncmp(input->head, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
+    input->head_size = size - input->mark;
+    input->text = (struct window){input->head + input->mark, input->head_size};
+    return true;
+}
+
+static void end_stages(struct input *input)
+{
+    decompressor_destroy(&input->decompressor);
+    if (input->converting)
+        iconv_close(input->converter);
+    input->converting = false;
+}
+
+static bool begin_stages(struct input *input, struct error *error)
+{
+    input->taken = 0;
+    input->packed = (struct window){input->packed_buffer, 0};
+    input->encoded = (struct window){input->encoded_buffer, 0};
+    if (!refill(input, &input->packed, input->packed_buffer, MAGIC_BYTES, read_file, error) ||
+        !decompressor_create(input->packed.at, input->packed.size, &input->decompressor, error) ||
+        !refill(input, &input->encoded, input->encoded_buffer, MAGIC_BYTES, read_unpacked, error))
+        return false;
+    const char *encoding = wide_encoding((unsigned char *)input->encoded.at, input->encoded.size);
+    if (encoding != NULL) {
+        input->converter = iconv_open("UTF-8", encoding);
+        input->converting = (intptr_t)input->converter != -1;
+        if (!input->converting)
+            return error_input(error, "this system cannot read %s; save it as UTF-8", encoding);
+    }
+    return read_head(input, error);
+}
+
+/* Replaces a pipe by a nameless temporary file with the same bytes. */
+static bool spool(struct input *input, struct error *error)
+{
+    FILE *copy = tmpfile();
+    bool ok = true;
+    struct window *part = &input->packed;
+    do {
+        *part = (struct window){input->packed_buffer, 0};
+        ok = refill(input, part, input->packed_buffer, BUFFER_BYTES, read_file, error);
+        if (ok && (copy == NULL || fwrite(part->at, 1, part->size, copy) != part->size))
+            ok = error_runtime(error, "cannot keep a temporary copy: %s", strerror(errno));
+    } while (ok && part->size == BUFFER_BYTES);
+    if (ok && (fflush(copy) != 0 || dup3(fileno(copy), input->descriptor, O_CLOEXEC) < 0 ||
+               lseek(input->descriptor, 0, SEEK_SET) != 0))
+        ok = error_runtime(error, "cannot keep a temporary copy: %s", strerror(errno));
+    if (copy != NULL)
+        fclose(copy);
+    input->regular = true;
+    input->size = input->taken;
+    return ok;
+}
+
+static bool open_file(struct input *input, const char *path, bool measurable, struct error *error)
+{
+    const bool standard = strcmp(path, "-") == 0;
+    input->name = standard ? "standard input" : path;
+    input->descriptor =
+        standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
+    struct stat status;
+    if (input->descriptor < 0 || fstat(input->descriptor, &status) != 0)
+        return error_input(error, "%s", strerror(errno));
+    const off_t origin = lseek(input->descriptor, 0, SEEK_CUR);
+    input->regular = S_ISREG(status.st_mode) && origin >= 0 && origin < status.st_size;
+    if (input->regular) {
+        input->origin = (size_t)origin;
+        input->size = (size_t)(status.st_size - origin);
+    }
+    return (input->regular || !measurable || spool(input, error)) && begin_stages(input, error);
+}
+
+bool input_open(const char *path, bool measurable, struct input **input, struct error *error)
+{
+    if ((*input = calloc(1, sizeof **input)) == NULL)
+        return error_no_memory(error);
+    if (open_file(*input, path, measurable, error))
+        return true;
+    error_prefix(error, "%s", (*input)->name);
+    input_close(input);
+    return false;
+}
+
+void input_close(struct input **input)
+{
+    if (*input == NULL)
+        return;
+    end_stages(*input);
+    if ((*input)->descriptor >= 0)
+        close((*input)->descriptor);
+    free((*input)->head);
+    free(*input);
+    *input = NULL;
+}
+
+const char *input_name(const struct input *input)
+{
+    return input->name;
+}
+
+const char *input_head(const struct input *input, size_t *size, bool *whole)
+{
+    *size = input->head_size;
+    *whole = input->head_whole;
+    return input->head + input->mark;
+}
+
+bool input_is_plain(const struct input *input)
+{
+    return input->regular && input->decompressor == NULL && !input->converting &&
+           !input->lone_returns;
+}
+
+bool input_read(struct input *input, char *buffer, size_t size, size_t *got, struct error *error)
+{
+    struct window out = {buffer, size};
+    drain(&input->text, &out);
+    if (out.size > 0 && !input->head_whole && !read_converted(input, &out, error))
+        return error_wrap(error, "%s", input->name);
+    if (out.size > 0 && !input->head_whole && input->converting) {
+        /* The next character straddles the end of the buffer. The spent head holds it. */
+        input->text = (struct window){input->head, 0};
+        if (!refill(input, &input->text, input->head, 8, read_converted, error))
+            return error_wrap(error, "%s", input->name);
+        drain(&input->text, &out);
+    }
+    *got = size - out.size;
+    if (input->lone_returns)
+        replace_returns(buffer, *got);
+    return true;
+}
+
+/* Passes over at most `limit` bytes. */
+static bool pass_over(struct input *input, size_t limit, size_t *size, size_t *lines,
+                      struct error *error)
+{
+    char buffer[BUFFER_BYTES];
+    *size = *lines = 0;
+    for (size_t got = 1; got > 0 && *size < limit; *size += got) {
+        const size_t wanted = limit - *size < sizeof buffer ? limit - *size : sizeof buffer;
+        if (!input_read(input, buffer, wanted, &got, error))
+            return false;
+        *lines += count_byte(buffer, got, '\n');
+    }
+    return true;
+}
+
+bool input_count_lines(struct input *input, size_t size, size_t *lines, struct error *error)
+{
+    size_t passed;
+    return pass_over(input, size, &passed, lines, error);
+}
+
+bool input_measure(struct input *input, size_t *size, struct error *error)
+{
+    if (input_is_plain(input)) {
+        *size = input->size - input->mark;
+        return true;
+    }
+    size_t lines;
+    if (!pass_over(input, SIZE_MAX, size, &lines, error))
+        return false;
+    end_stages(input);
+    if (lseek(input->descriptor, (off_t)input->origin, SEEK_SET) < 0)
+        return error_input(error, "%s: %s", input->name, strerror(errno));
+    return begin_stages(input, error) || error_wrap(error, "%s", input->name);
+}
+
+bool input_read_at(const struct input *input, size_t offset, char *buffer, size_t size,
+                   struct error *error)
+{
+    for (size_t done = 0; done < size;) {
+        const ssize_t got = pread(input->descriptor, buffer + done, size - done,
+                                  (off_t)(input->origin + input->mark + offset + done));
+        if (got == 0 || (got < 0 && errno != EINTR))
+            return error_input(error, "%s: %s", input->name,
+                               got == 0 ? "the file shrank while being read" : strerror(errno));
+        done += got > 0 ? (size_t)got : 0;
+    }
+    return true;
+}
+
+double input_progress(const struct input *input)
+{
+    return input->size > 0 ? (double)input->taken / (double)input->size : 0;
+}

@@ -1,0 +1,157 @@
+#include "common/table/names.h"
+
+#include "common/base/text.h"
+#include "common/table/number.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+uint64_t names_hash(const char *name)
+{
+    uint64_t hash = 0xcbf29ce484222325U; /* FNV-1a */
+    for (; *name != '\0'; name++)
+        hash = (hash ^ (unsigned char)*name) * 0x100000001b3U;
+    return hash ^ hash >> 32;
+}
+
+/* The slot that holds the name's number plus one, or the empty one where it belongs. */
+static uint32_t *find_slot(const struct names *names, const char *name)
+{
+    for (size_t at = names_hash(name);; at++) {
+        uint32_t *slot = &names->slots[at & (names->slot_count - 1)];
+        if (*slot == 0 || strcmp(names->items[*slot - 1], name) == 0)
+            return slot;
+    }
+}
+
+size_t names_find(const struct names *names, const char *name)
+{
+    return names->count > 0 ? (size_t)*find_slot(names, name) - 1 : NAMES_ABSENT;
+}
+
+static bool grow(struct names *names)
+{
+    const size_t slot_count = names->slot_count > 0 ? 2 * names->slot_count : 16;
+    char **items = realloc(names->items, slot_count / 2 * sizeof(char *));
+    if (items == NULL)
+        return false;
+    names->items = items;
+    uint32_t *slots = calloc(slot_count, sizeof *slots);
+    if (slots == NULL)
+        return false;
+    free(names->slots);
+    names->slots = slots;
+    names->slot_count = slot_count;
+    for (size_t i = 0; i < names->count; i++)
+        *find_slot(names, items[i]) = (uint32_t)i + 1;
+    return true;
+}
+
+size_t names_add(struct names *names, const char *name, struct pool *pool)
+{
+    const size_t known = names_find(names, name);
+    if (known != NAMES_ABSENT)
+        return known;
+    char *kept = pool != NULL ? pool_text(pool, name) : (char *)name;
+    if (kept == NULL || (2 * names->count == names->slot_count && !grow(names))) {
+        names->failed = true;
+        return NAMES_ABSENT;
+    }
+    names->items[names->count] = kept;
+    *find_slot(names, kept) = (uint32_t)names->count + 1;
+    return names->count++;
+}
+
+bool names_add_all(struct names *names, char *const *list, size_t count)
+{
+    const size_t before = names->count;
+    for (size_t i = 0; i < count; i++)
+        names_add(names, list[i], NULL);
+    return names->count == before + count;
+}
+
+void names_release(struct names *names)
+{
+    free(names->items);
+    free(names->slots);
+    *names = (struct names){0};
+}
+
+/* A truth word in lower case, and any other name as it is. */
+static const char *sort_key(const char *name)
+{
+    static const char *const words[] = {"yes", "no", "true", "false"};
+    for (size_t i = 0; i < sizeof words / sizeof *words; i++)
+        if (strcasecmp(name, words[i]) == 0)
+            return words[i];
+    return name;
+}
+
+bool names_is_truth(const char *name)
+{
+    return sort_key(name) != name;
+}
+
+/* Each order breaks its ties with lower case first. */
+static int by_value(const void *first, const void *second)
+{
+    const char *a = *(char *const *)first;
+    const char *b = *(char *const *)second;
+    double x = 0;
+    double y = 0;
+    number_parse(a, &x);
+    number_parse(b, &y);
+    return x < y ? -1 : x > y ? 1 : strcmp(b, a);
+}
+
+static int by_bytes(const void *first, const void *second)
+{
+    const char *a = *(char *const *)first;
+    const char *b = *(char *const *)second;
+    const int order = strcmp(sort_key(a), sort_key(b));
+    return order != 0 ? order : strcmp(b, a);
+}
+
+static int by_letters(const void *first, const void *second)
+{
+    const char *a = *(char *const *)first;
+    const char *b = *(char *const *)second;
+    const int order = strcasecmp(a, b);
+    return order != 0 ? order : strcmp(b, a);
+}
+
+size_t names_sort(char **list, size_t count, bool fold)
+{
+    if (count == 0)
+        return 0;
+    bool numbers = true;
+    double value;
+    for (size_t i = 0; i < count && numbers; i++)
+        numbers = number_parse_all(list[i], &value);
+    qsort(list, count, sizeof *list, numbers ? by_value : fold ? by_letters : by_bytes);
+    size_t kept = 1;
+    for (size_t i = 1; i < count; i++)
+        if (strcasecmp(list[i], list[kept - 1]) != 0 || !(fold || names_is_truth(list[i])))
+            list[kept++] = list[i];
+    return kept;
+}
+
+size_t names_match(const struct names *names, const char *name, bool fold)
+{
+    const size_t exact = names_find(names, name);
+    if (exact == NAMES_ABSENT && (fold || names_is_truth(name)))
+        for (size_t i = 0; i < names->count; i++)
+            if (strcasecmp(names->items[i], name) == 0)
+                return i;
+    return exact;
+}
+
+void names_describe(char *const *list, size_t count, char *text, size_t size)
+{
+    const size_t shown = count <= 10 ? count : 8;
+    for (size_t i = 0; i < shown; i++)
+        text_append(text, size, "%s%.40s", i > 0 ? ", " : "", list[i]);
+    if (shown < count)
+        text_append(text, size, " and %zu more", count - shown);
+}

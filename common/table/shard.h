@@ -1,0 +1,78 @@
+/* A site's rows. They are loaded once, before the loss is known, and then bound to the schema of
+ * each fit in turn. Bad input is an ERROR_INPUT that names the file, the line and the cause. */
+#ifndef CURVET_TABLE_SHARD_H
+#define CURVET_TABLE_SHARD_H
+
+#include "common/base/log.h"
+#include "common/base/options.h"
+#include "common/base/team.h"
+#include "common/design/dataset.h"
+#include "common/design/schema.h"
+#include "common/family/loss.h"
+
+/* How to read files: the targets of shard_option_specs. */
+struct shard_options {
+    const char *label, *weight, *offset, *ignore, *categorical;
+    const char *missing; /* the words for a missing value; NULL for the usual ones */
+    bool drop_missing;
+    enum shard_format {
+        SHARD_FORMAT_AUTO,
+        SHARD_FORMAT_LIBSVM,
+        SHARD_FORMAT_CSV
+    } format;
+    enum shard_header {
+        SHARD_HEADER_AUTO,
+        SHARD_HEADER_YES,
+        SHARD_HEADER_NO
+    } header;
+    enum shard_decimal {
+        SHARD_DECIMAL_AUTO,
+        SHARD_DECIMAL_POINT,
+        SHARD_DECIMAL_COMMA
+    } decimal;
+};
+extern const struct option_spec shard_option_specs[];
+
+struct shard_source {
+    const char *const *paths; /* read one after another; "-" is standard input */
+    size_t path_count;
+    size_t part, parts; /* keep the part-th of `parts` consecutive parts; 0 parts keeps all */
+    struct shard_options options;
+    /* A level in fewer rows than this fails the load. Such a label is kept out of the summary, so
+     * that a fit of classes is refused. */
+    size_t min_rows;
+    /* To predict: the model's schema. It gives the columns and their roles, and labels may be
+     * absent. NULL to fit. */
+    const struct schema *model;
+};
+
+struct shard;
+
+/* Parses on all of the team's lanes, with a bar on `log`. A shard may have no rows. */
+bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
+                struct shard **shard, struct error *error);
+
+/* Replaces `*whole` by `count` shards of consecutive rows, as equal in rows as can be, without
+ * copying the rows. Different parts may then be bound and destroyed from different threads. */
+bool shard_split(struct shard **whole, size_t count, struct shard **parts, struct error *error);
+
+void shard_destroy(struct shard **shard);
+
+/* Owned by the shard. */
+const struct summary *shard_summary(const struct shard *shard);
+
+/* Lays the rows out by a schema, which may come from the network and is checked against the
+ * shard. dataset->x.columns is schema->features. The view lasts until the next bind. Fails, with
+ * the place, if a label does not suit the loss. */
+bool shard_bind(struct shard *shard, const struct schema *schema, const struct loss *loss,
+                struct dataset *dataset, struct error *error);
+
+/* As shard_bind, for rows that the schema was not made from. Levels and indices that it lacks count
+ * as zeros, and are counted on `log`. A label that is absent or does not suit the model is NaN. */
+bool shard_bind_unseen(struct shard *shard, const struct schema *schema, const struct loss *loss,
+                       const struct log *log, struct dataset *dataset, struct error *error);
+
+/* The line of its file on which a row begins, in a shard loaded whole. */
+size_t shard_line(const struct shard *shard, size_t row);
+
+#endif

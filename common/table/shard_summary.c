@@ -1,0 +1,206 @@
+/* What a shard tells the server. Of its rows' values, only the names of levels and classes. */
+#include "common/base/limits.h"
+#include "common/base/text.h"
+#include "common/table/table.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    LABEL_SLOT_BITS = 11, /* twice LIMIT_CLASSES */
+    LABEL_SLOTS = 1 << LABEL_SLOT_BITS,
+    FEW_LABELS = 20,
+    GREATEST_CLASS_CODE = 1000,
+};
+
+struct label_count {
+    double label;
+    size_t rows;
+};
+
+static size_t same_bits(double a, double b)
+{
+    uint64_t first;
+    uint64_t second;
+    memcpy(&first, &a, sizeof a);
+    memcpy(&second, &b, sizeof b);
+    return first == second;
+}
+
+/* Returns 1 if the label is new to the hash table. */
+static size_t add_label(struct label_count slots[LABEL_SLOTS], double label, size_t rows)
+{
+    if (isnan(label) || rows == 0)
+        return 0;
+    size_t at = table_mix(0, 0, label) >> (64 - LABEL_SLOT_BITS);
+    while (slots[at].label != label && slots[at].rows > 0)
+        at = (at + 1) % LABEL_SLOTS;
+    slots[at].label = label;
+    return (slots[at].rows += rows) == rows;
+}
+
+/* Counts the rows of each label, giving up past LIMIT_CLASSES labels. Two labels are the usual
+ * case, and are counted in registers. */
+static size_t count_labels(const struct shard *shard, struct label_count slots[LABEL_SLOTS])
+{
+    if (shard->rows == 0)
+        return 0;
+    const double *label = shard->table->label + shard->first;
+    size_t run = 1;
+    while (run < shard->rows && label[run] == label[0])
+        run++;
+    size_t distinct = add_label(slots, label[0], run);
+    size_t i = run;
+    size_t firsts = 0;
+    for (; i < shard->rows && (same_bits(label[i], label[0]) | same_bits(label[i], label[run]));
+         i++)
+        firsts += same_bits(label[i], label[0]);
+    if (i > run)
+        distinct +=
+            add_label(slots, label[0], firsts) + add_label(slots, label[run], i - run - firsts);
+    for (; i < shard->rows && distinct <= LIMIT_CLASSES; i++)
+        distinct += add_label(slots, label[i], 1);
+    return distinct;
+}
+
+/* The loss is not known yet, and the values of a measured label must not leave the site. So labels
+ * count as classes only if they repeat, or are a few words or small whole numbers. */
+static bool look_like_classes(const struct shard *shard, const struct label_count *slots,
+                              size_t distinct)
+{
+    if (distinct > LIMIT_CLASSES)
+        return false;
+    bool codes = true;
+    for (size_t at = 0; at < LABEL_SLOTS; at++)
+        codes &= slots[at].label == floor(slots[at].label) &&
+                 fabs(slots[at].label) <= GREATEST_CLASS_CODE;
+    if (shard->table->label_column.declared || distinct <= 2)
+        return true;
+    return codes ? distinct <= FEW_LABELS || 2 * distinct <= shard->rows
+                 : 10 * distinct <= shard->rows;
+}
+
+static bool list_labels(struct shard *shard, bool whole, struct error *error)
+{
+    if (!whole && !shard->class_labels)
+        return true;
+    struct label_count slots[LABEL_SLOTS] = {0};
+    const size_t distinct = count_labels(shard, slots);
+    if (whole && !(shard->class_labels = look_like_classes(shard, slots, distinct)))
+        return true;
+    struct summary *summary = &shard->summary;
+    for (size_t at = 0; at < LABEL_SLOTS; at++)
+        summary->rare_labels |= slots[at].rows > 0 && slots[at].rows < shard->min_rows;
+    if (summary->rare_labels)
+        return true;
+    const struct names *words = &shard->table->label_column.levels;
+    summary->labels = POOL_NEW(&shard->pool, char *, distinct);
+    for (size_t at = 0; at < LABEL_SLOTS && !shard->pool.failed; at++)
+        if (slots[at].rows > 0)
+            summary->labels[summary->n_labels++] =
+                words->count > 0 ? words->items[(size_t)slots[at].label]
+                                 : pool_text(&shard->pool, text_number(slots[at].label).text);
+    if (!pool_check(&shard->pool, error))
+        return false;
+    summary->n_labels = names_sort(summary->labels, summary->n_labels, false);
+    return true;
+}
+
+static void find_index_range(struct shard *shard)
+{
+    const struct table *table = shard->table;
+    struct summary *summary = &shard->summary;
+    if (table->layout == TABLE_DENSE) {
+        summary->index_zero = shard->rows > 0 && table->first_index == 0;
+        summary->index_end = shard->rows > 0 ? (uint32_t)(table->first_index + table->width) : 0;
+        return;
+    }
+    if (shard->rows == table->rows) {
+        summary->index_zero = table->index_zero;
+        summary->index_end = (uint32_t)table->index_end;
+        return;
+    }
+    bool zero = false;
+    uint32_t end = 0;
+    for (const size_t *row = table->start + shard->first, *last = row + shard->rows; row < last;
+         row++) {
+        if (row[0] == row[1])
+            continue;
+        const uint32_t row_end = table->index[row[1] - 1] + shard->index_base + 1;
+        zero |= table->index[row[0]] + shard->index_base == 0;
+        end = row_end > end ? row_end : end;
+    }
+    summary->index_zero = zero;
+    summary->index_end = end;
+}
+
+static bool list_levels(struct shard *shard, size_t j, struct column *column, struct error *error)
+{
+    const struct table *table = shard->table;
+    const struct names *levels = &table->columns[j].levels;
+    size_t *rows = calloc(levels->count, sizeof *rows);
+    column->levels =
+        POOL_NEW(&shard->pool, char *, levels->count < shard->rows ? levels->count : shard->rows);
+    bool ok = (rows != NULL && column->levels != NULL) || error_no_memory(error);
+    for (size_t i = shard->first; ok && i < shard->first + shard->rows; i++)
+        rows[(size_t)table->value[i * table->width + j]]++;
+    for (size_t level = 0; ok && level < levels->count; level++) {
+        if (rows[level] > 0)
+            column->levels[column->n_levels++] = levels->items[level];
+        if (rows[level] > 0 && rows[level] < shard->min_rows)
+            ok = error_input(
+                error,
+                "column \"%s\": the level \"%s\" is in %zu of the rows, fewer than --min-rows "
+                "%zu, so its name may not be sent; merge rare levels, or --ignore "
+                "the column",
+                column->name, levels->items[level], rows[level], shard->min_rows);
+    }
+    free(rows);
+    if (ok)
+        column->n_levels = names_sort(column->levels, column->n_levels, false);
+    return ok;
+}
+
+static bool list_columns(struct shard *shard, struct error *error)
+{
+    const struct table *table = shard->table;
+    struct summary *summary = &shard->summary;
+    struct column *columns = POOL_NEW(&shard->pool, struct column, table->width);
+    summary->columns = POOL_NEW(&shard->pool, struct column *, table->width);
+    summary->roles = POOL_NEW(&shard->pool, struct roles, 1);
+    if (!pool_check(&shard->pool, error))
+        return false;
+    summary->ignored = table->ignored.items;
+    summary->n_ignored = table->ignored.count;
+    summary->not_ignored = table->not_ignored.items;
+    summary->n_not_ignored = table->not_ignored.count;
+    *summary->roles = ROLES_NONE;
+    if (table->label_column.name != NULL)
+        summary->roles->label = table->label_column.name;
+    if (table->weight_name != NULL)
+        summary->roles->weight = table->weight_name;
+    if (table->offset_name != NULL)
+        summary->roles->offset = table->offset_name;
+    for (size_t j = 0; j < table->width; j++) {
+        struct column *column = summary->columns[summary->n_columns++] = &columns[j];
+        column->name = table->columns[j].name;
+        column->declared = table->columns[j].declared;
+        summary->fingerprint = table_mix(summary->fingerprint, names_hash(column->name), 0);
+        if (table->columns[j].levels.count > 0 && !list_levels(shard, j, column, error))
+            return false;
+    }
+    return true;
+}
+
+bool shard_summarize(struct shard *shard, bool whole, struct error *error)
+{
+    struct summary *summary = &shard->summary;
+    *summary = (struct summary){0};
+    uint64_t fingerprint = summary->rows = shard->rows;
+    for (size_t i = 0; i < shard->rows; i++)
+        fingerprint = table_mix(fingerprint, shard->table->digest[shard->first + i], 0);
+    summary->fingerprint = fingerprint;
+    if (!shard->table->csv)
+        find_index_range(shard);
+    return list_labels(shard, whole, error) && (!shard->table->csv || list_columns(shard, error));
+}
