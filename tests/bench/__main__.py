@@ -1,7 +1,6 @@
 """Runs the chosen sections, then prints every result that is kept."""
 
 import argparse
-import shutil
 import signal
 import sys
 import time
@@ -15,9 +14,10 @@ from .distributed import measure_distributed
 from .links import measure_links
 from .machine import describe
 from .messages import measure_messages
-from .report import Result, markdown, write_between_markers
+from .page import write_page
+from .report import Result, markdown
 from .scaling import measure_scaling
-from .simulation import CHART, measure_simulation
+from .simulation import measure_simulation
 from .work import SPEED_TARGETS, measure_work
 
 SECTIONS: dict[str, Callable[[Context, Result], None]] = {
@@ -90,16 +90,14 @@ def main() -> int:
     chosen = [name for word in arguments.only or ["all"] for name in GROUPS.get(word, [word])]
     failed = [name for name in dict.fromkeys(chosen) if not run_section(context, name, machine)]
     kept = {name: context.results / f"{name}.json" for name in SECTIONS}
-    text = markdown({name: Result.load(path) for name, path in kept.items() if path.exists()})
-    print(text, end="")
+    results = {name: Result.load(path) for name, path in kept.items() if path.exists()}
+    print(markdown(results), end="")
     if failed:
         raise Failed(f"failed: {' '.join(failed)}")
     if arguments.write:
-        if absent := [name for name, path in kept.items() if not path.exists()]:
+        if absent := [name for name in SECTIONS if name not in results]:
             raise Failed(f"the page is left as it is, since these have not run: {' '.join(absent)}")
-        write_between_markers(ROOT / "docs/performance.md", text)
-        if CHART in text:
-            shutil.copy(context.results / CHART, ROOT / "docs/images")
+        write_page(ROOT / "docs/performance.md", results)
         say("wrote docs/performance.md")
     return 0
 

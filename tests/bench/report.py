@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Sequence
 
-from .context import Failed, say
+from .context import say
 
-BEGIN, END = "<!-- make bench: begin -->\n", "<!-- make bench: end -->\n"
+TARGETS, NOT_MEASURED = "Targets", "Not measured"
+
+Row = dict[str, str]  # cells by column
 
 
 def figure(value: float) -> str:
@@ -31,7 +33,7 @@ class Result:
     """Rows of tables with the same title are printed together, whichever section they are from."""
 
     machine: str = ""
-    tables: dict[str, list[dict[str, str]]] = field(default_factory=dict)
+    tables: dict[str, list[Row]] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # below the table of that title
     samples: dict[str, Any] = field(default_factory=dict)
 
@@ -42,7 +44,7 @@ class Result:
                lower_bound: bool = False) -> None:
         """`lower_bound` says that the true value is greater, by an amount not measured."""
         verdict = "met" if least <= value <= most else "unknown" if lower_bound else "**missed**"
-        self.row("Targets", {
+        self.row(TARGETS, {
             "figure": what,
             "measured": ("over " if lower_bound else "") + figure(value),
             "target": f"at least {least:g}" if math.isfinite(least) else f"at most {most:g}",
@@ -50,7 +52,7 @@ class Result:
 
     def omit(self, what: str, reason: str) -> None:
         say(f"not measured: {what}: {reason}")
-        self.row("Not measured", {"what": what, "why": reason.splitlines()[0]})
+        self.row(NOT_MEASURED, {"what": what, "why": reason.splitlines()[0]})
 
     def save(self, path: Path) -> None:
         path.write_text(json.dumps(asdict(self), indent=1) + "\n")
@@ -60,30 +62,36 @@ class Result:
         return Result(**json.loads(path.read_text()))
 
 
-def markdown(results: dict[str, Result]) -> str:
-    tables: dict[str, list[dict[str, str]]] = {"Targets": []}
-    notes: dict[str, str] = {}
-    machines: dict[str, list[str]] = {}
-    for section, result in results.items():
-        machines.setdefault(result.machine, []).append(section)
-        notes.update(result.notes)
+def merged_tables(results: dict[str, Result]) -> dict[str, list[Row]]:
+    tables: dict[str, list[Row]] = {}
+    for result in results.values():
         for title, rows in result.tables.items():
             tables.setdefault(title, []).extend(rows)
-    blocks = [machine if len(machines) == 1 else f"For {', '.join(sections)}: {machine}"
-              for machine, sections in machines.items()]
-    for title, rows in tables.items():
-        if rows:
-            header = list(dict.fromkeys(name for row in rows for name in row))
-            lines: list[Sequence[str]] = [header, ["---"] * len(header)]
-            lines += [[row.get(name, "") for name in header] for row in rows]
-            blocks += [f"### {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
-            blocks += [notes[title]] if title in notes else []
+    return tables
+
+
+def machines(results: dict[str, Result]) -> list[str]:
+    """A paragraph for each machine and set of versions that the sections ran on."""
+    sections: dict[str, list[str]] = {}
+    for section, result in results.items():
+        sections.setdefault(result.machine, []).append(section)
+    return [machine if len(sections) == 1 else f"For {', '.join(names)}: {machine}"
+            for machine, names in sections.items()]
+
+
+def table(rows: list[Row]) -> str:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    lines: list[Sequence[str]] = [header, ["---"] * len(header)]
+    lines += [[row.get(name, "") for name in header] for row in rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def markdown(results: dict[str, Result]) -> str:
+    """The complete report for the terminal, with the targets first."""
+    tables = merged_tables(results)
+    notes = {title: note for result in results.values() for title, note in result.notes.items()}
+    blocks = machines(results)
+    for title in sorted(tables, key=lambda title: title != TARGETS):
+        blocks += [f"### {title}", table(tables[title])]
+        blocks += [notes[title]] if title in notes else []
     return "\n\n".join(blocks) + "\n"
-
-
-def write_between_markers(page: Path, text: str) -> None:
-    before, begin, rest = page.read_text().partition(BEGIN)
-    _, end, after = rest.partition(END)
-    if not (begin and end):
-        raise Failed(f"{page} needs the lines {BEGIN.strip()} and {END.strip()}")
-    page.write_text(f"{before}{BEGIN}\n{text}\n{END}{after}")

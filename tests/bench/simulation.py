@@ -115,5 +115,4 @@ def measure_simulation(context: Context, result: Result) -> None:
                            **{name: duration(seconds[name][at]) for name in seconds}})
     _draw(context, seconds)
     result.samples = {"costs": costs, "fits": fits}
-    result.notes[title] = (f"{_bottleneck(seconds)}\n\n"
-                           f"![Simulated time to fit against workers](images/{CHART})")
+    result.notes[title] = f"{_bottleneck(seconds)}\n\nThe chart is in {context.results / CHART}."
