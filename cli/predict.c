@@ -4,11 +4,11 @@
 #include "common/base/limits.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/design/bind.h"
 #include "common/model/metrics.h"
 #include "common/model/model_report.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
-#include "common/table/shard.h"
 
 #include <math.h>
 #include <string.h>
@@ -34,8 +34,9 @@ static bool score(struct invocation *call, struct prediction *job)
     struct team *team = team_create(system_cores());
     const bool loaded = shard_load(&job->source, team, &call->log, &job->shard, &call->error);
     team_destroy(&team);
-    if (!loaded || !shard_bind_unseen(job->shard, job->model.schema, job->model.loss, &call->log,
-                                      &job->data, &call->error))
+    if (!loaded ||
+        !bind_for_prediction(job->shard, job->model.schema, loss_label_spec(job->model.loss),
+                             &call->log, &job->data, &call->error))
         return false;
     if (job->data.x.rows == 0)
         return error_input(&call->error, "%s has no rows", call->operands[1]);
@@ -165,7 +166,8 @@ static bool run(struct invocation *call)
     model_warn(&job.model, &call->log);
     job.source.paths = call->operands + 1;
     job.source.path_count = 1;
-    job.source.model = job.model.schema;
+    const struct shard_expected expected = bind_expected_columns(job.model.schema);
+    job.source.expected = &expected;
     const bool ok = predict(call, &job);
     shard_destroy(&job.shard);
     return ok;

@@ -1,7 +1,8 @@
 /* Lays a shard's rows out by a schema, in place where they already lie right. The errors here go
  * to the server, so they give a row's place and never its values. */
+#include "common/design/bind.h"
+
 #include "common/base/text.h"
-#include "common/design/schema.h"
 #include "common/table/number.h"
 #include "common/table/table.h"
 
@@ -22,7 +23,7 @@ static bool misfit(struct binding *binding, const char *what)
     return error_input(binding->error, "the fit's %s do not match this data", what);
 }
 
-static bool bind_numbers(struct binding *binding, const struct loss *loss)
+static bool bind_numbers(struct binding *binding, struct label_spec labels)
 {
     struct shard *shard = binding->shard;
     const bool words = shard->table->label_column.levels.count > 0;
@@ -32,8 +33,8 @@ static bool bind_numbers(struct binding *binding, const struct loss *loss)
         (binding->dataset->y = y = POOL_NEW(&shard->bound, double, shard->rows)) == NULL)
         return error_no_memory(binding->error);
     for (size_t i = 0; i < shard->rows; i++) {
-        const bool suits = !words && (loss->labels == LABELS_REAL || label[i] > 0 ||
-                                      (label[i] == 0 && loss->labels == LABELS_NONNEGATIVE));
+        const bool suits = !words && (labels.kind == LABELS_REAL || label[i] > 0 ||
+                                      (label[i] == 0 && labels.kind == LABELS_NONNEGATIVE));
         if (y != NULL) {
             y[i] = suits ? label[i] : NAN;
         } else if (!suits) {
@@ -41,10 +42,10 @@ static bool bind_numbers(struct binding *binding, const struct loss *loss)
                          words           ? "a category"
                          : label[i] == 0 ? "zero"
                                          : "negative",
-                         loss->name,
-                         words                             ? "numbers"
-                         : loss->labels == LABELS_POSITIVE ? "labels above 0"
-                                                           : "labels of 0 or more");
+                         labels.loss_name,
+                         words                            ? "numbers"
+                         : labels.kind == LABELS_POSITIVE ? "labels above 0"
+                                                          : "labels of 0 or more");
             return table_blame(table_find_place(shard->table, shard->first + i), binding->error);
         }
     }
@@ -63,7 +64,7 @@ static double class_value(const struct table *table, const struct names *classes
     return k == NAMES_ABSENT ? NAN : two ? 2 * (double)k - 1 : (double)k;
 }
 
-static bool bind_classes(struct binding *binding, const struct loss *loss)
+static bool bind_classes(struct binding *binding, struct label_spec labels)
 {
     enum {
         CACHE_BITS = 11
@@ -84,7 +85,7 @@ static bool bind_classes(struct binding *binding, const struct loss *loss)
         const size_t at = table_mix(0, 0, label[i]) >> (64 - CACHE_BITS);
         if (cache[at].label != label[i]) {
             cache[at].label = label[i];
-            cache[at].y = class_value(shard->table, &classes, loss->labels == LABELS_TWO, label[i]);
+            cache[at].y = class_value(shard->table, &classes, labels.kind == LABELS_TWO, label[i]);
         }
         y[i] = cache[at].y;
         if (isnan(y[i]) && !binding->unseen) {
@@ -233,11 +234,11 @@ static bool route_columns(struct binding *binding, struct route *routes)
         names_add(&own, table->columns[j].name, NULL);
     bool ok = !own.failed || error_no_memory(binding->error);
     for (size_t j = 0, feature = 0; ok && j < schema->n_columns; j++) {
-        routes[j].source = names_find(&own, schema->columns[j]->name);
+        routes[j].source = names_find(&own, schema->columns[j].name);
         routes[j].feature = feature;
-        feature += schema_column_width(schema->columns[j]);
+        feature += schema_column_width(&schema->columns[j]);
         ok = routes[j].source != NAMES_ABSENT
-                 ? route_levels(binding, schema->columns[j], &routes[j])
+                 ? route_levels(binding, &schema->columns[j], &routes[j])
                  : misfit(binding, "columns");
     }
     names_release(&own);
@@ -286,7 +287,7 @@ static bool bind_named(struct binding *binding)
     for (size_t i = 0; i < shard->rows; i++)
         copy_named_row(shard, i, routes, &copy);
     for (size_t j = 0; j < table->width; j++) {
-        const char *name = binding->schema->columns[j]->name;
+        const char *name = binding->schema->columns[j].name;
         if (routes[j].unknown > 0 && !binding->unseen)
             return misfit(binding, "levels");
         if (routes[j].unknown > 0)
@@ -300,12 +301,12 @@ static bool bind_named(struct binding *binding)
     return true;
 }
 
-static bool bind(struct binding *binding, const struct loss *loss)
+static bool bind(struct binding *binding, struct label_spec labels)
 {
     struct shard *shard = binding->shard;
     const struct table *table = shard->table;
     struct dataset *dataset = binding->dataset;
-    if (!schema_check(binding->schema, loss, binding->error))
+    if (!schema_validate(binding->schema, labels, binding->error))
         return false;
     pool_release(&shard->bound);
     *dataset = (struct dataset){.x = {.rows = shard->rows, .columns = binding->schema->features}};
@@ -317,18 +318,25 @@ static bool bind(struct binding *binding, const struct loss *loss)
         return misfit(binding, "columns");
     dataset->weight = table->weight != NULL ? table->weight + shard->first : NULL;
     dataset->offset = table->offset != NULL ? table->offset + shard->first : NULL;
-    return (loss_has_classes(loss) ? bind_classes(binding, loss) : bind_numbers(binding, loss)) &&
+    return (labels_are_classes(labels.kind) ? bind_classes(binding, labels)
+                                            : bind_numbers(binding, labels)) &&
            (table->csv ? bind_named(binding) : bind_indexed(binding));
 }
 
-bool shard_bind(struct shard *shard, const struct schema *schema, const struct loss *loss,
-                struct dataset *dataset, struct error *error)
+bool bind_for_fit(struct shard *shard, const struct schema *schema, struct label_spec labels,
+                  struct dataset *dataset, struct error *error)
 {
-    return bind(&(struct binding){shard, schema, false, NULL, dataset, error}, loss);
+    return bind(&(struct binding){shard, schema, false, NULL, dataset, error}, labels);
 }
 
-bool shard_bind_unseen(struct shard *shard, const struct schema *schema, const struct loss *loss,
-                       const struct log *log, struct dataset *dataset, struct error *error)
+bool bind_for_prediction(struct shard *shard, const struct schema *schema, struct label_spec labels,
+                         const struct log *log, struct dataset *dataset, struct error *error)
 {
-    return bind(&(struct binding){shard, schema, true, log, dataset, error}, loss);
+    return bind(&(struct binding){shard, schema, true, log, dataset, error}, labels);
+}
+
+struct shard_expected bind_expected_columns(const struct schema *schema)
+{
+    return (struct shard_expected){schema->roles, schema->columns, schema->n_columns,
+                                   .class_labels = schema->n_classes > 0};
 }

@@ -11,7 +11,7 @@
 struct merger {
     struct schema_site *sites; /* those with rows */
     size_t count, rows;
-    const struct schema_rules *rules;
+    const struct schema_options *options;
     const struct log *log;
     struct pool *pool;
     struct pool scratch;
@@ -74,10 +74,10 @@ static bool wrong_classes(struct merger *merger, size_t found)
         text_append(text, sizeof text, " has ");
         names_describe(summary->labels, summary->n_labels, text, sizeof text);
     }
-    const struct loss *loss = merger->rules->loss;
+    const struct label_spec labels = merger->options->labels;
     return error_input(merger->error, "--loss %s needs %s labels, but the data has %zu: %s. %s",
-                       loss->name, loss->labels == LABELS_TWO ? "exactly two" : "2 to 1000", found,
-                       text + 2,
+                       labels.loss_name, labels.kind == LABELS_TWO ? "exactly two" : "2 to 1000",
+                       found, text + 2,
                        found < 2 ? "Add rows of another class"
                                  : "Label every site alike, or choose another --loss, such as "
                                    "multinomial for more classes or squared for numbers");
@@ -96,8 +96,8 @@ static bool gather_labels(struct merger *merger, struct names *labels)
             return error_input(merger->error,
                                "--loss %s needs %s classes, but %s has too many different labels "
                                "to be classes; for numbers use --loss squared, poisson or gamma",
-                               merger->rules->loss->name,
-                               merger->rules->loss->labels == LABELS_TWO ? "two" : "2 to 1000",
+                               merger->options->labels.loss_name,
+                               merger->options->labels.kind == LABELS_TWO ? "two" : "2 to 1000",
                                site->name);
         for (size_t k = 0; k < site->summary->n_labels; k++)
             names_add(labels, site->summary->labels[k], NULL);
@@ -108,7 +108,7 @@ static bool gather_labels(struct merger *merger, struct names *labels)
 static bool merge_classes(struct merger *merger)
 {
     struct schema *schema = merger->schema;
-    const bool two = merger->rules->loss->labels == LABELS_TWO;
+    const bool two = merger->options->labels.kind == LABELS_TWO;
     struct names labels = {0};
     size_t folded = 0;
     bool ok = gather_labels(merger, &labels);
@@ -151,21 +151,21 @@ static bool match_columns(struct merger *merger, const struct column **matched)
     const struct summary *first = merger->sites[0].summary;
     struct names order = {0};
     for (size_t j = 0; j < first->n_columns; j++)
-        names_add(&order, first->columns[j]->name, NULL);
+        names_add(&order, first->columns[j].name, NULL);
     bool ok = !order.failed || error_no_memory(merger->error);
     for (size_t i = 0; ok && i < merger->count; i++) {
         const struct summary *summary = merger->sites[i].summary;
         const char *extra = NULL;
         for (size_t k = 0; k < summary->n_columns; k++) {
-            const size_t j = names_find(&order, summary->columns[k]->name);
+            const size_t j = names_find(&order, summary->columns[k].name);
             if (j != NAMES_ABSENT)
-                matched[j * merger->count + i] = summary->columns[k];
+                matched[j * merger->count + i] = &summary->columns[k];
             else if (extra == NULL)
-                extra = summary->columns[k]->name;
+                extra = summary->columns[k].name;
         }
         for (size_t j = 0; ok && j < first->n_columns; j++)
             if (matched[j * merger->count + i] == NULL)
-                ok = lacks_column(merger, i, 0, first->columns[j]->name);
+                ok = lacks_column(merger, i, 0, first->columns[j].name);
         if (!ok && extra != NULL)
             text_append(merger->error->message, sizeof merger->error->message,
                         " (only %s has \"%s\": is that the same column?)", merger->sites[i].name,
@@ -192,7 +192,7 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
         return true;
     struct names levels = {0};
     bool declared = false;
-    for (size_t i = 0; i < merger->count && levels.count <= SCHEMA_MOST_LEVELS; i++) {
+    for (size_t i = 0; i < merger->count && levels.count <= TABLE_MOST_LEVELS; i++) {
         declared |= at_site[i]->declared != 0;
         for (size_t k = 0; k < at_site[i]->n_levels; k++)
             names_add(&levels, at_site[i]->levels[k], NULL);
@@ -201,12 +201,12 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
     const bool unique =
         count >= 10 ? 2 * count > merger->rows : count >= 5 && count == merger->rows;
     bool ok = true;
-    if (count > SCHEMA_MOST_LEVELS || (unique && !declared))
+    if (count > TABLE_MOST_LEVELS || (unique && !declared))
         ok = error_input(merger->error,
                          "column \"%s\" has %zu different values in %zu rows, like an identifier; "
                          "leave it out with --ignore%s",
                          column->name, count, merger->rows,
-                         count > SCHEMA_MOST_LEVELS ? "" : ", or keep it with --categorical");
+                         count > TABLE_MOST_LEVELS ? "" : ", or keep it with --categorical");
     ok = ok && keep_list(merger, &levels, false, column->name, &column->levels, &column->n_levels);
     names_release(&levels);
     return ok;
@@ -266,7 +266,7 @@ static bool name_features(struct merger *merger, size_t features)
     schema->features = (uint32_t)features;
     schema->feature_names = POOL_NEW(merger->pool, char *, features);
     for (size_t j = 0; j < schema->n_columns && !merger->pool->failed; j++) {
-        const struct column *column = schema->columns[j];
+        const struct column *column = &schema->columns[j];
         if (column->n_levels == 0)
             schema->feature_names[schema->n_feature_names++] = column->name;
         for (size_t k = column->reference != 0; k < column->n_levels; k++)
@@ -282,23 +282,22 @@ static bool merge_columns(struct merger *merger)
     const size_t count = merger->sites[0].summary->n_columns;
     const struct column **matched =
         POOL_NEW(&merger->scratch, const struct column *, count * merger->count);
-    struct column *columns = POOL_NEW(merger->pool, struct column, count);
-    schema->columns = POOL_NEW(merger->pool, struct column *, count);
+    schema->columns = POOL_NEW(merger->pool, struct column, count);
     schema->roles = POOL_NEW(merger->pool, struct roles, 1);
     schema->index_base = 1;
     if (!pool_check(&merger->scratch, merger->error) || !pool_check(merger->pool, merger->error) ||
         !check_ignored(merger) || !match_columns(merger, matched) || !merge_roles(merger))
         return false;
     /* Without an intercept, all the levels of the first text column stand in for one, as in R. */
-    bool constant = merger->rules->intercept;
+    bool constant = merger->options->intercept;
     size_t features = 0;
     for (size_t j = 0; j < count; j++) {
-        struct column *column = schema->columns[schema->n_columns++] = &columns[j];
-        column->name = pool_text(merger->pool, merger->sites[0].summary->columns[j]->name);
+        struct column *column = &schema->columns[schema->n_columns++];
+        column->name = pool_text(merger->pool, merger->sites[0].summary->columns[j].name);
         if (!pool_check(merger->pool, merger->error) ||
             !merge_column(merger, matched + j * merger->count, column))
             return false;
-        column->reference = column->n_levels > 0 && merger->rules->reference_levels && constant;
+        column->reference = column->n_levels > 0 && merger->options->reference_levels && constant;
         constant |= column->n_levels > 0;
         features += schema_column_width(column);
     }
@@ -319,8 +318,8 @@ static bool merge(struct merger *merger)
     if (!csv)
         merge_indices(merger);
     return (!csv || merge_columns(merger)) &&
-           (!loss_has_classes(merger->rules->loss) || merge_classes(merger)) &&
-           schema_check(merger->schema, merger->rules->loss, merger->error);
+           (!labels_are_classes(merger->options->labels.kind) || merge_classes(merger)) &&
+           schema_validate(merger->schema, merger->options->labels, merger->error);
 }
 
 static size_t count_holders(const struct schema_site *sites, size_t count, uint32_t part,
@@ -359,11 +358,11 @@ static void warn_of_overlap(const struct schema_site *sites, size_t count, const
     }
 }
 
-bool schema_merge(const struct schema_site *sites, size_t count, const struct schema_rules *rules,
-                  const struct log *log, struct pool *pool, const struct schema **schema,
-                  struct error *error)
+bool schema_build(const struct schema_site *sites, size_t count,
+                  const struct schema_options *options, const struct log *log, struct pool *pool,
+                  const struct schema **schema, struct error *error)
 {
-    struct merger merger = {.rules = rules, .log = log, .pool = pool, .error = error};
+    struct merger merger = {.options = options, .log = log, .pool = pool, .error = error};
     merger.sites = POOL_NEW(&merger.scratch, struct schema_site, count);
     *schema = merger.schema = POOL_NEW(pool, struct schema, 1);
     bool ok = pool_check(&merger.scratch, error) && pool_check(pool, error);

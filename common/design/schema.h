@@ -4,12 +4,8 @@
 
 #include "common/base/log.h"
 #include "common/base/pool.h"
-#include "common/family/loss.h"
+#include "common/design/labels.h"
 #include "common/table/summary.h"
-
-#define SCHEMA_MOST_COLUMNS ((size_t)1000000) /* of a CSV file */
-#define SCHEMA_MOST_LEVELS ((size_t)1000000)  /* of a text column */
-#define SCHEMA_MOST_NAME_BYTES ((size_t)1000) /* of a column, level or label */
 
 /* The pooled design: every site lays out its rows by this. A view, like a summary. */
 struct schema {
@@ -20,8 +16,8 @@ struct schema {
     char **feature_names; /* CSV: one for each coefficient */
     size_t n_feature_names;
 
-    struct roles *roles;     /* NULL for LIBSVM */
-    struct column **columns; /* they give the coefficients in order */
+    struct roles *roles;    /* NULL for LIBSVM */
+    struct column *columns; /* they give the coefficients in order */
     size_t n_columns;
 };
 
@@ -30,8 +26,8 @@ struct schema_site {
     const struct summary *summary;
 };
 
-struct schema_rules {
-    const struct loss *loss;
+struct schema_options {
+    struct label_spec labels;
     bool intercept;
     bool reference_levels; /* no penalty: the first level of each text column gets no coefficient */
 };
@@ -39,9 +35,9 @@ struct schema_rules {
 /* Whether a summary from the network is well formed and within the limits. */
 bool schema_check_summary(const struct summary *summary, struct error *error);
 
-/* Whether a schema from the network or a file is consistent, suits the loss and is within the
+/* Whether a schema from the network or a file is consistent, suits the labels and is within the
  * limits. */
-bool schema_check(const struct schema *schema, const struct loss *loss, struct error *error);
+bool schema_validate(const struct schema *schema, struct label_spec labels, struct error *error);
 
 /* Whether any column is one of levels. */
 bool schema_has_text(const struct schema *schema);
@@ -55,9 +51,9 @@ static inline size_t schema_column_width(const struct column *column)
 /* Builds, in `pool` and borrowing nothing, the schema that pooling the sites' rows would give.
  * Sites that disagree get an ERROR_INPUT that names them. The same sites in the same order give
  * the same schema on any machine. */
-bool schema_merge(const struct schema_site *sites, size_t count, const struct schema_rules *rules,
-                  const struct log *log, struct pool *pool, const struct schema **schema,
-                  struct error *error);
+bool schema_build(const struct schema_site *sites, size_t count,
+                  const struct schema_options *options, const struct log *log, struct pool *pool,
+                  const struct schema **schema, struct error *error);
 
 /* A feature as a message would name it: `age`, `city=Oslo` or `feature 17`. */
 void schema_feature_name(const struct schema *schema, size_t feature, char *text, size_t size);

@@ -15,25 +15,25 @@ static bool are_distinct_names(char *const *list, size_t count, size_t most)
 {
     bool ok = count <= most;
     for (size_t i = 0; ok && i < count; i++)
-        ok = is_name(list[i], SCHEMA_MOST_NAME_BYTES) && list[i][0] != '\0';
+        ok = is_name(list[i], TABLE_MOST_NAME_BYTES) && list[i][0] != '\0';
     struct names seen = {0};
     ok = ok && names_add_all(&seen, list, count);
     names_release(&seen);
     return ok;
 }
 
-static bool are_columns(const struct roles *roles, struct column *const *columns, size_t count)
+static bool are_columns(const struct roles *roles, const struct column *columns, size_t count)
 {
     if (roles == NULL)
         return count == 0;
-    bool ok = count <= SCHEMA_MOST_COLUMNS && is_name(roles->label, SCHEMA_MOST_NAME_BYTES) &&
-              is_name(roles->weight, SCHEMA_MOST_NAME_BYTES) &&
-              is_name(roles->offset, SCHEMA_MOST_NAME_BYTES);
+    bool ok = count <= TABLE_MOST_COLUMNS && is_name(roles->label, TABLE_MOST_NAME_BYTES) &&
+              is_name(roles->weight, TABLE_MOST_NAME_BYTES) &&
+              is_name(roles->offset, TABLE_MOST_NAME_BYTES);
     struct names seen = {0};
     for (size_t j = 0; ok && j < count; j++)
-        ok = is_name(columns[j]->name, SCHEMA_MOST_NAME_BYTES) &&
-             names_add(&seen, columns[j]->name, NULL) == j &&
-             are_distinct_names(columns[j]->levels, columns[j]->n_levels, SCHEMA_MOST_LEVELS);
+        ok = is_name(columns[j].name, TABLE_MOST_NAME_BYTES) &&
+             names_add(&seen, columns[j].name, NULL) == j &&
+             are_distinct_names(columns[j].levels, columns[j].n_levels, TABLE_MOST_LEVELS);
     names_release(&seen);
     return ok;
 }
@@ -51,18 +51,18 @@ bool schema_check_summary(const struct summary *summary, struct error *error)
     return true;
 }
 
-bool schema_check(const struct schema *schema, const struct loss *loss, struct error *error)
+bool schema_validate(const struct schema *schema, struct label_spec labels, struct error *error)
 {
     if (schema == NULL)
         return error_input(error, "the schema is missing");
     const size_t classes = schema->n_classes;
-    if (loss->labels == LABELS_TWO    ? classes != 2
-        : loss->labels == LABELS_MANY ? classes < 2
-                                      : classes != 0)
-        return error_input(error, "the %s loss cannot have %zu classes", loss->name, classes);
+    if (labels.kind == LABELS_TWO    ? classes != 2
+        : labels.kind == LABELS_MANY ? classes < 2
+                                     : classes != 0)
+        return error_input(error, "the %s loss cannot have %zu classes", labels.loss_name, classes);
     if (!are_distinct_names(schema->classes, classes, LIMIT_CLASSES))
         return error_input(error, "the classes are repeated, malformed or too many");
-    if (schema->features * (loss->labels == LABELS_MANY ? classes : 1) > LIMIT_FEATURES)
+    if (schema->features * (labels.kind == LABELS_MANY ? classes : 1) > LIMIT_FEATURES)
         return error_input(error, "more coefficients than the limit of %s",
                            text_count(LIMIT_FEATURES).text);
     if (schema->index_base > 1)
@@ -71,17 +71,17 @@ bool schema_check(const struct schema *schema, const struct loss *loss, struct e
         return error_input(error, "the columns are repeated, malformed or too many");
     size_t named = 0;
     for (size_t j = 0; j < schema->n_columns; j++)
-        named += schema_column_width(schema->columns[j]);
+        named += schema_column_width(&schema->columns[j]);
     bool ok = schema->n_feature_names == named && (!schema->roles || named == schema->features);
     for (size_t j = 0; ok && j < named; j++)
-        ok = is_name(schema->feature_names[j], 2 * SCHEMA_MOST_NAME_BYTES + 1);
+        ok = is_name(schema->feature_names[j], 2 * TABLE_MOST_NAME_BYTES + 1);
     return ok || error_input(error, "the columns, features and coefficients do not agree");
 }
 
 bool schema_has_text(const struct schema *schema)
 {
     for (size_t i = 0; i < schema->n_columns; i++)
-        if (schema->columns[i]->n_levels > 0)
+        if (schema->columns[i].n_levels > 0)
             return true;
     return false;
 }

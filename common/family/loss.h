@@ -3,17 +3,10 @@
 #ifndef CURVET_FAMILY_LOSS_H
 #define CURVET_FAMILY_LOSS_H
 
+#include "common/design/labels.h"
+
 #include <stdbool.h>
 #include <stddef.h>
-
-/* What a loss takes as labels, and how a dataset then holds them. */
-enum labels {
-    LABELS_TWO,         /* -1 for the lesser class, +1 for the greater */
-    LABELS_MANY,        /* the index of the class */
-    LABELS_REAL,        /* the number */
-    LABELS_NONNEGATIVE, /* the number, at least 0 */
-    LABELS_POSITIVE,    /* the number, above 0 */
-};
 
 /* `count` rows with `outputs` scores each: one, or with LABELS_MANY one for each class. */
 struct loss_batch {

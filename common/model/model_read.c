@@ -85,8 +85,7 @@ static void read_columns(struct reader *reader, const json_t *root, struct schem
         return;
     /* Without "columns", each feature is a column of numbers. */
     const size_t count = list != NULL ? json_array_size(list) : schema->n_feature_names;
-    struct column *columns = POOL_NEW(reader->pool, struct column, count);
-    schema->columns = POOL_NEW(reader->pool, struct column *, count);
+    schema->columns = POOL_NEW(reader->pool, struct column, count);
     schema->roles = POOL_NEW(reader->pool, struct roles, 1);
     if (reader->pool->failed)
         return;
@@ -96,7 +95,7 @@ static void read_columns(struct reader *reader, const json_t *root, struct schem
     schema->roles->offset = get_text(reader, root, "offset_column", "");
     for (size_t j = 0; j < count; j++) {
         const json_t *item = json_array_get(list, j);
-        struct column *column = schema->columns[schema->n_columns++] = &columns[j];
+        struct column *column = &schema->columns[schema->n_columns++];
         column->name = list ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
         column->levels = get_texts(reader, item, "levels", &column->n_levels);
         const char *reference = get_text(reader, item, "reference", NULL);

@@ -10,7 +10,7 @@
 #include <string.h>
 
 enum {
-    NAME_CAPACITY = 2 * SCHEMA_MOST_NAME_BYTES + 2,
+    NAME_CAPACITY = 2 * TABLE_MOST_NAME_BYTES + 2,
     WIDEST_NAME = 40,
 };
 
@@ -144,9 +144,9 @@ static void print_heading(const struct model *model, FILE *stream)
     fprintf(stream, "%s; objective %.10g, gradient norm %.2g\n",
             run->converged ? "converged" : "NOT CONVERGED", run->objective, run->grad_norm);
     for (size_t j = 0; j < schema->n_columns; j++) {
-        if (schema->columns[j]->reference) {
-            print_foreign(stream, "Reference:  ", schema->columns[j]->name, "=");
-            print_foreign(stream, "", schema->columns[j]->levels[0], "\n");
+        if (schema->columns[j].reference) {
+            print_foreign(stream, "Reference:  ", schema->columns[j].name, "=");
+            print_foreign(stream, "", schema->columns[j].levels[0], "\n");
         }
     }
     if (!run->converged)

@@ -82,7 +82,7 @@ static void put_columns(FILE *stream, const struct schema *schema)
         put_text(stream, ",\n  \"offset_column\": ", roles->offset);
     fputs(",\n  \"columns\": [", stream);
     for (size_t j = 0; j < schema->n_columns; j++) {
-        const struct column *column = schema->columns[j];
+        const struct column *column = &schema->columns[j];
         put_text(stream, j > 0 ? ",\n    {\"name\": " : "\n    {\"name\": ", column->name);
         if (column->n_levels > 0)
             put_texts(stream, ", \"levels\": ", (const char *const *)column->levels,

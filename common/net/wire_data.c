@@ -22,29 +22,27 @@ static struct roles *roles_from_wire(const Curvet__Roles *message, struct pool *
     return roles;
 }
 
-static Curvet__Column **columns_to_wire(struct column *const *columns, size_t count,
+static Curvet__Column **columns_to_wire(const struct column *columns, size_t count,
                                         struct pool *pool)
 {
     Curvet__Column **list = POOL_NEW(pool, Curvet__Column *, count);
     Curvet__Column *messages = POOL_NEW(pool, Curvet__Column, count);
     for (size_t j = 0; list != NULL && messages != NULL && j < count; j++) {
         curvet__column__init(list[j] = &messages[j]);
-        messages[j].name = columns[j]->name;
-        messages[j].levels = columns[j]->levels;
-        messages[j].n_levels = columns[j]->n_levels;
-        messages[j].declared = columns[j]->declared;
-        messages[j].reference = columns[j]->reference;
+        messages[j].name = columns[j].name;
+        messages[j].levels = columns[j].levels;
+        messages[j].n_levels = columns[j].n_levels;
+        messages[j].declared = columns[j].declared;
+        messages[j].reference = columns[j].reference;
     }
     return list;
 }
 
-static struct column **columns_from_wire(Curvet__Column *const *messages, size_t count,
-                                         struct pool *pool)
+static struct column *columns_from_wire(Curvet__Column *const *messages, size_t count,
+                                        struct pool *pool)
 {
-    struct column **list = POOL_NEW(pool, struct column *, count);
     struct column *columns = POOL_NEW(pool, struct column, count);
-    for (size_t j = 0; list != NULL && columns != NULL && j < count; j++) {
-        list[j] = &columns[j];
+    for (size_t j = 0; columns != NULL && j < count; j++) {
         columns[j] = (struct column){
             .name = messages[j]->name,
             .levels = messages[j]->levels,
@@ -53,7 +51,7 @@ static struct column **columns_from_wire(Curvet__Column *const *messages, size_t
             .reference = messages[j]->reference,
         };
     }
-    return list;
+    return columns;
 }
 
 Curvet__Summary *summary_to_wire(const struct summary *summary, struct pool *pool)

@@ -248,7 +248,7 @@ bool csv_finish(const struct table_load *load, struct error *error)
                   "dropped %s row%s with missing values, and kept %s",
                   text_count(table->dropped).text, table->dropped == 1 ? "" : "s",
                   text_count(table->rows).text);
-    for (size_t j = 0; j < table->width && load->source->model == NULL; j++) {
+    for (size_t j = 0; j < table->width && load->source->expected == NULL; j++) {
         const struct table_column *column = &table->columns[j];
         if (!csv_check_identifier(table, column, error))
             return false;

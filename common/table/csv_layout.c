@@ -1,7 +1,6 @@
 /* Guesses are made only where the first lines leave no doubt; otherwise an option must decide. */
 #include "common/table/csv_layout.h"
 
-#include "common/design/schema.h"
 #include "common/table/csv.h"
 
 #include <stdlib.h>
@@ -134,9 +133,9 @@ static bool is_a_value(const struct csv_sample *sample, size_t later, size_t j)
 /* The first record with a column name that the user or the model gave, or the survey's count. */
 static size_t find_named(const struct table_load *load, const struct survey *survey)
 {
-    const struct schema *model = load->source->model;
-    const char *name = model != NULL && model->n_columns > 0 ? model->columns[0]->name
-                                                             : load->source->options.label;
+    const struct shard_expected *expected = load->source->expected;
+    const char *name = expected != NULL && expected->n_columns > 0 ? expected->columns[0].name
+                                                                   : load->source->options.label;
     for (size_t i = 0; name != NULL && !csv_is_number(name) && i < survey->count; i++) {
         const struct csv_sample *sample = &survey->samples[i];
         const bool wide = sample->count + 1 >= survey->cells && 2 * sample->extent > survey->cells;
@@ -239,9 +238,9 @@ static bool name_fields(const struct table_load *load, const struct survey *surv
         field->name = header == NULL ? pool_format(&layout->pool, "column%zu", j + 1)
                       : j < shift    ? ""
                                      : header->cell[j - shift];
-        if (field->name != NULL && strlen(field->name) > SCHEMA_MOST_NAME_BYTES)
+        if (field->name != NULL && strlen(field->name) > TABLE_MOST_NAME_BYTES)
             return error_input(error, "%s: the name of column %zu is longer than %zu bytes",
-                               load->name, j + 1, SCHEMA_MOST_NAME_BYTES);
+                               load->name, j + 1, TABLE_MOST_NAME_BYTES);
         if (field->name != NULL && field->name[0] == '\0')
             field->role = CSV_UNNAMED;
         else

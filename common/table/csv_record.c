@@ -1,8 +1,8 @@
 #include "common/table/csv_record.h"
 
 #include "common/base/text.h"
-#include "common/design/schema.h"
 #include "common/table/region.h"
+#include "common/table/summary.h"
 
 #include <string.h>
 
@@ -146,8 +146,8 @@ static char *unquote(char *quote, char delimiter, char **end, struct error *erro
 
 static bool make_room(struct csv_cells *cells, struct error *error)
 {
-    if (cells->count > SCHEMA_MOST_COLUMNS)
-        return error_input(error, "more columns than the limit of %zu", SCHEMA_MOST_COLUMNS);
+    if (cells->count > TABLE_MOST_COLUMNS)
+        return error_input(error, "more columns than the limit of %zu", TABLE_MOST_COLUMNS);
     bool failed = false;
     cells->cell = region_grow(cells->cell, cells->count + 256, sizeof(char *), &failed);
     cells->capacity += failed ? 0 : 256;

@@ -171,10 +171,10 @@ static const char *role_name(const struct caster *caster, const char *option, co
     return option != NULL ? option : find_by_name(caster, known) != NULL ? known : NULL;
 }
 
-static bool cast_for_model(const struct caster *caster, const struct schema *model)
+static bool cast_for_model(const struct caster *caster, const struct shard_expected *expected)
 {
     const struct shard_options *options = &caster->load->source->options;
-    const struct roles *roles = model->roles;
+    const struct roles *roles = expected->roles;
     struct csv_layout *layout = caster->layout;
     const char *offset = options->offset != NULL    ? options->offset
                          : roles->offset[0] != '\0' ? roles->offset
@@ -185,8 +185,8 @@ static bool cast_for_model(const struct caster *caster, const struct schema *mod
         return false;
     struct names wanted = {0};
     bool ok = true;
-    for (size_t j = 0; ok && j < model->n_columns; j++) {
-        const struct column *column = model->columns[j];
+    for (size_t j = 0; ok && j < expected->n_columns; j++) {
+        const struct column *column = &expected->columns[j];
         struct csv_field *field = find_by_name(caster, column->name);
         ok = field != NULL ? take_role(caster, field, CSV_FEATURE)
                            : no_such_column(caster, column->name, "the model");
@@ -196,7 +196,7 @@ static bool cast_for_model(const struct caster *caster, const struct schema *mod
     }
     for (size_t j = 0; j < layout->field_count; j++) {
         struct csv_field *field = &layout->fields[j];
-        field->declared |= field->role == CSV_LABEL && model->n_classes > 0;
+        field->declared |= field->role == CSV_LABEL && expected->class_labels;
         if (field->role == CSV_FEATURE && names_find(&wanted, field->name) == NAMES_ABSENT)
             field->role = CSV_IGNORED;
     }
@@ -236,7 +236,7 @@ static bool create_columns(const struct caster *caster)
         const struct table_column column = {
             .name = name,
             .declared = field->declared,
-            .numbers = caster->load->source->model != NULL && !field->declared,
+            .numbers = caster->load->source->expected != NULL && !field->declared,
         };
         if (field->role == CSV_FEATURE)
             table->columns[field->column = table->width++] = column;
@@ -286,11 +286,12 @@ bool csv_assign_roles(const struct table_load *load, struct csv_layout *layout, 
         if (names_add(&caster.names, layout->fields[j].name, NULL) == known)
             caster.field_of[known] = j;
     }
-    const struct schema *model = load->source->model;
-    const bool ok = ((!caster.names.failed && !layout->pool.failed) || error_no_memory(error)) &&
-                    (model != NULL ? cast_for_model(&caster, model) : cast_for_fit(&caster)) &&
-                    check_repeats(&caster) &&
-                    (load->table->csv ? match_columns(&caster) : create_columns(&caster));
+    const struct shard_expected *expected = load->source->expected;
+    const bool ok =
+        ((!caster.names.failed && !layout->pool.failed) || error_no_memory(error)) &&
+        (expected != NULL ? cast_for_model(&caster, expected) : cast_for_fit(&caster)) &&
+        check_repeats(&caster) &&
+        (load->table->csv ? match_columns(&caster) : create_columns(&caster));
     names_release(&caster.names);
     return ok;
 }

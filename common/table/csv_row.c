@@ -1,7 +1,6 @@
 #include "common/table/csv_row.h"
 
 #include "common/base/text.h"
-#include "common/design/schema.h"
 
 #include <assert.h>
 #include <math.h>
@@ -91,16 +90,16 @@ bool csv_check_identifier(const struct table *table, const struct table_column *
                           struct error *error)
 {
     const size_t count = column->levels.count;
-    /* A small part of the data may well have mostly different values. schema_merge sees all. */
+    /* A small part of the data may well have mostly different values. schema_build sees all. */
     const bool unique = count > 100 ? 2 * count > table->rows : count >= 30 && count == table->rows;
-    if (count < SCHEMA_MOST_LEVELS && (column->declared || !unique))
+    if (count < TABLE_MOST_LEVELS && (column->declared || !unique))
         return true;
     return error_input(error,
                        "%s: column \"%s\" has %s different values in %s rows, like an identifier; "
                        "leave it out with --ignore%s",
                        column->first.file, column->name, text_count(count).text,
                        text_count(table->rows).text,
-                       count < SCHEMA_MOST_LEVELS ? ", or keep it with --categorical" : "");
+                       count < TABLE_MOST_LEVELS ? ", or keep it with --categorical" : "");
 }
 
 struct lesson {
@@ -112,7 +111,7 @@ struct lesson {
 
 static bool not_a_number(struct lesson *lesson, const struct csv_field *field, const char *cell)
 {
-    const bool may_be_text = field->role <= CSV_LABEL && lesson->load->source->model == NULL;
+    const bool may_be_text = field->role <= CSV_LABEL && lesson->load->source->expected == NULL;
     if (csv_is_number(cell))
         return error_input(lesson->error,
                            "\"%.60s\" is not a number where the decimal mark is a %s; write all "
@@ -134,11 +133,11 @@ static bool learn_level(struct lesson *lesson, const struct csv_field *field,
     cell = spell_level(lesson->layout, field, cell, &spelling);
     if (names_find(&column->levels, cell) != NAMES_ABSENT)
         return true;
-    if (strlen(cell) > SCHEMA_MOST_NAME_BYTES)
+    if (strlen(cell) > TABLE_MOST_NAME_BYTES)
         return error_input(lesson->error,
                            "text of more than %zu bytes is too long for a category; leave the "
                            "column out with --ignore",
-                           SCHEMA_MOST_NAME_BYTES);
+                           TABLE_MOST_NAME_BYTES);
     const char *resemblance = column->declared ? NULL : csv_resemblance(cell);
     if (resemblance != NULL && csv_is_number(cell))
         return not_a_number(lesson, field, cell);
@@ -224,7 +223,7 @@ static const struct csv_field *find_missing(const struct lesson *lesson,
         const struct csv_field *field = &lesson->layout->fields[j];
         if (field->role < CSV_IGNORED &&
             csv_is_missing(cell_of(cells, j), lesson->layout->missing) &&
-            (field->role != CSV_LABEL || lesson->load->source->model == NULL))
+            (field->role != CSV_LABEL || lesson->load->source->expected == NULL))
             return field;
     }
     return NULL;

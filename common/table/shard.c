@@ -83,9 +83,9 @@ static bool looks_like_csv(const struct input *input, const struct shard_source 
         line = end + (*end != '\0');
     }
     /* A single column has neither delimiters nor entries, and a time of day looks like an entry. */
-    const bool expected =
-        source->model != NULL ? source->model->roles != NULL : source->options.label != NULL;
-    return csv > libsvm || (expected && (csv > 0 || libsvm == 0));
+    const bool csv_likely =
+        source->expected != NULL ? source->expected->roles != NULL : source->options.label != NULL;
+    return csv > libsvm || (csv_likely && (csv > 0 || libsvm == 0));
 }
 
 static bool is_empty(const struct input *input)
@@ -109,7 +109,7 @@ static bool load_file(struct table_load *load, struct error *error)
     if (csv != table->csv && (table->csv || table->rows > 0))
         return error_input(error, "%s is %s, unlike the files before it; use one format",
                            load->name, csv ? "CSV" : "LIBSVM");
-    if (load->source->model != NULL && csv != (load->source->model->roles != NULL))
+    if (load->source->expected != NULL && csv != (load->source->expected->roles != NULL))
         return error_input(error, "%s is %s, but the model was fitted to %s data", load->name,
                            csv ? "CSV" : "LIBSVM", csv ? "LIBSVM" : "CSV");
     if (!csv && (options->label || options->weight || options->offset || options->ignore ||

@@ -1,14 +1,13 @@
 /* A site's rows. They are loaded once, before the loss is known, and then bound to the schema of
- * each fit in turn. Bad input is an ERROR_INPUT that names the file, the line and the cause. */
+ * each fit in turn (design/bind.h). Bad input is an ERROR_INPUT that names the file, the line and
+ * the cause. */
 #ifndef CURVET_TABLE_SHARD_H
 #define CURVET_TABLE_SHARD_H
 
 #include "common/base/log.h"
 #include "common/base/options.h"
 #include "common/base/team.h"
-#include "common/design/dataset.h"
-#include "common/design/schema.h"
-#include "common/family/loss.h"
+#include "common/table/summary.h"
 
 /* How to read files: the targets of shard_option_specs. */
 struct shard_options {
@@ -33,6 +32,14 @@ struct shard_options {
 };
 extern const struct option_spec shard_option_specs[];
 
+/* The columns that a file must have, when its rows are read for prediction. A view. */
+struct shard_expected {
+    const struct roles *roles;    /* NULL for LIBSVM. The label and the weight may be absent. */
+    const struct column *columns; /* one with levels is read as text, and any other as numbers */
+    size_t n_columns;
+    bool class_labels; /* labels are names of classes, whatever they look like */
+};
+
 struct shard_source {
     const char *const *paths; /* read one after another; "-" is standard input */
     size_t path_count;
@@ -41,9 +48,7 @@ struct shard_source {
     /* A level in fewer rows than this fails the load. Such a label is kept out of the summary, so
      * that a fit of classes is refused. */
     size_t min_rows;
-    /* To predict: the model's schema. It gives the columns and their roles, and labels may be
-     * absent. NULL to fit. */
-    const struct schema *model;
+    const struct shard_expected *expected; /* NULL to fit: the options then give the roles */
 };
 
 struct shard;
@@ -61,16 +66,13 @@ void shard_destroy(struct shard **shard);
 /* Owned by the shard. */
 const struct summary *shard_summary(const struct shard *shard);
 
-/* Lays the rows out by a schema, which may come from the network and is checked against the
- * shard. dataset->x.columns is schema->features. The view lasts until the next bind. Fails, with
- * the place, if a label does not suit the loss. */
+/* The older form of bind_for_fit (design/bind.h), defined in model/loss_design.c. Do not add
+ * callers. */
+struct dataset;
+struct loss;
+struct schema;
 bool shard_bind(struct shard *shard, const struct schema *schema, const struct loss *loss,
                 struct dataset *dataset, struct error *error);
-
-/* As shard_bind, for rows that the schema was not made from. Levels and indices that it lacks count
- * as zeros, and are counted on `log`. A label that is absent or does not suit the model is NaN. */
-bool shard_bind_unseen(struct shard *shard, const struct schema *schema, const struct loss *loss,
-                       const struct log *log, struct dataset *dataset, struct error *error);
 
 /* The line of its file on which a row begins, in a shard loaded whole. */
 size_t shard_line(const struct shard *shard, size_t row);

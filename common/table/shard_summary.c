@@ -165,8 +165,7 @@ static bool list_columns(struct shard *shard, struct error *error)
 {
     const struct table *table = shard->table;
     struct summary *summary = &shard->summary;
-    struct column *columns = POOL_NEW(&shard->pool, struct column, table->width);
-    summary->columns = POOL_NEW(&shard->pool, struct column *, table->width);
+    summary->columns = POOL_NEW(&shard->pool, struct column, table->width);
     summary->roles = POOL_NEW(&shard->pool, struct roles, 1);
     if (!pool_check(&shard->pool, error))
         return false;
@@ -182,7 +181,7 @@ static bool list_columns(struct shard *shard, struct error *error)
     if (table->offset_name != NULL)
         summary->roles->offset = table->offset_name;
     for (size_t j = 0; j < table->width; j++) {
-        struct column *column = summary->columns[summary->n_columns++] = &columns[j];
+        struct column *column = &summary->columns[summary->n_columns++];
         column->name = table->columns[j].name;
         column->declared = table->columns[j].declared;
         summary->fingerprint = table_mix(summary->fingerprint, names_hash(column->name), 0);

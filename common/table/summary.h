@@ -7,6 +7,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Limits on what a file, or a summary from the network, may make us allocate. */
+#define TABLE_MOST_COLUMNS ((size_t)1000000) /* of a CSV file */
+#define TABLE_MOST_LEVELS ((size_t)1000000)  /* of a text column */
+#define TABLE_MOST_NAME_BYTES ((size_t)1000) /* of a column, level or label */
+
 /* A feature column of a CSV file. */
 struct column {
     char *name;
@@ -35,7 +40,7 @@ struct summary {
     bool index_zero;
 
     struct roles *roles; /* NULL for LIBSVM */
-    struct column **columns;
+    struct column *columns;
     size_t n_columns;
     /* The columns named in --ignore that the site has, and those that it lacks. */
     char **ignored, **not_ignored;

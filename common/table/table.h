@@ -1,5 +1,5 @@
 /* Rows as the readers leave them, before any schema. The parts of a split shard share one table.
- * For common/table only. */
+ * For common/table and design/bind.c only. */
 #ifndef CURVET_TABLE_TABLE_H
 #define CURVET_TABLE_TABLE_H
 

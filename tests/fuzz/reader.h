@@ -3,8 +3,7 @@
 #ifndef CURVET_TESTS_FUZZ_READER_H
 #define CURVET_TESTS_FUZZ_READER_H
 
-#include "common/design/schema.h"
-#include "common/table/shard.h"
+#include "common/model/loss_design.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -54,22 +53,26 @@ static inline void bind_parts(struct shard_source source, struct shard *const pa
     struct error error;
     struct pool pool = {0};
     struct dataset data;
+    const struct schema *schema;
     const struct schema_site sites[] = {{"a", shard_summary(parts[0])},
                                         {"b", shard_summary(parts[1])}};
     insist(schema_check_summary(sites[0].summary, &error) &&
            schema_check_summary(sites[1].summary, &error));
-    if (schema_merge(sites, 2, rules, NULL, &pool, &source.model, &error)) {
+    if (schema_merge(sites, 2, rules, NULL, &pool, &schema, &error)) {
         for (size_t i = 0; i < 2; i++) {
-            const bool bound = shard_bind(parts[i], source.model, rules->loss, &data, &error);
+            const bool bound =
+                bind_for_fit(parts[i], schema, loss_label_spec(rules->loss), &data, &error);
             insist(bound || !loss_has_classes(rules->loss));
             if (bound)
                 check_rows(&data, true);
         }
         /* As predict would read it. */
         struct shard *again;
+        const struct shard_expected expected = bind_expected_columns(schema);
+        source.expected = &expected;
         source.parts = 0;
         if (shard_load(&source, NULL, NULL, &again, &error) &&
-            shard_bind_unseen(again, source.model, rules->loss, NULL, &data, &error))
+            bind_for_prediction(again, schema, loss_label_spec(rules->loss), NULL, &data, &error))
             check_rows(&data, false);
         shard_destroy(&again);
     }

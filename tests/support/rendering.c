@@ -82,7 +82,7 @@ static bool render(const struct reading *reading, struct shard *const *shards,
     render_schema(schema, out);
     for (size_t i = 0; i < count; i++) {
         struct dataset data;
-        if (!shard_bind(shards[i], schema, rules.loss, &data, error))
+        if (!bind_for_fit(shards[i], schema, loss_label_spec(rules.loss), &data, error))
             return false;
         render_rows(&data, out);
     }

@@ -5,8 +5,7 @@
 #ifndef CURVET_TESTS_RENDERING_H
 #define CURVET_TESTS_RENDERING_H
 
-#include "common/design/schema.h"
-#include "common/table/shard.h"
+#include "common/model/loss_design.h"
 
 struct reading {
     struct shard_source source; /* without paths */

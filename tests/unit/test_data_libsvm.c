@@ -173,9 +173,10 @@ TEST(the_layout_follows_the_data_on_any_number_of_lanes)
         struct schema schema = {0};
         schema.index_base = 1;
         schema.features = 11;
-        assert_false(shard_bind(shard, &schema, &loss_squared, &data, &error));
+        assert_false(bind_for_fit(shard, &schema, loss_label_spec(&loss_squared), &data, &error));
         schema.features = 12;
-        assert_ok(shard_bind(shard, &schema, &loss_squared, &data, &error), error);
+        assert_ok(bind_for_fit(shard, &schema, loss_label_spec(&loss_squared), &data, &error),
+                  error);
         assert_int_equal(data.x.index == NULL, i == 0);
         assert_int_equal(data.x.value == NULL, i == 1);
         shard_destroy(&shard);
@@ -199,7 +200,8 @@ TEST(a_part_has_its_own_summary_and_can_be_bound_again)
     struct dataset data;
     for (uint32_t round = 0; round < 3; round++) {
         schema.index_base = round % 2;
-        assert_ok(shard_bind(parts[0], &schema, &loss_squared, &data, &error), error);
+        assert_ok(bind_for_fit(parts[0], &schema, loss_label_spec(&loss_squared), &data, &error),
+                  error);
         assert_int_equal(data.x.index[data.x.start[1]], 9 - schema.index_base);
     }
     scratch_write("half", "0 0:3.0\n0  4:1");
