@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, Callable, Optional, Sequence, TypeVar, Union
 
 # Generous, since it is reached only by a failure. No test relies on how long anything takes.
-DEADLINE_SECONDS = 60
+DEADLINE_SECONDS = 30
 POLL_SECONDS = 0.01
 # The exit statuses besides 0.
 FAILED, BAD_INPUT, STOPPED_SHORT = 1, 2, 3
@@ -97,13 +97,13 @@ class Process:
             return found
         return wait_for(f"the event {name} of {self.name}", look)[0]
 
-    def wait(self, status: int = 0) -> None:
+    def wait(self, status: int = 0, *alternatives: int) -> None:
         """Waits for the end, and checks the exit status."""
         try:
             self.child.wait(DEADLINE_SECONDS)
         except subprocess.TimeoutExpired:
             raise self.failure(f"is still running after {DEADLINE_SECONDS} s") from None
-        if self.child.returncode != status:
+        if self.child.returncode not in (status, *alternatives):
             raise self.failure(f"exited {self.child.returncode}, not {status}")
 
     def stop(self, status: int = 0) -> None:
@@ -133,6 +133,10 @@ class CompatTest(unittest.TestCase):
                           self.folder / f"{self.started}-{command}.log")
         self.addCleanup(process.kill)
         return process
+
+    def start_worker(self, release: Release, address: str, site: str, *words: Word) -> Process:
+        return self.start(release, "worker", "--server", address, "--name", site, "--threads", "1",
+                          *words)
 
     def reserve_port(self) -> int:
         """A loopback port that the system gives to no one else until the test ends.

@@ -45,9 +45,8 @@ class Star:
 
         def start_workers(self, data: Dataset, address: str, *options: str,
                           keys: bool = False) -> list[Process]:
-            return [self.start(release, "worker", "--server", address, "--name", site, path,
-                               "--threads", "1", *data.options, *options,
-                               *(self.key_options(f"workers/{site}") if keys else ()))
+            return [self.start_worker(release, address, site, path, *data.options, *options,
+                                      *(self.key_options(f"workers/{site}") if keys else ()))
                     for release, site, path in zip(self.workers, SITES, data.files)]
 
         def make_keys(self) -> None:
