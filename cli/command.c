@@ -6,7 +6,6 @@
 
 #include <assert.h>
 #include <ctype.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -278,24 +277,6 @@ bool command_require(struct invocation *call, const char *name, bool given)
 {
     return given || error_input(&call->error, "--%s is required; usage: curvet %s %s", name,
                                 call->command->name, call->command->usage);
-}
-
-static volatile sig_atomic_t status_on_signal;
-
-static void exit_now(int number)
-{
-    static const char note[] = "curvet: interrupted\n";
-    (void)number;
-    if (status_on_signal != 0 && write(STDERR_FILENO, note, sizeof note - 1) < 0)
-        _exit(EXIT_FAILED);
-    _exit(status_on_signal);
-}
-
-void command_exit_on_signal(int status)
-{
-    status_on_signal = status;
-    signal(SIGINT, exit_now);
-    signal(SIGTERM, exit_now);
 }
 
 bool command_conclude(struct invocation *call, const struct machine *machine)

@@ -2,6 +2,7 @@
 #ifndef CURVET_CLI_COMMAND_H
 #define CURVET_CLI_COMMAND_H
 
+#include "cli/signals.h"
 #include "common/base/log.h"
 #include "common/base/options.h"
 #include "common/base/pool.h"
@@ -9,28 +10,13 @@
 #include <stdint.h>
 
 /* One run of a command. main releases the pool, and reports the error if `run` returns false. */
-enum exit_status {
-    EXIT_DONE,
-    EXIT_FAILED,
-    EXIT_BAD_INPUT,
-    EXIT_UNCONVERGED,
-};
-
-static inline enum exit_status exit_status_of(enum error_kind kind)
-{
-    return kind == ERROR_NONE          ? EXIT_DONE
-           : kind == ERROR_INPUT       ? EXIT_BAD_INPUT
-           : kind == ERROR_UNCONVERGED ? EXIT_UNCONVERGED
-                                       : EXIT_FAILED;
-}
-
 struct invocation {
     const struct command *command;
     int argc;
     char **argv; /* what follows the command's name */
     struct pool pool;
     struct error error;
-    enum exit_status status; /* for a run that returns true; 0 unless the command sets it */
+    enum exit_status status; /* for a run that returns true; EXIT_DONE unless the command sets it */
     /* Filled by command_parse. */
     struct log log;
     const char **operands;
@@ -55,12 +41,7 @@ bool command_parse(struct invocation *call, const struct option_group *groups);
 /* Fails with a usage error unless the option called `name` was given a value. */
 bool command_require(struct invocation *call, const char *name, bool given);
 
-/* Until a driver takes the signals over, SIGINT and SIGTERM end the program at once with this
- * status. For the time spent loading, when there is nothing to save. */
-void command_exit_on_signal(int status);
-
 /* The outcome of a run whose machine has finished. */
-struct machine;
 bool command_conclude(struct invocation *call, const struct machine *machine);
 
 void command_print_help(const struct command *command, const struct option_group *groups);

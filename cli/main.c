@@ -5,7 +5,6 @@
 #include "common/base/version.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <string.h>
 
 static const struct command *const commands[] = {
@@ -61,15 +60,11 @@ static bool dispatch(struct invocation *call, const char *name)
 
 int main(int argc, char **argv)
 {
-    startup_finish();
+    startup_configure_process();
     if (argc < 2) {
         print_overview(stderr);
         return EXIT_BAD_INPUT;
     }
-    /* A closed pipe or a file size limit is then an error from write, which callers report. */
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-
     struct invocation call = {
         .argc = argc - 2, .argv = argv + 2, .log = {.stream = stderr, .threshold = LOG_INFO}};
     bool ok = dispatch(&call, argv[1]);

@@ -3,7 +3,6 @@
 #include "common/net/simulator.h"
 
 #include <math.h>
-#include <signal.h>
 #include <string.h>
 
 struct simulation {
@@ -41,14 +40,6 @@ static const struct option_spec specs[] = {
     {0},
 };
 
-static volatile sig_atomic_t interrupts;
-
-static void note_interrupt(int number)
-{
-    (void)number;
-    interrupts = 1;
-}
-
 /* Standard output has the report, so the model is written only if -o asks. */
 static bool keep_model(struct host *host, const char *text, struct error *error)
 {
@@ -77,14 +68,17 @@ static bool drive(struct simulation *simulation, struct simulator *simulator,
         simulator_place(simulator, i, local->machines[i]);
         local->machines[i] = NULL;
     }
-    signal(SIGINT, note_interrupt);
-    signal(SIGTERM, note_interrupt);
+    struct cancellation *cancellation = command_cancel_on_signal(&call->error);
+    if (cancellation == NULL)
+        return false;
     while (!first->finished && simulation->observer.error.kind == ERROR_NONE) {
-        if (interrupts) {
-            interrupts = 0;
+        if (cancellation_take(cancellation)) {
             simulator_interrupt(simulator, 0);
         } else if (!simulator_advance(simulator, INFINITY)) {
-            return error_runtime(&call->error, "the simulation ran out of memory or of events");
+            call->error = *simulator_error(simulator);
+            if (call->error.kind == ERROR_NONE)
+                error_format(&call->error, ERROR_RUNTIME, "the simulation ran out of events");
+            return false;
         }
     }
     if (simulation->result.theta != NULL &&

@@ -1,9 +1,14 @@
 #include "cli/startup.h"
 
+#include "common/base/limits.h"
+
 #include <cblas.h>
+#include <event2/event.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <sys/resource.h>
 
 /* As it loads, OpenBLAS starts a spinning thread for each core that it sees, and curvet uses none
  * of them. Only code that runs before every library's can prevent that, by showing it one core. */
@@ -38,9 +43,33 @@ static void avoid_3dnow(void)
 #endif
 }
 
-void startup_finish(void)
+/* The usual soft limit is 1,024. A server needs two descriptors for each worker, and a peer about a
+ * dozen for each neighbour. */
+static void raise_descriptor_limit(void)
+{
+    const rlim_t descriptors_per_party = 16;
+    const rlim_t wanted = descriptors_per_party * LIMIT_WORKERS;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < wanted) {
+        limit.rlim_cur = limit.rlim_max < wanted ? limit.rlim_max : wanted;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+/* libevent's own lines would break the log's format. */
+static void discard_libevent_log(int severity, const char *message)
+{
+    (void)severity, (void)message;
+}
+
+void startup_configure_process(void)
 {
     if (CPU_COUNT(&cores) > 0)
         sched_setaffinity(0, sizeof cores, &cores);
     avoid_3dnow();
+    raise_descriptor_limit();
+    event_set_log_callback(discard_libevent_log);
+    /* A closed pipe or a file size limit is then an error from write, which callers report. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
 }

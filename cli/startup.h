@@ -1,8 +1,8 @@
-/* What OpenBLAS does as it loads, put right. */
+/* Settings of the whole process, which the program makes because the library must not. */
 #ifndef CURVET_CLI_STARTUP_H
 #define CURVET_CLI_STARTUP_H
 
-/* Call it first of all. Until then the process is confined to one core. */
-void startup_finish(void);
+/* Call it first in main. Until then the process is confined to one core. */
+void startup_configure_process(void);
 
 #endif

@@ -124,7 +124,7 @@ static bool run(struct invocation *call)
     if (viewer.watch) {
         viewer.client.repeats = viewer.client.patient = true;
         viewer.client.interrupt = stop_watching;
-        command_exit_on_signal(0);
+        command_exit_on_signal(EXIT_DONE);
     }
     return uses_http(&viewer) ? run_over_http(&viewer, &call->error)
                               : client_run(&viewer.client, call);

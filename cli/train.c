@@ -3,14 +3,22 @@
 #include "common/fit/report.h"
 #include "common/net/threads.h"
 
+static bool fit(const struct local *local, struct invocation *call)
+{
+    struct cancellation *cancellation = command_cancel_on_signal(&call->error);
+    const bool finished = cancellation != NULL && threads_run(local->machines, local->machine_count,
+                                                              cancellation, &call->error);
+    command_exit_on_signal(EXIT_FAILED);
+    return finished && command_conclude(call, local->machines[0]);
+}
+
 static bool run(struct invocation *call)
 {
     struct local local = {0};
     const struct option_group groups[] = {LOCAL_GROUPS(&local), {0}};
     command_exit_on_signal(EXIT_FAILED);
     const bool ok = command_parse(call, groups) && local_build(&local, call, REPORT_TRACE_HEADER) &&
-                    threads_run(local.machines, local.machine_count, &call->error) &&
-                    command_conclude(call, local.machines[0]);
+                    fit(&local, call);
     local_release(&local);
     return ok;
 }

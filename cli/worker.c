@@ -62,7 +62,7 @@ static bool run(struct invocation *call)
     struct site_flags site = {0};
     const struct option_group groups[] = {
         {"Server", call_specs, &server}, {"Worker", specs, &setup}, SITE_GROUPS(&site), {0}};
-    command_exit_on_signal(0);
+    command_exit_on_signal(EXIT_DONE);
     const bool ok = command_parse(call, groups) && call_flags_prepare(&server, call) &&
                     (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
                     site_flags_load(&site, call) && serve(call, &server, &site, &setup);

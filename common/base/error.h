@@ -29,6 +29,12 @@ struct error {
 void error_format(struct error *error, enum error_kind kind, const char *format, ...)
     PRINTF_LIKE(3, 4);
 void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Ends the message with the text of the error number `number`. If that is ENOMEM, the kind is
+ * ERROR_MEMORY instead of `kind`. */
+void error_format_errno(struct error *error, enum error_kind kind, int number, const char *format,
+                        ...) PRINTF_LIKE(4, 5);
+
+#define ERROR_OUT_OF_MEMORY ((const struct error){ERROR_MEMORY, "out of memory"})
 
 /* False for success, and for a fit that only stopped short. */
 static inline bool error_is_failure(enum error_kind kind)
@@ -47,6 +53,8 @@ static inline bool error_failure(void)
 #define error_system(error, ...) error_raise(error, ERROR_SYSTEM, __VA_ARGS__)
 #define error_protocol(error, ...) error_raise(error, ERROR_PROTOCOL, __VA_ARGS__)
 #define error_runtime(error, ...) error_raise(error, ERROR_RUNTIME, __VA_ARGS__)
+#define error_errno(error, kind, number, ...)                                                      \
+    (error_format_errno(error, kind, number, __VA_ARGS__), error_failure())
 #define error_no_memory(error) error_raise(error, ERROR_MEMORY, "out of memory")
 /* Puts "context: " in front of the message. */
 #define error_wrap(error, ...) (error_prefix(error, __VA_ARGS__), error_failure())

@@ -4,37 +4,27 @@
 #include <stdlib.h>
 #include <string.h>
 
-static atomic_int chosen = -1;
+enum {
+    NOT_CACHED = -1
+};
 
-static enum simd_level detect(void)
+static enum simd_level level_allowed_by_environment(void)
 {
-#ifdef SIMD_X86
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ||
-        !__builtin_cpu_supports("bmi2"))
+    const char *wanted = getenv("CURVET_SIMD");
+    if (wanted != NULL && strcmp(wanted, "portable") == 0)
         return SIMD_PORTABLE;
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-                   __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")
-               ? SIMD_AVX512
-               : SIMD_AVX2;
-#else
-    return SIMD_PORTABLE;
-#endif
+    return wanted != NULL && strcmp(wanted, "avx2") == 0 ? SIMD_AVX2 : SIMD_AVX512;
 }
 
-void simd_limit(enum simd_level most)
-{
-    const enum simd_level best = detect();
-    chosen = (int)(best < most ? best : most);
-}
-
+/* Keep this the file's only external function: tests replace it at link time to compare levels. */
 enum simd_level simd_level(void)
 {
-    if (atomic_load_explicit(&chosen, memory_order_relaxed) < 0) {
-        const char *wanted = getenv("CURVET_SIMD");
-        simd_limit(wanted == NULL                    ? SIMD_AVX512
-                   : strcmp(wanted, "portable") == 0 ? SIMD_PORTABLE
-                   : strcmp(wanted, "avx2") == 0     ? SIMD_AVX2
-                                                     : SIMD_AVX512);
+    /* Threads that race to fill the cache all store the same value. */
+    static atomic_int cached_level = NOT_CACHED;
+    int level = atomic_load_explicit(&cached_level, memory_order_relaxed);
+    if (level == NOT_CACHED) {
+        level = (int)simd_best_level(level_allowed_by_environment());
+        atomic_store_explicit(&cached_level, level, memory_order_relaxed);
     }
-    return (enum simd_level)atomic_load_explicit(&chosen, memory_order_relaxed);
+    return (enum simd_level)level;
 }

@@ -15,10 +15,24 @@ enum simd_level {
     __attribute__((target("avx2,fma,bmi,bmi2,avx512f,avx512bw,avx512dq,avx512vl")))
 #endif
 
-/* The best level that this processor has, lowered by CURVET_SIMD=portable|avx2 or simd_limit. */
-enum simd_level simd_level(void);
+/* The best level that this processor has, up to `highest`. */
+static inline enum simd_level simd_best_level(enum simd_level highest)
+{
+    enum simd_level best = SIMD_PORTABLE;
+#ifdef SIMD_X86
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+        __builtin_cpu_supports("bmi2"))
+        best = SIMD_AVX2;
+    if (best == SIMD_AVX2 && __builtin_cpu_supports("avx512f") &&
+        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512vl"))
+        best = SIMD_AVX512;
+#endif
+    return best < highest ? best : highest;
+}
 
-/* Caps the level for the whole process, so that tests can compare one with another. */
-void simd_limit(enum simd_level most);
+/* The level to use: the processor's best, unless CURVET_SIMD=portable|avx2 lowers it. The first
+ * call fixes it for the life of the process. */
+enum simd_level simd_level(void);
 
 #endif

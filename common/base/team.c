@@ -1,9 +1,9 @@
 #include "common/base/team.h"
 
+#include "common/base/thread.h"
+
 #include <assert.h>
-#include <pthread.h>
 #include <semaphore.h>
-#include <signal.h>
 #include <stdlib.h>
 
 struct member {
@@ -43,19 +43,13 @@ struct team *team_create(size_t size)
     if (team == NULL)
         return NULL;
     sem_init(&team->done, 0, 0);
-    /* Members inherit a full mask, which leaves signals to the threads that wait for them. */
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
     for (team->size = 1; team->size < size; team->size++) {
         struct member *member = &team->members[team->size];
         member->team = team;
         sem_init(&member->begin, 0, 0);
-        if (pthread_create(&member->thread, NULL, serve, member) != 0)
+        if (thread_start(&member->thread, serve, member) != 0)
             break;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return team;
 }
 

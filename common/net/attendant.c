@@ -1,9 +1,9 @@
 #include "common/net/attendant.h"
 
 #include "common/base/system.h"
+#include "common/base/thread.h"
 #include "common/net/queue.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <zmq.h>
@@ -181,7 +181,7 @@ bool attendant_start(const struct attendant_setup *setup, struct attendant **sta
     if (ok && setup->keyring != NULL &&
         zmq_bind(attendant->zap.socket, "inproc://zeromq.zap.01") != 0)
         ok = error_runtime(error, "cannot set up the check of keys: %s", zmq_strerror(zmq_errno()));
-    if (ok && pthread_create(&attendant->thread, NULL, attend, attendant) != 0)
+    if (ok && thread_start(&attendant->thread, attend, attendant) != 0)
         ok = error_runtime(error, "cannot start a thread");
     if (ok)
         *started = attendant;

@@ -1,7 +1,11 @@
 #include "common/net/machine.h"
 
-static void complain(struct machine *machine, const struct sender *sender, const char *verb,
-                     const char *why, double now)
+#include "common/base/limits.h"
+
+#include <assert.h>
+
+static void log_bad_message(struct machine *machine, const struct sender *sender, const char *verb,
+                            const char *why, double now)
 {
     machine->dropped++;
     if (now < machine->next_complaint)
@@ -16,7 +20,7 @@ static void complain(struct machine *machine, const struct sender *sender, const
 
 void machine_drop(struct machine *machine, const struct sender *sender, const char *why, double now)
 {
-    complain(machine, sender, "dropped", why, now);
+    log_bad_message(machine, sender, "dropped", why, now);
 }
 
 void machine_refuse(struct machine *machine, const struct sender *sender, const struct error *why,
@@ -24,7 +28,26 @@ void machine_refuse(struct machine *machine, const struct sender *sender, const 
 {
     Curvet__Refusal refusal = refusal_to_wire(why);
     machine_send(machine, sender->link, &ENVELOPE(REFUSAL, refusal, &refusal));
-    complain(machine, sender, "refused", why->message, now);
+    log_bad_message(machine, sender, "refused", why->message, now);
+}
+
+void machine_deliver_envelope(struct machine *machine, const struct sender *sender,
+                              const Curvet__Envelope *envelope, double now)
+{
+    if (machine->finished)
+        return;
+    /* A refusal has the same form in every version. */
+    if (envelope->version == PROTOCOL_VERSION ||
+        envelope->body_case == CURVET__ENVELOPE__BODY_REFUSAL) {
+        machine->ops->receive(machine, sender, envelope, now);
+        return;
+    }
+    struct error error;
+    error_format(&error, ERROR_PROTOCOL,
+                 "protocol version %u is not spoken here, only version %d; run the same release "
+                 "on every machine",
+                 envelope->version, PROTOCOL_VERSION);
+    machine_refuse(machine, sender, &error, now);
 }
 
 void machine_deliver(struct machine *machine, struct sender sender, struct bytes bytes, double now)
@@ -35,19 +58,12 @@ void machine_deliver(struct machine *machine, struct sender sender, struct bytes
     sender.bytes = bytes.size;
     const Curvet__Envelope *envelope = (const Curvet__Envelope *)message_unpack(
         &machine->unpacker, &curvet__envelope__descriptor, bytes, &error);
-    if (envelope == NULL) {
+    if (envelope != NULL)
+        machine_deliver_envelope(machine, &sender, envelope, now);
+    else if (error.kind == ERROR_MEMORY && machine->port->abort != NULL)
+        machine->port->abort(machine->port, &error);
+    else
         machine_drop(machine, &sender, error.message, now);
-    } else if (envelope->version != PROTOCOL_VERSION &&
-               envelope->body_case != CURVET__ENVELOPE__BODY_REFUSAL) {
-        error_format(
-            &error, ERROR_RUNTIME,
-            "protocol version %u is not spoken here, only version %d; run the same release "
-            "on every machine",
-            envelope->version, PROTOCOL_VERSION);
-        machine_refuse(machine, &sender, &error, now);
-    } else {
-        machine->ops->receive(machine, &sender, envelope, now);
-    }
 }
 
 void machine_link(struct machine *machine, link_id link, enum link_state state, const char *why,
@@ -67,18 +83,49 @@ void machine_destroy(struct machine **machine)
     *machine = NULL;
 }
 
-size_t machine_send(struct machine *machine, link_id link, const Curvet__Envelope *envelope)
+/* On failure the data is NULL, and the cause has gone to the driver or to the log. */
+static struct bytes pack(struct machine *machine, const Curvet__Envelope *envelope)
 {
     const struct bytes bytes = message_pack(&machine->packer, &envelope->base);
-    if (bytes.data == NULL)
-        log_error(machine->log, "error", "a message is too large for memory or for the protocol");
-    return bytes.data != NULL && machine->port->send(machine->port, link, bytes) ? bytes.size : 0;
+    if (bytes.data != NULL)
+        return bytes;
+    struct error error;
+    if (protobuf_c_message_get_packed_size(&envelope->base) > LIMIT_MESSAGE_BYTES)
+        error_format(&error, ERROR_PROTOCOL, "a message is too large for the protocol");
+    else
+        error_format(&error, ERROR_MEMORY, "out of memory for a message");
+    if (machine->port->abort != NULL)
+        machine->port->abort(machine->port, &error);
+    else
+        log_error(machine->log, "error", "%s", error.message);
+    return bytes;
+}
+
+size_t machine_lend(struct machine *machine, link_id link, const Curvet__Envelope *envelope,
+                    struct loan loan)
+{
+    struct port *port = machine->port;
+    if (port->send_envelope == NULL) {
+        const struct bytes bytes = pack(machine, envelope);
+        return bytes.data != NULL && port->send(port, link, bytes) ? bytes.size : 0;
+    }
+    assert(!machine_may_lose_parties(machine));
+    const size_t size = protobuf_c_message_get_packed_size(&envelope->base);
+    machine->packer.size = size;
+    return port->send_envelope(port, link, envelope, size, &loan) ? size : 0;
+}
+
+size_t machine_send(struct machine *machine, link_id link, const Curvet__Envelope *envelope)
+{
+    return machine_lend(machine, link, envelope, (struct loan){.owner = NULL});
 }
 
 void machine_set_pulse(struct machine *machine, const Curvet__Envelope *envelope)
 {
-    const struct bytes bytes = message_pack(&machine->packer, &envelope->base);
-    if (bytes.data != NULL && machine->port->pulse != NULL)
+    if (machine->port->pulse == NULL)
+        return;
+    const struct bytes bytes = pack(machine, envelope);
+    if (bytes.data != NULL)
         machine->port->pulse(machine->port, bytes);
 }
 

@@ -5,6 +5,17 @@
 
 #include <stdlib.h>
 
+enum {
+    /* Messages of one kind differ a little in size, and should still fit the same buffer. */
+    PACK_HEADROOM_BYTES = 256,
+    UNPACK_HEADROOM_BYTES = 1024,
+    ALIGNMENT = 16, /* as malloc's */
+    /* A few bytes can describe a large struct, so a hostile message could exhaust the memory. Real
+     * ones unpack into less than this many times their size, plus the base. */
+    BUDGET_FACTOR = 16,
+    BUDGET_BASE_BYTES = 16 << 20,
+};
+
 struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message)
 {
     const size_t size = protobuf_c_message_get_packed_size(message);
@@ -13,9 +24,9 @@ struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message
         return (struct bytes){0};
     if (size >= packer->capacity) {
         packer_release(packer);
-        if ((packer->data = malloc(size + 256)) == NULL)
+        if ((packer->data = malloc(size + PACK_HEADROOM_BYTES)) == NULL)
             return (struct bytes){0};
-        packer->capacity = size + 256;
+        packer->capacity = size + PACK_HEADROOM_BYTES;
     }
     packer->size = protobuf_c_message_pack(message, packer->data);
     return (struct bytes){packer->data, packer->size};
@@ -27,13 +38,13 @@ void packer_release(struct packer *packer)
     *packer = (struct packer){0};
 }
 
-/* Takes from one block. What does not fit there comes from the pool, and the block grows to suit
+/* A bump allocator over one block. What does not fit comes from the pool, and the block then grows
  * before the next message. */
-static void *take(void *context, size_t size)
+static void *allocate(void *context, size_t size)
 {
     struct unpacker *unpacker = context;
-    if (size > unpacker->budget ||
-        (size = (size + 15) / 16 * 16) > unpacker->budget - unpacker->wanted)
+    if (size > unpacker->budget || (size = (size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT) >
+                                       unpacker->budget - unpacker->wanted)
         return NULL;
     unpacker->wanted += size;
     if (size > unpacker->capacity - unpacker->used || unpacker->block == NULL)
@@ -42,12 +53,12 @@ static void *take(void *context, size_t size)
     return unpacker->block + unpacker->used - size;
 }
 
-static void keep(void *context, void *memory)
+static void free_nothing(void *context, void *memory)
 {
     (void)context, (void)memory;
 }
 
-/* The schema has no cycles, so the recursion is as shallow as it is. */
+/* No message type contains itself, so the schema bounds the depth of this recursion. */
 static bool is_finite(const ProtobufCMessage *message)
 {
     const char *base = (const char *)message;
@@ -79,24 +90,27 @@ const ProtobufCMessage *message_unpack(struct unpacker *unpacker,
                                        struct error *error)
 {
     if (unpacker->pool.blocks != NULL || unpacker->pool.failed) {
-        const size_t capacity = unpacker->wanted + 1024;
+        const size_t capacity = unpacker->wanted + UNPACK_HEADROOM_BYTES;
         unpacker_release(unpacker);
         unpacker->block = malloc(capacity);
         unpacker->capacity = unpacker->block != NULL ? capacity : 0;
         pool_advise_large(unpacker->block, unpacker->capacity);
     }
     unpacker->used = unpacker->wanted = 0;
-    unpacker->budget = 16 * bytes.size + ((size_t)16 << 20);
-    ProtobufCAllocator allocator = {take, keep, unpacker};
+    unpacker->budget = BUDGET_FACTOR * bytes.size + BUDGET_BASE_BYTES;
+    ProtobufCAllocator allocator = {allocate, free_nothing, unpacker};
     const ProtobufCMessage *message =
         bytes.size <= LIMIT_MESSAGE_BYTES
             ? protobuf_c_message_unpack(type, &allocator, bytes.size, bytes.data)
             : NULL;
     if (message != NULL && is_finite(message))
         return message;
-    error_format(error, ERROR_RUNTIME,
-                 message == NULL ? "it is not a well-formed message of the protocol"
-                                 : "it holds a number that is not finite");
+    if (message != NULL)
+        error_format(error, ERROR_PROTOCOL, "it holds a number that is not finite");
+    else if (unpacker->pool.failed)
+        *error = ERROR_OUT_OF_MEMORY;
+    else
+        error_format(error, ERROR_PROTOCOL, "it is not a well-formed message of the protocol");
     return NULL;
 }
 
@@ -107,7 +121,7 @@ void unpacker_release(struct unpacker *unpacker)
     *unpacker = (struct unpacker){0};
 }
 
-static void *take_from_pool(void *pool, size_t size)
+static void *allocate_from_pool(void *pool, size_t size)
 {
     return pool_take(pool, size, 1);
 }
@@ -116,7 +130,7 @@ ProtobufCMessage *message_clone(struct pool *pool, const ProtobufCMessage *messa
 {
     struct packer packer = {0};
     const struct bytes bytes = message_pack(&packer, message);
-    ProtobufCAllocator allocator = {take_from_pool, keep, pool};
+    ProtobufCAllocator allocator = {allocate_from_pool, free_nothing, pool};
     ProtobufCMessage *copy =
         bytes.data != NULL
             ? protobuf_c_message_unpack(message->descriptor, &allocator, bytes.size, bytes.data)

@@ -14,7 +14,7 @@ struct bytes {
     size_t size;
 };
 
-/* Zero one before its first use. Each use voids what the last one returned. */
+/* A reusable buffer. Zero it before its first use. Each use invalidates the previous result. */
 struct packer {
     uint8_t *data;
     size_t size, capacity;
@@ -24,15 +24,16 @@ struct packer {
 struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message);
 void packer_release(struct packer *packer);
 
-/* Likewise. */
+/* A reusable arena, with the same rules as a packer. */
 struct unpacker {
-    struct pool pool;
+    struct pool pool; /* for what does not fit in the block */
     uint8_t *block;
-    size_t used, capacity, wanted, budget;
+    size_t used, capacity; /* of the block */
+    size_t wanted, budget; /* the bytes that the current message has asked for, and may ask for */
 };
 
-/* Parses untrusted bytes, in memory bounded by their size. NULL if they are malformed or hold a
- * number that is not finite. */
+/* Parses untrusted bytes, in memory bounded by their size. NULL with ERROR_PROTOCOL if they are
+ * malformed or hold a number that is not finite, and with ERROR_MEMORY if memory runs out. */
 const ProtobufCMessage *message_unpack(struct unpacker *unpacker,
                                        const ProtobufCMessageDescriptor *type, struct bytes bytes,
                                        struct error *error);

@@ -53,8 +53,20 @@ struct simulator {
     size_t events, capacity;
     uint64_t order;
     struct parcel *spare;
-    bool broken;
+    struct error error; /* once it has a kind, no more events are handled */
 };
+
+/* Keeps the first failure. */
+static void fail(struct simulator *simulator, const struct error *error)
+{
+    if (simulator->error.kind == ERROR_NONE)
+        simulator->error = *error;
+}
+
+static void abort_run(struct port *port, const struct error *error)
+{
+    fail(((struct node *)port)->simulator, error);
+}
 
 static bool precedes(const struct event *a, const struct event *b)
 {
@@ -67,7 +79,7 @@ static void schedule(struct simulator *simulator, struct event event)
         struct event *larger =
             realloc(simulator->heap, (2 * simulator->capacity + 64) * sizeof *larger);
         if (larger == NULL) {
-            simulator->broken = true;
+            fail(simulator, &ERROR_OUT_OF_MEMORY);
             free(event.parcel);
             return;
         }
@@ -115,7 +127,7 @@ static void launch(struct simulator *simulator, struct event event, size_t from,
         if (parcel == NULL || parcel->capacity < bytes.size) {
             free(parcel);
             if ((parcel = malloc(sizeof *parcel + bytes.size + 64)) == NULL) {
-                simulator->broken = true;
+                fail(simulator, &ERROR_OUT_OF_MEMORY);
                 return;
             }
             parcel->capacity = bytes.size + 64;
@@ -149,7 +161,8 @@ static void set_pulse(struct port *port, struct bytes bytes)
     struct node *node = (struct node *)port;
     struct simulator *simulator = node->simulator;
     queue_clear(&node->pulse);
-    simulator->broken |= !queue_push(&node->pulse, 0, bytes);
+    if (!queue_push(&node->pulse, 0, bytes))
+        fail(simulator, &ERROR_OUT_OF_MEMORY);
     if (!node->pulsing)
         schedule(simulator, (struct event){.time = simulator->now + HEARTBEAT_SECONDS,
                                            .kind = EVENT_PULSE,
@@ -204,7 +217,7 @@ struct simulator *simulator_create(size_t count, const struct simulator_costs *c
                                     .count = count};
     for (size_t i = 0; i < count; i++)
         nodes[i] = (struct node){
-            .port = {transmit, weather != NULL ? set_pulse : NULL, spend},
+            .port = {transmit, weather != NULL ? set_pulse : NULL, spend, .abort = abort_run},
             .simulator = simulator,
             .slowness = 1 + fmax(costs->speed_spread - 1, 0) * random_uniform(&simulator->random),
             .wake = INFINITY,
@@ -244,6 +257,15 @@ static void wake_by(struct simulator *simulator, size_t place, double time)
     }
 }
 
+/* A machine without memory may not have told the others. Where no party can be lost, they would
+ * wait for it for ever. */
+static void fail_if_out_of_memory(struct simulator *simulator, const struct machine *machine)
+{
+    if (machine->finished && machine->error.kind == ERROR_MEMORY &&
+        !machine_may_lose_parties(machine))
+        fail(simulator, &machine->error);
+}
+
 void simulator_place(struct simulator *simulator, size_t place, struct machine *machine)
 {
     struct node *node = &simulator->nodes[place];
@@ -257,6 +279,7 @@ void simulator_place(struct simulator *simulator, size_t place, struct machine *
         return;
     machine->port = &node->port;
     machine->ops->start(machine, simulator->now);
+    fail_if_out_of_memory(simulator, machine);
     wake_by(simulator, place, simulator->now);
 }
 
@@ -284,6 +307,7 @@ static void wake(struct simulator *simulator, size_t place)
         machine->ops->step(machine, node->clock);
     if (!machine->finished)
         wake_by(simulator, place, machine->wake_at);
+    fail_if_out_of_memory(simulator, machine);
 }
 
 static void arrive(struct simulator *simulator, const struct event *event)
@@ -291,8 +315,8 @@ static void arrive(struct simulator *simulator, const struct event *event)
     struct node *node = &simulator->nodes[event->place];
     struct parcel *parcel = event->parcel;
     if (node->machine != NULL && !node->machine->finished) {
-        simulator->broken |=
-            !queue_push(&node->inbox, parcel->from, (struct bytes){parcel->data, parcel->size});
+        if (!queue_push(&node->inbox, parcel->from, (struct bytes){parcel->data, parcel->size}))
+            fail(simulator, &ERROR_OUT_OF_MEMORY);
         wake_by(simulator, event->place, simulator->now);
     }
     parcel->next = simulator->spare;
@@ -301,7 +325,8 @@ static void arrive(struct simulator *simulator, const struct event *event)
 
 bool simulator_advance(struct simulator *simulator, double until)
 {
-    if (simulator->broken || simulator->events == 0 || simulator->heap[0].time > until) {
+    if (simulator->error.kind != ERROR_NONE || simulator->events == 0 ||
+        simulator->heap[0].time > until) {
         simulator->now = fmax(simulator->now, until);
         return false;
     }
@@ -327,6 +352,11 @@ bool simulator_advance(struct simulator *simulator, double until)
         break;
     }
     return true;
+}
+
+const struct error *simulator_error(const struct simulator *simulator)
+{
+    return &simulator->error;
 }
 
 double simulator_now(const struct simulator *simulator)

@@ -41,8 +41,10 @@ void simulator_place(struct simulator *simulator, size_t place, struct machine *
 struct machine *simulator_machine(const struct simulator *simulator, size_t place);
 
 /* Handles the next event if it comes by `until`; otherwise moves the time there and returns false.
- * Also false, for good, if memory has run out. */
+ * Also false, from then on, once simulator_error has a kind. */
 bool simulator_advance(struct simulator *simulator, double until);
+/* Why the simulation cannot go on, as when memory has run out. Of kind ERROR_NONE until then. */
+const struct error *simulator_error(const struct simulator *simulator);
 double simulator_now(const struct simulator *simulator);
 
 void simulator_interrupt(struct simulator *simulator, size_t place);

@@ -3,11 +3,10 @@
 #include "common/base/system.h"
 #include "common/net/attendant.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <math.h>
-#include <signal.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <zmq.h>
 
 /* A caller's link is its routing id, of up to seven bytes, under a byte that holds this bit and the
@@ -28,8 +27,8 @@ struct tcp {
     void *context;
     uv_loop_t loop;
     uv_timer_t timer;
-    uv_signal_t signals[2];
-    size_t interrupts;
+    struct cancellation *cancellation; /* NULL if there is none */
+    uv_poll_t cancellation_poll;
     struct watched_socket router, router_monitor;
     double next_complaint;
     struct dialer *dialers;
@@ -136,7 +135,7 @@ static void take_events(struct tcp *tcp)
     }
     log_failed_handshakes(tcp, now);
     drain(tcp, &tcp->router, NULL);
-    for (; tcp->interrupts > 0 && !machine->finished; tcp->interrupts--)
+    while (!machine->finished && cancellation_take(tcp->cancellation))
         machine->ops->interrupt(machine, system_now());
 }
 
@@ -145,10 +144,11 @@ static void on_timer(uv_timer_t *timer)
     uv_stop(timer->loop); /* or the loop would go on to wait for something else */
 }
 
-static void on_signal(uv_signal_t *handle, int number)
+/* Waking the loop is enough, since take_events takes the requests. */
+static void on_cancellation(uv_poll_t *poll, int status, int events)
 {
-    (void)number;
-    ((struct tcp *)handle->data)->interrupts++;
+    (void)status, (void)events;
+    cancellation_clear_descriptor(poll->data);
 }
 
 /* A socket that a send has left in doubt is asked, which also re-arms its descriptor. */
@@ -170,7 +170,7 @@ static void await_events(struct tcp *tcp)
         ready |= has_message(&dialer->data) || dialer->monitor.suspect;
         until = fmin(until, dialer->redial_at);
     }
-    const double seconds = fmin(until - system_now(), 3600);
+    const double seconds = fmin(until - system_now(), LONGEST_WAIT_SECONDS);
     if (ready || seconds <= 0) {
         uv_run(&tcp->loop, UV_RUN_NOWAIT);
         return;
@@ -180,12 +180,10 @@ static void await_events(struct tcp *tcp)
     uv_run(&tcp->loop, UV_RUN_ONCE);
 }
 
-void tcp_run(struct tcp *tcp, struct machine *machine)
+static void run_machine(struct tcp *tcp)
 {
-    tcp->machine = machine;
+    struct machine *machine = tcp->machine;
     machine->port = &tcp->port;
-    uv_signal_start(&tcp->signals[0], on_signal, SIGINT);
-    uv_signal_start(&tcp->signals[1], on_signal, SIGTERM);
     machine->ops->start(machine, system_now());
     while (!machine->finished) {
         take_events(tcp);
@@ -194,6 +192,26 @@ void tcp_run(struct tcp *tcp, struct machine *machine)
         if (!machine->finished)
             await_events(tcp);
     }
+}
+
+bool tcp_drive(struct tcp *tcp, struct machine *machine, struct cancellation *cancellation,
+               struct error *error)
+{
+    assert(tcp->machine == NULL);
+    tcp->machine = machine;
+    tcp->cancellation = cancellation;
+    uv_poll_t *poll = &tcp->cancellation_poll;
+    if (cancellation != NULL) {
+        const int status = uv_poll_init(&tcp->loop, poll, cancellation->descriptor);
+        if (status != 0)
+            return error_errno(error, ERROR_SYSTEM, -status, "cannot watch for an interrupt");
+        poll->data = cancellation;
+        uv_poll_start(poll, UV_READABLE, on_cancellation);
+    }
+    run_machine(tcp);
+    if (cancellation != NULL)
+        uv_close((uv_handle_t *)poll, NULL);
+    return true;
 }
 
 static bool listen_on(struct tcp *tcp, struct error *error)
@@ -236,23 +254,11 @@ static bool listen_on(struct tcp *tcp, struct error *error)
     return true;
 }
 
-/* Each worker takes two descriptors, and the usual soft limit is 1,024. */
-static void raise_descriptor_limit(void)
-{
-    struct rlimit limit;
-    const rlim_t wanted = 16 * LIMIT_WORKERS;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0 && limit.rlim_cur < wanted) {
-        limit.rlim_cur = limit.rlim_max < wanted ? limit.rlim_max : wanted;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
-}
-
 bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *error)
 {
     struct pool pool = {0};
     struct tcp *tcp = POOL_NEW(&pool, struct tcp, 1);
     struct dialer *dialers = POOL_NEW(&pool, struct dialer, setup->dial_count);
-    raise_descriptor_limit();
     if (tcp == NULL || dialers == NULL || uv_loop_init(&tcp->loop) != 0) {
         pool_release(&pool);
         return error_runtime(error, "out of memory or of file descriptors");
@@ -262,10 +268,6 @@ bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *
     tcp->setup = *setup;
     tcp->dialers = dialers;
     uv_timer_init(&tcp->loop, &tcp->timer);
-    for (size_t i = 0; i < 2; i++) {
-        uv_signal_init(&tcp->loop, &tcp->signals[i]);
-        tcp->signals[i].data = tcp;
-    }
     tcp->context = zmq_ctx_new();
     if (tcp->context !=
         NULL) /* a dial has two connections of three sockets, and old ones close slowly */
@@ -298,8 +300,6 @@ void tcp_close(struct tcp **held)
     while (tcp->context != NULL && zmq_ctx_term(tcp->context) != 0 && zmq_errno() == EINTR)
         continue;
     uv_close((uv_handle_t *)&tcp->timer, NULL);
-    uv_close((uv_handle_t *)&tcp->signals[0], NULL);
-    uv_close((uv_handle_t *)&tcp->signals[1], NULL);
     uv_run(&tcp->loop, UV_RUN_DEFAULT);
     uv_loop_close(&tcp->loop);
     pool_release(&tcp->pool);

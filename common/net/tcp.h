@@ -3,6 +3,7 @@
 #ifndef CURVET_NET_TCP_H
 #define CURVET_NET_TCP_H
 
+#include "common/base/cancellation.h"
 #include "common/net/dialer.h"
 
 struct tcp;
@@ -18,11 +19,14 @@ struct tcp_setup {
     const struct log *log;
 };
 
-/* Binds now, so that a port in use is found before any long work. */
+/* Binds now, so that a port in use is found before any long work. Each party that calls takes two
+ * file descriptors, and raising the process's limit on those is left to the program. */
 bool tcp_open(const struct tcp_setup *setup, struct tcp **tcp, struct error *error);
 
-/* Returns when the machine has finished. SIGINT and SIGTERM go to it meanwhile. */
-void tcp_run(struct tcp *tcp, struct machine *machine);
+/* Runs the machine until it finishes; call it once. A request on `cancellation`, which may be NULL,
+ * interrupts the machine. False if it could not be started; otherwise the outcome is its own. */
+bool tcp_drive(struct tcp *tcp, struct machine *machine, struct cancellation *cancellation,
+               struct error *error);
 
 /* Gives last messages a moment to leave. */
 void tcp_close(struct tcp **held);

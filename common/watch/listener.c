@@ -1,6 +1,7 @@
 #include "common/watch/listener.h"
 
 #include "common/base/system.h"
+#include "common/base/thread.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -8,8 +9,6 @@
 #include <event2/bufferevent.h>
 #include <event2/event.h>
 #include <netdb.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -195,15 +194,8 @@ static void *serve(void *base)
     return NULL;
 }
 
-/* Its own lines would break the log's format. */
-static void ignore_libevent_log(int severity, const char *message)
-{
-    (void)severity, (void)message;
-}
-
 static bool set_up(struct listener *listener)
 {
-    event_set_log_callback(ignore_libevent_log);
     struct event_base *base = listener->base = event_base_new();
     if (listener->bell < 0 || base == NULL || (listener->http = evhttp_new(base)) == NULL)
         return false;
@@ -245,16 +237,10 @@ static bool bind_port(struct listener *listener, const struct log *log, struct e
     return true;
 }
 
-/* The thread inherits a full mask, which leaves signals to the threads that wait for them. */
 static bool start_thread(struct listener *listener, struct error *error)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    listener->running = pthread_create(&listener->thread, NULL, serve, listener->base) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return listener->running || error_runtime(error, "cannot start a thread");
+    listener->running = thread_start(&listener->thread, serve, listener->base) == 0;
+    return listener->running || error_system(error, "cannot start a thread");
 }
 
 bool listener_open(const struct address *address, struct responder *responder,

@@ -1,6 +1,6 @@
 /* The first byte makes choices, and the rest is the file. All the parsers must agree on it. */
-#include "common/base/simd.h"
 #include "tests/fuzz/reader.h"
+#include "tests/support/simd_limit.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -116,7 +116,7 @@ static void run(enum topology topology, const Curvet__Job *job, const struct fit
                                &machine, &error));
         insist(machine != NULL);
         simulator_place(simulator, i, machine);
-        tamperers[i] = (struct tamperer){{tamper, keep_pulse, NULL}, machine->port};
+        tamperers[i] = (struct tamperer){{.send = tamper, .pulse = keep_pulse}, machine->port};
         machine->port = &tamperers[i].port;
     }
     for (size_t event = 0, quiet = 0;

@@ -1,10 +1,10 @@
 /* LIBSVM files, compression, parts of files, and the agreement of sites on labels and indices. */
 #include "common/base/limits.h"
 #include "common/base/random.h"
-#include "common/base/simd.h"
 #include "tests/support/process.h"
 #include "tests/support/rendering.h"
 #include "tests/support/scratch.h"
+#include "tests/support/simd_limit.h"
 #include "tests/support/test.h"
 
 static const struct reading usual = {0};

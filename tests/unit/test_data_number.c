@@ -1,8 +1,8 @@
 /* The number parsers and printer against the C library. CURVET_TEST_NUMBERS sets how many. */
 #include "common/base/random.h"
-#include "common/base/simd.h"
 #include "common/table/libsvm.h"
 #include "common/table/number.h"
+#include "tests/support/simd_limit.h"
 #include "tests/support/test.h"
 
 static size_t cases(void)

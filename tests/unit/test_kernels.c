@@ -4,6 +4,7 @@
 #include "common/linalg/vector.h"
 #include "tests/support/sample.h"
 #include "tests/support/scratch.h"
+#include "tests/support/simd_limit.h"
 #include "tests/support/test.h"
 
 #include <float.h>

@@ -1,0 +1,56 @@
+#include "cli/signals.h"
+
+#include "common/net/tcp.h"
+
+#include <signal.h>
+#include <unistd.h>
+
+/* A handler has no argument through which to reach these. */
+static volatile sig_atomic_t status_on_signal;
+static struct cancellation cancellation;
+
+static void install(void (*handler)(int number))
+{
+    const struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+}
+
+static void exit_now(int number)
+{
+    static const char note[] = "curvet: interrupted\n";
+    (void)number;
+    if (status_on_signal != EXIT_DONE && write(STDERR_FILENO, note, sizeof note - 1) < 0)
+        _exit(EXIT_FAILED);
+    _exit(status_on_signal);
+}
+
+void command_exit_on_signal(enum exit_status status)
+{
+    status_on_signal = (sig_atomic_t)status;
+    install(exit_now);
+}
+
+static void request_cancellation(int number)
+{
+    (void)number;
+    cancellation_request(&cancellation);
+}
+
+struct cancellation *command_cancel_on_signal(struct error *error)
+{
+    static bool is_open;
+    if (!is_open && !cancellation_open(&cancellation, error))
+        return NULL;
+    is_open = true;
+    install(request_cancellation);
+    return &cancellation;
+}
+
+void tcp_run(struct tcp *tcp, struct machine *machine)
+{
+    struct error error;
+    struct cancellation *on_signal = command_cancel_on_signal(&error);
+    if (on_signal == NULL || !tcp_drive(tcp, machine, on_signal, &error))
+        machine_fail(machine, &error);
+}

@@ -1,0 +1,22 @@
+/* What the program does on SIGINT and SIGTERM. The library installs no handlers. */
+#ifndef CURVET_CLI_SIGNALS_H
+#define CURVET_CLI_SIGNALS_H
+
+#include "cli/exit_status.h"
+#include "common/base/cancellation.h"
+
+struct machine;
+struct tcp;
+
+/* From now on, a signal ends the program at once with this status. For times when there is nothing
+ * to save, such as while loading. */
+void command_exit_on_signal(enum exit_status status);
+
+/* From now on, a signal is a request on the cancellation that this returns, which lasts until the
+ * program exits. NULL on failure. */
+struct cancellation *command_cancel_on_signal(struct error *error);
+
+/* tcp_drive, with each signal as an interrupt. The outcome is the machine's. */
+void tcp_run(struct tcp *tcp, struct machine *machine);
+
+#endif
