@@ -87,7 +87,7 @@ static void write_row(const struct prediction *job, size_t row, FILE *stream)
     fputc('\n', stream);
 }
 
-/* To standard output, or to the log where the predictions have taken that. */
+/* Prints a metric to `log`, or to standard output if that is NULL. */
 static void report(const struct log *log, const char *name, double value, const char *note)
 {
     if (isnan(value))

@@ -8,6 +8,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    MOST_COMPARED_PATHS = 1000, /* checking for a repeated file takes quadratic time */
+    NAME_SUFFIX_BYTES = 23,     /* kept free in a name, for a suffix such as a part number */
+};
+
 #define FIELD(name) offsetof(struct site_flags, name)
 
 const struct option_spec site_specs[] = {
@@ -32,7 +37,8 @@ static const struct {
     {"JOB_COMPLETION_INDEX", "JOB_COMPLETIONS"},
 };
 
-static bool read_schedule(const char *given_size, char *text, size_t size, struct error *error)
+static bool read_scheduler_rank(const char *given_size, char *text, size_t size,
+                                struct error *error)
 {
     for (size_t i = 0; i < sizeof schedulers / sizeof *schedulers; i++) {
         const char *rank = getenv(schedulers[i].rank);
@@ -57,7 +63,7 @@ static bool parse_shard(struct site_flags *flags, struct error *error)
     snprintf(text, sizeof text, "%s", flags->shard);
     flags->scheduled = strcmp(text, "auto") == 0 || strncmp(text, "auto/", 5) == 0;
     if (flags->scheduled &&
-        !read_schedule(text[4] == '/' ? flags->shard + 5 : NULL, text, sizeof text, error))
+        !read_scheduler_rank(text[4] == '/' ? flags->shard + 5 : NULL, text, sizeof text, error))
         return false;
     char *parts = text;
     const char *part = strsep(&parts, "/");
@@ -75,7 +81,7 @@ bool load_shard(const struct shard_source *source, struct team *team, struct inv
     const double began = system_now();
     char what[300] = "";
     for (size_t i = 0; i < source->path_count; i++)
-        for (size_t k = 0; k < i && source->path_count < 1000; k++)
+        for (size_t k = 0; k < i && source->path_count < MOST_COMPARED_PATHS; k++)
             if (file_same(source->paths[i], source->paths[k]))
                 return error_input(&call->error, "%s is given twice", source->paths[i]);
     if (!shard_load(source, team, &call->log, shard, &call->error))
@@ -114,7 +120,7 @@ void site_flags_release(struct site_flags *flags)
 
 void name_from_path(const char *path, char name[LIMIT_NAME_BYTES + 1])
 {
-    const size_t most = LIMIT_NAME_BYTES - 23;
+    const size_t most = LIMIT_NAME_BYTES - NAME_SUFFIX_BYTES;
     const char *slash = strrchr(path, '/');
     path = slash != NULL ? slash + 1 : path;
     path += strlen(path) > most ? strlen(path) - most : 0;

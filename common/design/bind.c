@@ -1,24 +1,25 @@
-/* Lays a shard's rows out by a schema, in place where they already lie right. The errors here go
- * to the server, so they give a row's place and never its values. */
+/* The table's arrays are used in place when they already match the schema, and copied otherwise.
+ * Errors here go to the server, so they give a row's file and line but never its values. */
 #include "common/design/bind.h"
 
 #include "common/base/text.h"
 #include "common/table/number.h"
 #include "common/table/table.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
 struct binding {
     struct shard *shard;
     const struct schema *schema;
-    bool unseen; /* the schema need not cover the rows */
+    bool predicting; /* the schema need not cover the rows */
     const struct log *log;
     struct dataset *dataset;
     struct error *error;
 };
 
-static bool misfit(struct binding *binding, const char *what)
+static bool schema_mismatch(struct binding *binding, const char *what)
 {
     return error_input(binding->error, "the fit's %s do not match this data", what);
 }
@@ -26,27 +27,28 @@ static bool misfit(struct binding *binding, const char *what)
 static bool bind_numbers(struct binding *binding, struct label_spec labels)
 {
     struct shard *shard = binding->shard;
-    const bool words = shard->table->label_column.levels.count > 0;
+    const bool text_labels = shard->table->label_column.levels.count > 0;
     const double *label = binding->dataset->y = shard->table->label + shard->first;
     double *y = NULL;
-    if (binding->unseen &&
+    if (binding->predicting &&
         (binding->dataset->y = y = POOL_NEW(&shard->bound, double, shard->rows)) == NULL)
         return error_no_memory(binding->error);
     for (size_t i = 0; i < shard->rows; i++) {
-        const bool suits = !words && (labels.kind == LABELS_REAL || label[i] > 0 ||
-                                      (label[i] == 0 && labels.kind == LABELS_NONNEGATIVE));
+        const bool valid = !text_labels && (labels.kind == LABELS_REAL || label[i] > 0 ||
+                                            (label[i] == 0 && labels.kind == LABELS_NONNEGATIVE));
         if (y != NULL) {
-            y[i] = suits ? label[i] : NAN;
-        } else if (!suits) {
+            y[i] = valid ? label[i] : NAN;
+        } else if (!valid) {
             error_format(binding->error, ERROR_INPUT, "the label is %s, but --loss %s needs %s",
-                         words           ? "a category"
+                         text_labels     ? "a category"
                          : label[i] == 0 ? "zero"
                                          : "negative",
                          labels.loss_name,
-                         words                            ? "numbers"
+                         text_labels                      ? "numbers"
                          : labels.kind == LABELS_POSITIVE ? "labels above 0"
                                                           : "labels of 0 or more");
-            return table_blame(table_find_place(shard->table, shard->first + i), binding->error);
+            return table_locate_error(table_find_location(shard->table, shard->first + i),
+                                      binding->error);
         }
     }
     return true;
@@ -56,18 +58,20 @@ static bool bind_numbers(struct binding *binding, struct label_spec labels)
 static double class_value(const struct table *table, const struct names *classes, bool two,
                           double label)
 {
-    const struct names *words = &table->label_column.levels;
+    const struct names *text_labels = &table->label_column.levels;
     if (isnan(label))
         return NAN;
-    const size_t k = words->count > 0 ? names_match(classes, words->items[(size_t)label], two)
-                                      : names_find(classes, text_number(label).text);
+    const size_t k = text_labels->count > 0
+                         ? names_match(classes, text_labels->items[(size_t)label], two)
+                         : names_find(classes, text_number(label).text);
     return k == NAMES_ABSENT ? NAN : two ? 2 * (double)k - 1 : (double)k;
 }
 
 static bool bind_classes(struct binding *binding, struct label_spec labels)
 {
+    /* A direct-mapped cache spares formatting each label to look it up. */
     enum {
-        CACHE_BITS = 11
+        CACHE_BITS = 11 /* twice LIMIT_CLASSES, so that collisions are few */
     };
     struct {
         double label, y;
@@ -82,15 +86,16 @@ static bool bind_classes(struct binding *binding, struct label_spec labels)
     if (!ok)
         error_format(binding->error, ERROR_RUNTIME, "out of memory");
     for (size_t i = 0; ok && i < shard->rows; i++) {
-        const size_t at = table_mix(0, 0, label[i]) >> (64 - CACHE_BITS);
+        const size_t at = table_hash_add(0, 0, label[i]) >> (64 - CACHE_BITS);
         if (cache[at].label != label[i]) {
             cache[at].label = label[i];
             cache[at].y = class_value(shard->table, &classes, labels.kind == LABELS_TWO, label[i]);
         }
         y[i] = cache[at].y;
-        if (isnan(y[i]) && !binding->unseen) {
+        if (isnan(y[i]) && !binding->predicting) {
             error_format(binding->error, ERROR_INPUT, "the label is not one of the fit's classes");
-            ok = table_blame(table_find_place(shard->table, shard->first + i), binding->error);
+            ok = table_locate_error(table_find_location(shard->table, shard->first + i),
+                                    binding->error);
         }
     }
     names_release(&classes);
@@ -98,20 +103,20 @@ static bool bind_classes(struct binding *binding, struct label_spec labels)
     return ok;
 }
 
-/* A copy of the rows in the making: dense if `index` is NULL. */
-struct builder {
+/* A copy of the rows being built: dense if `index` is NULL. */
+struct matrix_builder {
     size_t columns, used;
     size_t *start;
     uint32_t *index;
     double *value;
 };
 
-static bool begin_copy(struct binding *binding, size_t entries, struct builder *copy)
+static bool begin_copy(struct binding *binding, size_t entries, struct matrix_builder *copy)
 {
     struct pool *pool = &binding->shard->bound;
     struct matrix *x = &binding->dataset->x;
-    const bool dense = 3 * entries >= 2 * x->rows * x->columns;
-    *copy = (struct builder){.columns = x->columns};
+    const bool dense = table_prefers_dense(entries, x->rows * x->columns);
+    *copy = (struct matrix_builder){.columns = x->columns};
     x->value = copy->value = POOL_NEW(pool, double, dense ? x->rows * x->columns : entries);
     if (!dense) {
         x->start = copy->start = POOL_NEW(pool, size_t, x->rows + 1);
@@ -121,8 +126,9 @@ static bool begin_copy(struct binding *binding, size_t entries, struct builder *
 }
 
 /* In a row, columns come in ascending order. */
-static void put(struct builder *copy, size_t row, size_t column, double value)
+static void put_entry(struct matrix_builder *copy, size_t row, size_t column, double value)
 {
+    assert(column < copy->columns);
     if (copy->index == NULL) {
         copy->value[row * copy->columns + column] = value;
     } else if (value != 0) {
@@ -131,19 +137,19 @@ static void put(struct builder *copy, size_t row, size_t column, double value)
     }
 }
 
-static void end_row(struct builder *copy, size_t row)
+static void end_row(struct matrix_builder *copy, size_t row)
 {
     if (copy->start != NULL)
         copy->start[row + 1] = copy->used;
 }
 
-static bool copy_indexed(struct binding *binding)
+static bool copy_libsvm(struct binding *binding)
 {
     const struct shard *shard = binding->shard;
     const struct table *table = shard->table;
     const bool dense = table->layout == TABLE_DENSE;
     const size_t *start = dense ? NULL : table->start + shard->first;
-    struct builder copy;
+    struct matrix_builder copy;
     if (!begin_copy(binding, dense ? shard->rows * table->width : start[shard->rows] - start[0],
                     &copy))
         return false;
@@ -156,7 +162,7 @@ static bool copy_indexed(struct binding *binding)
             const uint32_t column = index - binding->schema->index_base;
             const double value = table->layout == TABLE_PATTERN ? 1 : table->value[k];
             if (column < copy.columns)
-                put(&copy, i, column, value);
+                put_entry(&copy, i, column, value);
             else
                 unknown += value != 0;
         }
@@ -173,7 +179,7 @@ static bool copy_indexed(struct binding *binding)
     return true;
 }
 
-static bool bind_indexed(struct binding *binding)
+static bool bind_libsvm(struct binding *binding)
 {
     struct shard *shard = binding->shard;
     const struct table *table = shard->table;
@@ -182,10 +188,10 @@ static bool bind_indexed(struct binding *binding)
     const bool covered =
         shard->summary.index_end <= x->columns + base && !(shard->summary.index_zero && base > 0);
     if (!covered)
-        return binding->unseen ? copy_indexed(binding) : misfit(binding, "indices");
+        return binding->predicting ? copy_libsvm(binding) : schema_mismatch(binding, "indices");
     if (table->layout == TABLE_DENSE) {
         if (table->first_index != base || table->width != x->columns)
-            return copy_indexed(binding);
+            return copy_libsvm(binding);
         x->value = table->value + shard->first * table->width;
         return true;
     }
@@ -200,7 +206,7 @@ static bool bind_indexed(struct binding *binding)
 }
 
 /* How one of the schema's columns is made from the table. */
-struct route {
+struct column_map {
     size_t source, feature;
     size_t *level;  /* for each of the table's levels, the schema's; NULL for numbers */
     size_t skipped; /* 1 if the first level is the reference */
@@ -208,24 +214,24 @@ struct route {
     const char *example;
 };
 
-static bool route_levels(struct binding *binding, const struct column *column, struct route *route)
+static bool map_levels(struct binding *binding, const struct column *column, struct column_map *map)
 {
-    const struct names *own = &binding->shard->table->columns[route->source].levels;
+    const struct names *own = &binding->shard->table->columns[map->source].levels;
     if ((own->count > 0) != (column->n_levels > 0))
-        return misfit(binding, "kinds of column");
+        return schema_mismatch(binding, "kinds of column");
     if (own->count == 0)
         return true;
     struct names levels = {0};
-    route->skipped = column->reference != 0;
-    route->level = POOL_NEW(&binding->shard->bound, size_t, own->count);
-    const bool ok = names_add_all(&levels, column->levels, column->n_levels) && route->level;
+    map->skipped = column->reference != 0;
+    map->level = POOL_NEW(&binding->shard->bound, size_t, own->count);
+    const bool ok = names_add_all(&levels, column->levels, column->n_levels) && map->level;
     for (size_t i = 0; ok && i < own->count; i++)
-        route->level[i] = names_match(&levels, own->items[i], false);
+        map->level[i] = names_match(&levels, own->items[i], false);
     names_release(&levels);
     return ok || error_no_memory(binding->error);
 }
 
-static bool route_columns(struct binding *binding, struct route *routes)
+static bool map_columns(struct binding *binding, struct column_map *maps)
 {
     const struct table *table = binding->shard->table;
     const struct schema *schema = binding->schema;
@@ -234,74 +240,73 @@ static bool route_columns(struct binding *binding, struct route *routes)
         names_add(&own, table->columns[j].name, NULL);
     bool ok = !own.failed || error_no_memory(binding->error);
     for (size_t j = 0, feature = 0; ok && j < schema->n_columns; j++) {
-        routes[j].source = names_find(&own, schema->columns[j].name);
-        routes[j].feature = feature;
+        maps[j].source = names_find(&own, schema->columns[j].name);
+        maps[j].feature = feature;
         feature += schema_column_width(&schema->columns[j]);
-        ok = routes[j].source != NAMES_ABSENT
-                 ? route_levels(binding, &schema->columns[j], &routes[j])
-                 : misfit(binding, "columns");
+        ok = maps[j].source != NAMES_ABSENT ? map_levels(binding, &schema->columns[j], &maps[j])
+                                            : schema_mismatch(binding, "columns");
     }
     names_release(&own);
     return ok;
 }
 
-static void copy_named_row(const struct shard *shard, size_t row, struct route *routes,
-                           struct builder *copy)
+static void copy_csv_row(const struct shard *shard, size_t row, struct column_map *maps,
+                         struct matrix_builder *copy)
 {
     const struct table *table = shard->table;
     const double *cells = table->value + (shard->first + row) * table->width;
-    for (struct route *route = routes; route < routes + table->width; route++) {
-        const double cell = cells[route->source];
-        if (route->level == NULL) {
-            put(copy, row, route->feature, cell);
+    for (struct column_map *map = maps; map < maps + table->width; map++) {
+        const double cell = cells[map->source];
+        if (map->level == NULL) {
+            put_entry(copy, row, map->feature, cell);
             continue;
         }
-        const size_t level = route->level[(size_t)cell];
-        if (level == NAMES_ABSENT && route->unknown++ == 0)
-            route->example = table->columns[route->source].levels.items[(size_t)cell];
-        if (level != NAMES_ABSENT && level >= route->skipped)
-            put(copy, row, route->feature + level - route->skipped, 1);
+        const size_t level = map->level[(size_t)cell];
+        if (level == NAMES_ABSENT && map->unknown++ == 0)
+            map->example = table->columns[map->source].levels.items[(size_t)cell];
+        if (level != NAMES_ABSENT && level >= map->skipped)
+            put_entry(copy, row, map->feature + level - map->skipped, 1);
     }
     end_row(copy, row);
 }
 
-static bool bind_named(struct binding *binding)
+static bool bind_csv(struct binding *binding)
 {
     struct shard *shard = binding->shard;
     const struct table *table = shard->table;
     if (binding->schema->n_columns != table->width)
-        return misfit(binding, "columns");
-    struct route *routes = POOL_NEW(&shard->bound, struct route, table->width);
-    if (!pool_check(&shard->bound, binding->error) || !route_columns(binding, routes))
+        return schema_mismatch(binding, "columns");
+    struct column_map *maps = POOL_NEW(&shard->bound, struct column_map, table->width);
+    if (!pool_check(&shard->bound, binding->error) || !map_columns(binding, maps))
         return false;
     bool in_place = true;
     for (size_t j = 0; j < table->width; j++)
-        in_place &= routes[j].source == j && routes[j].level == NULL;
+        in_place &= maps[j].source == j && maps[j].level == NULL;
     if (in_place) {
         binding->dataset->x.value = table->value + shard->first * table->width;
         return true;
     }
-    struct builder copy;
+    struct matrix_builder copy;
     if (!begin_copy(binding, shard->rows * table->width, &copy))
         return false;
     for (size_t i = 0; i < shard->rows; i++)
-        copy_named_row(shard, i, routes, &copy);
+        copy_csv_row(shard, i, maps, &copy);
     for (size_t j = 0; j < table->width; j++) {
         const char *name = binding->schema->columns[j].name;
-        if (routes[j].unknown > 0 && !binding->unseen)
-            return misfit(binding, "levels");
-        if (routes[j].unknown > 0)
+        if (maps[j].unknown > 0 && !binding->predicting)
+            return schema_mismatch(binding, "levels");
+        if (maps[j].unknown > 0)
             log_event(binding->log, LOG_WARNING, "unseen-levels",
-                      LOG_FIELDS(LOG_TEXT("column", name), LOG_NUMBER("rows", routes[j].unknown)),
+                      LOG_FIELDS(LOG_TEXT("column", name), LOG_NUMBER("rows", maps[j].unknown)),
                       "column \"%s\": %s row%s an unseen level, such as \"%s\", which counts as %s",
-                      name, text_count(routes[j].unknown).text,
-                      routes[j].unknown == 1 ? " has" : "s have", routes[j].example,
-                      routes[j].skipped ? "the reference level" : "none of the levels");
+                      name, text_count(maps[j].unknown).text,
+                      maps[j].unknown == 1 ? " has" : "s have", maps[j].example,
+                      maps[j].skipped ? "the reference level" : "none of the levels");
     }
     return true;
 }
 
-static bool bind(struct binding *binding, struct label_spec labels)
+static bool bind_rows(struct binding *binding, struct label_spec labels)
 {
     struct shard *shard = binding->shard;
     const struct table *table = shard->table;
@@ -315,24 +320,24 @@ static bool bind(struct binding *binding, struct label_spec labels)
         return pool_check(&shard->bound, binding->error);
     }
     if (table->csv != (binding->schema->roles != NULL))
-        return misfit(binding, "columns");
+        return schema_mismatch(binding, "columns");
     dataset->weight = table->weight != NULL ? table->weight + shard->first : NULL;
     dataset->offset = table->offset != NULL ? table->offset + shard->first : NULL;
     return (labels_are_classes(labels.kind) ? bind_classes(binding, labels)
                                             : bind_numbers(binding, labels)) &&
-           (table->csv ? bind_named(binding) : bind_indexed(binding));
+           (table->csv ? bind_csv(binding) : bind_libsvm(binding));
 }
 
 bool bind_for_fit(struct shard *shard, const struct schema *schema, struct label_spec labels,
                   struct dataset *dataset, struct error *error)
 {
-    return bind(&(struct binding){shard, schema, false, NULL, dataset, error}, labels);
+    return bind_rows(&(struct binding){shard, schema, false, NULL, dataset, error}, labels);
 }
 
 bool bind_for_prediction(struct shard *shard, const struct schema *schema, struct label_spec labels,
                          const struct log *log, struct dataset *dataset, struct error *error)
 {
-    return bind(&(struct binding){shard, schema, true, log, dataset, error}, labels);
+    return bind_rows(&(struct binding){shard, schema, true, log, dataset, error}, labels);
 }
 
 struct shard_expected bind_expected_columns(const struct schema *schema)

@@ -4,9 +4,19 @@
 #include "common/base/text.h"
 #include "common/table/names.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+enum {
+    /* A pooled text column looks like an identifier if most rows have a level of their own, or,
+     * with only a few levels, if every row has. Below that, the data is too small to tell. */
+    IDENTIFIER_MANY_LEVELS = 10,
+    IDENTIFIER_LEAST_LEVELS = 5,
+    MOST_SITES_LISTED = 16,          /* one by one, in a message that must fit struct error */
+    MOST_CHANCE_DUPLICATE_ROWS = 10, /* two sites this small may hold equal rows by chance */
+};
 
 struct merger {
     struct schema_site *sites; /* those with rows */
@@ -20,21 +30,23 @@ struct merger {
 };
 
 /* The set as a sorted list that borrows its names; NULL if memory ran out. */
-static char **sorted_list(const struct names *set, bool fold, struct pool *pool, size_t *count)
+static char **sorted_list(const struct names *set, bool ignore_case, struct pool *pool,
+                          size_t *count)
 {
     char **list = set->failed ? NULL : POOL_NEW(pool, char *, set->count);
     for (size_t i = 0; list != NULL && i < set->count; i++)
         list[i] = set->items[i];
-    *count = list != NULL ? names_sort(list, set->count, fold) : 0;
+    *count = list != NULL ? names_sort(list, set->count, ignore_case) : 0;
     return list;
 }
 
-/* The set as the schema keeps it. Names that differ only in letter case stay apart, aloud. */
-static bool keep_list(struct merger *merger, const struct names *set, bool fold, const char *what,
-                      char ***list, size_t *count)
+/* Copies the set, sorted, into the schema's pool. Warns if names that differ only in letter case
+ * are kept apart. */
+static bool store_sorted(struct merger *merger, const struct names *set, bool ignore_case,
+                         const char *what, char ***list, size_t *count)
 {
     size_t folded;
-    *list = sorted_list(set, fold, merger->pool, count);
+    *list = sorted_list(set, ignore_case, merger->pool, count);
     if (*list == NULL || sorted_list(set, true, &merger->scratch, &folded) == NULL)
         return error_no_memory(merger->error);
     if (folded < *count)
@@ -53,7 +65,8 @@ static bool same_labels(const struct summary *a, const struct summary *b)
     return same;
 }
 
-/* Names every site and its labels; among many sites, one for each set of labels. */
+/* Reports the wrong number of classes, listing each site's labels. With many sites, lists one site
+ * for each distinct set of labels. */
 static bool wrong_classes(struct merger *merger, size_t found)
 {
     char text[1500] = "";
@@ -61,7 +74,8 @@ static bool wrong_classes(struct merger *merger, size_t found)
         const struct summary *summary = merger->sites[i].summary;
         size_t alike = 0;
         bool first = true;
-        for (size_t other = 0; merger->count > 16 && first && other < merger->count; other++) {
+        for (size_t other = 0; merger->count > MOST_SITES_LISTED && first && other < merger->count;
+             other++) {
             const bool same = other != i && same_labels(summary, merger->sites[other].summary);
             first = !same || other > i;
             alike += same;
@@ -115,8 +129,8 @@ static bool merge_classes(struct merger *merger)
     /* "Spam", "spam" and "ham" can only mean two classes. */
     if (ok && two && labels.count > 2)
         sorted_list(&labels, true, &merger->scratch, &folded);
-    ok = ok &&
-         keep_list(merger, &labels, folded == 2, "the label", &schema->classes, &schema->n_classes);
+    ok = ok && store_sorted(merger, &labels, folded == 2, "the label", &schema->classes,
+                            &schema->n_classes);
     names_release(&labels);
     if (ok && (schema->n_classes < 2 || schema->n_classes > (two ? 2 : LIMIT_CLASSES)))
         return wrong_classes(merger, schema->n_classes);
@@ -145,7 +159,7 @@ static bool lacks_column(struct merger *merger, size_t lacking, size_t having, c
                        merger->sites[lacking].name, name, merger->sites[having].name);
 }
 
-/* Fills matched[j * sites + i] with site i's column of the name of the first site's j-th. */
+/* Sets matched[j * sites + i] to site i's column that is named like the first site's j-th. */
 static bool match_columns(struct merger *merger, const struct column **matched)
 {
     const struct summary *first = merger->sites[0].summary;
@@ -198,8 +212,9 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
             names_add(&levels, at_site[i]->levels[k], NULL);
     }
     const size_t count = levels.count;
-    const bool unique =
-        count >= 10 ? 2 * count > merger->rows : count >= 5 && count == merger->rows;
+    const bool unique = count >= IDENTIFIER_MANY_LEVELS
+                            ? 2 * count > merger->rows
+                            : count >= IDENTIFIER_LEAST_LEVELS && count == merger->rows;
     bool ok = true;
     if (count > TABLE_MOST_LEVELS || (unique && !declared))
         ok = error_input(merger->error,
@@ -207,7 +222,8 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
                          "leave it out with --ignore%s",
                          column->name, count, merger->rows,
                          count > TABLE_MOST_LEVELS ? "" : ", or keep it with --categorical");
-    ok = ok && keep_list(merger, &levels, false, column->name, &column->levels, &column->n_levels);
+    ok = ok &&
+         store_sorted(merger, &levels, false, column->name, &column->levels, &column->n_levels);
     names_release(&levels);
     return ok;
 }
@@ -238,7 +254,7 @@ static bool merge_roles(struct merger *merger)
     return pool_check(merger->pool, merger->error);
 }
 
-/* Sites may share an --ignore list with columns that only some have. One that none has is a slip,
+/* Sites may share an --ignore list with columns that only some have. One that none has is a typo,
  * which would leave the intended column in the model. */
 static bool check_ignored(struct merger *merger)
 {
@@ -273,6 +289,7 @@ static bool name_features(struct merger *merger, size_t features)
             schema->feature_names[schema->n_feature_names++] =
                 pool_format(merger->pool, "%s=%s", column->name, column->levels[k]);
     }
+    assert(merger->pool->failed || schema->n_feature_names == features);
     return pool_check(merger->pool, merger->error);
 }
 
@@ -289,7 +306,7 @@ static bool merge_columns(struct merger *merger)
         !check_ignored(merger) || !match_columns(merger, matched) || !merge_roles(merger))
         return false;
     /* Without an intercept, all the levels of the first text column stand in for one, as in R. */
-    bool constant = merger->options->intercept;
+    bool has_constant = merger->options->intercept;
     size_t features = 0;
     for (size_t j = 0; j < count; j++) {
         struct column *column = &schema->columns[schema->n_columns++];
@@ -297,8 +314,9 @@ static bool merge_columns(struct merger *merger)
         if (!pool_check(merger->pool, merger->error) ||
             !merge_column(merger, matched + j * merger->count, column))
             return false;
-        column->reference = column->n_levels > 0 && merger->options->reference_levels && constant;
-        constant |= column->n_levels > 0;
+        column->reference =
+            column->n_levels > 0 && merger->options->reference_levels && has_constant;
+        has_constant |= column->n_levels > 0;
         features += schema_column_width(column);
     }
     return name_features(merger, features);
@@ -331,15 +349,16 @@ static size_t count_holders(const struct schema_site *sites, size_t count, uint3
     return holders;
 }
 
-/* Each could be meant, so they are only warnings. Several files may be cut alike, so it is enough
- * that each part has as many holders as the next. */
+/* Warns of sites with identical rows, and of gaps among the parts of --shard I/N. Either may be
+ * intended, so neither is an error. Several files may be split the same way, so the test for gaps
+ * is only that each part is held by as many sites as the next. */
 static void warn_of_overlap(const struct schema_site *sites, size_t count, const struct log *log)
 {
     bool repeated = false;
     bool uneven = false;
     for (size_t i = 0; i < count; i++) {
         const struct summary *own = sites[i].summary;
-        for (size_t k = 0; k < i && own->rows > 10 && !repeated; k++)
+        for (size_t k = 0; k < i && own->rows > MOST_CHANCE_DUPLICATE_ROWS && !repeated; k++)
             if ((repeated = sites[k].summary->rows == own->rows &&
                             sites[k].summary->fingerprint == own->fingerprint))
                 log_warning(log, "duplicate",

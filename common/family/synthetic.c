@@ -9,6 +9,18 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Standard deviations of the true scores. Classes are then clearly but not perfectly separated, and
+ * means under a log link stay within a small factor of each other. */
+#define CLASS_SCORE_SD 3.0
+#define LINEAR_SCORE_SD 1.0
+#define LOG_SCORE_SD 0.5
+#define TRUE_INTERCEPT 0.5 /* not 0, so that a fit without an intercept is visibly worse */
+
+enum {
+    LEAST_LABEL_DIGITS = 6,  /* so that a small --digits does not round counts or class numbers */
+    PROGRESS_ROWS = 1 << 15, /* between redraws of the progress bar, which are then negligible */
+};
+
 struct generator {
     const struct synthetic *recipe;
     size_t outputs;
@@ -26,7 +38,7 @@ struct generator {
 };
 
 /* Nearly normal, with mean 0 and variance 1, for the price of one draw: a sum of four uniforms. */
-static double bell(struct random *random)
+static double approximate_normal(struct random *random)
 {
     const uint64_t bits = random_bits(random);
     const uint64_t halves = (bits & 0x0000ffff0000ffffU) + (bits >> 16 & 0x0000ffff0000ffffU);
@@ -34,13 +46,13 @@ static double bell(struct random *random)
 }
 
 /* Scales the coefficients so that scores have a spread that suits the loss. */
-static void choose_truth(struct generator *generator)
+static void draw_true_coefficients(struct generator *generator)
 {
     const struct synthetic *recipe = generator->recipe;
     struct random random = random_seeded(recipe->seed, 0);
-    const double spread = loss_has_classes(recipe->loss)        ? 3
-                          : recipe->loss->labels == LABELS_REAL ? 1
-                                                                : 0.5;
+    const double score_sd = loss_has_classes(recipe->loss)        ? CLASS_SCORE_SD
+                            : recipe->loss->labels == LABELS_REAL ? LINEAR_SCORE_SD
+                                                                  : LOG_SCORE_SD;
     for (size_t k = 0; k < generator->outputs; k++) {
         double *theta = generator->theta + k;
         double variance = 0;
@@ -51,7 +63,8 @@ static void choose_truth(struct generator *generator)
             earlier = (earlier + drawn) * recipe->correlation;
         }
         for (size_t j = 0; j < recipe->features; j++)
-            theta[j * generator->outputs] *= recipe->entries > 0 ? spread : spread / sqrt(variance);
+            theta[j * generator->outputs] *=
+                recipe->entries > 0 ? score_sd : score_sd / sqrt(variance);
     }
     for (size_t j = 0; j < recipe->features; j++)
         generator->column[j] = generator->index[j] = (uint32_t)j;
@@ -64,11 +77,12 @@ static void choose_truth(struct generator *generator)
 static void draw_dense(struct generator *generator)
 {
     const double rho = generator->recipe->correlation;
-    const double fresh = sqrt(1 - rho * rho);
+    const double innovation_sd = sqrt(1 - rho * rho);
     generator->count = generator->recipe->features;
-    generator->value[0] = bell(&generator->random);
+    generator->value[0] = approximate_normal(&generator->random);
     for (size_t j = 1; j < generator->count; j++)
-        generator->value[j] = rho * generator->value[j - 1] + fresh * bell(&generator->random);
+        generator->value[j] =
+            rho * generator->value[j - 1] + innovation_sd * approximate_normal(&generator->random);
 }
 
 static int ascending(const void *first, const void *second)
@@ -110,7 +124,7 @@ static double draw_label(struct generator *generator)
 {
     struct random *random = &generator->random;
     const struct loss *loss = generator->recipe->loss;
-    const double score = generator->score[0] + 0.5;
+    const double score = generator->score[0] + TRUE_INTERCEPT;
     size_t found = 0;
     switch (loss->labels) {
     case LABELS_TWO:
@@ -145,8 +159,8 @@ static void write_row(struct generator *generator, FILE *stream)
             generator->score[output] +=
                 generator->value[j] * generator->theta[j * generator->outputs + output];
     }
-    char *at =
-        number_print_rounded(generator->line, draw_label(generator), digits < 6 ? 6 : digits);
+    char *at = number_print_rounded(generator->line, draw_label(generator),
+                                    digits < LEAST_LABEL_DIGITS ? LEAST_LABEL_DIGITS : digits);
     for (size_t k = 0; k < (recipe->csv ? recipe->features : generator->count); k++) {
         const size_t j = recipe->csv ? k : generator->index[k];
         *at++ = recipe->csv ? ',' : ' ';
@@ -175,7 +189,7 @@ static void write_rows(struct generator *generator, FILE *stream, const struct l
         else
             draw_dense(generator);
         write_row(generator, stream);
-        if (i % 0x8000 == 0x7fff)
+        if ((i + 1) % PROGRESS_ROWS == 0)
             log_bar(log, (double)i / (double)recipe->rows, "writing rows");
     }
     log_bar(log, 1, "written");
@@ -205,7 +219,7 @@ bool synthetic_write(const struct synthetic *recipe, FILE *stream, const struct 
     };
     const bool ok = pool_check(&pool, error);
     if (ok) {
-        choose_truth(&generator);
+        draw_true_coefficients(&generator);
         write_rows(&generator, stream, log);
     }
     pool_release(&pool);

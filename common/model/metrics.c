@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -9,6 +10,7 @@ void metrics_score(const struct model *model, const struct dataset *data, double
 {
     const struct matrix *x = &data->x;
     const size_t outputs = model->outputs;
+    assert(x->columns == model->schema->features);
     for (size_t i = 0; i < x->rows; i++, scores += outputs) {
         for (size_t k = 0; k < outputs; k++)
             scores[k] = (model->intercept ? model->theta[x->columns * outputs + k] : 0) +
@@ -89,11 +91,12 @@ static bool measure_auc(const struct dataset *data, const double *scores, double
 
 static double row_loss(const struct model *model, double y, const double *scores)
 {
+    assert(model->outputs <= LIMIT_CLASSES);
     double value;
-    double slope[LIMIT_CLASSES];
-    double curve[LIMIT_CLASSES];
+    double gradient[LIMIT_CLASSES];
+    double hessian[LIMIT_CLASSES];
     model->loss->evaluate(
-        &(struct loss_batch){1, model->outputs, &y, scores, &value, slope, curve});
+        &(struct loss_batch){1, model->outputs, &y, scores, &value, gradient, hessian});
     return value;
 }
 
@@ -102,7 +105,7 @@ static void measure_classes(const struct model *model, const struct dataset *dat
 {
     double probabilities[LIMIT_CLASSES];
     double total = 0;
-    double right = 0;
+    double correct_weight = 0;
     double loss = 0;
     for (size_t i = 0; i < data->x.rows; i++, scores += model->outputs) {
         const double y = data->y[i];
@@ -113,10 +116,10 @@ static void measure_classes(const struct model *model, const struct dataset *dat
         metrics->rows++;
         metrics->correct += correct;
         total += weight_of(data, i);
-        right += weight_of(data, i) * correct;
+        correct_weight += weight_of(data, i) * correct;
         loss += weight_of(data, i) * row_loss(model, y, scores);
     }
-    metrics->accuracy = right / total;
+    metrics->accuracy = correct_weight / total;
     metrics->log_loss = loss / total;
 }
 
@@ -126,27 +129,27 @@ static void measure_numbers(const struct model *model, const struct dataset *dat
     const struct loss *loss = model->loss;
     double total = 0;
     double mean = 0;
-    double spread = 0;
-    double squares = 0;
-    double excess = 0;
+    double total_squares = 0;
+    double residual_squares = 0;
+    double half_deviance = 0;
     for (size_t i = 0; i < data->x.rows; i++) {
         const double y = data->y[i];
         const double weight = weight_of(data, i);
         metrics->rows += isnan(y) ? 0 : 1;
         if (isnan(y) || weight == 0)
             continue;
-        /* West's update keeps the spread accurate for labels far from 0. */
-        const double gap = y - mean;
+        /* West's update keeps the total sum of squares accurate for labels far from 0. */
+        const double deviation = y - mean;
         total += weight;
-        mean += gap * (weight / total);
-        spread += weight * gap * (y - mean);
-        squares += weight * pow(y - loss->mean(scores[i]), 2);
+        mean += deviation * (weight / total);
+        total_squares += weight * deviation * (y - mean);
+        residual_squares += weight * pow(y - loss->mean(scores[i]), 2);
         if (loss->saturated != NULL)
-            excess += weight * (row_loss(model, y, &scores[i]) - loss->saturated(y));
+            half_deviance += weight * (row_loss(model, y, &scores[i]) - loss->saturated(y));
     }
-    metrics->rmse = sqrt(squares / total);
-    metrics->r2 = spread > 0 ? 1 - squares / spread : NAN;
-    metrics->deviance = loss->saturated != NULL ? 2 * excess / total : NAN;
+    metrics->rmse = sqrt(residual_squares / total);
+    metrics->r2 = total_squares > 0 ? 1 - residual_squares / total_squares : NAN;
+    metrics->deviance = loss->saturated != NULL ? 2 * half_deviance / total : NAN;
 }
 
 bool metrics_measure(const struct model *model, const struct dataset *data, const double *scores,

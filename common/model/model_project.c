@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-/* For each output, the model's, or NAMES_ABSENT. */
+/* The model's output for the same class as the schema's `output`, or NAMES_ABSENT. */
 static size_t match_output(const struct model *model, const struct schema *schema, size_t output)
 {
     if (model->loss->labels != LABELS_MANY)
@@ -15,7 +15,8 @@ static size_t match_output(const struct model *model, const struct schema *schem
     return NAMES_ABSENT;
 }
 
-/* For each feature, then the intercept, the model's, or NAMES_ABSENT. */
+/* Sets source[j] to the model's feature that matches the schema's feature j, or to NAMES_ABSENT.
+ * The intercept comes last. */
 static bool match_features(const struct model *model, const struct schema *schema, size_t *source,
                            struct error *error)
 {

@@ -10,8 +10,8 @@
 #include <string.h>
 
 enum {
-    NAME_CAPACITY = 2 * TABLE_MOST_NAME_BYTES + 2,
-    WIDEST_NAME = 40,
+    NAME_CAPACITY = 2 * TABLE_MOST_NAME_BYTES + 2, /* "column=level" and a terminator */
+    WIDEST_NAME = 40, /* a longer name overflows its own line rather than widen the table */
 };
 
 /* A row of the table. What is not known is NaN. */
@@ -25,8 +25,8 @@ static size_t term_count(const struct model *model)
     return (size_t)model->schema->features + model->intercept;
 }
 
-/* The intercept comes first. `reach` is the half-width of the limits, in standard errors. */
-static void find_term(const struct model *model, size_t row, size_t output, double reach,
+/* The intercept comes first. `critical_z` is the half-width of the limits, in standard errors. */
+static void find_term(const struct model *model, size_t row, size_t output, double critical_z,
                       struct term *term)
 {
     const struct schema *schema = model->schema;
@@ -42,12 +42,13 @@ static void find_term(const struct model *model, size_t row, size_t output, doub
     term->std_error = std_errors != NULL ? std_errors[j * model->outputs + output] : NAN;
     term->z = term->estimate / term->std_error;
     term->p = erfc(fabs(term->z) / M_SQRT2);
-    term->low = term->estimate - reach * term->std_error;
-    term->high = term->estimate + reach * term->std_error;
+    term->low = term->estimate - critical_z * term->std_error;
+    term->high = term->estimate + critical_z * term->std_error;
 }
 
-/* The z for which a standard normal lies within -z and z with probability `level`. */
-static double normal_reach(double level)
+/* The z for which a standard normal lies within -z and z with probability `level`, by bisection
+ * on [0, 16]. */
+static double normal_critical_value(double level)
 {
     double z = 0;
     for (double step = 8; z + step != z && step > 0x1p-60; step /= 2)
@@ -58,14 +59,14 @@ static double normal_reach(double level)
 void model_print_csv(const struct model *model, FILE *stream)
 {
     const bool many = model->loss->labels == LABELS_MANY;
-    const bool inferred = model->inference.std_errors != NULL;
-    const double reach = normal_reach(0.95);
+    const bool has_std_errors = model->inference.std_errors != NULL;
+    const double critical_z = normal_critical_value(0.95);
     fprintf(stream, "%sfeature,coef%s\n", many ? "class," : "",
-            inferred ? ",std_error,z,p,lower_95,upper_95" : "");
+            has_std_errors ? ",std_error,z,p,lower_95,upper_95" : "");
     for (size_t k = 0; k < model->outputs; k++) {
         for (size_t row = 0; row < term_count(model); row++) {
             struct term term;
-            find_term(model, row, k, reach, &term);
+            find_term(model, row, k, critical_z, &term);
             if (many) {
                 csv_write_text(stream, model->schema->classes[k]);
                 fputc(',', stream);
@@ -73,7 +74,7 @@ void model_print_csv(const struct model *model, FILE *stream)
             csv_write_text(stream, term.name);
             const double cells[] = {term.estimate, term.std_error, term.z,
                                     term.p,        term.low,       term.high};
-            for (size_t i = 0; i < (inferred ? sizeof cells / sizeof *cells : 1); i++) {
+            for (size_t i = 0; i < (has_std_errors ? sizeof cells / sizeof *cells : 1); i++) {
                 fputc(',', stream);
                 csv_write_number(stream, cells[i]);
             }
@@ -103,8 +104,9 @@ void model_warn(const struct model *model, const struct log *log)
         log_warning(log, "omitted", "%s", omitted);
 }
 
-/* Prints text from the file, which must not steer the terminal, between texts of our own. */
-static void print_foreign(FILE *stream, const char *before, const char *text, const char *after)
+/* Prints text from the model file between two texts of our own, with its control characters
+ * replaced so that it cannot send commands to the terminal. */
+static void print_untrusted(FILE *stream, const char *before, const char *text, const char *after)
 {
     char safe[NAME_CAPACITY];
     snprintf(safe, sizeof safe, "%s", text);
@@ -126,36 +128,36 @@ static void print_heading(const struct model *model, FILE *stream)
     const struct model_run *run = &model->run;
     fprintf(stream, "Model:      %s", model->loss->name);
     if (schema->roles != NULL && schema->roles->label[0] != '\0')
-        print_foreign(stream, ", of ", schema->roles->label, "");
+        print_untrusted(stream, ", of ", schema->roles->label, "");
     if (model->loss->labels == LABELS_TWO) {
-        print_foreign(stream, ": the log odds of ", schema->classes[1], "");
-        print_foreign(stream, " against ", schema->classes[0], "");
+        print_untrusted(stream, ": the log odds of ", schema->classes[1], "");
+        print_untrusted(stream, " against ", schema->classes[0], "");
     } else if (model->loss->link == log) {
         fputs(": the log of the mean", stream);
     }
     fprintf(stream, "\nRows:       %s%s", text_count(run->rows).text,
             model->balanced ? ", with classes weighted equally" : "");
     if (schema->roles != NULL && schema->roles->weight[0] != '\0')
-        print_foreign(stream, ", weighted by ", schema->roles->weight, "");
+        print_untrusted(stream, ", weighted by ", schema->roles->weight, "");
     if (schema->roles != NULL && schema->roles->offset[0] != '\0')
-        print_foreign(stream, ", with the offset ", schema->roles->offset, "");
+        print_untrusted(stream, ", with the offset ", schema->roles->offset, "");
     fprintf(stream, "\nPenalty:    l2 = %g, l1 = %g\n", model->l2, model->l1);
-    print_foreign(stream, "Fit:        ", run->method, ", ");
+    print_untrusted(stream, "Fit:        ", run->method, ", ");
     fprintf(stream, "%s; objective %.10g, gradient norm %.2g\n",
             run->converged ? "converged" : "NOT CONVERGED", run->objective, run->grad_norm);
     for (size_t j = 0; j < schema->n_columns; j++) {
         if (schema->columns[j].reference) {
-            print_foreign(stream, "Reference:  ", schema->columns[j].name, "=");
-            print_foreign(stream, "", schema->columns[j].levels[0], "\n");
+            print_untrusted(stream, "Reference:  ", schema->columns[j].name, "=");
+            print_untrusted(stream, "", schema->columns[j].levels[0], "\n");
         }
     }
     if (!run->converged)
-        print_foreign(stream, "\nWarning: the fit is not converged (", why_stopped(run),
-                      ").\nThe figures below are not those of the optimum.\n");
+        print_untrusted(stream, "\nWarning: the fit is not converged (", why_stopped(run),
+                        ").\nThe figures below are not those of the optimum.\n");
     char omitted[1024];
     describe_omitted(run, omitted, sizeof omitted);
     if (run->omitted_count > 0)
-        print_foreign(stream, "\nWarning: ", omitted, ".\n");
+        print_untrusted(stream, "\nWarning: ", omitted, ".\n");
 }
 
 static void print_cell(FILE *stream, int width, int digits, double value)
@@ -168,24 +170,24 @@ static void print_cell(FILE *stream, int width, int digits, double value)
 
 static void print_table(const struct model *model, size_t output, double level, FILE *stream)
 {
-    const bool inferred = model->inference.std_errors != NULL;
-    const double reach = normal_reach(level);
+    const bool has_std_errors = model->inference.std_errors != NULL;
+    const double critical_z = normal_critical_value(level);
     int width = (int)strlen("(intercept)");
     for (size_t j = 0; j < model->schema->n_feature_names; j++) {
         const int length = characters(model->schema->feature_names[j]);
         width = length > width && length <= WIDEST_NAME ? length : width;
     }
     if (model->loss->labels == LABELS_MANY)
-        print_foreign(stream, "\nClass ", model->schema->classes[output], "");
+        print_untrusted(stream, "\nClass ", model->schema->classes[output], "");
     fprintf(stream, "\n%-*s %12s", width, "feature", "coef");
-    if (inferred)
+    if (has_std_errors)
         fprintf(stream, " %12s %9s %9s %11g%% %11g%%", "std error", "z", "p", 50 - 50 * level,
                 50 + 50 * level);
     fputc('\n', stream);
     size_t zeros = 0;
     for (size_t row = 0; row < term_count(model); row++) {
         struct term term;
-        find_term(model, row, output, reach, &term);
+        find_term(model, row, output, critical_z, &term);
         if (term.estimate == 0 && model->l1 > 0) {
             zeros++;
             continue;
@@ -194,10 +196,10 @@ static void print_table(const struct model *model, size_t output, double level, 
         const int length = characters(term.name);
         fprintf(stream, "%s%*s", term.name, length < width ? width - length : 0, "");
         print_cell(stream, 12, 6, term.estimate);
-        if (inferred) {
+        if (has_std_errors) {
             print_cell(stream, 12, 6, term.std_error);
             print_cell(stream, 9, 4, term.z);
-            if (term.p < 1e-300)
+            if (term.p < 1e-300) /* erfc is about to underflow */
                 fprintf(stream, " %9s", "<1e-300");
             else
                 print_cell(stream, 9, 3, term.p);

@@ -4,11 +4,13 @@
 #include "common/table/libsvm.h"
 #include "common/table/region.h"
 
+#include <assert.h>
+
 enum {
     CHUNK_BYTES = 1 << 17,       /* with its parsed form, within a core's own cache */
-    SMALL_CHUNK_BYTES = 1 << 16, /* for a file so small that touching fresh memory counts */
-    SMALL_RANGE_BYTES = 1 << 24,
-    PROBE_BYTES = 1 << 12,
+    SMALL_CHUNK_BYTES = 1 << 16, /* for a small range, where page faults on the buffers dominate */
+    SMALL_RANGE_BYTES = 1 << 24, /* above this, those faults are a negligible part of the time */
+    PROBE_BYTES = 1 << 12,       /* read to find a line end: one page, which holds most lines */
 };
 
 static bool line_too_long(struct error *error)
@@ -28,8 +30,9 @@ static bool make_room(struct chunk *chunk, size_t size, struct error *error)
     return true;
 }
 
-/* Moves an offset in a plain input on to the start of a line, or by more than a line may hold. */
-static bool align(const struct chunks *chunks, size_t *offset, struct error *error)
+/* Advances an offset in a plain input to the start of a line. If no line starts within
+ * LIMIT_LINE_BYTES, the offset is left beyond that limit, for the caller to report. */
+static bool align_to_line(const struct chunks *chunks, size_t *offset, struct error *error)
 {
     char probe[PROBE_BYTES];
     if (*offset == 0)
@@ -68,7 +71,8 @@ bool chunks_open(struct chunks *chunks, struct input *input, size_t begin, size_
 {
     *chunks = (struct chunks){.input = input, .next = begin, .end = end};
     const bool plain = input_is_plain(input);
-    if (plain ? !input_measure(input, &chunks->size, error) || !align(chunks, &chunks->next, error)
+    if (plain ? !input_measure(input, &chunks->size, error) ||
+                    !align_to_line(chunks, &chunks->next, error)
               : !skip_stream(chunks, error))
         return false;
     if (plain && end > chunks->size)
@@ -86,18 +90,18 @@ static bool claim_plain(struct chunks *chunks, struct chunk *chunk, struct error
 {
     const size_t step =
         chunks->end - chunks->begin < SMALL_RANGE_BYTES ? SMALL_CHUNK_BYTES : CHUNK_BYTES;
-    const size_t aim = chunks->end - chunks->next < step ? chunks->end : chunks->next + step;
-    size_t end = aim;
-    if (!align(chunks, &end, error))
+    const size_t target = chunks->end - chunks->next < step ? chunks->end : chunks->next + step;
+    size_t end = target;
+    if (!align_to_line(chunks, &end, error))
         return false;
     chunk->size = end - chunks->next;
-    if (end - aim <= LIMIT_LINE_BYTES)
+    if (end - target <= LIMIT_LINE_BYTES)
         return true;
     /* The lines before the long one go first, so that it gets its true number. */
-    if (!make_room(chunk, aim - chunks->next, error) ||
-        !input_read_at(chunks->input, chunks->next, chunk->text, aim - chunks->next, error))
+    if (!make_room(chunk, target - chunks->next, error) ||
+        !input_read_at(chunks->input, chunks->next, chunk->text, target - chunks->next, error))
         return false;
-    const char *feed = memrchr(chunk->text, '\n', aim - chunks->next);
+    const char *feed = memrchr(chunk->text, '\n', target - chunks->next);
     chunk->too_long = feed == NULL;
     chunk->size = feed != NULL ? (size_t)(feed - chunk->text) + 1 : 0;
     return feed != NULL || line_too_long(error);
@@ -150,6 +154,7 @@ bool chunks_claim(struct chunks *chunks, struct chunk *chunk, struct error *erro
 
 bool chunks_fetch(const struct chunks *chunks, struct chunk *chunk, struct error *error)
 {
+    assert(chunk->size > 0);
     if (input_is_plain(chunks->input) &&
         (!make_room(chunk, chunk->size, error) ||
          !input_read_at(chunks->input, chunk->offset, chunk->text, chunk->size, error)))

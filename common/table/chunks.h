@@ -8,7 +8,7 @@ struct chunks {
     struct input *input;
     size_t begin, next, end; /* offsets: of the first line, the next chunk, and the range's end */
     size_t size;             /* of a plain input */
-    size_t lines_before;     /* the range; counted unless the input is plain */
+    size_t lines_before;     /* lines before the range; not counted for a plain input */
     char *rest;              /* a region: text read past the last chunk */
     size_t rest_size;
 };

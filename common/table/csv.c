@@ -1,6 +1,7 @@
-/* Reads a CSV file in batches. One thread finds where the records end, since a quote may hide a
- * line feed. The lanes then fill in the rows that hold nothing new. Last, one thread goes through
- * the rest in order, so that levels and errors do not depend on the number of lanes. */
+/* Reads a CSV file in batches, each in three steps. One thread finds where the records end, since a
+ * quoted cell may contain a line feed. All threads then convert the records that need no new level
+ * or column type. Last, one thread converts the remaining records in file order, so that level
+ * numbers and errors do not depend on the number of threads. */
 #include "common/table/csv.h"
 
 #include "common/base/limits.h"
@@ -11,19 +12,19 @@
 
 #include <strings.h>
 
-#define BAR_SECONDS 0.1
-
 enum {
-    READ_BYTES = 1 << 20,
-    FIRST_BATCH = 16,
-    MOST_BATCH_CELLS = 1 << 20,
-    LEAST_LANE_RECORDS = 64,
+    READ_BYTES = 1 << 20,       /* makes the cost of each read negligible */
+    FIRST_BATCH = 16,           /* records; see read_batch */
+    MOST_BATCH_CELLS = 1 << 20, /* 8 MB of values, which bounds the memory of dropped rows */
+    ROW_OVERHEAD_CELLS = 8,     /* a row's record, label and digest, measured in cells */
+    LEAST_LANE_RECORDS = 64,    /* fewer are not worth waking a thread for */
 };
 
 struct record {
     const char *begin, *end;
     size_t line;
-    bool filled, recoded;
+    bool filled;  /* a thread has converted it to a row */
+    bool recoded; /* from Windows-1252 */
 };
 
 struct reader {
@@ -38,8 +39,8 @@ struct reader {
     bool ended;
 
     struct record *records; /* a region */
-    size_t count, most;
-    size_t last_line;  /* of the latest row */
+    size_t count, most;     /* records in this batch, and the limit on them */
+    size_t last_line;       /* of the latest row */
     size_t total_line; /* of the one row that begins "Total"; 0 if none does, SIZE_MAX if several */
 };
 
@@ -102,7 +103,7 @@ static bool make_room(struct table *table, size_t rows, struct error *error)
     return !failed || error_no_memory(error);
 }
 
-static void fill_quickly(struct job *job, size_t lane, size_t lanes)
+static void fill_known_rows(struct job *job, size_t lane, size_t lanes)
 {
     const struct reader *reader = (struct reader *)job;
     struct table *table = reader->load->table;
@@ -113,7 +114,7 @@ static void fill_quickly(struct job *job, size_t lane, size_t lanes)
         struct record *record = &reader->records[i];
         record->filled =
             csv_split(record->begin, record->end, reader->layout.delimiter, &cells, &ignored) &&
-            csv_row_quick(table, &reader->layout, &cells, table->rows + i);
+            csv_row_fill_known(table, &reader->layout, &cells, table->rows + i);
         record->recoded = cells.recoded;
     }
     csv_cells_release(&cells);
@@ -131,7 +132,7 @@ static void move_row(struct table *table, size_t from, size_t to)
         table->offset[to] = table->offset[from];
 }
 
-static bool says_total(const struct record *record)
+static bool begins_with_total(const struct record *record)
 {
     const char *text = record->begin + (*record->begin == '"');
     text += strncasecmp(text, "grand ", 6) == 0 ? 6 : 0;
@@ -139,27 +140,28 @@ static bool says_total(const struct record *record)
            strchr("\",;\t|:", text[text[5] == 's' || text[5] == 'S' ? 6 : 5]) != NULL;
 }
 
-/* Takes the batch's records in order, closing the gaps of those that give no row. */
-static bool settle(struct reader *reader, struct error *error)
+/* Appends the batch's rows in order. Parses the records that the threads left, and moves rows up
+ * over records that give no row. */
+static bool commit_batch(struct reader *reader, struct error *error)
 {
     struct table *table = reader->load->table;
     const size_t first = table->rows;
     for (size_t i = 0; i < reader->count; i++) {
         const struct record *record = &reader->records[i];
-        const struct table_place place = {table->rows, record->line, reader->load->name, 0};
+        const struct table_location location = {table->rows, record->line, reader->load->name, 0};
         bool kept = record->filled;
         reader->layout.recoded |= record->recoded;
         if (kept && table->rows < first + i)
             move_row(table, first + i, table->rows);
         if (!kept &&
             !csv_split(record->begin, record->end, reader->layout.delimiter, &reader->cells, error))
-            return table_blame(place, error);
+            return table_locate_error(location, error);
         if (!kept &&
-            !csv_row_learn(reader->load, &reader->layout, &reader->cells, &place, &kept, error))
+            !csv_row_parse(reader->load, &reader->layout, &reader->cells, &location, &kept, error))
             return false;
-        if (kept && !table_note_place(table, &place, error))
+        if (kept && !table_record_location(table, &location, error))
             return false;
-        if (kept && says_total(record))
+        if (kept && begins_with_total(record))
             reader->total_line = reader->total_line == 0 ? record->line : SIZE_MAX;
         reader->last_line = kept ? record->line : reader->last_line;
         table->rows += kept;
@@ -182,10 +184,11 @@ static bool read_batch(struct reader *reader, struct error *error)
     const size_t lanes = reader->count / LEAST_LANE_RECORDS + 1;
     team_run(load->team, &reader->job,
              lanes < team_size(load->team) ? lanes : team_size(load->team));
-    /* The first batches are small, as they hold most of what is new. */
-    if (reader->most * (load->table->width + 8) < MOST_BATCH_CELLS)
+    /* Batches start small and double: most levels first appear in the early records, and a record
+     * with a new level is parsed twice. */
+    if (reader->most * (load->table->width + ROW_OVERHEAD_CELLS) < MOST_BATCH_CELLS)
         reader->most *= 2;
-    return settle(reader, error);
+    return commit_batch(reader, error);
 }
 
 static bool read_rows(struct reader *reader, struct error *error)
@@ -196,13 +199,13 @@ static bool read_rows(struct reader *reader, struct error *error)
         return false;
     reader->offset = reader->layout.offset;
     reader->line = reader->layout.line;
-    double bar_due = system_now() + BAR_SECONDS;
+    double progress_due = system_now() + TABLE_PROGRESS_SECONDS;
     while (reader->offset < load->end && (reader->count > 0 || !reader->ended)) {
         if ((reader->count == 0 && !read_more(reader, error)) || !read_batch(reader, error))
             return false;
-        if (system_now() >= bar_due) {
+        if (system_now() >= progress_due) {
             log_bar(load->log, 0.99 * input_progress(load->input), "reading %s", load->name);
-            bar_due = system_now() + BAR_SECONDS;
+            progress_due = system_now() + TABLE_PROGRESS_SECONDS;
         }
     }
     if (reader->offset < load->end && reader->at < reader->size)
@@ -221,7 +224,7 @@ static bool read_rows(struct reader *reader, struct error *error)
 
 bool csv_load(const struct table_load *load, struct error *error)
 {
-    struct reader reader = {.job = {fill_quickly}, .load = load, .most = FIRST_BATCH};
+    struct reader reader = {.job = {fill_known_rows}, .load = load, .most = FIRST_BATCH};
     const bool ok = csv_find_header(load, &reader.layout, error) &&
                     csv_assign_roles(load, &reader.layout, error) &&
                     csv_find_numbers(load, &reader.layout, error) && read_rows(&reader, error);

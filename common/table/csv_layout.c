@@ -1,4 +1,5 @@
-/* Guesses are made only where the first lines leave no doubt; otherwise an option must decide. */
+/* Detects a CSV file's layout from its first records. Where they allow two readings, loading fails
+ * and names the option that decides. */
 #include "common/table/csv_layout.h"
 
 #include "common/table/csv.h"
@@ -6,10 +7,14 @@
 #include <stdlib.h>
 
 enum {
-    MOST_SAMPLES = 200,
+    MOST_SAMPLES = 200,         /* records; several checks compare each with all the others */
+    LEAST_NUMBERED_COLUMNS = 3, /* "0,1" is a likely row of data, but "0,1,2" a likely header */
+    LEAST_ROWS_TO_RECUR = 10,   /* within so many rows, a level in the first would likely recur */
+    ROWS_PER_INDEX_REPEAT = 4,  /* a column that repeats its values more often is not an index */
 };
 
-struct survey {
+/* The first records, split by one candidate delimiter. */
+struct preview {
     struct csv_sample *samples;
     size_t count;
     size_t cells, votes; /* the commonest number of cells, and the records that have it */
@@ -33,17 +38,17 @@ static bool keep_sample(const struct csv_cells *cells, struct pool *pool, struct
 }
 
 /* Splits the first records from the layout's offset on. Those that do not split are left out. */
-static void take_survey(const struct input *input, const struct csv_layout *layout, char delimiter,
-                        struct pool *pool, struct survey *survey)
+static void read_preview(const struct input *input, const struct csv_layout *layout, char delimiter,
+                         struct pool *pool, struct preview *preview)
 {
     size_t size;
     bool whole;
     const char *head = input_head(input, &size, &whole);
-    *survey = (struct survey){.samples = POOL_NEW(pool, struct csv_sample, MOST_SAMPLES)};
+    *preview = (struct preview){.samples = POOL_NEW(pool, struct csv_sample, MOST_SAMPLES)};
     struct csv_cells cells = {0};
     struct error ignored;
     struct csv_sample next = {.offset = layout->offset, .line = layout->line};
-    for (size_t lines; !pool->failed && next.offset < size && survey->count < MOST_SAMPLES;) {
+    for (size_t lines; !pool->failed && next.offset < size && preview->count < MOST_SAMPLES;) {
         const char *end = csv_record_end(head + next.offset, head + size, delimiter, &lines);
         if (end == NULL && !whole)
             break;
@@ -52,30 +57,30 @@ static void take_survey(const struct input *input, const struct csv_layout *layo
         next.next_line = next.line + lines;
         if (csv_split(head + next.offset, end, delimiter, &cells, &ignored) && cells.extent > 0 &&
             keep_sample(&cells, pool, &next)) {
-            survey->samples[survey->count++] = next;
-            survey->recoded |= cells.recoded;
+            preview->samples[preview->count++] = next;
+            preview->recoded |= cells.recoded;
         }
         next.offset = next.next_offset;
         next.line = next.next_line;
     }
     csv_cells_release(&cells);
-    for (size_t i = 0; i < survey->count; i++) {
+    for (size_t i = 0; i < preview->count; i++) {
         size_t votes = 0;
-        for (size_t other = 0; other < survey->count; other++)
-            votes += survey->samples[other].count == survey->samples[i].count;
-        if (survey->samples[i].count > 1 && votes >= survey->votes) {
-            survey->cells = survey->samples[i].count;
-            survey->votes = votes;
+        for (size_t other = 0; other < preview->count; other++)
+            votes += preview->samples[other].count == preview->samples[i].count;
+        if (preview->samples[i].count > 1 && votes >= preview->votes) {
+            preview->cells = preview->samples[i].count;
+            preview->votes = votes;
         }
     }
-    if (survey->votes == 0)
-        survey->cells = 1;
+    if (preview->votes == 0)
+        preview->cells = 1;
 }
 
-/* The delimiter is the one that cuts most records alike. A comma loses a tie, since it may be the
- * decimal mark. Excel's first line "sep=;" decides at once. */
+/* The delimiter is the one that gives the most records the same number of cells. A comma loses a
+ * tie, since it may be the decimal mark. Excel's first line "sep=;" decides at once. */
 static bool find_delimiter(const struct input *input, struct csv_layout *layout,
-                           struct survey *best)
+                           struct preview *best)
 {
     size_t size;
     bool whole;
@@ -88,19 +93,19 @@ static bool find_delimiter(const struct input *input, struct csv_layout *layout,
     }
     for (const char *candidate = stated[0] ? stated : "\t;|,"; *candidate != '\0'; candidate++) {
         struct pool pool = {0};
-        struct survey survey;
-        take_survey(input, layout, *candidate, &pool, &survey);
+        struct preview preview;
+        read_preview(input, layout, *candidate, &pool, &preview);
         if (pool.failed) {
             pool_release(&pool);
             return false;
         }
-        const bool better = layout->delimiter == '\0' || survey.votes > best->votes ||
+        const bool better = layout->delimiter == '\0' || preview.votes > best->votes ||
                             (best->votes == 0 && *candidate == ',');
         pool_release(better ? &layout->pool : &pool);
         if (better) {
             layout->pool = pool;
             layout->delimiter = *candidate;
-            *best = survey;
+            *best = preview;
         }
     }
     return true;
@@ -119,8 +124,8 @@ static size_t count_numbers(const struct csv_sample *sample)
     return count;
 }
 
-/* Whether cell j comes again in one of the `later` records that is not a copy of this one. */
-static bool is_a_value(const struct csv_sample *sample, size_t later, size_t j)
+/* Whether cell j recurs in one of the `later` records that is not a copy of this one. */
+static bool recurs_as_data(const struct csv_sample *sample, size_t later, size_t j)
 {
     for (size_t i = 1; i <= later; i++)
         if (strcmp(cell_of(&sample[i], j), sample->cell[j]) == 0)
@@ -130,39 +135,40 @@ static bool is_a_value(const struct csv_sample *sample, size_t later, size_t j)
     return false;
 }
 
-/* The first record with a column name that the user or the model gave, or the survey's count. */
-static size_t find_named(const struct table_load *load, const struct survey *survey)
+/* The first record with a column name that the user or the model gave, or the preview's count. */
+static size_t find_named_header(const struct table_load *load, const struct preview *preview)
 {
     const struct shard_expected *expected = load->source->expected;
     const char *name = expected != NULL && expected->n_columns > 0 ? expected->columns[0].name
                                                                    : load->source->options.label;
-    for (size_t i = 0; name != NULL && !csv_is_number(name) && i < survey->count; i++) {
-        const struct csv_sample *sample = &survey->samples[i];
-        const bool wide = sample->count + 1 >= survey->cells && 2 * sample->extent > survey->cells;
+    for (size_t i = 0; name != NULL && !csv_is_number(name) && i < preview->count; i++) {
+        const struct csv_sample *sample = &preview->samples[i];
+        const bool wide =
+            sample->count + 1 >= preview->cells && 2 * sample->extent > preview->cells;
         for (size_t j = 0; wide && j < sample->extent; j++)
             if (strcmp(sample->cell[j], name) == 0)
-                return is_a_value(sample, survey->count - i - 1, j) ? survey->count : i;
-        if (sample->extent == survey->cells && csv_is_number(sample->cell[0]))
+                return recurs_as_data(sample, preview->count - i - 1, j) ? preview->count : i;
+        if (sample->extent == preview->cells && csv_is_number(sample->cell[0]))
             break; /* the rows have begun */
     }
-    return survey->count;
+    return preview->count;
 }
 
 /* Whether a record, which is not the last, is a title or a comment rather than part of the table.
  * A spreadsheet pads such a line with delimiters. */
-static bool is_title(const struct survey *survey, size_t i)
+static bool is_title(const struct preview *preview, size_t i)
 {
-    const struct csv_sample *sample = &survey->samples[i];
+    const struct csv_sample *sample = &preview->samples[i];
     const struct csv_sample *next = sample + 1;
     if (csv_is_number(sample->cell[0]))
         return false;
-    if (sample->extent == 1 && survey->cells > 1)
+    if (sample->extent == 1 && preview->cells > 1)
         return true;
-    const bool short_line = sample->count != survey->cells || sample->extent < next->extent;
+    const bool short_line = sample->count != preview->cells || sample->extent < next->extent;
     const bool before_words = count_numbers(next) == 0 || sample->cell[0][0] == '#';
-    const bool numbers_later = count_numbers(&survey->samples[survey->count - 1]) > 0;
+    const bool numbers_later = count_numbers(&preview->samples[preview->count - 1]) > 0;
     return (short_line && before_words && numbers_later) ||
-           (2 * sample->extent <= survey->cells && sample->count < survey->cells);
+           (2 * sample->extent <= preview->cells && sample->count < preview->cells);
 }
 
 static bool recurs(const struct csv_sample *sample, size_t later, size_t j)
@@ -173,9 +179,9 @@ static bool recurs(const struct csv_sample *sample, size_t later, size_t j)
     return false;
 }
 
-/* Judges a record by the `later` ones that follow it. AUTO means that it could be either. */
-static enum shard_header judge_header(const struct csv_sample *sample, size_t later,
-                                      const char *missing)
+/* Whether a record is a header, judged by the `later` ones after it. AUTO means undecidable. */
+static enum shard_header detect_header(const struct csv_sample *sample, size_t later,
+                                       const char *missing)
 {
     size_t numbers = 0;
     size_t above_numbers = 0;
@@ -191,15 +197,15 @@ static enum shard_header judge_header(const struct csv_sample *sample, size_t la
                  csv_is_number(cell_of(sample + 1, j)))
             above_numbers++;
         else if (*cell != '\0')
-            recurring += is_a_value(sample, later, j);
+            recurring += recurs_as_data(sample, later, j);
     }
     if (numbers == 0)
         return above_numbers > 0 || recurring == 0 ? SHARD_HEADER_YES : SHARD_HEADER_AUTO;
     /* pandas names columns 0, 1, 2 and so on. Years may stand beside the names of text columns. */
-    const bool doubtful =
-        (counting == numbers && numbers >= 3) || (words > 0 && recurring == 0 && later >= 10);
+    const bool ambiguous = (counting == numbers && numbers >= LEAST_NUMBERED_COLUMNS) ||
+                           (words > 0 && recurring == 0 && later >= LEAST_ROWS_TO_RECUR);
     if (above_numbers == 0)
-        return doubtful ? SHARD_HEADER_AUTO : SHARD_HEADER_NO;
+        return ambiguous ? SHARD_HEADER_AUTO : SHARD_HEADER_NO;
     return above_numbers > numbers ? SHARD_HEADER_YES : SHARD_HEADER_AUTO;
 }
 
@@ -217,20 +223,20 @@ static bool begins_with_index(const struct csv_layout *layout)
         repeats += recurs(&layout->samples[i], layout->sample_count - i - 1, 0) &&
                    strtod(layout->samples[i + 1].cell[0], NULL) !=
                        strtod(layout->samples[i].cell[0], NULL) + 1;
-    return 4 * repeats <= layout->sample_count;
+    return ROWS_PER_INDEX_REPEAT * repeats <= layout->sample_count;
 }
 
-static bool name_fields(const struct table_load *load, const struct survey *survey,
+static bool name_fields(const struct table_load *load, const struct preview *preview,
                         struct csv_layout *layout, struct error *error)
 {
     const struct csv_sample *header = layout->header;
     size_t filled = 0;
     for (size_t i = 0; i < layout->sample_count; i++)
-        if (layout->samples[i].count == survey->cells && layout->samples[i].extent > filled)
+        if (layout->samples[i].count == preview->cells && layout->samples[i].extent > filled)
             filled = layout->samples[i].extent;
     /* R's write.table gives the row names no cell in the header. */
-    const size_t shift = header != NULL && header->count + 1 == survey->cells &&
-                         filled == survey->cells && begins_with_index(layout);
+    const size_t shift = header != NULL && header->count + 1 == preview->cells &&
+                         filled == preview->cells && begins_with_index(layout);
     layout->field_count = header != NULL ? header->count + shift : filled;
     layout->fields = POOL_NEW(&layout->pool, struct csv_field, layout->field_count);
     for (size_t j = 0; j < layout->field_count && !layout->pool.failed; j++) {
@@ -265,23 +271,24 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
     *layout = (struct csv_layout){
         .line = 1, .missing = options->missing != NULL ? options->missing : CSV_MISSING_WORDS};
     layout->missing_numbers = strpbrk(layout->missing, "0123456789") != NULL;
-    struct survey survey = {0};
-    if (!find_delimiter(load->input, layout, &survey))
+    struct preview preview = {0};
+    if (!find_delimiter(load->input, layout, &preview))
         return error_no_memory(error);
-    if (survey.samples == NULL || survey.count == 0)
+    if (preview.samples == NULL || preview.count == 0)
         return error_input(error,
                            "%s:1: no complete CSV row; is a quote never closed, or are the "
                            "line ends lost?",
                            load->name);
-    layout->recoded = survey.recoded;
-    size_t first = options->header == SHARD_HEADER_NO ? survey.count : find_named(load, &survey);
-    enum shard_header header = first < survey.count ? SHARD_HEADER_YES : options->header;
-    if (first == survey.count)
-        for (first = 0; first + 1 < survey.count && is_title(&survey, first);)
+    layout->recoded = preview.recoded;
+    size_t first =
+        options->header == SHARD_HEADER_NO ? preview.count : find_named_header(load, &preview);
+    enum shard_header header = first < preview.count ? SHARD_HEADER_YES : options->header;
+    if (first == preview.count)
+        for (first = 0; first + 1 < preview.count && is_title(&preview, first);)
             first++;
-    const struct csv_sample *sample = &survey.samples[first];
+    const struct csv_sample *sample = &preview.samples[first];
     if (header == SHARD_HEADER_AUTO)
-        header = judge_header(sample, survey.count - first - 1, layout->missing);
+        header = detect_header(sample, preview.count - first - 1, layout->missing);
     if (header == SHARD_HEADER_AUTO)
         return error_input(error,
                            "%s:%zu: this line could be a header or a row; say which with --header "
@@ -289,41 +296,42 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
                            load->name, sample->line);
     /* With no header below it, a padded title could as well be a row with missing values. */
     for (size_t i = first; header == SHARD_HEADER_NO && i-- > 0;)
-        if (survey.samples[i].count == survey.cells && survey.samples[i].cell[0][0] != '#')
-            sample = &survey.samples[first = i];
+        if (preview.samples[i].count == preview.cells && preview.samples[i].cell[0][0] != '#')
+            sample = &preview.samples[first = i];
     if (first > 0)
         log_event(load->log, first > 1 || header == SHARD_HEADER_NO ? LOG_WARNING : LOG_INFO,
                   "title", NULL, "%s: skipping what stands above line %zu, as a title", load->name,
                   sample->line);
     layout->header = header == SHARD_HEADER_YES ? sample : NULL;
     layout->samples = sample + (layout->header != NULL);
-    layout->sample_count = survey.count - first - (layout->header != NULL);
-    /* A first row that does not split is not in the survey, and must not pass for a title. */
+    layout->sample_count = preview.count - first - (layout->header != NULL);
+    /* A first row that does not split is not in the preview, and must not pass for a title. */
     if (layout->header != NULL || first > 0) {
         layout->offset = layout->header != NULL ? sample->next_offset : sample->offset;
         layout->line = layout->header != NULL ? sample->next_line : sample->line;
     }
-    return name_fields(load, &survey, layout, error);
+    return name_fields(load, &preview, layout, error);
 }
 
-struct evidence {
+struct decimal_marks {
     size_t points, commas; /* cells that are numbers only with that mark */
-    const char *doubtful;  /* a cell like 1,234 or 1.234 */
+    const char *ambiguous; /* a cell like 1,234 or 1.234 */
     size_t line;
 };
 
-static void weigh_cell(const char *cell, size_t line, char delimiter, struct evidence *evidence)
+static void count_decimal_mark(const char *cell, size_t line, char delimiter,
+                               struct decimal_marks *marks)
 {
     double with_point;
     double with_comma;
     const bool point = csv_number(cell, (struct csv_numbers){'.', true}, &with_point);
     const bool comma = csv_number(cell, (struct csv_numbers){',', true}, &with_comma);
-    evidence->points += point && !comma;
-    evidence->commas += comma && !point;
-    if (point && comma && with_point != with_comma && evidence->doubtful == NULL &&
+    marks->points += point && !comma;
+    marks->commas += comma && !point;
+    if (point && comma && with_point != with_comma && marks->ambiguous == NULL &&
         (delimiter == ';' || strchr(cell, ',') != NULL)) {
-        evidence->doubtful = cell;
-        evidence->line = line;
+        marks->ambiguous = cell;
+        marks->line = line;
     }
 }
 
@@ -334,20 +342,20 @@ bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout, 
         layout->numbers = (struct csv_numbers){stated == SHARD_DECIMAL_POINT ? '.' : ',', true};
         return true;
     }
-    struct evidence evidence = {0};
+    struct decimal_marks marks = {0};
     for (size_t i = 0; i < layout->sample_count; i++)
         for (size_t j = 0; j < layout->field_count; j++)
             if (layout->fields[j].role < CSV_IGNORED && !layout->fields[j].declared)
-                weigh_cell(cell_of(&layout->samples[i], j), layout->samples[i].line,
-                           layout->delimiter, &evidence);
-    const bool any = evidence.points + evidence.commas > 0;
-    if (!any && evidence.doubtful != NULL)
+                count_decimal_mark(cell_of(&layout->samples[i], j), layout->samples[i].line,
+                                   layout->delimiter, &marks);
+    const bool any = marks.points + marks.commas > 0;
+    if (!any && marks.ambiguous != NULL)
         return error_input(error,
                            "%s:%zu: \"%.40s\" is ambiguous: its mark could part decimals or "
                            "thousands; give --decimal point or --decimal comma",
-                           load->name, evidence.line, evidence.doubtful);
-    const bool comma = any ? evidence.commas > evidence.points : layout->delimiter == ';';
-    layout->numbers = (struct csv_numbers){comma ? ',' : '.',
-                                           any && (evidence.points == 0 || evidence.commas == 0)};
+                           load->name, marks.line, marks.ambiguous);
+    const bool comma = any ? marks.commas > marks.points : layout->delimiter == ';';
+    layout->numbers =
+        (struct csv_numbers){comma ? ',' : '.', any && (marks.points == 0 || marks.commas == 0)};
     return true;
 }

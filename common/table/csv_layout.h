@@ -1,4 +1,4 @@
-/* What the first lines of a CSV file say about the rest: its delimiter, where its rows begin, the
+/* The layout of a CSV file, detected from its first lines: its delimiter, where its rows begin, the
  * name and role of each column, and how it writes numbers. For common/table only. */
 #ifndef CURVET_TABLE_CSV_LAYOUT_H
 #define CURVET_TABLE_CSV_LAYOUT_H
@@ -7,6 +7,7 @@
 #include "common/table/csv_value.h"
 #include "common/table/table.h"
 
+/* The order matters: roles before CSV_IGNORED are stored, and up to CSV_LABEL may be text. */
 enum csv_role {
     CSV_FEATURE,
     CSV_LABEL,
@@ -26,7 +27,7 @@ struct csv_field {
 /* One of the first records that is not blank. */
 struct csv_sample {
     char **cell;
-    size_t count, extent;
+    size_t count, extent; /* as in struct csv_cells */
     size_t offset, line;
     size_t next_offset, next_line;
 };
@@ -44,7 +45,7 @@ struct csv_layout {
     struct csv_field *fields;
     size_t field_count;
     size_t least_cells; /* that a row has: unnamed columns at its end may be left off */
-    bool recoded;
+    bool recoded;       /* some record was read as Windows-1252 */
 };
 
 /* Finds the delimiter, the header and the names of the fields. The caller releases the pool. */

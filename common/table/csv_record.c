@@ -6,6 +6,10 @@
 
 #include <string.h>
 
+enum {
+    CELLS_STEP = 256, /* by which the list of cells grows: one step serves most files */
+};
+
 static const char *find(const char *text, const char *end, char byte)
 {
     return memchr(text, byte, (size_t)(end - text));
@@ -93,7 +97,7 @@ static char *copy_record(const char *text, const char *end, struct csv_cells *ce
     return last;
 }
 
-/* The length of the character that nobody sees at `text`, or 0. Ctrl-Z ends a DOS file. */
+/* The length of the blank or invisible character at `text`, or 0. Ctrl-Z ends a DOS file. */
 static size_t blank_length(const char *text, ptrdiff_t room)
 {
     if (room >= 1 &&
@@ -149,8 +153,8 @@ static bool make_room(struct csv_cells *cells, struct error *error)
     if (cells->count > TABLE_MOST_COLUMNS)
         return error_input(error, "more columns than the limit of %zu", TABLE_MOST_COLUMNS);
     bool failed = false;
-    cells->cell = region_grow(cells->cell, cells->count + 256, sizeof(char *), &failed);
-    cells->capacity += failed ? 0 : 256;
+    cells->cell = region_grow(cells->cell, cells->count + CELLS_STEP, sizeof(char *), &failed);
+    cells->capacity += failed ? 0 : CELLS_STEP;
     return !failed || error_no_memory(error);
 }
 

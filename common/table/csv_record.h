@@ -1,4 +1,4 @@
-/* The syntax of CSV: records, quoting and cells, as RFC 4180 has them and as people bend them. */
+/* The syntax of CSV: records, quoting and cells, by RFC 4180 and its common variations. */
 #ifndef CURVET_TABLE_CSV_RECORD_H
 #define CURVET_TABLE_CSV_RECORD_H
 

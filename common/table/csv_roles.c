@@ -1,5 +1,5 @@
 /* Which column is the label, the weight, the offset or a feature: from the options when fitting,
- * and from the model when predicting. */
+ * and from the expected columns when predicting. */
 #include "common/base/text.h"
 #include "common/table/csv_layout.h"
 #include "common/table/number.h"
@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-struct caster {
+struct role_context {
     const struct table_load *load;
     struct csv_layout *layout;
     struct names names; /* of the fields */
@@ -15,26 +15,26 @@ struct caster {
     struct error *error;
 };
 
-static struct csv_field *find_by_name(const struct caster *caster, const char *name)
+static struct csv_field *find_by_name(const struct role_context *context, const char *name)
 {
-    const size_t number = name[0] != '\0' ? names_find(&caster->names, name) : NAMES_ABSENT;
-    return number != NAMES_ABSENT ? &caster->layout->fields[caster->field_of[number]] : NULL;
+    const size_t number = name[0] != '\0' ? names_find(&context->names, name) : NAMES_ABSENT;
+    return number != NAMES_ABSENT ? &context->layout->fields[context->field_of[number]] : NULL;
 }
 
 /* By name; else by position from 1; else by name in any letter case, if only one fits. */
-static struct csv_field *find_field(const struct caster *caster, const char *name)
+static struct csv_field *find_field(const struct role_context *context, const char *name)
 {
-    struct csv_field *field = find_by_name(caster, name);
+    struct csv_field *field = find_by_name(context, name);
     if (field != NULL || name[0] == '\0')
         return field;
     char *end;
     const size_t position = strtoul(name, &end, 10);
-    if (number_is_digit(*name) && *end == '\0' && position - 1 < caster->layout->field_count)
-        return &caster->layout->fields[position - 1];
+    if (number_is_digit(*name) && *end == '\0' && position - 1 < context->layout->field_count)
+        return &context->layout->fields[position - 1];
     size_t count = 0;
-    for (size_t j = 0; j < caster->layout->field_count; j++) {
-        if (strcasecmp(caster->layout->fields[j].name, name) == 0) {
-            field = &caster->layout->fields[j];
+    for (size_t j = 0; j < context->layout->field_count; j++) {
+        if (strcasecmp(context->layout->fields[j].name, name) == 0) {
+            field = &context->layout->fields[j];
             count++;
         }
     }
@@ -42,83 +42,86 @@ static struct csv_field *find_field(const struct caster *caster, const char *nam
 }
 
 /* Ends the error's message with the columns that there are. */
-static bool list_fields(const struct caster *caster)
+static bool list_fields(const struct role_context *context)
 {
-    char *text = caster->error->message;
-    const size_t size = sizeof caster->error->message;
-    if (caster->layout->header == NULL) {
+    char *text = context->error->message;
+    const size_t size = sizeof context->error->message;
+    if (context->layout->header == NULL) {
         text_append(text, size, "; the file has no header, so its columns go by number, 1 to %zu",
-                    caster->layout->field_count);
+                    context->layout->field_count);
     } else {
-        text_append(text, size, "; the header on line %zu has ", caster->layout->header->line);
-        names_describe(caster->names.items, caster->names.count, text, size);
+        text_append(text, size, "; the header on line %zu has ", context->layout->header->line);
+        names_describe(context->names.items, context->names.count, text, size);
     }
-    if (caster->layout->field_count == 1)
+    if (context->layout->field_count == 1)
         text_append(text, size, "; columns must be parted by commas, tabs, semicolons or bars");
-    return error_wrap(caster->error, "%s", caster->load->name);
+    return error_wrap(context->error, "%s", context->load->name);
 }
 
-static bool no_such_column(const struct caster *caster, const char *name, const char *need)
+static bool no_such_column(const struct role_context *context, const char *name,
+                           const char *purpose)
 {
-    error_format(caster->error, ERROR_INPUT, "no column \"%.80s\" for %s", name, need);
-    return list_fields(caster);
+    error_format(context->error, ERROR_INPUT, "no column \"%.80s\" for %s", name, purpose);
+    return list_fields(context);
 }
 
-static bool take_role(const struct caster *caster, struct csv_field *field, enum csv_role role)
+static bool set_role(const struct role_context *context, struct csv_field *field,
+                     enum csv_role role)
 {
     if (field->role != role && field->role != CSV_FEATURE && field->name[0] != '\0')
-        return error_input(caster->error, "%s: column \"%s\" is given two roles",
-                           caster->load->name, field->name);
+        return error_input(context->error, "%s: column \"%s\" is given two roles",
+                           context->load->name, field->name);
     field->role = role;
     if (field->name[0] == '\0') {
-        const size_t position = (size_t)(field - caster->layout->fields) + 1;
-        field->name = pool_format(&caster->layout->pool, "column%zu", position);
+        const size_t position = (size_t)(field - context->layout->fields) + 1;
+        field->name = pool_format(&context->layout->pool, "column%zu", position);
     }
-    return pool_check(&caster->layout->pool, caster->error);
+    return pool_check(&context->layout->pool, context->error);
 }
 
-static bool cast(const struct caster *caster, const char *name, enum csv_role role,
-                 const char *need)
+static bool assign_named(const struct role_context *context, const char *name, enum csv_role role,
+                         const char *purpose)
 {
     if (name == NULL)
         return true;
-    struct csv_field *field = find_field(caster, name);
-    return field != NULL ? take_role(caster, field, role) : no_such_column(caster, name, need);
+    struct csv_field *field = find_field(context, name);
+    return field != NULL ? set_role(context, field, role) : no_such_column(context, name, purpose);
 }
 
-static bool cast_listed(const struct caster *caster, const char *name, bool ignore)
+static bool apply_list_item(const struct role_context *context, const char *name, bool ignore)
 {
-    struct table *table = caster->load->table;
-    struct csv_field *field = find_field(caster, name);
+    struct table *table = context->load->table;
+    struct csv_field *field = find_field(context, name);
     if (ignore) {
         struct names *list = field != NULL ? &table->ignored : &table->not_ignored;
         if (names_add(list, name, &table->pool) == NAMES_ABSENT)
-            return error_no_memory(caster->error);
-        bool ok = field == NULL || take_role(caster, field, CSV_IGNORED);
-        for (size_t j = 0; ok && j < caster->layout->field_count; j++)
-            if (strcmp(caster->layout->fields[j].name, name) == 0)
-                ok = take_role(caster, &caster->layout->fields[j], CSV_IGNORED);
+            return error_no_memory(context->error);
+        bool ok = field == NULL || set_role(context, field, CSV_IGNORED);
+        for (size_t j = 0; ok && j < context->layout->field_count; j++)
+            if (strcmp(context->layout->fields[j].name, name) == 0)
+                ok = set_role(context, &context->layout->fields[j], CSV_IGNORED);
         return ok;
     }
     if (field == NULL)
-        return no_such_column(caster, name, "--categorical");
+        return no_such_column(context, name, "--categorical");
     field->declared = true;
     return field->role <= CSV_LABEL ||
-           error_input(caster->error, "%s: column \"%s\" is given two roles", caster->load->name,
+           error_input(context->error, "%s: column \"%s\" is given two roles", context->load->name,
                        field->name);
 }
 
-/* A name may hold commas: at each place in the list, the longest run that names a column wins. */
-static bool cast_list(const struct caster *caster, const char *list, bool ignore)
+/* Applies --ignore, or else --categorical. A name may hold commas: at each place in the list, the
+ * longest run that names a column wins. */
+static bool apply_list_option(const struct role_context *context, const char *list, bool ignore)
 {
-    char *rest = list != NULL ? pool_text(&caster->layout->pool, list) : NULL;
+    char *rest = list != NULL ? pool_text(&context->layout->pool, list) : NULL;
     while (rest != NULL && *(rest += strspn(rest, " ,")) != '\0') {
         size_t length = strcspn(rest, ",");
         for (size_t end = length; rest[end] != '\0';) {
             end += 1 + strcspn(rest + end + 1, ",");
             const char kept = rest[end];
             rest[end] = '\0';
-            length = find_by_name(caster, rest) != NULL ? end : length;
+            length = find_by_name(context, rest) != NULL ? end : length;
             rest[end] = kept;
         }
         char *name = rest;
@@ -126,18 +129,18 @@ static bool cast_list(const struct caster *caster, const char *list, bool ignore
         while (name[length - 1] == ' ')
             length--;
         name[length] = '\0';
-        if (!cast_listed(caster, name, ignore))
+        if (!apply_list_item(context, name, ignore))
             return false;
     }
-    return pool_check(&caster->layout->pool, caster->error);
+    return pool_check(&context->layout->pool, context->error);
 }
 
-static bool cast_usual_label(const struct caster *caster)
+static bool assign_default_label(const struct role_context *context)
 {
     struct csv_field *label = NULL;
     size_t count = 0;
-    for (size_t j = 0; j < caster->layout->field_count; j++) {
-        struct csv_field *field = &caster->layout->fields[j];
+    for (size_t j = 0; j < context->layout->field_count; j++) {
+        struct csv_field *field = &context->layout->fields[j];
         if (field->role == CSV_FEATURE &&
             (strcasecmp(field->name, "label") == 0 || strcasecmp(field->name, "target") == 0 ||
              strcasecmp(field->name, "y") == 0)) {
@@ -146,50 +149,54 @@ static bool cast_usual_label(const struct caster *caster)
         }
     }
     if (count != 1) {
-        error_format(caster->error, ERROR_INPUT, "say which column to predict with --label");
-        return list_fields(caster);
+        error_format(context->error, ERROR_INPUT, "say which column to predict with --label");
+        return list_fields(context);
     }
-    log_info(caster->load->log, "label-column", "%s: the label is column \"%s\"",
-             caster->load->name, label->name);
-    return take_role(caster, label, CSV_LABEL);
+    log_info(context->load->log, "label-column", "%s: the label is column \"%s\"",
+             context->load->name, label->name);
+    return set_role(context, label, CSV_LABEL);
 }
 
-static bool cast_for_fit(const struct caster *caster)
+static bool assign_from_options(const struct role_context *context)
 {
-    const struct shard_options *options = &caster->load->source->options;
-    return cast(caster, options->label, CSV_LABEL, "--label") &&
-           cast(caster, options->weight, CSV_WEIGHT, "--weight") &&
-           cast(caster, options->offset, CSV_OFFSET, "--offset") &&
-           cast_list(caster, options->ignore, true) &&
-           (options->label != NULL || cast_usual_label(caster)) &&
-           cast_list(caster, options->categorical, false);
+    const struct shard_options *options = &context->load->source->options;
+    return assign_named(context, options->label, CSV_LABEL, "--label") &&
+           assign_named(context, options->weight, CSV_WEIGHT, "--weight") &&
+           assign_named(context, options->offset, CSV_OFFSET, "--offset") &&
+           apply_list_option(context, options->ignore, true) &&
+           (options->label != NULL || assign_default_label(context)) &&
+           apply_list_option(context, options->categorical, false);
 }
 
-/* The option's column; else the model's, if the file has it. */
-static const char *role_name(const struct caster *caster, const char *option, const char *known)
+/* The option's column; else the expected one, if the file has it. */
+static const char *role_name(const struct role_context *context, const char *option,
+                             const char *known)
 {
-    return option != NULL ? option : find_by_name(caster, known) != NULL ? known : NULL;
+    return option != NULL ? option : find_by_name(context, known) != NULL ? known : NULL;
 }
 
-static bool cast_for_model(const struct caster *caster, const struct shard_expected *expected)
+static bool assign_from_expected(const struct role_context *context,
+                                 const struct shard_expected *expected)
 {
-    const struct shard_options *options = &caster->load->source->options;
+    const struct shard_options *options = &context->load->source->options;
     const struct roles *roles = expected->roles;
-    struct csv_layout *layout = caster->layout;
+    struct csv_layout *layout = context->layout;
     const char *offset = options->offset != NULL    ? options->offset
                          : roles->offset[0] != '\0' ? roles->offset
                                                     : NULL;
-    if (!cast(caster, role_name(caster, options->label, roles->label), CSV_LABEL, "--label") ||
-        !cast(caster, role_name(caster, options->weight, roles->weight), CSV_WEIGHT, "--weight") ||
-        !cast(caster, offset, CSV_OFFSET, "the model's offset"))
+    if (!assign_named(context, role_name(context, options->label, roles->label), CSV_LABEL,
+                      "--label") ||
+        !assign_named(context, role_name(context, options->weight, roles->weight), CSV_WEIGHT,
+                      "--weight") ||
+        !assign_named(context, offset, CSV_OFFSET, "the model's offset"))
         return false;
     struct names wanted = {0};
     bool ok = true;
     for (size_t j = 0; ok && j < expected->n_columns; j++) {
         const struct column *column = &expected->columns[j];
-        struct csv_field *field = find_by_name(caster, column->name);
-        ok = field != NULL ? take_role(caster, field, CSV_FEATURE)
-                           : no_such_column(caster, column->name, "the model");
+        struct csv_field *field = find_by_name(context, column->name);
+        ok = field != NULL ? set_role(context, field, CSV_FEATURE)
+                           : no_such_column(context, column->name, "the model");
         if (ok)
             field->declared = column->n_levels > 0;
         names_add(&wanted, column->name, NULL);
@@ -200,43 +207,44 @@ static bool cast_for_model(const struct caster *caster, const struct shard_expec
         if (field->role == CSV_FEATURE && names_find(&wanted, field->name) == NAMES_ABSENT)
             field->role = CSV_IGNORED;
     }
-    ok = ok && (!wanted.failed || error_no_memory(caster->error));
+    ok = ok && (!wanted.failed || error_no_memory(context->error));
     names_release(&wanted);
     return ok;
 }
 
-/* Among all the columns in use: a second copy of the label would be a perfect feature. */
-static bool check_repeats(const struct caster *caster)
+/* Names must be unique among all the columns in use, not only the features: a second copy of the
+ * label would predict it perfectly. */
+static bool check_repeats(const struct role_context *context)
 {
     struct names used = {0};
     bool ok = true;
-    for (size_t j = 0; ok && j < caster->layout->field_count; j++) {
-        const struct csv_field *field = &caster->layout->fields[j];
+    for (size_t j = 0; ok && j < context->layout->field_count; j++) {
+        const struct csv_field *field = &context->layout->fields[j];
         const size_t known = used.count;
         if (field->role < CSV_IGNORED && names_add(&used, field->name, NULL) != known)
             ok = used.failed
-                     ? error_no_memory(caster->error)
-                     : error_input(caster->error,
+                     ? error_no_memory(context->error)
+                     : error_input(context->error,
                                    "%s: two columns are named \"%s\"; rename one, or --ignore it "
                                    "by its number, %zu",
-                                   caster->load->name, field->name, j + 1);
+                                   context->load->name, field->name, j + 1);
     }
     names_release(&used);
     return ok;
 }
 
-static bool create_columns(const struct caster *caster)
+static bool create_columns(const struct role_context *context)
 {
-    struct table *table = caster->load->table;
+    struct table *table = context->load->table;
     table->csv = true;
-    table->columns = POOL_NEW(&table->pool, struct table_column, caster->layout->field_count);
-    for (size_t j = 0; j < caster->layout->field_count && !table->pool.failed; j++) {
-        struct csv_field *field = &caster->layout->fields[j];
+    table->columns = POOL_NEW(&table->pool, struct table_column, context->layout->field_count);
+    for (size_t j = 0; j < context->layout->field_count && !table->pool.failed; j++) {
+        struct csv_field *field = &context->layout->fields[j];
         char *name = field->role < CSV_IGNORED ? pool_text(&table->pool, field->name) : NULL;
         const struct table_column column = {
             .name = name,
             .declared = field->declared,
-            .numbers = caster->load->source->expected != NULL && !field->declared,
+            .numbers = context->load->source->expected != NULL && !field->declared,
         };
         if (field->role == CSV_FEATURE)
             table->columns[field->column = table->width++] = column;
@@ -247,51 +255,51 @@ static bool create_columns(const struct caster *caster)
         else if (field->role == CSV_OFFSET)
             table->offset_name = name;
     }
-    return pool_check(&table->pool, caster->error);
+    return pool_check(&table->pool, context->error);
 }
 
-static bool match_columns(const struct caster *caster)
+static bool match_columns(const struct role_context *context)
 {
-    const struct table *table = caster->load->table;
-    for (size_t j = 0; j < caster->layout->field_count; j++)
-        caster->layout->fields[j].column = NAMES_ABSENT;
+    const struct table *table = context->load->table;
+    for (size_t j = 0; j < context->layout->field_count; j++)
+        context->layout->fields[j].column = NAMES_ABSENT;
     for (size_t j = 0; j < table->width; j++) {
-        struct csv_field *field = find_by_name(caster, table->columns[j].name);
+        struct csv_field *field = find_by_name(context, table->columns[j].name);
         if (field == NULL || field->role != CSV_FEATURE)
-            return no_such_column(caster, table->columns[j].name, "matching the files before it");
+            return no_such_column(context, table->columns[j].name, "matching the files before it");
         field->column = j;
     }
     bool roles[CSV_UNNAMED + 1] = {0};
-    for (size_t j = 0; j < caster->layout->field_count; j++) {
-        const struct csv_field *field = &caster->layout->fields[j];
+    for (size_t j = 0; j < context->layout->field_count; j++) {
+        const struct csv_field *field = &context->layout->fields[j];
         roles[field->role] = true;
         if (field->role == CSV_FEATURE && field->column == NAMES_ABSENT)
-            return error_input(caster->error,
+            return error_input(context->error,
                                "%s has a column \"%s\" that the files before it lack; leave it out "
                                "with --ignore",
-                               caster->load->name, field->name);
+                               context->load->name, field->name);
     }
     return (roles[CSV_LABEL] == (table->label_column.name != NULL) &&
             roles[CSV_WEIGHT] == (table->weight_name != NULL)) ||
-           error_input(caster->error, "%s: only some files have labels or weights",
-                       caster->load->name);
+           error_input(context->error, "%s: only some files have labels or weights",
+                       context->load->name);
 }
 
 bool csv_assign_roles(const struct table_load *load, struct csv_layout *layout, struct error *error)
 {
-    struct caster caster = {.load = load, .layout = layout, .error = error};
-    caster.field_of = POOL_NEW(&layout->pool, size_t, layout->field_count);
+    struct role_context context = {.load = load, .layout = layout, .error = error};
+    context.field_of = POOL_NEW(&layout->pool, size_t, layout->field_count);
     for (size_t j = 0; j < layout->field_count && !layout->pool.failed; j++) {
-        const size_t known = caster.names.count;
-        if (names_add(&caster.names, layout->fields[j].name, NULL) == known)
-            caster.field_of[known] = j;
+        const size_t known = context.names.count;
+        if (names_add(&context.names, layout->fields[j].name, NULL) == known)
+            context.field_of[known] = j;
     }
     const struct shard_expected *expected = load->source->expected;
-    const bool ok =
-        ((!caster.names.failed && !layout->pool.failed) || error_no_memory(error)) &&
-        (expected != NULL ? cast_for_model(&caster, expected) : cast_for_fit(&caster)) &&
-        check_repeats(&caster) &&
-        (load->table->csv ? match_columns(&caster) : create_columns(&caster));
-    names_release(&caster.names);
+    const bool ok = ((!context.names.failed && !layout->pool.failed) || error_no_memory(error)) &&
+                    (expected != NULL ? assign_from_expected(&context, expected)
+                                      : assign_from_options(&context)) &&
+                    check_repeats(&context) &&
+                    (load->table->csv ? match_columns(&context) : create_columns(&context));
+    names_release(&context.names);
     return ok;
 }

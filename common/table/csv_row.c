@@ -6,7 +6,13 @@
 #include <math.h>
 
 enum {
-    IDENTIFIER_CHECK_LEVELS = 1 << 17
+    /* A text column looks like an identifier if it has many levels and most rows have their own,
+     * or a moderate number and every row has. Only clear cases are refused here, since a small site
+     * may have mostly distinct values by chance; schema_build checks the pooled data. */
+    IDENTIFIER_MANY_LEVELS = 100,
+    IDENTIFIER_LEAST_LEVELS = 30,
+    /* From this many levels (about 15 MB), check while reading rather than only at the end. */
+    IDENTIFIER_CHECK_LEVELS = 1 << 17,
 };
 
 /* NULL for a weight or an offset. */
@@ -25,10 +31,10 @@ static double *slot_of(const struct table *table, const struct csv_field *field,
                                        : &table->offset[row];
 }
 
-/* A level that is a number has one spelling: a label by its value, and a code such as 007 as it is
- * written, unless an export has made it 7.0 or given it a decimal comma. */
-static const char *spell_level(const struct csv_layout *layout, const struct csv_field *field,
-                               const char *cell, struct number_text *spelling)
+/* Gives a numeric level one spelling. A label is spelled by its value. A code such as 007 stays as
+ * written, unless an export has turned it into 7.0 or given it a decimal comma. */
+static const char *canonical_level(const struct csv_layout *layout, const struct csv_field *field,
+                                   const char *cell, struct number_text *spelling)
 {
     double value;
     const bool label = field->role == CSV_LABEL;
@@ -50,8 +56,8 @@ static const char *cell_of(const struct csv_cells *cells, size_t j)
     return j < cells->count ? cells->cell[j] : "";
 }
 
-bool csv_row_quick(struct table *table, const struct csv_layout *layout,
-                   const struct csv_cells *cells, size_t row)
+bool csv_row_fill_known(struct table *table, const struct csv_layout *layout,
+                        const struct csv_cells *cells, size_t row)
 {
     if (!has_right_count(layout, cells) || cells->extent == 0)
         return false;
@@ -71,18 +77,18 @@ bool csv_row_quick(struct table *table, const struct csv_layout *layout,
                 (field->role == CSV_WEIGHT && *slot < 0) ||
                 (layout->missing_numbers && csv_is_missing(cell, layout->missing)))
                 return false;
-            digest = table_mix(digest, field->role, *slot += 0.0);
+            digest = table_hash_add(digest, field->role, *slot += 0.0);
         } else {
             struct number_text spelling;
-            cell = spell_level(layout, field, cell, &spelling);
+            cell = canonical_level(layout, field, cell, &spelling);
             const size_t level = names_find(&column->levels, cell);
             if (level == NAMES_ABSENT)
                 return false;
-            digest = table_mix(digest, names_hash(cell), 0);
+            digest = table_hash_add(digest, names_hash(cell), 0);
             *slot = (double)level;
         }
     }
-    table->digest[row] = table_fold(digest);
+    table->digest[row] = table_hash_finish(digest);
     return true;
 }
 
@@ -90,8 +96,9 @@ bool csv_check_identifier(const struct table *table, const struct table_column *
                           struct error *error)
 {
     const size_t count = column->levels.count;
-    /* A small part of the data may well have mostly different values. schema_build sees all. */
-    const bool unique = count > 100 ? 2 * count > table->rows : count >= 30 && count == table->rows;
+    const bool unique = count > IDENTIFIER_MANY_LEVELS
+                            ? 2 * count > table->rows
+                            : count >= IDENTIFIER_LEAST_LEVELS && count == table->rows;
     if (count < TABLE_MOST_LEVELS && (column->declared || !unique))
         return true;
     return error_input(error,
@@ -102,79 +109,81 @@ bool csv_check_identifier(const struct table *table, const struct table_column *
                        count < TABLE_MOST_LEVELS ? ", or keep it with --categorical" : "");
 }
 
-struct lesson {
+struct parse_context {
     const struct table_load *load;
     const struct csv_layout *layout;
-    struct table_place place; /* to blame */
+    struct table_location location; /* for an error message */
     struct error *error;
 };
 
-static bool not_a_number(struct lesson *lesson, const struct csv_field *field, const char *cell)
+static bool not_a_number(struct parse_context *context, const struct csv_field *field,
+                         const char *cell)
 {
-    const bool may_be_text = field->role <= CSV_LABEL && lesson->load->source->expected == NULL;
+    const bool may_be_text = field->role <= CSV_LABEL && context->load->source->expected == NULL;
     if (csv_is_number(cell))
-        return error_input(lesson->error,
+        return error_input(context->error,
                            "\"%.60s\" is not a number where the decimal mark is a %s; write all "
                            "numbers alike, or give --decimal",
-                           cell, lesson->layout->numbers.mark == '.' ? "point" : "comma");
+                           cell, context->layout->numbers.mark == '.' ? "point" : "comma");
     return error_input(
-        lesson->error,
+        context->error,
         "\"%.60s\" is not a number, as the column's %s; correct it, or skip such rows "
         "with --missing '%.60s' --drop-missing%s",
         cell, may_be_text ? "other values are" : "values must be", cell,
         may_be_text ? ", or make the column --categorical" : "");
 }
 
-static bool learn_level(struct lesson *lesson, const struct csv_field *field,
-                        struct table_column *column, const char *cell)
+static bool register_level(struct parse_context *context, const struct csv_field *field,
+                           struct table_column *column, const char *cell)
 {
-    struct table *table = lesson->load->table;
+    struct table *table = context->load->table;
     struct number_text spelling;
-    cell = spell_level(lesson->layout, field, cell, &spelling);
+    cell = canonical_level(context->layout, field, cell, &spelling);
     if (names_find(&column->levels, cell) != NAMES_ABSENT)
         return true;
     if (strlen(cell) > TABLE_MOST_NAME_BYTES)
-        return error_input(lesson->error,
+        return error_input(context->error,
                            "text of more than %zu bytes is too long for a category; leave the "
                            "column out with --ignore",
                            TABLE_MOST_NAME_BYTES);
     const char *resemblance = column->declared ? NULL : csv_resemblance(cell);
     if (resemblance != NULL && csv_is_number(cell))
-        return not_a_number(lesson, field, cell);
+        return not_a_number(context, field, cell);
     if (resemblance != NULL)
-        return error_input(lesson->error,
+        return error_input(context->error,
                            "\"%.60s\" looks like %s, not a category; write it as a plain number, "
                            "leave the column out with --ignore, or make it --categorical",
                            cell, resemblance);
     return names_add(&column->levels, cell, &table->pool) != NAMES_ABSENT ||
-           error_no_memory(lesson->error);
+           error_no_memory(context->error);
 }
 
 /* A column's first value decides whether it holds numbers or text, and the rest must agree. */
-static bool learn_cell(struct lesson *lesson, const struct csv_field *field, const char *cell)
+static bool check_cell(struct parse_context *context, const struct csv_field *field,
+                       const char *cell)
 {
-    struct table_column *column = column_of(lesson->load->table, field);
+    struct table_column *column = column_of(context->load->table, field);
     double value;
-    const bool number = csv_number(cell, lesson->layout->numbers, &value);
+    const bool number = csv_number(cell, context->layout->numbers, &value);
     if (field->role == CSV_WEIGHT && number && value < 0)
-        return error_input(lesson->error, "the weight %.60s is negative", cell);
+        return error_input(context->error, "the weight %.60s is negative", cell);
     if (column == NULL || column->numbers)
-        return number || not_a_number(lesson, field, cell);
+        return number || not_a_number(context, field, cell);
     if (column->levels.count == 0) {
-        column->first = lesson->place;
+        column->first = context->location;
         column->numbers = number && !column->declared;
     }
     if (column->numbers)
         return true;
     if (!number || column->declared)
-        return learn_level(lesson, field, column, cell);
+        return register_level(context, field, column, cell);
     if (column->levels.count > 1)
-        return error_input(lesson->error,
+        return error_input(context->error,
                            "the number %.60s is among text such as \"%.60s\"; correct it, or make "
                            "the column --categorical",
                            cell, column->levels.items[0]);
-    lesson->place = column->first;
-    return not_a_number(lesson, field, column->levels.items[0]);
+    context->location = column->first;
+    return not_a_number(context, field, column->levels.items[0]);
 }
 
 /* Files joined with cat repeat their header. One made of numbers could also be a row. */
@@ -189,11 +198,11 @@ static bool is_header(const struct csv_layout *layout, const struct csv_cells *c
     return same && words;
 }
 
-static bool check_shape(struct lesson *lesson, const struct csv_cells *cells)
+static bool check_shape(struct parse_context *context, const struct csv_cells *cells)
 {
-    const struct csv_layout *layout = lesson->layout;
+    const struct csv_layout *layout = context->layout;
     if (!has_right_count(layout, cells))
-        return error_input(lesson->error, "the row has %zu cell%s, but the %s %zu; %s",
+        return error_input(context->error, "the row has %zu cell%s, but the %s %zu; %s",
                            cells->count, cells->count == 1 ? "" : "s",
                            layout->header != NULL ? "header has" : "other rows have",
                            layout->field_count,
@@ -202,37 +211,37 @@ static bool check_shape(struct lesson *lesson, const struct csv_cells *cells)
                                : "put quotes round any cell that holds the delimiter");
     for (size_t j = 0; j < cells->extent; j++)
         if (layout->fields[j].role == CSV_UNNAMED && cells->cell[j][0] != '\0')
-            return error_input(lesson->error,
+            return error_input(context->error,
                                "column %zu has a value but no name; name it in the header, or "
                                "leave it out with --ignore %zu",
                                j + 1, j + 1);
     return true;
 }
 
-static bool blame_cell(struct lesson *lesson, const struct csv_field *field)
+static bool locate_cell_error(struct parse_context *context, const struct csv_field *field)
 {
-    error_prefix(lesson->error, "column \"%s\"", field->name);
-    return table_blame(lesson->place, lesson->error);
+    error_prefix(context->error, "column \"%s\"", field->name);
+    return table_locate_error(context->location, context->error);
 }
 
 /* The first field that needs a value and has none, or NULL. A row to predict needs no label. */
-static const struct csv_field *find_missing(const struct lesson *lesson,
+static const struct csv_field *find_missing(const struct parse_context *context,
                                             const struct csv_cells *cells)
 {
-    for (size_t j = 0; j < lesson->layout->field_count; j++) {
-        const struct csv_field *field = &lesson->layout->fields[j];
+    for (size_t j = 0; j < context->layout->field_count; j++) {
+        const struct csv_field *field = &context->layout->fields[j];
         if (field->role < CSV_IGNORED &&
-            csv_is_missing(cell_of(cells, j), lesson->layout->missing) &&
-            (field->role != CSV_LABEL || lesson->load->source->expected == NULL))
+            csv_is_missing(cell_of(cells, j), context->layout->missing) &&
+            (field->role != CSV_LABEL || context->load->source->expected == NULL))
             return field;
     }
     return NULL;
 }
 
-static bool learn_cells(struct lesson *lesson, const struct csv_cells *cells)
+static bool parse_cells(struct parse_context *context, const struct csv_cells *cells)
 {
-    const struct csv_layout *layout = lesson->layout;
-    struct table *table = lesson->load->table;
+    const struct csv_layout *layout = context->layout;
+    struct table *table = context->load->table;
     struct csv_field *unlabelled = NULL;
     assert(table != NULL);
     for (size_t j = 0; j < layout->field_count; j++) {
@@ -241,37 +250,37 @@ static bool learn_cells(struct lesson *lesson, const struct csv_cells *cells)
             continue;
         if (field->role == CSV_LABEL && csv_is_missing(cell_of(cells, j), layout->missing))
             unlabelled = field;
-        else if (!learn_cell(lesson, field, cell_of(cells, j)))
-            return blame_cell(lesson, field);
+        else if (!check_cell(context, field, cell_of(cells, j)))
+            return locate_cell_error(context, field);
         /* Stops long before an identifier has filled the memory. */
         const struct table_column *column = column_of(table, field);
         if (column != NULL && column->levels.count >= IDENTIFIER_CHECK_LEVELS &&
-            !csv_check_identifier(table, column, lesson->error))
+            !csv_check_identifier(table, column, context->error))
             return false;
     }
-    /* The cells now hold nothing new, apart from a missing label, which is stepped over. */
+    /* Every level and column type is now registered. A missing label is skipped, and stays NaN. */
     if (unlabelled != NULL)
         unlabelled->role = CSV_IGNORED;
-    const bool filled = csv_row_quick(table, layout, cells, lesson->place.row);
+    const bool filled = csv_row_fill_known(table, layout, cells, context->location.row);
     if (unlabelled != NULL)
         unlabelled->role = CSV_LABEL;
     assert(filled);
     return filled;
 }
 
-bool csv_row_learn(const struct table_load *load, const struct csv_layout *layout,
-                   const struct csv_cells *cells, const struct table_place *place, bool *kept,
+bool csv_row_parse(const struct table_load *load, const struct csv_layout *layout,
+                   const struct csv_cells *cells, const struct table_location *location, bool *kept,
                    struct error *error)
 {
-    struct lesson lesson = {load, layout, *place, error};
+    struct parse_context context = {load, layout, *location, error};
     *kept = false;
     if (cells->extent == 0 || is_header(layout, cells))
         return true;
-    if (!check_shape(&lesson, cells))
-        return table_blame(*place, error);
-    const struct csv_field *missing = find_missing(&lesson, cells);
+    if (!check_shape(&context, cells))
+        return table_locate_error(*location, error);
+    const struct csv_field *missing = find_missing(&context, cells);
     if (missing == NULL)
-        return *kept = learn_cells(&lesson, cells);
+        return *kept = parse_cells(&context, cells);
     if (load->source->options.drop_missing) {
         load->table->dropped++;
         return true;
@@ -285,5 +294,5 @@ bool csv_row_learn(const struct table_load *load, const struct csv_layout *layou
                      "\"%.60s\" marks a missing value; use --drop-missing to skip such rows, or "
                      "--missing to list other marks",
                      cell);
-    return blame_cell(&lesson, missing);
+    return locate_cell_error(&context, missing);
 }

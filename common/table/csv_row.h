@@ -4,15 +4,16 @@
 
 #include "common/table/csv_layout.h"
 
-/* Fills a row, for which the table has room, if its cells hold nothing new: only numbers in columns
- * of numbers, and known levels. It changes nothing else, so lanes may call it at once. */
-bool csv_row_quick(struct table *table, const struct csv_layout *layout,
-                   const struct csv_cells *cells, size_t row);
+/* The fast path. Fills a row, for which the table has room, if its cells are only numbers in
+ * numeric columns and levels already registered; otherwise returns false. It changes nothing but
+ * that row, so threads may call it concurrently. */
+bool csv_row_fill_known(struct table *table, const struct csv_layout *layout,
+                        const struct csv_cells *cells, size_t row);
 
-/* Fills the row at `place` from any record, learning kinds and levels. `*kept` is false for one
- * that is blank, a header or dropped. */
-bool csv_row_learn(const struct table_load *load, const struct csv_layout *layout,
-                   const struct csv_cells *cells, const struct table_place *place, bool *kept,
+/* Fills the row at `location` from any record, registering column types and new levels. `*kept` is
+ * false for one that is blank, a header or dropped. */
+bool csv_row_parse(const struct table_load *load, const struct csv_layout *layout,
+                   const struct csv_cells *cells, const struct table_location *location, bool *kept,
                    struct error *error);
 
 /* Fails if a text column has so many levels that it looks like an identifier. */

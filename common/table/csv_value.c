@@ -9,6 +9,10 @@
 #define DIGITS "0123456789"
 #define MINUS_SIGN "\xe2\x88\x92"
 
+enum {
+    LONGEST_NUMBER = 400, /* bytes; the greatest double has 309 digits when written out */
+};
+
 /* The length of the first of a NULL-ended list of strings that `text` begins with, or 0. */
 static size_t begins_with(const char *text, const char *const *list)
 {
@@ -31,7 +35,7 @@ bool csv_number(const char *cell, struct csv_numbers style, double *value)
 {
     if (style.mark == '.' && number_parse_all(cell, value))
         return true;
-    char plain[400];
+    char plain[LONGEST_NUMBER];
     char *out = plain;
     if (strnlen(cell, sizeof plain) == sizeof plain)
         return false;
@@ -122,31 +126,31 @@ static bool is_date(const char *cell)
 }
 
 /* $5, 12%, (3.5), 3.5-, 1,23,456 and ="7". */
-static bool is_dressed_number(const char *cell)
+static bool is_formatted_number(const char *cell)
 {
     /* With a no-break space, the pound, yen, euro and rupee signs, and the degree. */
-    static const char *const dress[] = {".",
-                                        ",",
-                                        " ",
-                                        "'",
-                                        "\"",
-                                        "=",
-                                        "%",
-                                        "$",
-                                        "(",
-                                        ")",
-                                        "\xc2\xa0",
-                                        "\xc2\xa3",
-                                        "\xc2\xa5",
-                                        "\xe2\x82\xac",
-                                        "\xe2\x82\xb9",
-                                        "\xc2\xb0",
-                                        "USD",
-                                        "EUR",
-                                        "GBP",
-                                        "CHF",
-                                        MINUS_SIGN,
-                                        NULL};
+    static const char *const symbols[] = {".",
+                                          ",",
+                                          " ",
+                                          "'",
+                                          "\"",
+                                          "=",
+                                          "%",
+                                          "$",
+                                          "(",
+                                          ")",
+                                          "\xc2\xa0",
+                                          "\xc2\xa3",
+                                          "\xc2\xa5",
+                                          "\xe2\x82\xac",
+                                          "\xe2\x82\xb9",
+                                          "\xc2\xb0",
+                                          "USD",
+                                          "EUR",
+                                          "GBP",
+                                          "CHF",
+                                          MINUS_SIGN,
+                                          NULL};
     bool digits = false;
     for (size_t length; *cell != '\0'; cell += length) {
         length = strspn(cell, DIGITS);
@@ -154,7 +158,7 @@ static bool is_dressed_number(const char *cell)
         if (length == 0)
             length = (!digits || cell[1] == '\0') && (*cell == '-' || (*cell == '+' && !digits))
                          ? 1
-                         : begins_with(cell, dress);
+                         : begins_with(cell, symbols);
         if (length == 0)
             return false;
     }
@@ -163,7 +167,7 @@ static bool is_dressed_number(const char *cell)
 
 const char *csv_resemblance(const char *cell)
 {
-    return is_date(cell)                                    ? "a date or time"
-           : is_dressed_number(cell) || csv_is_number(cell) ? "a number"
-                                                            : NULL;
+    return is_date(cell)                                      ? "a date or time"
+           : is_formatted_number(cell) || csv_is_number(cell) ? "a number"
+                                                              : NULL;
 }

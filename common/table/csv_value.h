@@ -4,10 +4,10 @@
 
 #include <stdbool.h>
 
-/* How a file writes numbers. Spaces and apostrophes may always part thousands. */
+/* How a file writes numbers. Spaces and apostrophes may always separate thousands. */
 struct csv_numbers {
     char mark;     /* '.' or ',' */
-    bool grouping; /* the other of the two may part thousands */
+    bool grouping; /* the other of the two may separate thousands */
 };
 
 bool csv_number(const char *cell, struct csv_numbers style, double *value);
@@ -18,8 +18,8 @@ bool csv_is_number(const char *cell);
 /* Whether the cell is empty or one of the comma-separated words, in any letter case. */
 bool csv_is_missing(const char *cell, const char *words);
 
-/* What text resembles that should not become a category unasked: "a date or time", "a number",
- * or NULL. */
+/* "a date or time" or "a number" if the text looks like one, and so should not silently become a
+ * category; otherwise NULL. */
 const char *csv_resemblance(const char *cell);
 
 #endif

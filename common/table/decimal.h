@@ -11,9 +11,10 @@
 #include <string.h>
 
 enum {
+    /* The table covers the magnitudes of real data. Others take the slow path. */
     DECIMAL_LEAST_POWER = -80,
     DECIMAL_POWERS = 160,
-    DECIMAL_EXACT_POWERS = 23,
+    DECIMAL_EXACT_POWERS = 23, /* 10^22 is the last power of ten that a double holds exactly */
 };
 
 extern const uint64_t decimal_powers[DECIMAL_POWERS];
@@ -24,7 +25,7 @@ static inline bool decimal_has_power(int power)
     return power >= DECIMAL_LEAST_POWER && power < DECIMAL_LEAST_POWER + DECIMAL_POWERS;
 }
 
-/* floor(log2(10^power)) */
+/* floor(log2(10^power)); 217706 / 2^16 approximates log2(10). */
 static inline int decimal_binary_exponent(int power)
 {
     return (power * 217706) >> 16;

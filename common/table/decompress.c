@@ -1,6 +1,8 @@
 #include "common/table/decompress.h"
 
+#include <assert.h>
 #include <bzlib.h>
+#include <limits.h>
 #include <lzma.h>
 #include <stdlib.h>
 #include <string.h>
@@ -164,6 +166,7 @@ void decompressor_destroy(struct decompressor **decompressor)
 bool decompressor_run(struct decompressor *decompressor, struct window *in, struct window *out,
                       struct error *error)
 {
+    assert(in->size <= UINT_MAX && out->size <= UINT_MAX);
     const struct codec *codec = decompressor->codec;
     if (!decompressor->inside) {
         while (in->size > 0 && *in->at == '\0')

@@ -2,6 +2,7 @@
 
 #include "common/table/decompress.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
@@ -13,15 +14,18 @@
 #include <unistd.h>
 
 enum {
-    BUFFER_BYTES = 1 << 16,
-    HEAD_BYTES = 1 << 16,
-    MOST_HEAD_BYTES = 1 << 24,
-    HEAD_LINES = 20,
-    MAGIC_BYTES = 64,
+    BUFFER_BYTES = 1 << 16,    /* of each stage: the capacity of a pipe */
+    HEAD_BYTES = 1 << 16,      /* read first, and enough for most files' first lines */
+    MOST_HEAD_BYTES = 1 << 24, /* bounds the memory spent on a file with very long lines */
+    HEAD_LINES = 20,           /* enough to see past a title and a header to several rows */
+    MAGIC_BYTES = 64,          /* more than any signature or byte-order mark */
+    LONGEST_CHARACTER = 4,     /* bytes, in UTF-8 */
 };
 
-/* The text passes through three stages: the file, the decompressor and the converter. Each has
- * been looked into, so each has bytes waiting that come before what it gives next. */
+/* The text passes through three stages: the file, the decompressor and the converter to UTF-8. The
+ * first bytes from each stage are read ahead to detect what follows, so each has a window of
+ * pending bytes (`packed`, `encoded` and `text`) that is consumed before the stage is read again.
+ */
 struct input {
     const char *name;
     int descriptor;
@@ -30,7 +34,7 @@ struct input {
     struct decompressor *decompressor;
     bool converting, lone_returns;
     iconv_t converter;
-    size_t mark; /* the length of the byte-order mark, as UTF-8 */
+    size_t bom_size; /* the length of the byte-order mark, as UTF-8 */
     struct window packed, encoded, text;
     char *head;
     size_t head_size;
@@ -173,7 +177,7 @@ static bool read_head(struct input *input, struct error *error)
         if (strlen(grown) < size || strncmp(grown, "PK\3\4", 4) == 0)
             return error_input(error, "this is not a text file; export a workbook or database as "
                                       "CSV, and unpack a zip or tar archive");
-        input->head_whole = room.size >= 4;
+        input->head_whole = room.size >= LONGEST_CHARACTER;
         const size_t feeds = count_byte(grown, size, '\n');
         const size_t returns = count_lone_returns(grown);
         input->lone_returns = returns > feeds;
@@ -182,9 +186,9 @@ static bool read_head(struct input *input, struct error *error)
     }
     if (input->lone_returns)
         replace_returns(input->head, size);
-    input->mark = strncmp(input->head, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
-    input->head_size = size - input->mark;
-    input->text = (struct window){input->head + input->mark, input->head_size};
+    input->bom_size = strncmp(input->head, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
+    input->head_size = size - input->bom_size;
+    input->text = (struct window){input->head + input->bom_size, input->head_size};
     return true;
 }
 
@@ -287,7 +291,7 @@ const char *input_head(const struct input *input, size_t *size, bool *whole)
 {
     *size = input->head_size;
     *whole = input->head_whole;
-    return input->head + input->mark;
+    return input->head + input->bom_size;
 }
 
 bool input_is_plain(const struct input *input)
@@ -303,9 +307,11 @@ bool input_read(struct input *input, char *buffer, size_t size, size_t *got, str
     if (out.size > 0 && !input->head_whole && !read_converted(input, &out, error))
         return error_wrap(error, "%s", input->name);
     if (out.size > 0 && !input->head_whole && input->converting) {
-        /* The next character straddles the end of the buffer. The spent head holds it. */
+        /* The next character straddles the end of the buffer. The head, which has been consumed,
+         * serves as a buffer for it. */
         input->text = (struct window){input->head, 0};
-        if (!refill(input, &input->text, input->head, 8, read_converted, error))
+        if (!refill(input, &input->text, input->head, (size_t)2 * LONGEST_CHARACTER, read_converted,
+                    error))
             return error_wrap(error, "%s", input->name);
         drain(&input->text, &out);
     }
@@ -316,8 +322,8 @@ bool input_read(struct input *input, char *buffer, size_t size, size_t *got, str
 }
 
 /* Passes over at most `limit` bytes. */
-static bool pass_over(struct input *input, size_t limit, size_t *size, size_t *lines,
-                      struct error *error)
+static bool skip_bytes(struct input *input, size_t limit, size_t *size, size_t *lines,
+                       struct error *error)
 {
     char buffer[BUFFER_BYTES];
     *size = *lines = 0;
@@ -333,17 +339,17 @@ static bool pass_over(struct input *input, size_t limit, size_t *size, size_t *l
 bool input_count_lines(struct input *input, size_t size, size_t *lines, struct error *error)
 {
     size_t passed;
-    return pass_over(input, size, &passed, lines, error);
+    return skip_bytes(input, size, &passed, lines, error);
 }
 
 bool input_measure(struct input *input, size_t *size, struct error *error)
 {
     if (input_is_plain(input)) {
-        *size = input->size - input->mark;
+        *size = input->size - input->bom_size;
         return true;
     }
     size_t lines;
-    if (!pass_over(input, SIZE_MAX, size, &lines, error))
+    if (!skip_bytes(input, SIZE_MAX, size, &lines, error))
         return false;
     end_stages(input);
     if (lseek(input->descriptor, (off_t)input->origin, SEEK_SET) < 0)
@@ -354,9 +360,10 @@ bool input_measure(struct input *input, size_t *size, struct error *error)
 bool input_read_at(const struct input *input, size_t offset, char *buffer, size_t size,
                    struct error *error)
 {
+    assert(input_is_plain(input));
     for (size_t done = 0; done < size;) {
         const ssize_t got = pread(input->descriptor, buffer + done, size - done,
-                                  (off_t)(input->origin + input->mark + offset + done));
+                                  (off_t)(input->origin + input->bom_size + offset + done));
         if (got == 0 || (got < 0 && errno != EINTR))
             return error_input(error, "%s: %s", input->name,
                                got == 0 ? "the file shrank while being read" : strerror(errno));

@@ -21,13 +21,14 @@ const char *input_name(const struct input *input);
 /* The first bytes of the text, with a terminator. `*whole` says that there are no more. */
 const char *input_head(const struct input *input, size_t *size, bool *whole);
 
-/* Whether the text lies in a file as it is, so that input_read_at serves and measuring is free. */
+/* Whether the input is a regular file that needs no decoding. Only then may input_read_at be used,
+ * and input_measure costs nothing. */
 bool input_is_plain(const struct input *input);
 
 /* The length of the text. Call it before reading: it may have to decode the whole file. */
 bool input_measure(struct input *input, size_t *size, struct error *error);
 
-/* Reads on. `*got` is less than `size` only at the end. */
+/* Reads the next bytes. `*got` is less than `size` only at the end. */
 bool input_read(struct input *input, char *buffer, size_t size, size_t *got, struct error *error);
 
 /* Reads exactly `size` bytes of a plain input, from any thread. */

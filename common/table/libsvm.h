@@ -29,7 +29,7 @@ struct libsvm_block {
     size_t least_index, index_end;      /* the range of the indices as written; 0 and 0 with none */
     bool ones;                          /* every value is 1 */
     uint32_t *marks[LIBSVM_MARK_LISTS]; /* scratch for libsvm_plain_avx512 */
-    size_t plain_wait;
+    size_t plain_wait;                  /* chunks to go before libsvm_plain_avx512 is tried again */
 };
 
 /* The text ends with a line feed. */
@@ -38,6 +38,7 @@ void libsvm_block_release(struct libsvm_block *block);
 
 /* The rest is shared by the parsers, which all give the same block. */
 
+/* Hash multipliers, from the golden ratio and SplitMix64. Saved fingerprints depend on them. */
 #define LIBSVM_INDEX_FACTOR 0x9e3779b1U
 #define LIBSVM_DIGEST_FACTOR 0xbf58476d1ce4e5b9U
 
@@ -58,7 +59,7 @@ static inline bool libsvm_all_ones(const double *value, size_t count)
     return ones == count;
 }
 
-/* Counts in the row whose label, and `count` sorted entries, follow the block's. */
+/* Appends the row whose label and `count` sorted entries have been written after the block's. */
 static inline void libsvm_end_row(struct libsvm_block *block, size_t count, uint32_t digest)
 {
     if (count > 0) {
@@ -72,7 +73,8 @@ static inline void libsvm_end_row(struct libsvm_block *block, size_t count, uint
     block->entries += count;
     block->end[block->rows] = (uint32_t)block->entries;
     block->line[block->rows] = (uint32_t)block->lines;
-    block->digest[block->rows] = table_fold(table_mix(0, digest, block->label[block->rows]));
+    block->digest[block->rows] =
+        table_hash_finish(table_hash_add(0, digest, block->label[block->rows]));
     block->rows++;
 }
 
@@ -84,7 +86,7 @@ struct libsvm_row {
     uint32_t digest;
 };
 
-/* Takes ascending entries of the usual form for as long as single spaces part them, and returns
+/* Takes ascending entries of the usual form for as long as single spaces separate them, and returns
  * where it stopped: at a separator, or at the start of a token that it leaves to the caller. */
 const char *libsvm_entries_avx2(const char *text, struct libsvm_row *row);
 

@@ -69,7 +69,7 @@ INLINE bool parse_value(const char *text, const char *end, double *value)
     /* Closes the gap of the point, and clears what comes before the number. */
     __m256i digits = _mm256_blendv_epi8(load(end - 33), bytes, last_bytes(decimals));
     digits = _mm256_and_si256(_mm256_sub_epi8(digits, _mm256_set1_epi8('0')), last_bytes(count));
-    const uint32_t others = mask_of(_mm256_adds_epu8(digits, _mm256_set1_epi8(0x76)));
+    const uint32_t non_digits = mask_of(_mm256_adds_epu8(digits, _mm256_set1_epi8(0x76)));
 
     const __m256i twos = _mm256_maddubs_epi16(digits, _mm256_set1_epi16(0x010a));
     const __m256i fours = _mm256_madd_epi16(twos, _mm256_set1_epi32(0x00010064));
@@ -80,18 +80,18 @@ INLINE bool parse_value(const char *text, const char *end, double *value)
                                            _mm_srli_epi64(eights, 32));
     const uint64_t high = (uint64_t)_mm_cvtsi128_si64(sixteens);
     const uint64_t low = (uint64_t)_mm_extract_epi64(sixteens, 1);
-    double size;
-    if (others != 0 || count == 0 || high >= 1000 ||
-        !decimal_to_double(high * 10000000000000000U + low, -(int)(decimals % 32), &size))
+    double magnitude;
+    if (non_digits != 0 || count == 0 || high >= 1000 ||
+        !decimal_to_double(high * 10000000000000000U + low, -(int)(decimals % 32), &magnitude))
         return false;
     *value = _mm_cvtsd_f64(_mm_xor_pd(
-        _mm_set_sd(size), _mm_castsi128_pd(_mm_cvtsi64_si128((int64_t)(negative << 63)))));
+        _mm_set_sd(magnitude), _mm_castsi128_pd(_mm_cvtsi64_si128((int64_t)(negative << 63)))));
     return true;
 }
 
 SIMD_TARGET_AVX2 const char *libsvm_entries_avx2(const char *text, struct libsvm_row *row)
 {
-    struct libsvm_row now = *row;
+    struct libsvm_row cursor = *row;
     const char *base = text;
     for (uint64_t ends = separators(base);; ends &= ends - 1) {
         if (ends == 0 && (ends = separators(base += 64)) == 0)
@@ -99,25 +99,26 @@ SIMD_TARGET_AVX2 const char *libsvm_entries_avx2(const char *text, struct libsvm
         const char *end = base + _tzcnt_u64(ends);
         int64_t index;
         const char *number = parse_index(text, &index);
-        if (number == NULL || index <= now.previous)
+        if (number == NULL || index <= cursor.previous)
             break;
         const char after = *end;
         if (after != ' ' && after != '\n' && after != '\t' && after != '\r')
             break;
         if (end == number + 1 && *number == '1')
-            *now.value = 1;
-        else if (!parse_value(number, end, now.value) && number_parse(number, now.value) != end)
+            *cursor.value = 1;
+        else if (!parse_value(number, end, cursor.value) &&
+                 number_parse(number, cursor.value) != end)
             break;
-        now.previous = index;
-        now.digest += libsvm_digest((uint64_t)index, *now.value++);
-        *now.index++ = (uint32_t)index - 1;
+        cursor.previous = index;
+        cursor.digest += libsvm_digest((uint64_t)index, *cursor.value++);
+        *cursor.index++ = (uint32_t)index - 1;
         if (after != ' ') {
             text = end;
             break;
         }
         text = end + 1;
     }
-    *row = now;
+    *row = cursor;
     return text;
 }
 

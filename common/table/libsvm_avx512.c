@@ -1,8 +1,9 @@
 /* Parses a chunk of plain LIBSVM text in stages, eight entries at a time: find the colons and line
  * feeds; read the index before each colon; read the value after it; then make the rows.
  *
- * Nothing is trusted. Each colon must lie in a well-formed entry, each line must begin with a
- * label, and those must be all the tokens there are. A chunk that fails goes to the general parser.
+ * The text is validated as it is parsed. Each colon must lie in a well-formed entry, each line must
+ * begin with a label, and those must be all the tokens there are. A chunk that fails goes to the
+ * general parser.
  *
  * Masks hold a field of 8 or 16 bits for each entry, and one subtraction works on all the fields.
  */
@@ -25,8 +26,8 @@
 struct marks {
     uint32_t *colon;
     uint32_t *feed;
-    uint32_t *before; /* the number of colons before each line feed */
-    uint32_t *hard;   /* the entries whose values did not fit a vector lane */
+    uint32_t *before;   /* the number of colons before each line feed */
+    uint32_t *fallback; /* the entries whose values did not fit a vector lane */
     size_t colons, feeds, tokens;
 };
 
@@ -71,20 +72,21 @@ SIMD_TARGET_AVX512 static bool find_marks(const char *text, size_t size, struct 
     const __m512i allowed =
         each_lane(_mm_setr_epi8(' ', 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0));
     struct marks marks = *found;
-    uint64_t strays = 0;
-    uint64_t others = 0;
+    uint64_t control_bytes = 0;
+    uint64_t not_one = 0;
     uint64_t carry = 1;
     for (size_t base = 0; base < size; base += 64) {
         const __m512i bytes = _mm512_loadu_si512(text + base);
         const uint64_t gaps = separators(bytes);
         const uint64_t colons = equal(bytes, ':');
         const uint64_t odd = _mm512_cmpneq_epi8_mask(_mm512_shuffle_epi8(allowed, bytes), bytes);
-        strays |= size - base >= 64 ? gaps & odd : _bzhi_u64(gaps & odd, (unsigned)(size - base));
+        control_bytes |=
+            size - base >= 64 ? gaps & odd : _bzhi_u64(gaps & odd, (unsigned)(size - base));
         marks.tokens += count_bits(~gaps & (gaps << 1 | carry));
         carry = gaps >> 63;
-        if (others == 0)
-            others = colons & ~(equal(_mm512_loadu_si512(text + base + 1), '1') &
-                                separators(_mm512_loadu_si512(text + base + 2)));
+        if (not_one == 0)
+            not_one = colons & ~(equal(_mm512_loadu_si512(text + base + 1), '1') &
+                                 separators(_mm512_loadu_si512(text + base + 2)));
         for (uint64_t feeds = equal(bytes, '\n'); feeds != 0; feeds &= feeds - 1) {
             marks.feed[marks.feeds] = (uint32_t)(base + _tzcnt_u64(feeds));
             marks.before[marks.feeds++] =
@@ -96,8 +98,8 @@ SIMD_TARGET_AVX512 static bool find_marks(const char *text, size_t size, struct 
     for (size_t k = marks.colons; k % 8 != 0; k++)
         marks.colon[k] = marks.colon[k - 1];
     *found = marks;
-    *ones = others == 0;
-    return strays == 0;
+    *ones = not_one == 0;
+    return control_bytes == 0;
 }
 
 /* Sixteen bytes from each of the offsets at[0], at[2], at[4] and at[6]. */
@@ -116,7 +118,7 @@ SIMD_TARGET_AVX512 static bool read_indices(const char *text, const struct marks
     const __m512i reverse =
         each_lane(_mm_setr_epi8(7, 6, 5, 4, 3, 2, 1, 0, 15, 14, 13, 12, 11, 10, 9, 8));
     const uint32_t *colon = marks->colon;
-    uint64_t faults = 0;
+    uint64_t invalid = 0;
     for (size_t k = 0, count = marks->colons; k < count; k += 8) {
         /* Reversed, so that the units come first. */
         const __m512i bytes =
@@ -126,7 +128,7 @@ SIMD_TARGET_AVX512 static bool read_indices(const char *text, const struct marks
         const __m512i digits = _mm512_sub_epi8(bytes, _mm512_set1_epi8('0'));
         const uint64_t stops = _mm512_cmpgt_epu8_mask(digits, _mm512_set1_epi8(9)) | EACH_8 << 7;
         const uint64_t inside = (stops - EACH_8) & ~stops;
-        faults |= (stops & EACH_8) | ((inside + EACH_8) & ~separators(bytes));
+        invalid |= (stops & EACH_8) | ((inside + EACH_8) & ~separators(bytes));
         const __m512i twos =
             _mm512_maddubs_epi16(_mm512_maskz_mov_epi8(inside, digits), _mm512_set1_epi16(0x0a01));
         const __m512i fours = _mm512_madd_epi16(twos, _mm512_set1_epi32(0x00640001));
@@ -135,16 +137,16 @@ SIMD_TARGET_AVX512 static bool read_indices(const char *text, const struct marks
         _mm256_storeu_si256((__m256i *)(index + k),
                             _mm256_sub_epi32(_mm512_cvtepi64_epi32(eights), _mm256_set1_epi32(1)));
     }
-    return faults == 0;
+    return invalid == 0;
 }
 
 /* Sixteen bytes of each of four values. Flags are in the top bit of each field. */
-struct quartet {
+struct four_values {
     __m512i digits; /* without the point, and with zeros behind */
     __m512i whole;  /* the halves of a lane add up to the number of digits before the point */
     uint64_t negative;
-    uint64_t longer; /* the value goes on */
-    uint64_t faults; /* any bit: it is not [-] digits [. digits] */
+    uint64_t longer;  /* the value goes on */
+    uint64_t invalid; /* any bit: it is not [-] digits [. digits] */
 };
 
 /* In each field, the bits below the lowest one, or all but the top if there is none. */
@@ -154,7 +156,7 @@ AVX512_INLINE uint64_t below_first(uint64_t bits)
 }
 
 /* The first 15 digits. The whole part moves up over the point, and a sign becomes a zero. */
-AVX512_INLINE struct quartet read_head(__m512i bytes)
+AVX512_INLINE struct four_values read_head(__m512i bytes)
 {
     const __m512i less = _mm512_sub_epi8(bytes, _mm512_set1_epi8('0'));
     const uint64_t digit = _mm512_cmple_epu8_mask(less, _mm512_set1_epi8(9));
@@ -166,26 +168,26 @@ AVX512_INLINE struct quartet read_head(__m512i bytes)
     const uint64_t inside = below_first(gap) | longer;
     const uint64_t point = whole + EACH_16; /* or where it would be */
     const __m512i digits = _mm512_maskz_mov_epi8(digit & inside, less);
-    return (struct quartet){
+    return (struct four_values){
         .digits =
             _mm512_mask_mov_epi8(digits, whole << 1 | EACH_16, _mm512_bslli_epi128(digits, 1)),
         .whole = _mm512_sad_epu8(_mm512_maskz_set1_epi8(whole, 1), _mm512_setzero_si512()),
         .negative = minus << 15,
         .longer = longer,
-        .faults = (inside & ~(digit | minus | point)) | (point & ~(points | gap)) |
-                  (EACH_16 & ~(digit | (minus & digit >> 1))),
+        .invalid = (inside & ~(digit | minus | point)) | (point & ~(points | gap)) |
+                   (EACH_16 & ~(digit | (minus & digit >> 1))),
     };
 }
 
 /* The next 16 digits of the values that go on, which must end within them. */
-AVX512_INLINE __m512i read_tail(__m512i bytes, struct quartet *head)
+AVX512_INLINE __m512i read_tail(__m512i bytes, struct four_values *head)
 {
     const __m512i less = _mm512_sub_epi8(bytes, _mm512_set1_epi8('0'));
     const uint64_t digit = _mm512_cmple_epu8_mask(less, _mm512_set1_epi8(9));
     const uint64_t gap = separators(bytes);
     const uint64_t fields = (head->longer >> 15) * 0xffff;
     const uint64_t inside = below_first(gap);
-    head->faults |= ((inside & ~digit) | ((inside + EACH_16) & ~gap)) & fields;
+    head->invalid |= ((inside & ~digit) | ((inside + EACH_16) & ~gap)) & fields;
     return _mm512_maskz_mov_epi8(inside & fields, less);
 }
 
@@ -216,10 +218,10 @@ AVX512_INLINE uint64_t flag_any(uint64_t bits)
 }
 
 /* Turns quotient = head / power into (head + tail / 10^16) / power. The correction is good to a few
- * parts in 2^53. The sum is right unless a much greater error would change it: those are `doubts`.
- */
+ * parts in 2^53. Lanes in which an error of 2^-46 would change the rounded sum are marked
+ * `uncertain`, and left to the scalar parser. */
 AVX512_INLINE __m512d add_tail(__m512d quotient, __m512d head, __m512d tail, __m512d power,
-                               __m512i whole, __mmask8 *doubts)
+                               __m512i whole, __mmask8 *uncertain)
 {
     const __m512d inverse =
         _mm512_permutex2var_pd(_mm512_setr_pd(1e-15, 1e-14, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8),
@@ -227,23 +229,23 @@ AVX512_INLINE __m512d add_tail(__m512d quotient, __m512d head, __m512d tail, __m
     const __m512d remainder = _mm512_fnmadd_pd(quotient, power, head);
     const __m512d fraction = tail * 1e-16;
     const __m512d correction = (remainder + fraction) * inverse;
-    const __m512d slack = (_mm512_abs_pd(remainder) + fraction) * (inverse * 0x1p-46);
-    const __m512d sum = quotient + (correction + slack);
-    *doubts = _mm512_cmpneq_pd_mask(sum, quotient + (correction - slack));
+    const __m512d error_bound = (_mm512_abs_pd(remainder) + fraction) * (inverse * 0x1p-46);
+    const __m512d sum = quotient + (correction + error_bound);
+    *uncertain = _mm512_cmpneq_pd_mask(sum, quotient + (correction - error_bound));
     return sum;
 }
 
 /* Fifteen digits and a power of ten up to 10^15 are both exact, so their quotient is correctly
- * rounded. Lists the entries that it cannot do as hard, and returns their number. */
+ * rounded. Lists in `fallback` the entries that it cannot convert, and returns their number. */
 SIMD_TARGET_AVX512 static size_t read_values(const char *text, const struct marks *marks,
                                              double *value)
 {
     const uint32_t *colon = marks->colon;
-    uint32_t *list = marks->hard;
+    uint32_t *list = marks->fallback;
     __m256i numbers = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     for (size_t k = 0, count = marks->colons; k < count; k += 8) {
-        struct quartet even = read_head(load_lanes(text + 1, colon + k));
-        struct quartet odd = read_head(load_lanes(text + 1, colon + k + 1));
+        struct four_values even = read_head(load_lanes(text + 1, colon + k));
+        struct four_values odd = read_head(load_lanes(text + 1, colon + k + 1));
         const __m512d head = join_digits(even.digits, odd.digits);
         const __m512i whole = _mm512_add_epi64(_mm512_unpacklo_epi64(even.whole, odd.whole),
                                                _mm512_unpackhi_epi64(even.whole, odd.whole));
@@ -251,29 +253,29 @@ SIMD_TARGET_AVX512 static size_t read_values(const char *text, const struct mark
             _mm512_permutex2var_pd(_mm512_setr_pd(1e15, 1e14, 1e13, 1e12, 1e11, 1e10, 1e9, 1e8),
                                    whole, _mm512_setr_pd(1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1));
         __m512d size = head / power;
-        __mmask8 hard = 0;
+        __mmask8 fallback = 0;
         if ((even.longer | odd.longer) != 0) {
             const __m512d tail = join_digits(read_tail(load_lanes(text + 17, colon + k), &even),
                                              read_tail(load_lanes(text + 17, colon + k + 1), &odd));
-            size = add_tail(size, head, tail, power, whole, &hard);
+            size = add_tail(size, head, tail, power, whole, &fallback);
         }
         _mm512_storeu_pd(value + k,
                          _mm512_mask_xor_pd(size, join_flags(even.negative, odd.negative), size,
                                             _mm512_set1_pd(-0.0)));
-        if ((even.faults | odd.faults | hard) != 0) {
-            hard |= join_flags(flag_any(even.faults), flag_any(odd.faults));
-            _mm256_storeu_si256((__m256i *)list, _mm256_maskz_compress_epi32(hard, numbers));
-            list += count_bits(hard);
+        if ((even.invalid | odd.invalid | fallback) != 0) {
+            fallback |= join_flags(flag_any(even.invalid), flag_any(odd.invalid));
+            _mm256_storeu_si256((__m256i *)list, _mm256_maskz_compress_epi32(fallback, numbers));
+            list += count_bits(fallback);
         }
         numbers = _mm256_add_epi32(numbers, _mm256_set1_epi32(8));
     }
-    return (size_t)(list - marks->hard);
+    return (size_t)(list - marks->fallback);
 }
 
-static bool read_hard_values(const char *text, const struct marks *marks, size_t count,
-                             double *value)
+static bool read_fallback_values(const char *text, const struct marks *marks, size_t count,
+                                 double *value)
 {
-    for (const uint32_t *k = marks->hard; k < marks->hard + count; k++) {
+    for (const uint32_t *k = marks->fallback; k < marks->fallback + count; k++) {
         const char *end = number_parse(text + marks->colon[*k] + 1, &value[*k]);
         if (end == NULL || (unsigned char)*end > ' ')
             return false;
@@ -281,16 +283,16 @@ static bool read_hard_values(const char *text, const struct marks *marks, size_t
     return true;
 }
 
-/* The digest of a row's entries, as libsvm_digest gives it. Sets `*disorder` unless they ascend. */
+/* The digest of a row's entries, as libsvm_digest gives it. Sets `*unsorted` unless they ascend. */
 AVX512_INLINE uint32_t check_row(const uint32_t *index, const double *value, size_t count,
-                                 unsigned *disorder)
+                                 unsigned *unsorted)
 {
     __m512i sum = _mm512_setzero_si512();
     for (size_t k = 0; k < count; k += 8) {
         const unsigned left = count - k < 9 ? (unsigned)(count - k) : 9;
         const unsigned valid = _bzhi_u32(0x1ff, left);
         const __m256i these = _mm256_loadu_si256((const __m256i *)(index + k));
-        *disorder |= _mm256_mask_cmpge_epi32_mask(
+        *unsorted |= _mm256_mask_cmpge_epi32_mask(
             (__mmask8)(valid >> 1), these, _mm256_loadu_si256((const __m256i *)(index + k + 1)));
         const __m512i written =
             _mm512_cvtepu32_epi64(_mm256_add_epi32(these, _mm256_set1_epi32(1)));
@@ -324,7 +326,7 @@ SIMD_TARGET_AVX512 static bool make_rows(const char *text, const struct marks *m
                                          struct libsvm_block *result)
 {
     struct libsvm_block block = *result;
-    unsigned disorder = 0;
+    unsigned unsorted = 0;
     for (const char *at = text; block.lines < marks->feeds;
          at = text + marks->feed[block.lines++] + 1) {
         while (*at == ' ' || *at == '\t' || *at == '\r')
@@ -336,10 +338,10 @@ SIMD_TARGET_AVX512 static bool make_rows(const char *text, const struct marks *m
         const size_t count = marks->before[block.lines] - block.entries;
         libsvm_end_row(
             &block, count,
-            check_row(block.index + block.entries, block.value + block.entries, count, &disorder));
+            check_row(block.index + block.entries, block.value + block.entries, count, &unsorted));
     }
     *result = block;
-    return disorder == 0 && marks->tokens == block.rows + block.entries;
+    return unsorted == 0 && marks->tokens == block.rows + block.entries;
 }
 
 SIMD_TARGET_AVX512 bool libsvm_plain_avx512(const char *text, size_t size,
@@ -353,7 +355,7 @@ SIMD_TARGET_AVX512 bool libsvm_plain_avx512(const char *text, size_t size,
     struct marks marks = {.colon = block->marks[0],
                           .feed = block->marks[1],
                           .before = block->marks[2],
-                          .hard = block->marks[3]};
+                          .fallback = block->marks[3]};
     if (!find_marks(text, size, &marks, &block->ones) || marks.colons > size / 4 ||
         !read_indices(text, &marks, block->index))
         return false;
@@ -361,7 +363,8 @@ SIMD_TARGET_AVX512 bool libsvm_plain_avx512(const char *text, size_t size,
         for (size_t k = 0; k < marks.colons; k += 8)
             _mm512_storeu_pd(block->value + k, _mm512_set1_pd(1));
     } else {
-        if (!read_hard_values(text, &marks, read_values(text, &marks, block->value), block->value))
+        if (!read_fallback_values(text, &marks, read_values(text, &marks, block->value),
+                                  block->value))
             return false;
         block->ones = libsvm_all_ones(block->value, marks.colons);
     }

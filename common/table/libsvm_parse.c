@@ -1,4 +1,4 @@
-/* The grammar of LIBSVM lines, and the words for what is wrong with one. */
+/* The grammar of LIBSVM lines, and the messages for malformed ones. */
 #include "common/table/libsvm.h"
 
 #include "common/base/limits.h"
@@ -6,12 +6,14 @@
 #include "common/table/number.h"
 #include "common/table/region.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <strings.h>
 
 enum {
-    PLAIN_WAIT = 4,             /* chunks, after one that was not plain, before another try */
+    SHOWN_TOKEN_BYTES = 40, /* in a message: more than any index:value needs */
+    PLAIN_WAIT = 4,         /* chunks to skip after one that was not plain, as the next seldom is */
     MOST_PLAIN_BYTES = 1 << 22, /* beyond which the vector parser's lists take too much memory */
 };
 
@@ -26,10 +28,10 @@ static bool ends_token(char c)
 }
 
 /* How much of a token a message shows. */
-static int shown(const char *token)
+static int shown_length(const char *token)
 {
     int length = 0;
-    while (length < 40 && !ends_token(token[length]))
+    while (length < SHOWN_TOKEN_BYTES && !ends_token(token[length]))
         length++;
     return length;
 }
@@ -55,11 +57,11 @@ static const char *parse_label(const char *text, double *label, struct error *er
     }
     if (*text == '\0')
         error_format(error, ERROR_INPUT, "a zero byte: the file is damaged, or is not text");
-    else if (memchr(text, ':', (size_t)shown(text)) != NULL)
+    else if (memchr(text, ':', (size_t)shown_length(text)) != NULL)
         error_format(error, ERROR_INPUT, "the label is missing: the line begins with \"%.*s\"",
-                     shown(text), text);
+                     shown_length(text), text);
     else
-        error_format(error, ERROR_INPUT, "the label \"%.*s\" %s", shown(text), text,
+        error_format(error, ERROR_INPUT, "the label \"%.*s\" %s", shown_length(text), text,
                      why_not_a_number(text));
     return NULL;
 }
@@ -79,18 +81,18 @@ static const char *parse_entry(const char *token, struct libsvm_row *row, bool *
     if (query || at == digits || *at != ':') {
         error_format(error, ERROR_INPUT,
                      "\"%.*s\" is malformed; write index:value, with a whole index of 0 or more",
-                     shown(token), token);
+                     shown_length(token), token);
         return NULL;
     }
     if (index > LIMIT_FEATURES) {
         error_format(error, ERROR_INPUT,
                      "the index in \"%.*s\" is past the limit of %zu; renumber the features",
-                     shown(token), token, LIMIT_FEATURES);
+                     shown_length(token), token, LIMIT_FEATURES);
         return NULL;
     }
     const char *end = number_parse(at + 1, row->value);
     if (end == NULL || !ends_token(*end)) {
-        error_format(error, ERROR_INPUT, "the value in \"%.*s\" %s", shown(token), token,
+        error_format(error, ERROR_INPUT, "the value in \"%.*s\" %s", shown_length(token), token,
                      why_not_a_number(at + 1));
         return NULL;
     }
@@ -179,15 +181,16 @@ static bool parse_lines(const char *text, size_t size, struct libsvm_block *bloc
     return true;
 }
 
-static void empty(struct libsvm_block *block)
+static void clear_block(struct libsvm_block *block)
 {
     block->rows = block->lines = block->entries = block->least_index = block->index_end = 0;
 }
 
 bool libsvm_parse(const char *text, size_t size, struct libsvm_block *block, struct error *error)
 {
-    empty(block);
-    /* The shortest row is "1\n", and the shortest entry " 1:1". */
+    assert(size > 0 && text[size - 1] == '\n');
+    clear_block(block);
+    /* The shortest row is "1\n", and the shortest entry " 1:1". Vector stores need spare room. */
     bool failed = false;
     REGION_GROW(block->end, size / 2 + 1, &failed);
     REGION_GROW(block->line, size / 2 + 1, &failed);
@@ -203,7 +206,7 @@ bool libsvm_parse(const char *text, size_t size, struct libsvm_block *block, str
         if (libsvm_plain_avx512(text, size, block))
             return true;
         block->plain_wait = PLAIN_WAIT;
-        empty(block);
+        clear_block(block);
     }
     return parse_lines(text, size, block, error);
 }

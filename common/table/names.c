@@ -3,9 +3,17 @@
 #include "common/base/text.h"
 #include "common/table/number.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+enum {
+    FIRST_SLOTS = 16, /* a power of two; most text columns have only a few levels */
+    /* A list in a message should fit on a line or two, and "and 1 more" would save nothing. */
+    MOST_LISTED_WHOLE = 10,
+    LISTED_OF_MANY = 8,
+};
 
 uint64_t names_hash(const char *name)
 {
@@ -18,6 +26,7 @@ uint64_t names_hash(const char *name)
 /* The slot that holds the name's number plus one, or the empty one where it belongs. */
 static uint32_t *find_slot(const struct names *names, const char *name)
 {
+    assert(names->count < names->slot_count); /* an empty slot ends the probe */
     for (size_t at = names_hash(name);; at++) {
         uint32_t *slot = &names->slots[at & (names->slot_count - 1)];
         if (*slot == 0 || strcmp(names->items[*slot - 1], name) == 0)
@@ -32,7 +41,7 @@ size_t names_find(const struct names *names, const char *name)
 
 static bool grow(struct names *names)
 {
-    const size_t slot_count = names->slot_count > 0 ? 2 * names->slot_count : 16;
+    const size_t slot_count = names->slot_count > 0 ? 2 * names->slot_count : FIRST_SLOTS;
     char **items = realloc(names->items, slot_count / 2 * sizeof(char *));
     if (items == NULL)
         return false;
@@ -78,7 +87,7 @@ void names_release(struct names *names)
     *names = (struct names){0};
 }
 
-/* A truth word in lower case, and any other name as it is. */
+/* A Boolean word in lower case, and any other name unchanged. */
 static const char *sort_key(const char *name)
 {
     static const char *const words[] = {"yes", "no", "true", "false"};
@@ -88,7 +97,7 @@ static const char *sort_key(const char *name)
     return name;
 }
 
-bool names_is_truth(const char *name)
+bool names_is_boolean(const char *name)
 {
     return sort_key(name) != name;
 }
@@ -121,7 +130,7 @@ static int by_letters(const void *first, const void *second)
     return order != 0 ? order : strcmp(b, a);
 }
 
-size_t names_sort(char **list, size_t count, bool fold)
+size_t names_sort(char **list, size_t count, bool ignore_case)
 {
     if (count == 0)
         return 0;
@@ -129,18 +138,18 @@ size_t names_sort(char **list, size_t count, bool fold)
     double value;
     for (size_t i = 0; i < count && numbers; i++)
         numbers = number_parse_all(list[i], &value);
-    qsort(list, count, sizeof *list, numbers ? by_value : fold ? by_letters : by_bytes);
+    qsort(list, count, sizeof *list, numbers ? by_value : ignore_case ? by_letters : by_bytes);
     size_t kept = 1;
     for (size_t i = 1; i < count; i++)
-        if (strcasecmp(list[i], list[kept - 1]) != 0 || !(fold || names_is_truth(list[i])))
+        if (strcasecmp(list[i], list[kept - 1]) != 0 || !(ignore_case || names_is_boolean(list[i])))
             list[kept++] = list[i];
     return kept;
 }
 
-size_t names_match(const struct names *names, const char *name, bool fold)
+size_t names_match(const struct names *names, const char *name, bool ignore_case)
 {
     const size_t exact = names_find(names, name);
-    if (exact == NAMES_ABSENT && (fold || names_is_truth(name)))
+    if (exact == NAMES_ABSENT && (ignore_case || names_is_boolean(name)))
         for (size_t i = 0; i < names->count; i++)
             if (strcasecmp(names->items[i], name) == 0)
                 return i;
@@ -149,7 +158,7 @@ size_t names_match(const struct names *names, const char *name, bool fold)
 
 void names_describe(char *const *list, size_t count, char *text, size_t size)
 {
-    const size_t shown = count <= 10 ? count : 8;
+    const size_t shown = count <= MOST_LISTED_WHOLE ? count : LISTED_OF_MANY;
     for (size_t i = 0; i < shown; i++)
         text_append(text, size, "%s%.40s", i > 0 ? ", " : "", list[i]);
     if (shown < count)

@@ -29,14 +29,14 @@ bool names_add_all(struct names *names, char *const *list, size_t count);
 void names_release(struct names *names);
 
 /* Whether this is yes, no, true or false, whose letter case never matters. */
-bool names_is_truth(const char *name);
+bool names_is_boolean(const char *name);
 
-/* Sorts by value if all are numbers, else by bytes. Of the spellings of a truth word, or with
- * `fold` of any name, only the one with most lower case is kept. Returns the new count. */
-size_t names_sort(char **list, size_t count, bool fold);
+/* Sorts by value if all are numbers, else by bytes. Of the spellings of a Boolean word, or with
+ * `ignore_case` of any name, only the one with most lower case is kept. Returns the new count. */
+size_t names_sort(char **list, size_t count, bool ignore_case);
 
-/* As names_find, but a truth word, or with `fold` any name, may differ in letter case. */
-size_t names_match(const struct names *names, const char *name, bool fold);
+/* As names_find, but a Boolean word, or with `ignore_case` any name, may differ in letter case. */
+size_t names_match(const struct names *names, const char *name, bool ignore_case);
 
 /* Appends "a, b, c", or the first few and the number left out. */
 void names_describe(char *const *list, size_t count, char *text, size_t size);

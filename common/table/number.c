@@ -3,13 +3,14 @@
 #include "common/base/text.h"
 #include "common/table/decimal.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 enum {
-    MOST_DIGITS = 19, /* that always fit 64 bits */
-    HUGE_POWER = 100000,
+    MOST_DIGITS = 19,    /* that always fit 64 bits */
+    HUGE_POWER = 100000, /* far beyond any double; exponents stop here so as not to overflow */
 };
 
 static const char *read_digits(const char *text, uint64_t *digits)
@@ -110,12 +111,13 @@ static char *print_decimal(char *text, bool negative, uint64_t digits, int power
 }
 
 /* Rounds a positive number to `count` digits, with an error just over half of the last. */
-static bool round_to_digits(double size, int count, uint64_t *digits, int *power)
+static bool round_to_digits(double magnitude, int count, uint64_t *digits, int *power)
 {
     uint64_t bits;
-    memcpy(&bits, &size, sizeof bits);
+    memcpy(&bits, &magnitude, sizeof bits);
     const int exponent = (int)(bits >> 52) - 1023;
-    /* From floor(log10(2^exponent)), which may be one short of the number's own. */
+    /* From floor(log10(2^exponent)), which may be one short of the number's own.
+     * 78913 / 2^18 approximates log10(2). */
     for (*power = ((exponent * 78913) >> 18) + 1 - count; decimal_has_power(-*power); ++*power) {
         const uint64_t scaled = decimal_scale(bits << 11 | (uint64_t)1 << 63, -*power);
         const int shift = 62 - exponent - decimal_binary_exponent(-*power);
@@ -128,6 +130,7 @@ static bool round_to_digits(double size, int count, uint64_t *digits, int *power
 
 char *number_print_rounded(char *text, double value, int digits)
 {
+    assert(isfinite(value) && digits >= 1 && digits <= 17);
     if (value == 0)
         return mempcpy(text, "0", 1);
     uint64_t figures;
@@ -139,6 +142,7 @@ char *number_print_rounded(char *text, double value, int digits)
 
 char *number_print(char *text, double value)
 {
+    assert(isfinite(value));
     if (value == 0)
         return signbit(value) ? mempcpy(text, "-0.0", 4) : mempcpy(text, "0", 1);
     uint64_t digits;

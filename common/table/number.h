@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 enum {
-    NUMBER_CAPACITY = 32
+    NUMBER_CAPACITY = 32 /* the longest number printed has 24 bytes */
 };
 
 static inline bool number_is_digit(char c)

@@ -5,8 +5,9 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define HUGE_PAGE ((size_t)2 << 20)
-#define LEAST_MAPPED ((size_t)1 << 20)
+#define HUGE_PAGE ((size_t)2 << 20) /* on x86-64, and on ARM64 with 4 kB pages */
+/* Smaller regions come from malloc: a huge page under them would be mostly waste. */
+#define LEAST_MAPPED (HUGE_PAGE / 2)
 
 /* Lies before the data, and keeps a mapped region aligned to a cache line. */
 struct header {
@@ -54,7 +55,8 @@ void *region_grow(void *data, size_t count, size_t size, bool *failed)
     size_t bytes = count * size + sizeof *header;
     if (bytes <= had)
         return data;
-    /* Some slack from the start spares a move when the next need is a little greater. */
+    /* Grow by at least half, so that appending takes constant amortised time. After a larger jump,
+     * add a sixteenth, since the next request is often only a little greater. */
     bytes = bytes < had + had / 2 ? had + had / 2 : bytes + bytes / 16;
     if (bytes >= LEAST_MAPPED)
         bytes += -bytes % HUGE_PAGE;

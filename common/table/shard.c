@@ -6,8 +6,13 @@
 #include "common/table/libsvm.h"
 #include "common/table/number.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+
+enum {
+    FORMAT_VOTES = 20, /* lines that decide the format: enough to outvote a title or a header */
+};
 
 static const char *format_name(size_t index)
 {
@@ -50,7 +55,7 @@ const struct option_spec shard_option_specs[] = {
 };
 
 /* +1 if a line looks like LIBSVM, -1 if like CSV, and 0 if it does not tell. */
-static int judge_line(const char *line, const char *end)
+static int format_vote(const char *line, const char *end)
 {
     line += strspn(line, " \t");
     while (end > line && strchr(" \t\r", end[-1]) != NULL)
@@ -75,14 +80,15 @@ static bool looks_like_csv(const struct input *input, const struct shard_source 
     const char *line = input_head(input, &size, &whole);
     int libsvm = 0;
     int csv = 0;
-    while (*line != '\0' && libsvm + csv < 20) {
+    while (*line != '\0' && libsvm + csv < FORMAT_VOTES) {
         const char *end = strchrnul(line, '\n');
-        const int vote = judge_line(line, end);
+        const int vote = format_vote(line, end);
         libsvm += vote > 0;
         csv += vote < 0;
         line = end + (*end != '\0');
     }
-    /* A single column has neither delimiters nor entries, and a time of day looks like an entry. */
+    /* Votes can mislead: a one-column CSV has no delimiter, and 12:30 looks like index:value. So
+     * lean towards CSV when the caller has named columns. */
     const bool csv_likely =
         source->expected != NULL ? source->expected->roles != NULL : source->options.label != NULL;
     return csv > libsvm || (csv_likely && (csv > 0 || libsvm == 0));
@@ -121,7 +127,7 @@ static bool load_file(struct table_load *load, struct error *error)
     return csv ? csv_load(load, error) : libsvm_load(load, error);
 }
 
-static bool is_fleeting(const char *path)
+static bool is_single_use(const char *path)
 {
     struct stat status;
     return strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISREG(status.st_mode);
@@ -132,7 +138,7 @@ struct file {
     size_t size;
 };
 
-/* Finds the source's part of the text of all its files, end to end. */
+/* Finds the byte range of the source's part, within all of its files laid end to end. */
 static bool measure_files(const struct shard_source *source, struct file *files, size_t *begin,
                           size_t *end, struct error *error)
 {
@@ -141,7 +147,7 @@ static bool measure_files(const struct shard_source *source, struct file *files,
         if (!input_open(source->paths[i], true, &files[i].input, error) ||
             !input_measure(files[i].input, &files[i].size, error))
             return false;
-        if (!is_fleeting(source->paths[i]))
+        if (!is_single_use(source->paths[i]))
             input_close(&files[i].input);
         total += files[i].size;
     }
@@ -166,7 +172,7 @@ static bool load_files(struct table_load *load, struct error *error)
         ok =
             ok && (file->input != NULL || input_open(source->paths[i], false, &file->input, error));
         load->input = file->input;
-        load->fleeting = is_fleeting(source->paths[i]);
+        load->single_use = is_single_use(source->paths[i]);
         ok = ok && load_file(load, error);
         input_close(&file->input);
         load->begin -= load->begin < file->size ? load->begin : file->size;
@@ -179,21 +185,21 @@ static bool load_files(struct table_load *load, struct error *error)
 bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
                 struct shard **shard, struct error *error)
 {
-    struct shard *fresh = *shard = calloc(1, sizeof *fresh);
-    if (fresh == NULL || (fresh->table = table_create()) == NULL) {
+    struct shard *created = *shard = calloc(1, sizeof *created);
+    if (created == NULL || (created->table = table_create()) == NULL) {
         shard_destroy(shard);
         return error_no_memory(error);
     }
-    struct table_load load = {.table = fresh->table, .source = source, .team = team, .log = log};
+    struct table_load load = {.table = created->table, .source = source, .team = team, .log = log};
     bool ok = load_files(&load, error);
     log_bar(log, 1, "read");
-    fresh->rows = fresh->table->rows;
-    fresh->min_rows = source->min_rows;
-    fresh->index_base = 1;
-    ok = ok && (!fresh->table->csv || csv_finish(&load, error)) &&
-         shard_summarize(fresh, true, error);
-    fresh->summary.part = (uint32_t)source->part;
-    fresh->summary.parts = (uint32_t)source->parts;
+    created->rows = created->table->rows;
+    created->min_rows = source->min_rows;
+    created->index_base = 1;
+    ok = ok && (!created->table->csv || csv_finish(&load, error)) &&
+         shard_summarize(created, true, error);
+    created->summary.part = (uint32_t)source->part;
+    created->summary.parts = (uint32_t)source->parts;
     if (!ok)
         shard_destroy(shard);
     return ok;
@@ -201,6 +207,7 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
 
 bool shard_split(struct shard **whole, size_t count, struct shard **parts, struct error *error)
 {
+    assert(count > 0);
     const struct shard *old = *whole;
     if (count == 1) {
         struct shard *only = *whole;
@@ -252,5 +259,6 @@ const struct summary *shard_summary(const struct shard *shard)
 
 size_t shard_line(const struct shard *shard, size_t row)
 {
-    return table_find_place(shard->table, shard->first + row).line;
+    assert(row < shard->rows);
+    return table_find_location(shard->table, shard->first + row).line;
 }

@@ -45,15 +45,16 @@ struct shard_source {
     size_t path_count;
     size_t part, parts; /* keep the part-th of `parts` consecutive parts; 0 parts keeps all */
     struct shard_options options;
-    /* A level in fewer rows than this fails the load. Such a label is kept out of the summary, so
-     * that a fit of classes is refused. */
+    /* Loading fails if a level occurs in fewer rows than this. If a label does, the summary lists
+     * no labels, so that a classification fit is refused. */
     size_t min_rows;
     const struct shard_expected *expected; /* NULL to fit: the options then give the roles */
 };
 
 struct shard;
 
-/* Parses on all of the team's lanes, with a bar on `log`. A shard may have no rows. */
+/* Parses on all of the team's threads, with a progress bar on `log`. A shard may have no rows.
+ * The caller owns `*shard`, which is NULL on failure. */
 bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
                 struct shard **shard, struct error *error);
 

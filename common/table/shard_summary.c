@@ -1,17 +1,23 @@
-/* What a shard tells the server. Of its rows' values, only the names of levels and classes. */
+/* Builds a shard's summary. The only values that it discloses are names of levels and classes. */
 #include "common/base/limits.h"
 #include "common/base/text.h"
 #include "common/table/table.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
 enum {
-    LABEL_SLOT_BITS = 11, /* twice LIMIT_CLASSES */
+    LABEL_SLOT_BITS = 11,
     LABEL_SLOTS = 1 << LABEL_SLOT_BITS,
-    FEW_LABELS = 20,
-    GREATEST_CLASS_CODE = 1000,
+
+    /* When labels count as classes; see look_like_classes. */
+    GREATEST_CLASS_CODE = 1000, /* a larger whole number is more likely an amount than a code */
+    FEW_CLASS_CODES = 20,       /* so few codes need not repeat, since a small site has few rows */
+    LEAST_ROWS_PER_CODE = 2,    /* on average, where there are more codes than that */
+    LEAST_ROWS_PER_VALUE = 10,  /* on average, for other numbers: measurements tie by chance */
 };
+static_assert(LABEL_SLOTS >= 2 * LIMIT_CLASSES, "the hash table of labels must stay half empty");
 
 struct label_count {
     double label;
@@ -32,7 +38,7 @@ static size_t add_label(struct label_count slots[LABEL_SLOTS], double label, siz
 {
     if (isnan(label) || rows == 0)
         return 0;
-    size_t at = table_mix(0, 0, label) >> (64 - LABEL_SLOT_BITS);
+    size_t at = table_hash_add(0, 0, label) >> (64 - LABEL_SLOT_BITS);
     while (slots[at].label != label && slots[at].rows > 0)
         at = (at + 1) % LABEL_SLOTS;
     slots[at].label = label;
@@ -76,8 +82,8 @@ static bool look_like_classes(const struct shard *shard, const struct label_coun
                  fabs(slots[at].label) <= GREATEST_CLASS_CODE;
     if (shard->table->label_column.declared || distinct <= 2)
         return true;
-    return codes ? distinct <= FEW_LABELS || 2 * distinct <= shard->rows
-                 : 10 * distinct <= shard->rows;
+    return codes ? distinct <= FEW_CLASS_CODES || LEAST_ROWS_PER_CODE * distinct <= shard->rows
+                 : LEAST_ROWS_PER_VALUE * distinct <= shard->rows;
 }
 
 static bool list_labels(struct shard *shard, bool whole, struct error *error)
@@ -88,6 +94,7 @@ static bool list_labels(struct shard *shard, bool whole, struct error *error)
     const size_t distinct = count_labels(shard, slots);
     if (whole && !(shard->class_labels = look_like_classes(shard, slots, distinct)))
         return true;
+    assert(distinct <= LIMIT_CLASSES);
     struct summary *summary = &shard->summary;
     for (size_t at = 0; at < LABEL_SLOTS; at++)
         summary->rare_labels |= slots[at].rows > 0 && slots[at].rows < shard->min_rows;
@@ -184,7 +191,7 @@ static bool list_columns(struct shard *shard, struct error *error)
         struct column *column = &summary->columns[summary->n_columns++];
         column->name = table->columns[j].name;
         column->declared = table->columns[j].declared;
-        summary->fingerprint = table_mix(summary->fingerprint, names_hash(column->name), 0);
+        summary->fingerprint = table_hash_add(summary->fingerprint, names_hash(column->name), 0);
         if (table->columns[j].levels.count > 0 && !list_levels(shard, j, column, error))
             return false;
     }
@@ -197,7 +204,7 @@ bool shard_summarize(struct shard *shard, bool whole, struct error *error)
     *summary = (struct summary){0};
     uint64_t fingerprint = summary->rows = shard->rows;
     for (size_t i = 0; i < shard->rows; i++)
-        fingerprint = table_mix(fingerprint, shard->table->digest[shard->first + i], 0);
+        fingerprint = table_hash_add(fingerprint, shard->table->digest[shard->first + i], 0);
     summary->fingerprint = fingerprint;
     if (!shard->table->csv)
         find_index_range(shard);

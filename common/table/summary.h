@@ -1,4 +1,4 @@
-/* What a site says about its rows: their number, columns, levels and labels, and none of their
+/* What a site reports about its rows: their number, columns, levels and labels, and none of their
  * values. These structs are views; whoever fills one owns what it points to. */
 #ifndef CURVET_TABLE_SUMMARY_H
 #define CURVET_TABLE_SUMMARY_H

@@ -2,6 +2,7 @@
 
 #include "common/table/region.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 struct table *table_create(void)
@@ -30,52 +31,55 @@ void table_release(struct table **table)
     region_free(old->weight);
     region_free(old->offset);
     region_free(old->digest);
-    region_free(old->places);
+    region_free(old->locations);
     pool_release(&old->pool);
     free(old);
 }
 
-bool table_note_place(struct table *table, const struct table_place *place, struct error *error)
+bool table_record_location(struct table *table, const struct table_location *location,
+                           struct error *error)
 {
-    if (table->place_count > 0) {
-        const struct table_place *last = &table->places[table->place_count - 1];
-        if (last->file == place->file && place->line - last->line == place->row - last->row)
+    if (table->location_count > 0) {
+        const struct table_location *last = &table->locations[table->location_count - 1];
+        if (last->file == location->file &&
+            location->line - last->line == location->row - last->row)
             return true;
     }
     bool failed = false;
-    REGION_GROW(table->places, table->place_count + 1, &failed);
+    REGION_GROW(table->locations, table->location_count + 1, &failed);
     if (failed)
         return error_no_memory(error);
-    table->places[table->place_count++] = *place;
+    table->locations[table->location_count++] = *location;
     return true;
 }
 
-struct table_place table_find_place(const struct table *table, size_t row)
+struct table_location table_find_location(const struct table *table, size_t row)
 {
+    assert(row < table->rows && table->location_count > 0);
     size_t low = 0;
-    for (size_t high = table->place_count; high - low > 1;) {
+    for (size_t high = table->location_count; high - low > 1;) {
         const size_t middle = low + (high - low) / 2;
-        if (table->places[middle].row <= row)
+        if (table->locations[middle].row <= row)
             low = middle;
         else
             high = middle;
     }
-    struct table_place place = table->places[low];
-    place.line += row - place.row;
-    place.row = row;
-    return place;
+    struct table_location location = table->locations[low];
+    location.line += row - location.row;
+    location.row = row;
+    return location;
 }
 
-bool table_blame(struct table_place place, struct error *error)
+bool table_locate_error(struct table_location location, struct error *error)
 {
     size_t before = 0;
     struct input *input = NULL;
     struct error ignored;
     const bool known =
-        place.unread == 0 || (input_open(place.file, false, &input, &ignored) &&
-                              input_count_lines(input, place.unread, &before, &ignored));
+        location.unread == 0 || (input_open(location.file, false, &input, &ignored) &&
+                                 input_count_lines(input, location.unread, &before, &ignored));
     input_close(&input);
     if (!known)
-        return error_wrap(error, "%s: line %zu of this part", place.file, place.line);
-    return error_wrap(error, "%s:%zu", place.file, before + place.line);
+        return error_wrap(error, "%s: line %zu of this part", location.file, location.line);
+    return error_wrap(error, "%s:%zu", location.file, before + location.line);
 }

@@ -10,6 +10,9 @@
 #include <stdatomic.h>
 #include <string.h>
 
+/* The least time between redraws of the progress bar: smooth to the eye, and cheap. */
+#define TABLE_PROGRESS_SECONDS 0.1
+
 /* As in struct matrix. */
 enum table_layout {
     TABLE_DENSE,
@@ -17,20 +20,20 @@ enum table_layout {
     TABLE_SPARSE,
 };
 
-/* From this row on, rows lie on consecutive lines. */
-struct table_place {
+/* The file and line of a row. Until the next recorded location, rows are on consecutive lines. */
+struct table_location {
     size_t row, line;
     const char *file;
-    size_t unread; /* bytes before line 1, whose lines are counted only if a message needs them */
+    size_t unread; /* bytes skipped before line 1; their lines are counted only for a message */
 };
 
 /* A cell of a text column holds the number of its level. */
 struct table_column {
     char *name;
-    bool declared;            /* by --categorical */
-    struct names levels;      /* none in a column of numbers */
-    bool numbers;             /* it is known to hold numbers */
-    struct table_place first; /* of its first value */
+    bool declared;               /* by --categorical */
+    struct names levels;         /* none in a column of numbers */
+    bool numbers;                /* it is known to hold numbers */
+    struct table_location first; /* of its first value */
 };
 
 struct table {
@@ -44,13 +47,13 @@ struct table {
     size_t index_end; /* LIBSVM: as in a summary of all the rows */
     bool index_zero;
 
-    /* Regions. */
+    /* Each array is a region (region.h). */
     size_t *start;
     uint32_t *index; /* the LIBSVM index less the shard's `index_base`, modulo 2^32 */
     double *value, *label, *weight, *offset;
     uint32_t *digest; /* of each row */
-    struct table_place *places;
-    size_t place_count;
+    struct table_location *locations;
+    size_t location_count;
 
     /* CSV: always dense, with a column for each of `width`. */
     bool csv;
@@ -66,19 +69,19 @@ struct shard {
     size_t first, rows;
     size_t min_rows;
     bool class_labels;   /* the whole table's labels look like classes */
-    uint32_t index_base; /* what has been taken from this shard's indices */
+    uint32_t index_base; /* already subtracted from this shard's stored indices */
     struct summary summary;
     struct pool pool;  /* of the summary */
     struct pool bound; /* of the last bind */
 };
 
-/* One file's share in a load: the rows that begin at offsets from `begin` up to `end`. */
+/* The loading of one file. It keeps the rows that begin at byte offsets in [begin, end). */
 struct table_load {
     struct table *table;
     const struct shard_source *source;
     struct input *input;
     const char *name; /* of the file, in the table's pool */
-    bool fleeting;    /* it cannot be opened a second time */
+    bool single_use;  /* a pipe or standard input, which cannot be opened a second time */
     size_t begin, end;
     struct team *team;
     const struct log *log;
@@ -88,21 +91,29 @@ struct table *table_create(void);
 void table_release(struct table **table); /* the last user frees it */
 
 /* Records where a row lies, unless that follows from the row before. */
-bool table_note_place(struct table *table, const struct table_place *place, struct error *error);
-struct table_place table_find_place(const struct table *table, size_t row);
+bool table_record_location(struct table *table, const struct table_location *location,
+                           struct error *error);
+struct table_location table_find_location(const struct table *table, size_t row);
 
-/* Puts "file:line: " in front of the message, and is false. */
-bool table_blame(struct table_place place, struct error *error);
+/* Puts "file:line: " in front of the message, and returns false. */
+bool table_locate_error(struct table_location location, struct error *error);
 
-/* Adds a value to the digest of a row. */
-static inline uint64_t table_mix(uint64_t digest, uint64_t key, double value)
+/* Whether a dense array (8 bytes a cell) is no larger than a sparse one (12 bytes an entry). */
+static inline bool table_prefers_dense(size_t entries, size_t cells)
+{
+    return 3 * entries >= 2 * cells;
+}
+
+/* Adds a value to a running hash. Saved state holds fingerprints made with this function and the
+ * next, so neither may change. */
+static inline uint64_t table_hash_add(uint64_t digest, uint64_t key, double value)
 {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);
     return (((digest << 29 | digest >> 35) + key) ^ bits) * 0x9e3779b97f4a7c15U;
 }
 
-static inline uint32_t table_fold(uint64_t digest)
+static inline uint32_t table_hash_finish(uint64_t digest)
 {
     return (uint32_t)(digest >> 32 ^ digest);
 }

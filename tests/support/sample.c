@@ -263,16 +263,16 @@ struct optimality sample_judge(const struct sample *sample, const struct model *
     objective /= total;
     long double squares = 0;
     for (size_t i = 0; i < (d + 1) * outputs; i++) {
-        long double slope = gradient[i] / total;
+        long double derivative = gradient[i] / total;
         if (i < d * outputs) {
             const double theta = model->theta[i];
             objective += model->l2 / 2 * theta * theta + model->l1 * fabs(theta);
-            slope += model->l2 * theta;
-            slope = theta != 0                  ? slope + copysign(model->l1, theta)
-                    : fabsl(slope) <= model->l1 ? 0
-                                                : fabsl(slope) - model->l1;
+            derivative += model->l2 * theta;
+            derivative = theta != 0                       ? derivative + copysign(model->l1, theta)
+                         : fabsl(derivative) <= model->l1 ? 0
+                                                          : fabsl(derivative) - model->l1;
         }
-        squares += slope * slope;
+        squares += derivative * derivative;
     }
     return (struct optimality){(double)objective, (double)sqrtl(squares)};
 }
