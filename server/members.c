@@ -1,275 +1,288 @@
-/* Joining, leaving, silence and rival names. */
-#include "common/base/text.h"
-#include "common/design/schema.h"
-#include "server/serving.h"
+#include "server/members.h"
 
+#include "common/base/text.h"
+
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-size_t member_tell(struct server *server, struct member *member, Curvet__ToWorker *message)
-{
-    message->session = member->session;
-    const size_t size =
-        machine_send(&server->machine, member->link, &ENVELOPE(TO_WORKER, to_worker, message));
-    member->bytes += size;
-    return size;
-}
+/* A claimant repeats its hello each heartbeat, so one that has missed three has gone away. */
+#define CLAIM_EXPIRY_SECONDS (3 * HEARTBEAT_SECONDS)
 
-/* False if its connection has closed. */
-static bool ping(struct server *server, struct member *member, double now)
-{
-    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    message.body_case = CURVET__TO_WORKER__BODY_PING;
-    message.ping = ++member->ping;
-    member->pinged_at = now;
-    return member_tell(server, member, &message) > 0;
-}
+enum {
+    NAMES_TAIL_BYTES = 32 /* kept free for a separator and " and 4096 more" */
+};
 
-/* Keeps them in order of name, so that a fit does not depend on who came first. */
-struct member *members_add(struct server *server, const char *name)
+/* The new member is lost until it is admitted. NULL on failure. */
+static struct member *add(struct members *members, const char *name, struct error *error)
 {
-    struct member *member = server->member_count < LIMIT_WORKERS ? malloc(sizeof *member) : NULL;
-    if (member == NULL)
+    if (members->count == LIMIT_WORKERS) {
+        error_format(error, ERROR_CONFLICT, "the server has its limit of %zu workers",
+                     LIMIT_WORKERS);
         return NULL;
-    *member = (struct member){.lost = true, .shard = NO_SHARD};
+    }
+    struct member *member = malloc(sizeof *member);
+    if (member == NULL) {
+        (void)error_no_memory(error);
+        return NULL;
+    }
+    *member = (struct member){.lost = true};
     snprintf(member->name, sizeof member->name, "%s", name);
-    size_t at = server->member_count++;
-    for (; at > 0 && strverscmp(server->members[at - 1]->name, name) > 0; at--)
-        server->members[at] = server->members[at - 1];
-    return server->members[at] = member;
+    while (members->id_in_use[member->id])
+        member->id++;
+    assert(member->id <= members->count);
+    members->id_in_use[member->id] = true;
+
+    size_t at = members->count++;
+    for (; at > 0 && strverscmp(members->list[at - 1]->name, name) > 0; at--)
+        members->list[at] = members->list[at - 1];
+    return members->list[at] = member;
 }
 
-void member_release(struct member *member)
+static void destroy(struct members *members, struct member *member)
 {
+    members->id_in_use[member->id] = false;
     pool_release(&member->pool);
-    packer_release(&member->task);
     free(member);
 }
 
-size_t members_present(const struct server *server)
+void members_release(struct members *members)
 {
-    size_t present = 0;
-    for (size_t i = 0; i < server->member_count; i++)
-        present += !server->members[i]->lost;
-    return present;
+    for (size_t i = 0; i < members->count; i++)
+        destroy(members, members->list[i]);
+    members->count = 0;
 }
 
-void members_name(const struct server *server, bool lost, char text[NAMES_TEXT])
+void members_prune(struct members *members)
 {
-    size_t unlisted = 0;
-    for (size_t i = 0; i < server->member_count; i++) {
-        const struct member *member = server->members[i];
-        if (member->lost != lost || (lost && !member->owed))
-            continue;
-        if (strlen(text) < NAMES_TEXT - LIMIT_NAME_BYTES - 32)
-            text_append(text, NAMES_TEXT, "%s%s", text[0] != '\0' ? ", " : "", member->name);
+    size_t kept = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
+        if (member->lost && !member->required)
+            destroy(members, member);
         else
-            unlisted++;
+            members->list[kept++] = member;
     }
-    if (unlisted > 0)
-        text_append(text, NAMES_TEXT, " and %zu more", unlisted);
+    members->count = kept;
 }
 
-static void lose(struct server *server, struct member *member, const char *how, double now)
+bool members_restore(struct members *members, const char *name, uint64_t rows, uint64_t fingerprint,
+                     struct error *error)
+{
+    if (!text_check_name(name, error))
+        return false;
+    if (members->count == LIMIT_WORKERS)
+        return error_input(error, "it lists too many workers");
+    struct member *member = add(members, name, error);
+    if (member == NULL)
+        return false;
+    member->rows = rows;
+    member->fingerprint = fingerprint;
+    member->required = true;
+    return true;
+}
+
+void members_start(struct members *members, double now)
+{
+    for (size_t i = 0; i < members->count; i++)
+        members->list[i]->seen_at = members->list[i]->lost_at = now;
+}
+
+void member_require(struct member *member)
+{
+    assert(member->summary != NULL);
+    member->required = true;
+}
+
+/* Where parties cannot be lost, as between threads, a send fails only for lack of memory. */
+bool members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
+                  size_t *size)
+{
+    struct machine *machine = members->machine;
+    message->session = member->session;
+    *size = machine_send(machine, member->link, &ENVELOPE(TO_WORKER, to_worker, message));
+    member->bytes += *size;
+    const bool packed = machine->packer.size > 0;
+    return *size > 0 || (packed && machine_may_lose_parties(machine));
+}
+
+bool members_send_packed(struct members *members, struct member *member, struct bytes envelope)
+{
+    struct port *port = members->machine->port;
+    member->bytes += envelope.size;
+    return port->send(port, member->link, envelope) || machine_may_lose_parties(members->machine);
+}
+
+/* False if the member's connection has closed. A ping for which there is no memory is skipped. */
+static bool ping(struct members *members, struct member *member, double now)
+{
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    size_t size;
+    message.body_case = CURVET__TO_WORKER__BODY_PING;
+    message.ping = ++member->ping;
+    member->pinged_at = now;
+    return !members_send(members, member, &message, &size) || size > 0;
+}
+
+void members_dismiss(struct members *members, bool failed)
+{
+    Curvet__Finish finish = CURVET__FINISH__INIT;
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    size_t size;
+    finish.dismiss = true;
+    finish.failed = failed;
+    message.body_case = CURVET__TO_WORKER__BODY_FINISH;
+    message.finish = &finish;
+    for (size_t i = 0; i < members->count; i++)
+        if (members->list[i]->session != 0)
+            members_send(members, members->list[i], &message, &size);
+}
+
+/* Returns `loss`, or MEMBER_LOSS_NONE if the member was lost already. */
+static enum member_loss lose(struct member *member, enum member_loss loss, double now)
 {
     if (member->lost)
-        return;
+        return MEMBER_LOSS_NONE;
     member->lost = true;
     member->lost_at = now;
-    if (server->leaving)
-        return;
-    char plan[96] = "";
-    if (member->shard != NO_SHARD)
-        text_append(plan, sizeof plan, "; the fit waits up to %s for it",
-                    text_seconds(server->setup.worker_timeout).text);
-    log_event(server->machine.log, LOG_WARNING, "lost",
-              LOG_FIELDS(LOG_TEXT("worker", member->name)), "worker %s is lost: %s%s", member->name,
-              how, plan);
+    return loss;
 }
 
-void members_beat(struct server *server, double now)
+enum member_loss members_check_liveness(struct members *members, struct member *member, double now)
 {
-    char silent[48];
-    snprintf(silent, sizeof silent, "silent for %g s", LOST_SECONDS);
-    size_t kept = 0;
-    for (size_t i = 0; i < server->member_count; i++) {
-        struct member *member = server->members[i];
-        member->silence += HEARTBEAT_SECONDS;
-        member->rate = (double)(member->updates - member->updates_at_beat) / HEARTBEAT_SECONDS;
-        member->updates_at_beat = member->updates;
-        if (member->session != 0 && !ping(server, member, now))
-            lose(server, member, "its connection closed", now);
-        else if (member->silence > LOST_SECONDS)
-            lose(server, member, silent, now);
-        if (member->lost && !member->owed)
-            member_release(member);
-        else
-            server->members[kept++] = member;
-    }
-    server->member_count = kept;
+    member->silence += HEARTBEAT_SECONDS;
+    if (member->session != 0 && !ping(members, member, now))
+        return lose(member, MEMBER_LOSS_DISCONNECTED, now);
+    return member->silence > LOST_SECONDS ? lose(member, MEMBER_LOSS_SILENT, now)
+                                          : MEMBER_LOSS_NONE;
 }
 
-static void hear(struct server *server, struct member *member, const struct sender *sender,
-                 bool pulse, double now)
+/* Refuses, and logs it even if another refusal was logged within the last second. */
+static void refuse_and_log(struct members *members, const struct sender *sender,
+                           const struct error *why, double now)
+{
+    members->machine->next_complaint = now;
+    machine_refuse(members->machine, sender, why, now);
+}
+
+void members_expel(struct members *members, struct member *member, const struct sender *sender,
+                   const struct error *why, double now)
+{
+    refuse_and_log(members, sender, why, now);
+    member->session = 0;
+    member->lost = true;
+    member->lost_at = now;
+}
+
+static void note_message(struct member *member, const struct sender *sender, double now)
 {
     member->silence = 0;
     member->seen_at = now;
     member->bytes += sender->bytes;
-    /* A pulse shows that the process lives, but it came on another connection. */
-    if (pulse) {
-        member->proven |= member->rival != 0 && now > member->rival_at + LOST_SECONDS;
-        return;
-    }
-    member->link = sender->link;
-    if (member->lost) {
-        log_event(server->machine.log, LOG_INFO, "back",
-                  LOG_FIELDS(LOG_TEXT("worker", member->name)), "worker %s is back after %s",
-                  member->name, text_seconds(now - member->lost_at).text);
-        server->review_queue = true;
-    }
-    member->lost = false;
 }
 
-/* Whether a new session may take a member's name now. The old one has first to be found dead, or
- * to prove that it is not, and the newcomer repeats its hello meanwhile. */
-static bool settle_rivalry(struct server *server, struct member *member,
-                           const struct sender *sender, uint64_t session, double now)
+/* Handles a hello from a new session for the name of a member that is not lost. The newcomer
+ * repeats its hello until the member is lost, and so gives way, or is shown to be alive. */
+static enum member_loss claim_name(struct members *members, struct member *member,
+                                   const struct sender *sender, uint64_t session, double now)
 {
-    struct error why;
-    /* One rival at a time, for as long as it keeps asking. */
-    if (!member->lost && member->rival != session && member->rival != 0 &&
-        now < member->rival_seen_at + 3 * HEARTBEAT_SECONDS)
-        return false;
-    member->rival_seen_at = now;
-    if (!member->lost && member->rival != session) {
-        member->rival = session;
-        member->rival_at = now;
-        member->rival_ping = member->ping + 1;
-        member->proven = false;
-        if (!ping(server, member, now))
-            lose(server, member, "its connection closed", now);
-    } else if (!member->lost && member->proven) {
-        error_format(&why, ERROR_INPUT,
-                     "a live worker is already named %s; give this one another --name",
-                     member->name);
-        server->machine.next_complaint = now;
-        machine_refuse(&server->machine, sender, &why, now);
-        member->rival = 0;
+    struct name_claim *claim = &member->claim;
+    assert(!member->lost);
+    if (claim->session == session) {
+        claim->repeated_at = now;
+        if (claim->member_alive) {
+            struct error why;
+            error_format(&why, ERROR_INPUT,
+                         "a live worker is already named %s; give this one another --name",
+                         member->name);
+            refuse_and_log(members, sender, &why, now);
+            claim->session = 0;
+        }
+        return MEMBER_LOSS_NONE;
     }
-    return member->lost;
+    if (claim->session != 0 && now < claim->repeated_at + CLAIM_EXPIRY_SECONDS)
+        return MEMBER_LOSS_NONE; /* one claim at a time */
+    *claim = (struct name_claim){session, member->ping + 1, .made_at = now, .repeated_at = now};
+    return ping(members, member, now) ? MEMBER_LOSS_NONE
+                                      : lose(member, MEMBER_LOSS_DISCONNECTED, now);
 }
 
-static void announce(struct server *server, const struct member *member, const char *verb,
-                     const char *address)
-{
-    const struct log *log = server->machine.log;
-    const size_t present = members_present(server);
-    char note[96] = "";
-    if (server->run.coordinator != NULL && member->shard == NO_SHARD)
-        text_append(note, sizeof note, "; it takes part from the next fit");
-    else if (present < server->setup.workers)
-        text_append(note, sizeof note, "; waiting for %zu more", server->setup.workers - present);
-    log_event(log, server->setup.local ? LOG_DEBUG : LOG_INFO, "joined",
-              LOG_FIELDS(LOG_TEXT("worker", member->name), LOG_NUMBER("rows", member->rows),
-                         LOG_TEXT("address", address)),
-              "worker %s %s from %s with %s rows%s", member->name, verb, address,
-              text_count(member->rows).text, note);
-}
-
-static void notice_change(struct server *server, const struct member *member)
-{
-    struct error error;
-    if (member->owed)
-        log_event(server->machine.log, LOG_WARNING, "changed",
-                  LOG_FIELDS(LOG_TEXT("worker", member->name)),
-                  "the data of worker %s has changed since it last joined", member->name);
-    if (server->job_count > 0 && server->run.coordinator == NULL)
-        server->jobs[0].best = NULL;
-    if (!server->restored_result)
-        return;
-    log_info(server->machine.log, "resume",
-             "the saved result is for other data, so the fit runs again");
-    server->restored_result = false;
-    server->leaving = server->interrupted;
-    if (!jobs_add(server, server->own.job, &error))
-        log_error(server->machine.log, "error", "%s", error.message);
-}
-
-static void admit(struct server *server, struct member *member, const struct sender *sender,
-                  const Curvet__FromWorker *message, double now)
-{
-    const Curvet__Summary *summary = message->hello->summary;
-    struct pool pool = {0};
-    const struct summary *copy = summary_from_wire(summary, &pool);
-    if (copy == NULL) {
-        pool_release(&pool);
-        machine_drop(&server->machine, sender, "there is no memory for another worker", now);
-        return;
-    }
-    const bool same_data =
-        summary->rows == member->rows && summary->fingerprint == member->fingerprint;
-    pool_release(&member->pool);
-    member->pool = pool;
-    member->summary = copy;
-    member->rows = summary->rows;
-    member->fingerprint = summary->fingerprint;
-    member->session = message->session;
-    member->rival = 0;
-    member->round_trip = INFINITY;
-    member->lost = false;
-    hear(server, member, sender, false, now);
-    ping(server, member, now);
-    announce(server, member, member->owed ? "rejoined" : "joined", sender->address);
-    server->review_queue = true;
-    if (!same_data)
-        notice_change(server, member);
-    if (member->shard != NO_SHARD)
-        run_rejoin(server, member, same_data, now);
-}
-
-static bool check_hello(const struct sender *sender, const Curvet__Hello *hello,
-                        struct error *error)
+/* The hello's summary, checked, in `pool`. NULL on failure. */
+static const struct summary *read_hello(const struct sender *sender, const Curvet__Hello *hello,
+                                        struct pool *pool, struct error *error)
 {
     if (!text_check_name(hello->name, error))
-        return false;
-    if (sender->key_name != NULL && strcmp(sender->key_name, hello->name) != 0)
-        return error_input(error, "this key belongs to the name %s, not %s; use --name %s",
-                           sender->key_name, hello->name, sender->key_name);
-    if (hello->summary == NULL)
-        return error_runtime(error, "the hello of %s describes no data", hello->name);
-    struct pool pool = {0};
-    const struct summary *summary = summary_from_wire(hello->summary, &pool);
-    const bool ok = pool_check(&pool, error) && schema_check_summary(summary, error);
-    pool_release(&pool);
-    return ok;
+        return NULL;
+    if (sender->key_name != NULL && strcmp(sender->key_name, hello->name) != 0) {
+        error_format(error, ERROR_INPUT, "this key belongs to the name %s, not %s; use --name %s",
+                     sender->key_name, hello->name, sender->key_name);
+        return NULL;
+    }
+    if (hello->summary == NULL) {
+        error_format(error, ERROR_PROTOCOL, "the hello of %s describes no data", hello->name);
+        return NULL;
+    }
+    const struct summary *summary = summary_from_wire(hello->summary, pool);
+    return pool_check(pool, error) && schema_check_summary(summary, error) ? summary : NULL;
 }
 
-static void greet(struct server *server, const struct sender *sender,
-                  const Curvet__FromWorker *message, double now)
+static struct member *find_or_add(struct members *members, const char *name, struct error *error)
 {
-    struct error why;
-    if (!check_hello(sender, message->hello, &why)) {
-        machine_refuse(&server->machine, sender, &why, now);
-        return;
-    }
-    struct member *member = NULL;
-    for (size_t i = 0; member == NULL && i < server->member_count; i++)
-        if (strcmp(server->members[i]->name, message->hello->name) == 0)
-            member = server->members[i];
-    if (member == NULL && (member = members_add(server, message->hello->name)) == NULL) {
-        error_format(&why, ERROR_RUNTIME, "the server has its limit of %zu workers", LIMIT_WORKERS);
-        machine_refuse(&server->machine, sender, &why, now);
-    } else if (settle_rivalry(server, member, sender, message->session, now)) {
-        admit(server, member, sender, message, now);
-    }
+    for (size_t i = 0; i < members->count; i++)
+        if (strcmp(members->list[i]->name, name) == 0)
+            return members->list[i];
+    return add(members, name, error);
 }
 
-static struct member *find_session(const struct server *server, const struct sender *sender,
+static void begin_session(struct members *members, struct member *member,
+                          const struct sender *sender, uint64_t session, double now)
+{
+    member->session = session;
+    member->link = sender->link;
+    member->claim.session = 0;
+    member->round_trip = INFINITY;
+    member->lost = false;
+    note_message(member, sender, now);
+    ping(members, member, now);
+}
+
+/* Handles a hello from a session that is not a member's. */
+static struct member_event join(struct members *members, const struct sender *sender,
+                                const Curvet__FromWorker *message, double now, struct error *error)
+{
+    const Curvet__Hello *hello = message->hello;
+    struct pool pool = {0};
+    const struct summary *summary = read_hello(sender, hello, &pool, error);
+    struct member *member = summary != NULL ? find_or_add(members, hello->name, error) : NULL;
+    struct member_event event = {.member = member};
+    if (member == NULL) {
+        machine_refuse(members->machine, sender, error, now);
+        event.kind = MEMBER_REFUSED;
+    } else if (!member->lost) {
+        event.loss = claim_name(members, member, sender, message->session, now);
+    }
+    if (member == NULL || !member->lost) {
+        pool_release(&pool);
+        return event;
+    }
+    event.kind = MEMBER_JOINED;
+    event.data_changed =
+        hello->summary->rows != member->rows || hello->summary->fingerprint != member->fingerprint;
+    pool_release(&member->pool);
+    member->pool = pool;
+    member->summary = summary;
+    member->rows = hello->summary->rows;
+    member->fingerprint = hello->summary->fingerprint;
+    begin_session(members, member, sender, message->session, now);
+    return event;
+}
+
+static struct member *find_session(const struct members *members, const struct sender *sender,
                                    uint64_t session)
 {
-    for (size_t i = 0; i < server->member_count; i++) {
-        struct member *member = server->members[i];
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
         if (member->session == session &&
             (sender->key_name == NULL || strcmp(sender->key_name, member->name) == 0))
             return member;
@@ -277,47 +290,144 @@ static struct member *find_session(const struct server *server, const struct sen
     return NULL;
 }
 
-static void take_pong(struct server *server, struct member *member, const struct sender *sender,
-                      uint64_t pong, double now)
+static void ask_for_hello(struct members *members, const struct sender *sender, uint64_t session)
 {
-    if (pong == member->ping)
-        member->round_trip = fmin(member->round_trip, now - member->pinged_at);
-    member->proven |= member->rival != 0 && pong >= member->rival_ping;
-    if (member->shard != NO_SHARD)
-        run_pong(server, member, sender, pong, now);
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    message.session = session;
+    message.body_case = CURVET__TO_WORKER__BODY_UNKNOWN;
+    message.unknown = true;
+    machine_send(members->machine, sender->link, &ENVELOPE(TO_WORKER, to_worker, &message));
 }
 
-void members_receive(struct server *server, const struct sender *sender,
-                     const Curvet__FromWorker *message, double now)
+static struct member_event receive_from_member(struct members *members, struct member *member,
+                                               const struct sender *sender,
+                                               const Curvet__FromWorker *message, double now)
+{
+    const Curvet__FromWorker__BodyCase body = message->body_case;
+    struct name_claim *claim = &member->claim;
+    struct member_event event = {.member = member};
+    note_message(member, sender, now);
+    if (body == CURVET__FROM_WORKER__BODY_PULSE) {
+        /* A pulse comes on a second connection, so it says nothing of the member's link. It carries
+         * no number either, so only a late one is sure to have been sent after a claim. */
+        claim->member_alive |= claim->session != 0 && now > claim->made_at + LOST_SECONDS;
+        return event;
+    }
+    member->link = sender->link;
+    if (member->lost) {
+        log_event(members->machine->log, LOG_INFO, "back",
+                  LOG_FIELDS(LOG_TEXT("worker", member->name)), "worker %s is back after %s",
+                  member->name, text_seconds(now - member->lost_at).text);
+        member->lost = false;
+        event.returned = true;
+    }
+    if (body == CURVET__FROM_WORKER__BODY_ANSWER) {
+        event.kind = MEMBER_ANSWERED;
+    } else if (body == CURVET__FROM_WORKER__BODY_DECLINE) {
+        event.kind = MEMBER_DECLINED;
+    } else if (body == CURVET__FROM_WORKER__BODY_PONG) {
+        if (message->pong == member->ping)
+            member->round_trip = fmin(member->round_trip, now - member->pinged_at);
+        claim->member_alive |= claim->session != 0 && message->pong >= claim->first_ping;
+        event.kind = MEMBER_PONGED;
+    } else if (body == CURVET__FROM_WORKER__BODY_HELLO) {
+        ping(members, member, now);
+    } else if (body == CURVET__FROM_WORKER__BODY_BYE) {
+        event.loss = lose(member, MEMBER_LOSS_STOPPED, now);
+        member->session = 0;
+    }
+    return event;
+}
+
+struct member_event members_receive(struct members *members, const struct sender *sender,
+                                    const Curvet__FromWorker *message, double now,
+                                    struct error *error)
 {
     const Curvet__FromWorker__BodyCase body = message->body_case;
     if (message->session == 0 || body == CURVET__FROM_WORKER__BODY__NOT_SET) {
-        machine_drop(&server->machine, sender, "it has no session or no body", now);
-        return;
+        machine_drop(members->machine, sender, "it has no session or no body", now);
+        return (struct member_event){0};
     }
-    struct member *member = find_session(server, sender, message->session);
-    if (member == NULL) {
-        Curvet__ToWorker unknown = CURVET__TO_WORKER__INIT;
-        unknown.session = message->session;
-        unknown.body_case = CURVET__TO_WORKER__BODY_UNKNOWN;
-        unknown.unknown = true;
-        if (body == CURVET__FROM_WORKER__BODY_HELLO)
-            greet(server, sender, message, now);
-        else if (body != CURVET__FROM_WORKER__BODY_PULSE)
-            machine_send(&server->machine, sender->link, &ENVELOPE(TO_WORKER, to_worker, &unknown));
-        return;
+    struct member *member = find_session(members, sender, message->session);
+    if (member != NULL)
+        return receive_from_member(members, member, sender, message, now);
+    if (body == CURVET__FROM_WORKER__BODY_HELLO)
+        return join(members, sender, message, now, error);
+    if (body != CURVET__FROM_WORKER__BODY_PULSE)
+        ask_for_hello(members, sender, message->session);
+    return (struct member_event){0};
+}
+
+struct member_counts members_count(const struct members *members)
+{
+    struct member_counts counts = {0};
+    for (size_t i = 0; i < members->count; i++) {
+        counts.present += !members->list[i]->lost;
+        counts.missing += member_is_missing(members->list[i]);
+        counts.required += members->list[i]->required;
     }
-    hear(server, member, sender, body == CURVET__FROM_WORKER__BODY_PULSE, now);
-    if (body == CURVET__FROM_WORKER__BODY_ANSWER) {
-        run_answer(server, member, sender, message->answer, now);
-    } else if (body == CURVET__FROM_WORKER__BODY_HELLO) {
-        ping(server, member, now);
-    } else if (body == CURVET__FROM_WORKER__BODY_PONG) {
-        take_pong(server, member, sender, message->pong, now);
-    } else if (body == CURVET__FROM_WORKER__BODY_DECLINE) {
-        run_decline(server, member, message->decline, now);
-    } else if (body == CURVET__FROM_WORKER__BODY_BYE) {
-        lose(server, member, "it was stopped", now);
-        member->session = 0;
+    return counts;
+}
+
+static void list_names(const struct members *members, bool missing, char text[MEMBERS_NAMES_BYTES])
+{
+    size_t unlisted = 0;
+    text[0] = '\0';
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *member = members->list[i];
+        if (missing ? !member_is_missing(member) : member->lost)
+            continue;
+        if (strlen(text) < MEMBERS_NAMES_BYTES - LIMIT_NAME_BYTES - NAMES_TAIL_BYTES)
+            text_append(text, MEMBERS_NAMES_BYTES, "%s%s", text[0] != '\0' ? ", " : "",
+                        member->name);
+        else
+            unlisted++;
     }
+    if (unlisted > 0)
+        text_append(text, MEMBERS_NAMES_BYTES, " and %zu more", unlisted);
+}
+
+void members_name_present(const struct members *members, char text[MEMBERS_NAMES_BYTES])
+{
+    list_names(members, false, text);
+}
+
+void members_name_missing(const struct members *members, char text[MEMBERS_NAMES_BYTES])
+{
+    list_names(members, true, text);
+}
+
+void members_log_join(const struct members *members, const struct member *member,
+                      const char *address, bool too_late_for_fit)
+{
+    const size_t present = members_count(members).present;
+    char note[96] = "";
+    if (too_late_for_fit)
+        text_append(note, sizeof note, "; it takes part from the next fit");
+    else if (present < members->expected)
+        text_append(note, sizeof note, "; waiting for %zu more", members->expected - present);
+    log_event(members->machine->log, members->local ? LOG_DEBUG : LOG_INFO, "joined",
+              LOG_FIELDS(LOG_TEXT("worker", member->name), LOG_NUMBER("rows", member->rows),
+                         LOG_TEXT("address", address)),
+              "worker %s %s from %s with %s rows%s", member->name,
+              member->required ? "rejoined" : "joined", address, text_count(member->rows).text,
+              note);
+}
+
+void members_log_loss(const struct members *members, const struct member *member,
+                      enum member_loss loss, bool in_fit)
+{
+    char cause[160] = "";
+    assert(loss != MEMBER_LOSS_NONE);
+    if (loss == MEMBER_LOSS_SILENT)
+        text_append(cause, sizeof cause, "silent for %g s", LOST_SECONDS);
+    else
+        text_append(cause, sizeof cause, "%s",
+                    loss == MEMBER_LOSS_STOPPED ? "it was stopped" : "its connection closed");
+    if (in_fit)
+        text_append(cause, sizeof cause, "; the fit waits up to %s for it",
+                    text_seconds(members->timeout).text);
+    log_event(members->machine->log, LOG_WARNING, "lost",
+              LOG_FIELDS(LOG_TEXT("worker", member->name)), "worker %s is lost: %s", member->name,
+              cause);
 }

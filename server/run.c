@@ -1,411 +1,679 @@
-/* The fit under way: it carries the coordinator's tasks to the workers and their replies back. */
-#include "common/base/text.h"
-#include "common/design/schema.h"
-#include "server/serving.h"
+#include "server/run.h"
 
+#include "common/base/text.h"
+#include "common/fit/coordinator.h"
+#include "common/fit/report.h"
+
+#include <assert.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
+/* How long a stopped fit may take over its last check. Short, since someone is waiting for it. */
+#define LAST_CHECK_SECONDS 2.0
+
 enum {
-    MOST_RESENDS = 30 /* of one task */
+    /* Of one task, at about one a heartbeat. A lossy network is very unlikely to drop so many while
+     * it delivers the pongs, so the fault is the worker's. */
+    MAX_RESENDS = 30
 };
 
-void run_release(struct server *server)
+/* One worker's place in the active fit. */
+struct run_shard {
+    struct member *member;
+    size_t index;
+    uint64_t starts; /* the worker's count of Start messages acted on; 0 before its first answer */
+
+    /* The last task given. */
+    struct packer task; /* packed, to send again */
+    uint64_t sequence;
+    double sent_at;
+    size_t replies_at_send;
+    uint64_t next_ping; /* the number of the first ping to follow it */
+    size_t resends;
+};
+
+/* What is kept for each member, also between fits. */
+struct member_record {
+    struct run_shard *shard; /* NULL unless it is in the active fit */
+    size_t updates, updates_at_heartbeat, staleness;
+    double busy_seconds, rate;
+};
+
+/* All zero while no fit is active. */
+struct active_fit {
+    struct pool pool;
+    const struct job_entry *job;
+    uint64_t id;
+    struct coordinator *coordinator;
+    Curvet__Start start;
+    struct run_shard *shards;
+    size_t shard_count;
+    const char **omitted; /* the names of the missing members */
+    size_t omitted_count;
+
+    double began;
+    size_t replies;
+    double charged_seconds; /* of the coordinator's work, to virtual time */
+    struct report report;
+    uint64_t reported_point, checkpoint_point;
+
+    const char *stop_reason; /* NULL unless it has been asked to stop */
+    double abort_at;
+    struct error fault; /* why it was aborted, if that counts as a failure */
+};
+
+struct run {
+    struct run_setup setup;
+    const struct log *log;
+    struct active_fit fit;
+    size_t fit_count;
+    Curvet__Progress last_progress;
+    struct member_record records[LIMIT_WORKERS]; /* by member id */
+};
+
+struct run *run_create(const struct run_setup *setup)
 {
-    struct run *run = &server->run;
-    for (size_t shard = 0; shard < run->count; shard++) {
-        run->roster[shard]->shard = NO_SHARD;
-        packer_release(&run->roster[shard]->task);
-    }
-    coordinator_destroy(&run->coordinator);
-    pool_release(&run->pool);
-    *run = (struct run){0};
+    struct run *run = calloc(1, sizeof *run);
+    if (run == NULL)
+        return NULL;
+    run->setup = *setup;
+    run->log = setup->machine->log;
+    curvet__progress__init(&run->last_progress);
+    return run;
 }
 
-static void tell_finish(struct server *server, const char *outcome, bool failed)
+static void release_fit(struct run *run)
 {
+    struct active_fit *fit = &run->fit;
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        run->records[fit->shards[i].member->id].shard = NULL;
+        packer_release(&fit->shards[i].task);
+    }
+    coordinator_destroy(&fit->coordinator);
+    pool_release(&fit->pool);
+    *fit = (struct active_fit){0};
+}
+
+void run_destroy(struct run **run)
+{
+    if (*run == NULL)
+        return;
+    release_fit(*run);
+    free(*run);
+    *run = NULL;
+}
+
+/* Tells the workers how the fit ended, for their logs, and releases it. */
+static void end_fit(struct run *run, const char *outcome, bool failed)
+{
+    const struct active_fit *fit = &run->fit;
     Curvet__Finish finish = CURVET__FINISH__INIT;
-    Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
-    finish.fit = server->run.id;
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    size_t size;
+    finish.fit = fit->id;
     finish.outcome = (char *)outcome;
     finish.failed = failed;
-    order.body_case = CURVET__TO_WORKER__BODY_FINISH;
-    order.finish = &finish;
-    for (size_t shard = 0; shard < server->run.count; shard++)
-        if (server->run.roster[shard]->session != 0)
-            member_tell(server, server->run.roster[shard], &order);
+    message.body_case = CURVET__TO_WORKER__BODY_FINISH;
+    message.finish = &finish;
+    for (size_t i = 0; i < fit->shard_count; i++)
+        if (fit->shards[i].member->session != 0)
+            members_send(run->setup.members, fit->shards[i].member, &message, &size);
+    release_fit(run);
 }
 
-static void fail(struct server *server, const struct error *cause, double now)
+static void end_failed_fit(struct run *run)
 {
-    const struct error error = *cause;
-    tell_finish(server, "failed; the server's log has the cause", true);
-    run_release(server);
-    jobs_conclude(server, &error, NULL, now);
+    end_fit(run, "failed; the server's log has the cause", true);
 }
 
-static void send_start(struct server *server, struct member *member)
+/* Stops the coordinator at its best model, and has run_finish report `fault`. */
+static void abort_fit(struct run *run, const struct error *fault, double now)
 {
-    Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
-    server->run.start.index = (uint32_t)member->shard;
-    order.body_case = CURVET__TO_WORKER__BODY_START;
-    order.start = &server->run.start;
-    coordinator_count_traffic(server->run.coordinator, 1, member_tell(server, member, &order));
+    assert(error_is_failure(fault->kind));
+    run->fit.fault = *fault;
+    coordinator_abort(run->fit.coordinator, fault->message, now);
 }
 
-static void send_task(struct server *server, struct member *member)
+static void abort_for_memory(struct run *run, double now)
 {
-    struct port *port = server->machine.port;
-    port->send(port, member->link, (struct bytes){member->task.data, member->task.size});
-    member->bytes += member->task.size;
-    member->resend_ping = member->ping + 1;
-    coordinator_count_traffic(server->run.coordinator, 1, member->task.size);
+    struct error fault;
+    (void)error_no_memory(&fault);
+    abort_fit(run, &fault, now);
 }
 
-static bool call_roll(struct server *server, struct schema_site **sites, size_t *rows,
-                      struct error *error)
+/* Tasks, out to the workers. */
+
+static void send_start(struct run *run, const struct run_shard *shard, double now)
 {
-    struct run *run = &server->run;
-    run->roster = POOL_NEW(&run->pool, struct member *, server->member_count);
-    run->omitted = POOL_NEW(&run->pool, const char *, server->member_count);
-    *sites = POOL_NEW(&run->pool, struct schema_site, server->member_count);
-    if (!pool_check(&run->pool, error))
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    size_t size;
+    run->fit.start.index = (uint32_t)shard->index;
+    message.body_case = CURVET__TO_WORKER__BODY_START;
+    message.start = &run->fit.start;
+    if (members_send(run->setup.members, shard->member, &message, &size))
+        coordinator_count_traffic(run->fit.coordinator, 1, size);
+    else
+        abort_for_memory(run, now);
+}
+
+static void send_task(struct run *run, struct run_shard *shard, double now)
+{
+    const struct bytes packed = {shard->task.data, shard->task.size};
+    assert(packed.size > 0);
+    shard->next_ping = shard->member->ping + 1;
+    if (members_send_packed(run->setup.members, shard->member, packed))
+        coordinator_count_traffic(run->fit.coordinator, 1, packed.size);
+    else
+        abort_for_memory(run, now);
+}
+
+/* False if memory runs out. */
+static bool keep_task(const struct run *run, struct run_shard *shard, const Curvet__Task *task)
+{
+    Curvet__Assignment assignment = CURVET__ASSIGNMENT__INIT;
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    assignment.fit = run->fit.id;
+    assignment.task = (Curvet__Task *)task;
+    message.session = shard->member->session;
+    message.body_case = CURVET__TO_WORKER__BODY_ASSIGNMENT;
+    message.assignment = &assignment;
+    if (message_pack(&shard->task, &ENVELOPE(TO_WORKER, to_worker, &message).base).data == NULL)
         return false;
-    for (size_t i = 0; i < server->member_count; i++) {
-        struct member *member = server->members[i];
-        if (member->lost && member->owed) {
-            run->omitted[run->omitted_count++] = member->name;
-            log_warning(server->machine.log, "omitted",
+    shard->sequence = task->sequence;
+    return true;
+}
+
+static bool has_pending_task(const struct run *run, const struct run_shard *shard)
+{
+    return coordinator_awaits(run->fit.coordinator, shard->index, shard->sequence);
+}
+
+static void assign_task(struct run *run, struct run_shard *shard, double now)
+{
+    struct active_fit *fit = &run->fit;
+    const Curvet__Task *task = coordinator_task(fit->coordinator, shard->index, now);
+    if (task == NULL)
+        return;
+    if (!keep_task(run, shard, task)) {
+        abort_for_memory(run, now);
+        return;
+    }
+    /* In a simulation, the task leaves only after the time that it took to work out. */
+    const double busy_seconds = coordinator_busy_seconds(fit->coordinator);
+    machine_spend(run->setup.machine, 0, busy_seconds - fit->charged_seconds);
+    fit->charged_seconds = busy_seconds;
+
+    shard->resends = 0;
+    shard->sent_at = now;
+    shard->replies_at_send = fit->replies;
+    send_task(run, shard, now);
+}
+
+void run_assign_tasks(struct run *run, double now)
+{
+    struct active_fit *fit = &run->fit;
+    assert(run_is_active(run));
+    if (now >= run_deadline(run))
+        coordinator_abort(fit->coordinator, fit->stop_reason, now);
+    /* Asking for one shard's task may open a round, which has tasks for the earlier shards too. */
+    size_t rounds;
+    do {
+        rounds = coordinator_rounds(fit->coordinator);
+        for (size_t i = 0; i < fit->shard_count; i++)
+            if (fit->shards[i].member->session != 0)
+                assign_task(run, &fit->shards[i], now);
+    } while (rounds != coordinator_rounds(fit->coordinator));
+}
+
+/* The beginning of a fit. */
+
+/* Gives each present member a shard, and lists the missing ones as omitted. */
+static bool assign_shards(struct run *run, struct error *error)
+{
+    const struct members *members = run->setup.members;
+    struct active_fit *fit = &run->fit;
+    fit->shards = POOL_NEW(&fit->pool, struct run_shard, members->count);
+    fit->omitted = POOL_NEW(&fit->pool, const char *, members->count);
+    if (!pool_check(&fit->pool, error))
+        return false;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
+        if (member_is_missing(member)) {
+            assert(fit->job->request->allow_missing);
+            fit->omitted[fit->omitted_count++] = member->name;
+            log_warning(run->log, "omitted",
                         "fitting WITHOUT the %s rows of %s, as --allow-missing permits",
                         text_count(member->rows).text, member->name);
         } else if (!member->lost) {
-            (*sites)[run->count] = (struct schema_site){member->name, member->summary};
-            *rows += member->rows;
-            member->shard = run->count;
-            member->starts = member->sequence = 0;
-            member->updates = member->updates_at_beat = member->staleness = 0;
-            member->busy_seconds = 0;
-            run->roster[run->count++] = member;
+            struct run_shard *shard = &fit->shards[fit->shard_count];
+            struct member_record *record = &run->records[member->id];
+            *shard = (struct run_shard){.member = member, .index = fit->shard_count++};
+            *record = (struct member_record){.shard = shard, .rate = record->rate};
         }
     }
     return true;
 }
 
-static bool create_coordinator(struct server *server, const struct schema *schema, double now,
-                               struct error *error)
+/* Merges the members' summaries, and prepares the Start message that carries the result. */
+static bool agree_on_schema(struct run *run, const struct schema **schema, struct error *error)
 {
-    const struct job_entry *entry = &server->jobs[0];
-    struct run *run = &server->run;
-    struct coordinator_setup setup = {
-        .options = &entry->options,
+    struct active_fit *fit = &run->fit;
+    const struct fit_options *options = &fit->job->options;
+    const struct schema_rules rules = {fit_loss(options), !options->no_intercept,
+                                       fit_is_unpenalised(options)};
+    struct schema_site *sites = POOL_NEW(&fit->pool, struct schema_site, fit->shard_count);
+    if (sites == NULL)
+        return error_no_memory(error);
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        const struct member *member = fit->shards[i].member;
+        sites[i] = (struct schema_site){member->name, member->summary};
+    }
+    if (!schema_merge(sites, fit->shard_count, &rules, run->log, &fit->pool, schema, error))
+        return false;
+    curvet__start__init(&fit->start);
+    fit->start.fit = fit->id;
+    fit->start.settings = fit->job->request->settings;
+    fit->start.n_settings = fit->job->request->n_settings;
+    fit->start.schema = schema_to_wire(*schema, &fit->pool);
+    return pool_check(&fit->pool, error);
+}
+
+/* `init` is the text of the model to start from, and may be empty. `resumed` may be NULL. */
+static bool create_coordinator(struct run *run, const struct schema *schema, const char *init,
+                               const Curvet__Progress *resumed, double now, struct error *error)
+{
+    struct active_fit *fit = &run->fit;
+    struct model model;
+    const struct coordinator_setup setup = {
+        .options = &fit->job->options,
         .schema = schema,
         .topology = TOPOLOGY_STAR,
-        .sites = run->count,
-        .memory = server->setup.memory,
-        .log = server->machine.log,
-        .watch = server->setup.watch,
+        .sites = fit->shard_count,
+        .init = init[0] != '\0' ? &model : NULL,
+        .resumed = resumed,
+        .memory = run->setup.memory,
+        .log = run->log,
+        .watch = run->setup.watch,
     };
-    struct model init;
-    struct error unsuited;
-    if (entry->best != NULL && entry->progress != NULL &&
-        model_from_text(entry->best, strlen(entry->best), &run->pool, &init, &unsuited)) {
-        setup.init = &init;
-        setup.resumed = entry->progress;
-        if (coordinator_create(&setup, now, &run->coordinator, &unsuited)) {
-            log_info(setup.log, "resume", "resuming from the saved state at pass %.1f",
-                     entry->progress->passes);
+    if (setup.init != NULL && !model_from_text(init, strlen(init), &fit->pool, &model, error)) {
+        if (resumed == NULL)
+            error_prefix(error, "--init");
+        return false;
+    }
+    return coordinator_create(&setup, now, &fit->coordinator, error);
+}
+
+/* A checkpoint that no longer suits the data is passed over. Lack of memory is a failure. */
+static bool resume_or_start(struct run *run, const struct schema *schema, double now,
+                            struct error *error)
+{
+    const struct job_entry *job = run->fit.job;
+    const struct checkpoint *checkpoint = &job->checkpoint;
+    if (checkpoint->model != NULL) {
+        if (create_coordinator(run, schema, checkpoint->model, checkpoint->progress, now, error)) {
+            log_info(run->log, "resume", "resuming from the saved state at pass %.1f",
+                     checkpoint->progress->passes);
             return true;
         }
+        if (error->kind == ERROR_MEMORY || !pool_check(&run->fit.pool, error))
+            return error_wrap(error, "resuming from the saved state");
     }
-    const char *text = entry->job->init;
-    setup.init = text[0] != '\0' ? &init : NULL;
-    setup.resumed = NULL;
-    if (text[0] != '\0' && !model_from_text(text, strlen(text), &run->pool, &init, error))
-        return error_wrap(error, "--init");
-    return coordinator_create(&setup, now, &run->coordinator, error);
+    return create_coordinator(run, schema, job->request->init, NULL, now, error);
 }
 
-static void measure_round_trip(struct server *server)
+/* The coordinator sizes its tasks by the slowest link. */
+static void update_round_trip(struct run *run)
 {
-    const struct run *run = &server->run;
-    double longest = server->setup.round_trip;
-    for (size_t shard = 0; shard < run->count && !server->setup.local; shard++)
-        if (isfinite(run->roster[shard]->round_trip))
-            longest = fmax(longest, run->roster[shard]->round_trip);
-    coordinator_set_round_trip(run->coordinator, longest);
+    const struct active_fit *fit = &run->fit;
+    double longest = run->setup.round_trip;
+    for (size_t i = 0; i < fit->shard_count && !run->setup.members->local; i++)
+        if (isfinite(fit->shards[i].member->round_trip))
+            longest = fmax(longest, fit->shards[i].member->round_trip);
+    coordinator_set_round_trip(fit->coordinator, longest);
 }
 
-void run_begin(struct server *server, double now)
+static void begin_report(struct run *run)
 {
-    const struct job_entry *entry = &server->jobs[0];
-    struct run *run = &server->run;
-    const struct schema_rules rules = {fit_loss(&entry->options), !entry->options.no_intercept,
-                                       fit_is_unpenalised(&entry->options)};
-    struct schema_site *sites;
-    const struct schema *schema;
-    Curvet__Schema *message;
+    struct active_fit *fit = &run->fit;
+    const struct model model = coordinator_model(fit->coordinator);
     size_t rows = 0;
+    for (size_t i = 0; i < fit->shard_count; i++)
+        rows += fit->shards[i].member->rows;
+    fit->report =
+        (struct report){.log = run->log, .trace = job_is_own(fit->job) ? run->setup.trace : NULL};
+    report_start(run->log, &model, fit->shard_count, rows);
+}
+
+bool run_begin(struct run *run, const struct job_entry *job, double now, struct error *error)
+{
+    struct active_fit *fit = &run->fit;
+    const struct schema *schema;
+    assert(!run_is_active(run));
+    run->fit_count++;
+    curvet__progress__init(&run->last_progress);
+    fit->job = job;
+    fit->began = now;
+    fit->id = (run->setup.session + 2 * run->fit_count) | 1; /* odd, since 0 means no fit */
+    if (!assign_shards(run, error) || !agree_on_schema(run, &schema, error) ||
+        !resume_or_start(run, schema, now, error)) {
+        end_failed_fit(run);
+        return false;
+    }
+    begin_report(run);
+    update_round_trip(run);
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        member_require(fit->shards[i].member);
+        send_start(run, &fit->shards[i], now);
+    }
+    return true;
+}
+
+/* What comes back from the workers. */
+
+/* NULL unless the member is in the active fit. */
+static struct run_shard *shard_of(const struct run *run, const struct member *member)
+{
+    struct run_shard *shard = run->records[member->id].shard;
+    assert(shard == NULL || (shard->member == member && member->required));
+    return shard;
+}
+
+/* For a worker that would only repeat its fault. The fit then waits for it as for any lost worker,
+ * unless it is a thread, which nobody can restart. */
+static void expel(struct run *run, const struct run_shard *shard, const struct sender *sender,
+                  struct error *why, double now)
+{
+    error_prefix(why, "worker %s is dismissed", shard->member->name);
+    members_expel(run->setup.members, shard->member, sender, why, now);
+    if (run->setup.members->local)
+        abort_fit(run, why, now);
+}
+
+bool run_take_answer(struct run *run, const struct member *member, const struct sender *sender,
+                     const Curvet__Answer *answer, double now)
+{
+    struct active_fit *fit = &run->fit;
+    struct run_shard *shard = shard_of(run, member);
     struct error error;
-    run->id = (server->setup.session + ++server->fits * 2) | 1;
-    server->restored_result = false;
-    curvet__progress__init(&server->last_progress);
-    if (!call_roll(server, &sites, &rows, &error) ||
-        !schema_merge(sites, run->count, &rules, server->machine.log, &run->pool, &schema,
-                      &error) ||
-        ((message = schema_to_wire(schema, &run->pool)) == NULL && !error_no_memory(&error)) ||
-        !create_coordinator(server, schema, now, &error)) {
-        fail(server, &error, now);
+    if (shard == NULL || answer->fit != fit->id || answer->reply == NULL)
+        return false;
+    coordinator_count_traffic(fit->coordinator, 1, sender->bytes);
+    if (!coordinator_awaits(fit->coordinator, shard->index, answer->reply->sequence))
+        return false;
+    /* A worker that has acted on another Start has forgotten what it contributed. */
+    const bool restarted = shard->starts != 0 && shard->starts != answer->starts;
+    shard->starts = answer->starts;
+    if (restarted) {
+        coordinator_restart(fit->coordinator, now);
+        return false;
+    }
+    if (!coordinator_reply(fit->coordinator, shard->index, answer->reply, now, &error)) {
+        if (error.kind == ERROR_MEMORY)
+            abort_fit(run, &error, now);
+        else
+            expel(run, shard, sender, &error, now);
+        return false;
+    }
+    struct member_record *record = &run->records[member->id];
+    record->updates++;
+    record->staleness = fit->replies++ - shard->replies_at_send;
+    record->busy_seconds += now - shard->sent_at;
+    return true;
+}
+
+void run_take_pong(struct run *run, const struct member *member, const struct sender *sender,
+                   uint64_t pong, double now)
+{
+    struct run_shard *shard = shard_of(run, member);
+    if (shard == NULL)
+        return;
+    if (run->fit.replies < run->fit.shard_count) /* the survey is not yet in */
+        update_round_trip(run);
+    /* A worker handles messages in order, so a reply precedes the pong of any later ping. */
+    if (pong < shard->next_ping || !has_pending_task(run, shard))
+        return;
+    if (++shard->resends > MAX_RESENDS) {
+        struct error why = {ERROR_PROTOCOL,
+                            "it answers pings, but no sound reply to its task arrives"};
+        expel(run, shard, sender, &why, now);
         return;
     }
-    run->report = (struct report){.log = server->machine.log,
-                                  .trace = entry->job->id == 0 ? server->setup.trace : NULL};
-    run->began = now;
-    run->abort_at = INFINITY;
-    curvet__start__init(&run->start);
-    run->start.fit = run->id;
-    run->start.settings = entry->job->settings;
-    run->start.n_settings = entry->job->n_settings;
-    run->start.schema = message;
-    const struct model model = coordinator_model(run->coordinator);
-    report_start(server->machine.log, &model, run->count, rows);
-    measure_round_trip(server);
-    for (size_t shard = 0; shard < run->count; shard++) {
-        server->unsaved |= !run->roster[shard]->owed;
-        run->roster[shard]->owed = true;
-        send_start(server, run->roster[shard]);
-    }
+    log_debug(run->log, "resend", "sending %s its task again", member->name);
+    send_start(run, shard, now);
+    send_task(run, shard, now);
 }
 
-/* Ends the fit as failed, but with its best model. */
-static void abandon(struct server *server, double now)
+bool run_take_decline(struct run *run, const struct member *member, const Curvet__Decline *decline,
+                      struct error *error)
 {
-    coordinator_abort(server->run.coordinator, server->run.fault.message, now);
+    if (!run_includes(run, member) || decline->fit != run->fit.id)
+        return true;
+    decline_from_wire(decline, error);
+    if (!run->setup.members->local)
+        error_prefix(error, "worker %s", member->name);
+    end_failed_fit(run);
+    return false;
 }
 
-void run_rejoin(struct server *server, struct member *member, bool same_data, double now)
+void run_take_rejoin(struct run *run, const struct member *member, bool data_changed, double now)
 {
-    struct run *run = &server->run;
-    if (!same_data) {
-        error_format(&run->fault, ERROR_RUNTIME,
+    struct run_shard *shard = shard_of(run, member);
+    if (shard == NULL)
+        return;
+    if (data_changed) {
+        struct error fault;
+        error_format(&fault, ERROR_CONFLICT,
                      "worker %s came back with changed data in mid-fit; run the fit again to use "
                      "the new data",
                      member->name);
-        abandon(server, now);
+        abort_fit(run, &fault, now);
         return;
     }
-    log_info(server->machine.log, "rebuild", "rebuilding the aggregate from the best point, for %s",
+    log_info(run->log, "rebuild", "rebuilding the aggregate from the best point, for %s",
              member->name);
-    member->starts = 0;
-    coordinator_restart(run->coordinator, now);
-    send_start(server, member);
+    shard->starts = 0;
+    coordinator_restart(run->fit.coordinator, now);
+    send_start(run, shard, now);
 }
 
-/* It would only send the same again, so it is sent away, and waited for like any lost one. */
-static void dismiss(struct server *server, struct member *member, const struct sender *sender,
-                    struct error *why, double now)
-{
-    error_prefix(why, "worker %s is dismissed", member->name);
-    server->machine.next_complaint = now;
-    machine_refuse(&server->machine, sender, why, now);
-    member->session = 0;
-    member->lost = true;
-    member->lost_at = now;
-}
+/* The end of a fit. */
 
-void run_pong(struct server *server, struct member *member, const struct sender *sender,
-              uint64_t ping, double now)
+void run_stop(struct run *run, const char *reason, double now)
 {
-    if (server->run.replies < server->run.count)
-        measure_round_trip(server);
-    if (ping < member->resend_ping ||
-        !coordinator_awaits(server->run.coordinator, member->shard, member->sequence))
-        return;
-    if (++member->resends > MOST_RESENDS) {
-        dismiss(server, member, sender,
-                &(struct error){ERROR_RUNTIME,
-                                "it answers pings, but no sound reply to its task arrives"},
-                now);
-        return;
-    }
-    log_debug(server->machine.log, "resend", "sending %s its task again", member->name);
-    send_start(server, member);
-    send_task(server, member);
-}
-
-void run_decline(struct server *server, const struct member *member, const Curvet__Decline *decline,
-                 double now)
-{
-    struct error error;
-    if (member->shard == NO_SHARD || decline->fit != server->run.id)
-        return;
-    decline_from_wire(decline, &error);
-    if (!server->setup.local)
-        error_prefix(&error, "worker %s", member->name);
-    fail(server, &error, now);
-}
-
-static void report(struct server *server, double now)
-{
-    struct run *run = &server->run;
-    Curvet__Response response = CURVET__RESPONSE__INIT;
-    const Curvet__Progress *progress = coordinator_progress(run->coordinator, now);
-    report_progress(&run->report, progress);
-    if (server->setup.host->mark != NULL)
-        server->setup.host->mark(server->setup.host, server->fits, progress);
-    if (progress->point != run->told_point && server->jobs[0].followed) {
-        response.body_case = CURVET__RESPONSE__BODY_PROGRESS;
-        response.progress = (Curvet__Progress *)progress;
-        jobs_tell(server, server->jobs[0].follower, &response);
-    }
-    run->told_point = progress->point;
-}
-
-void run_answer(struct server *server, struct member *member, const struct sender *sender,
-                const Curvet__Answer *answer, double now)
-{
-    struct run *run = &server->run;
-    struct error error;
-    if (member->shard == NO_SHARD || answer->fit != run->id || answer->reply == NULL)
-        return;
-    coordinator_count_traffic(run->coordinator, 1, sender->bytes);
-    if (!coordinator_awaits(run->coordinator, member->shard, answer->reply->sequence))
-        return;
-    const bool forgot = member->starts != 0 && member->starts != answer->starts;
-    member->starts = answer->starts;
-    if (forgot) {
-        coordinator_restart(run->coordinator, now);
-    } else if (!coordinator_reply(run->coordinator, member->shard, answer->reply, now, &error)) {
-        dismiss(server, member, sender, &error, now);
-    } else {
-        member->updates++;
-        member->staleness = run->replies++ - member->replies_at_send;
-        member->busy_seconds += now - member->sent_at;
-        report(server, now);
-    }
-}
-
-void run_stop(struct server *server, const char *reason, double now)
-{
-    struct run *run = &server->run;
-    const bool again = run->stop_reason != NULL;
-    run->stop_reason = reason;
-    run->abort_at = again ? now : now + GRACE_SECONDS;
+    struct active_fit *fit = &run->fit;
+    assert(run_is_active(run));
+    const bool again = run_is_stopping(run);
+    fit->stop_reason = reason;
+    fit->abort_at = again ? now : now + LAST_CHECK_SECONDS;
     if (!again)
-        coordinator_wind_down(run->coordinator, reason, now);
+        coordinator_wind_down(fit->coordinator, reason, now);
 }
 
-void run_beat(struct server *server, double now)
+static void give_up_on(struct run *run, const struct member *member, double now)
 {
-    struct run *run = &server->run;
-    const struct job_entry *entry = &server->jobs[0];
-    server->unsaved |= run->told_point != run->saved_point;
-    run->saved_point = run->told_point;
-    for (size_t shard = 0; shard < run->count; shard++) {
-        const struct member *member = run->roster[shard];
-        if (member->lost && now - run->began >= entry->options.max_seconds) {
-            coordinator_abort(run->coordinator, "--max-seconds was reached while a worker was lost",
+    const struct members *members = run->setup.members;
+    if (run->fit.job->request->allow_missing && members_count(members).present > 0 &&
+        !run_is_stopping(run)) {
+        end_fit(run, "starts again without a lost worker", false);
+        return;
+    }
+    struct error fault;
+    error_format(&fault, ERROR_NETWORK,
+                 "worker %s stayed away past --worker-timeout %g; restart it, or fit without its "
+                 "rows by --allow-missing",
+                 member->name, members->timeout);
+    abort_fit(run, &fault, now);
+}
+
+void run_check_timeouts(struct run *run, double now)
+{
+    const struct active_fit *fit = &run->fit;
+    assert(run_is_active(run));
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        const struct member *member = fit->shards[i].member;
+        if (!member->lost)
+            continue;
+        if (now - fit->began >= fit->job->options.max_seconds) {
+            coordinator_abort(fit->coordinator, "--max-seconds was reached while a worker was lost",
                               now);
-        } else if (member->lost && now - member->lost_at >= server->setup.worker_timeout) {
-            if (entry->job->allow_missing && members_present(server) > 0 &&
-                run->stop_reason == NULL) {
-                tell_finish(server, "starts again without a lost worker", false);
-                run_release(server);
-                return;
-            }
-            error_format(&run->fault, ERROR_RUNTIME,
-                         "worker %s stayed away past --worker-timeout %g; restart it, or fit "
-                         "without its rows by --allow-missing",
-                         member->name, server->setup.worker_timeout);
-            abandon(server, now);
+            return;
+        }
+        if (now - member->lost_at >= run->setup.members->timeout) {
+            give_up_on(run, member, now);
             return;
         }
     }
 }
 
-static struct model model_of(const struct run *run, bool iterate)
+bool run_is_over(const struct run *run)
 {
-    struct model model =
-        iterate ? coordinator_iterate(run->coordinator) : coordinator_model(run->coordinator);
-    model.run.omitted = run->omitted;
-    model.run.omitted_count = run->omitted_count;
+    assert(run_is_active(run));
+    return coordinator_outcome(run->fit.coordinator) != OUTCOME_RUNNING;
+}
+
+static struct model model_at(const struct active_fit *fit, enum run_point point)
+{
+    struct model model = point == RUN_PRESENT_ITERATE ? coordinator_iterate(fit->coordinator)
+                                                      : coordinator_model(fit->coordinator);
+    model.run.omitted = fit->omitted;
+    model.run.omitted_count = fit->omitted_count;
     return model;
 }
 
-bool run_model_text(const struct server *server, bool iterate, struct pool *pool, char **text,
+bool run_model_text(const struct run *run, enum run_point point, struct pool *pool, char **text,
                     struct error *error)
 {
-    const struct model model = model_of(&server->run, iterate);
+    assert(run_is_active(run));
+    const struct model model = model_at(&run->fit, point);
     return model_to_text(&model, pool, text, error);
 }
 
-static void conclude(struct server *server, double now)
+const char *run_finish(struct run *run, double now, struct pool *pool, struct error *outcome)
 {
-    struct run *run = &server->run;
-    const enum outcome outcome = coordinator_outcome(run->coordinator);
-    struct error error =
-        run->fault.kind != ERROR_NONE ? run->fault : *coordinator_error(run->coordinator);
-    if (run->fault.kind == ERROR_NONE && outcome != OUTCOME_FAILED)
-        error.kind = outcome == OUTCOME_CONVERGED ? ERROR_NONE : ERROR_UNCONVERGED;
-    const bool converged = error.kind == ERROR_NONE;
-    struct pool pool = {0};
+    const struct active_fit *fit = &run->fit;
+    assert(run_is_over(run));
+    const enum outcome end = coordinator_outcome(fit->coordinator);
+    const bool faulted = fit->fault.kind != ERROR_NONE;
+    *outcome = faulted ? fit->fault : *coordinator_error(fit->coordinator);
+    if (!faulted && end != OUTCOME_FAILED)
+        outcome->kind = end == OUTCOME_CONVERGED ? ERROR_NONE : ERROR_UNCONVERGED;
+    run->last_progress = *run_progress(run, now);
+    run->last_progress.stage = ""; /* the coordinator owns that text */
+
     char *text;
-    report(server, now);
-    server->last_progress = *coordinator_progress(run->coordinator, now);
-    server->last_progress.stage = "";
-    if (outcome == OUTCOME_FAILED || !run_model_text(server, false, &pool, &text, &error)) {
-        fail(server, &error, now);
-    } else {
-        const struct model model = model_of(run, false);
-        report_summary(server->machine.log, &model);
-        tell_finish(server, converged ? "converged" : "stopped short of the tolerance", !converged);
-        run_release(server);
-        jobs_conclude(server, &error, text, now);
+    if (end == OUTCOME_FAILED || !run_model_text(run, RUN_BEST_POINT, pool, &text, outcome)) {
+        end_failed_fit(run);
+        return NULL;
     }
-    pool_release(&pool);
+    const bool converged = outcome->kind == ERROR_NONE;
+    const struct model model = model_at(fit, RUN_BEST_POINT);
+    report_summary(run->log, &model);
+    end_fit(run, converged ? "converged" : "stopped short of the tolerance", !converged);
+    return text;
 }
 
-static void assign(struct server *server, struct member *member, double now)
+/* Progress and statistics. */
+
+const Curvet__Progress *run_progress(struct run *run, double now)
 {
-    struct run *run = &server->run;
-    Curvet__Assignment assignment = CURVET__ASSIGNMENT__INIT;
-    Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
-    assignment.task = (Curvet__Task *)coordinator_task(run->coordinator, member->shard, now);
-    if (assignment.task == NULL)
-        return;
-    assignment.fit = run->id;
-    order.session = member->session;
-    order.body_case = CURVET__TO_WORKER__BODY_ASSIGNMENT;
-    order.assignment = &assignment;
-    if (message_pack(&member->task, &ENVELOPE(TO_WORKER, to_worker, &order).base).data == NULL) {
-        error_format(&run->fault, ERROR_RUNTIME, "out of memory");
-        abandon(server, now);
-        return;
-    }
-    const double busy = coordinator_busy_seconds(run->coordinator);
-    machine_spend(&server->machine, 0, busy - run->charged);
-    run->charged = busy;
-    member->sequence = assignment.task->sequence;
-    member->resends = 0;
-    member->sent_at = now;
-    member->replies_at_send = run->replies;
-    send_task(server, member);
+    return run_is_active(run) ? coordinator_progress(run->fit.coordinator, now)
+                              : &run->last_progress;
 }
 
-void run_step(struct server *server, double now)
+const Curvet__Progress *run_last_progress(const struct run *run)
 {
-    struct run *run = &server->run;
-    if (now >= run->abort_at)
-        coordinator_abort(run->coordinator, run->stop_reason, now);
-    /* Asking for one shard's task may open a round that those before it must hear of. */
-    size_t rounds;
-    do {
-        rounds = coordinator_rounds(run->coordinator);
-        for (size_t shard = 0; shard < run->count; shard++)
-            if (run->roster[shard]->session != 0)
-                assign(server, run->roster[shard], now);
-    } while (rounds != coordinator_rounds(run->coordinator));
-    if (coordinator_outcome(run->coordinator) != OUTCOME_RUNNING)
-        conclude(server, now);
-    else
-        report(server, now);
+    return &run->last_progress;
+}
+
+void run_restore_progress(struct run *run, const Curvet__Progress *progress)
+{
+    /* Keep no pointer into the original: neither its texts nor its unknown fields. */
+    run->last_progress = *progress;
+    run->last_progress.base =
+        (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&curvet__progress__descriptor);
+    run->last_progress.method = run->last_progress.stage = "";
+}
+
+const Curvet__Progress *run_report(struct run *run, double now)
+{
+    struct active_fit *fit = &run->fit;
+    struct host *host = run->setup.host;
+    assert(run_is_active(run));
+    const Curvet__Progress *progress = run_progress(run, now);
+    report_progress(&fit->report, progress);
+    if (host->mark != NULL)
+        host->mark(host, run->fit_count, progress);
+    const bool is_new = progress->point != fit->reported_point;
+    fit->reported_point = progress->point;
+    return is_new ? progress : NULL;
+}
+
+bool run_checkpoint_is_due(struct run *run)
+{
+    struct active_fit *fit = &run->fit;
+    const bool due = fit->reported_point != fit->checkpoint_point;
+    fit->checkpoint_point = fit->reported_point;
+    return due;
+}
+
+bool run_has_checkpoint(const struct run *run)
+{
+    assert(run_is_active(run));
+    return coordinator_has_gained(run->fit.coordinator);
+}
+
+void run_update_rates(struct run *run)
+{
+    const struct members *members = run->setup.members;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member_record *record = &run->records[members->list[i]->id];
+        record->rate = (double)(record->updates - record->updates_at_heartbeat) / HEARTBEAT_SECONDS;
+        record->updates_at_heartbeat = record->updates;
+    }
+}
+
+struct run_statistics run_statistics(const struct run *run, const struct member *member, double now)
+{
+    const struct member_record *record = &run->records[member->id];
+    const struct run_shard *shard = shard_of(run, member);
+    const bool working = shard != NULL && has_pending_task(run, shard);
+    return (struct run_statistics){
+        .in_fit = shard != NULL,
+        .working = working,
+        .updates = record->updates,
+        .rate = record->rate,
+        .staleness = record->staleness,
+        .busy_seconds = record->busy_seconds + (working ? now - shard->sent_at : 0),
+    };
+}
+
+bool run_is_active(const struct run *run)
+{
+    return run->fit.coordinator != NULL;
+}
+
+bool run_is_stopping(const struct run *run)
+{
+    return run->fit.stop_reason != NULL;
+}
+
+bool run_includes(const struct run *run, const struct member *member)
+{
+    return shard_of(run, member) != NULL;
+}
+
+bool run_omits_workers(const struct run *run)
+{
+    return run->fit.omitted_count > 0;
+}
+
+size_t run_fit_count(const struct run *run)
+{
+    return run->fit_count;
+}
+
+double run_deadline(const struct run *run)
+{
+    return run_is_stopping(run) ? run->fit.abort_at : INFINITY;
 }

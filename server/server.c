@@ -1,188 +1,516 @@
-#include "server/serving.h"
+/* Routes events between the server's modules, none of which knows of this file. Each uses only
+ * those listed before it:
+ *   members.h      who has joined, and who is lost
+ *   jobs.h         the queue of fits, and their results
+ *   run.h          the running fit
+ *   schedule.h     when the next job may begin
+ *   clients.h      requests and responses
+ *   status.h       the server's account of itself
+ *   saved_state.h  what survives a restart
+ * Start reading at `receive` and `step`. */
+#include "server/server.h"
 
+#include "server/clients.h"
+#include "server/saved_state.h"
+#include "server/schedule.h"
+#include "server/status.h"
+
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
-#define PUBLISH_SECONDS 0.2
-#define REMINDER_SECONDS 10.0
+#define PUBLISH_SECONDS 0.2   /* often enough for the live page to look live */
+#define REMINDER_SECONDS 10.0 /* between "waiting for" lines, so that they do not flood the log */
+/* How long to wait for the workers' goodbyes, and how often to repeat the dismissal meanwhile.
+ * Eight tries outlast a lossy link, and a dead worker delays the exit only briefly. */
+#define GOODBYE_SECONDS 2.0
+#define DISMISSAL_SECONDS (GOODBYE_SECONDS / 8)
 
-static void receive(struct machine *machine, const struct sender *sender,
-                    const Curvet__Envelope *envelope, double now)
+struct server {
+    struct machine machine;
+    struct server_setup setup;
+
+    struct members members;
+    struct jobs jobs;
+    struct run *run;
+    struct clients clients;
+
+    double began, next_heartbeat, next_reminder, next_publish;
+    bool schedule_due; /* something has happened that may let a job begin */
+    bool save_due, save_failed;
+    bool save_forbidden; /* a checkpoint was lost, so the state on disk is the better one */
+
+    bool interrupted;
+    bool shutting_down;
+    bool resumed_dismissal; /* the server was restarted while it was dismissing its workers */
+    double next_dismissal, exit_at;
+};
+
+static void note_queue_change(struct server *server)
 {
-    struct server *server = (struct server *)machine;
-    struct error why;
-    const bool working = envelope->body_case == CURVET__ENVELOPE__BODY_FROM_WORKER;
-    if (!working && envelope->body_case != CURVET__ENVELOPE__BODY_REQUEST) {
-        machine_drop(machine, sender, "it is not meant for a server", now);
-    } else if (working ? !sender->may_work : !sender->may_control) {
-        error_format(
-            &why, ERROR_RUNTIME,
-            working
-                ? "this key is not a worker's; the server lists those under --allow"
-                : "this key may not control the server, which lists those that may under --admin");
-        machine_refuse(machine, sender, &why, now);
-    } else if (working) {
-        members_receive(server, sender, envelope->from_worker, now);
-    } else {
-        jobs_receive(server, sender, envelope->request, now);
-    }
+    server->schedule_due = server->save_due = true;
 }
 
-void server_leave(struct server *server, double now)
+/* Shutting down. */
+
+static void begin_shutdown(struct server *server, double now)
 {
-    server->leaving = true;
-    server->leave_at = now + (server->restored_result ? LOST_SECONDS : GRACE_SECONDS);
-    server->next_beat = now;
+    server->shutting_down = true;
+    /* After a restart the workers need longer, since they have to reconnect first. */
+    server->exit_at = now + (server->resumed_dismissal ? LOST_SECONDS : GOODBYE_SECONDS);
+    server->next_dismissal = now;
 }
 
-/* A server that is only pausing, with its fit in the saved state, leaves its workers waiting. */
-static bool dismisses(const struct server *server)
+/* An interrupted server that saves its state will be back, so it leaves its workers waiting. */
+static bool should_dismiss_workers(const struct server *server)
 {
     return server->setup.once && !(server->interrupted && server->setup.host->save_state != NULL);
 }
 
-/* Repeats the dismissal until every worker has said goodbye, or the time is up. */
-static void step_leaving(struct server *server, double now)
+static bool awaits_goodbye(const struct server *server)
 {
-    struct machine *machine = &server->machine;
-    const Curvet__Result *result = server->own_result.result;
-    const bool failed = result != NULL && error_is_failure(result_kind(result));
-    Curvet__Finish finish = CURVET__FINISH__INIT;
-    Curvet__ToWorker order = CURVET__TO_WORKER__INIT;
-    finish.dismiss = true;
-    finish.failed = failed;
-    order.body_case = CURVET__TO_WORKER__BODY_FINISH;
-    order.finish = &finish;
-    size_t remaining = 0;
-    for (size_t i = 0; dismisses(server) && i < server->member_count; i++) {
-        struct member *member = server->members[i];
-        remaining += !member->lost || (server->restored_result && member->summary == NULL);
-        if (member->session != 0 && now >= server->next_beat)
-            member_tell(server, member, &order);
+    for (size_t i = 0; i < server->members.count; i++) {
+        const struct member *member = server->members.list[i];
+        const bool yet_to_reconnect = server->resumed_dismissal && member->summary == NULL;
+        if (!member->lost || yet_to_reconnect)
+            return true;
     }
-    if (now >= server->next_beat)
-        server->next_beat = now + GRACE_SECONDS / 8;
-    machine->wake_at = fmin(server->next_beat, server->leave_at);
-    if (remaining > 0 && now < server->leave_at)
+    return false;
+}
+
+/* Repeats the dismissal until every worker has said goodbye, or the time is up. */
+static void continue_shutdown(struct server *server, double now)
+{
+    const Curvet__Result *result = server->jobs.own_result.message;
+    const bool dismiss = should_dismiss_workers(server);
+    if (now >= server->next_dismissal) {
+        if (dismiss)
+            members_dismiss(&server->members,
+                            result != NULL && error_is_failure(result_kind(result)));
+        server->next_dismissal = now + DISMISSAL_SECONDS;
+    }
+    if (dismiss && awaits_goodbye(server) && now < server->exit_at)
         return;
-    if (server->setup.once && result != NULL)
-        result_from_wire(result, &machine->error);
-    machine_finish(machine);
+    if (server->setup.once && result != NULL && server->machine.error.kind != ERROR_MEMORY)
+        result_from_wire(result, &server->machine.error);
+    machine_finish(&server->machine);
 }
 
-static void beat(struct server *server, double now)
+/* Jobs, from their beginning to their end. */
+
+/* Leaves the interrupted job in the queue, and so in the saved state, to go on after a restart.
+ * False if its checkpoint is lost for lack of memory. */
+static bool suspend_job(struct server *server, const struct error *outcome, const char *model,
+                        struct error *error)
 {
-    server->next_beat = now + HEARTBEAT_SECONDS;
-    server->review_queue = true;
-    if (machine_may_lose_parties(&server->machine))
-        members_beat(server, now);
-    if (server->run.coordinator != NULL)
-        run_beat(server, now);
+    struct job_entry *job = &server->jobs.queue[0];
+    server->save_due = true;
+    if (model != NULL)
+        return job_set_checkpoint(job, model, run_last_progress(server->run), error);
+    job_clear_checkpoint(job);
+    return outcome->kind != ERROR_MEMORY || error_no_memory(error);
 }
 
-static void remind(struct server *server, double now)
+/* Sends the first job's result to its client, and keeps it for any that ask later. */
+static void deliver_result(struct server *server, const struct error *outcome, const char *model)
 {
-    char text[3 * NAMES_TEXT] = "";
-    jobs_describe_wait(server, text, sizeof text);
+    const struct job_entry *job = &server->jobs.queue[0];
+    const struct log *log = server->machine.log;
+    const Curvet__Result result = result_to_wire(job->request->id, outcome, model);
+    /* In that case the program prints the kept result's error as it exits. */
+    const bool ends_program = job_is_own(job) && server->setup.once;
+    struct error error;
+    if (error_is_failure(outcome->kind) && !ends_program)
+        log_error(log, "failed", "the fit failed: %s", result.message);
+    clients_send_result(&server->clients, job, &result);
+    if (!jobs_keep_result(&server->jobs, &result, &error) && !ends_program)
+        log_error(log, "error", "the fit's result could not be kept: %s", error.message);
+}
+
+/* Ends the first job. `model` is NULL if it has none. */
+static void end_job(struct server *server, const struct error *outcome, const char *model,
+                    double now)
+{
+    assert(server->jobs.count > 0 && !run_is_active(server->run));
+    struct host *host = server->setup.host;
+    struct error *exit_error = &server->machine.error;
+    const bool own = job_is_own(&server->jobs.queue[0]);
+    struct error write_error;
+    if (own && model != NULL && !host->write_model(host, model, &write_error))
+        outcome = &write_error;
+    deliver_result(server, outcome, model);
+
+    const bool converged = outcome->kind == ERROR_NONE;
+    if (server->interrupted && outcome->kind == ERROR_MEMORY)
+        *exit_error = *outcome;
+    else if (server->interrupted)
+        exit_error->kind = converged ? ERROR_NONE : ERROR_UNCONVERGED;
+    if (server->interrupted && !converged && host->save_state != NULL) {
+        server->save_forbidden = !suspend_job(server, outcome, model, exit_error);
+    } else {
+        jobs_remove(&server->jobs, 0);
+        note_queue_change(server);
+    }
+    if (server->interrupted || (own && server->setup.once))
+        begin_shutdown(server, now);
+}
+
+static void begin_job(struct server *server, double now)
+{
+    const size_t required = members_count(&server->members).required;
+    struct error error;
+    server->resumed_dismissal = false;
+    if (!run_begin(server->run, &server->jobs.queue[0], now, &error))
+        end_job(server, &error, NULL, now);
+    server->save_due |= members_count(&server->members).required != required;
+}
+
+/* Begins the first job, or fails it, unless it has to wait. */
+static void schedule(struct server *server, double now)
+{
+    struct error error;
+    server->schedule_due = false;
+    switch (schedule_decide(&server->members, &server->jobs, server->run, now, &error)) {
+    case SCHEDULE_BEGIN:
+        begin_job(server, now);
+        break;
+    case SCHEDULE_FAIL:
+        end_job(server, &error, server->jobs.queue[0].checkpoint.model, now);
+        break;
+    case SCHEDULE_WAIT:
+        break;
+    }
+}
+
+static void report_fit(struct server *server, double now)
+{
+    const Curvet__Progress *progress = run_report(server->run, now);
+    if (progress != NULL)
+        clients_send_progress(&server->clients, &server->jobs.queue[0], progress);
+}
+
+static void advance_fit(struct server *server, double now)
+{
+    run_assign_tasks(server->run, now);
+    report_fit(server, now);
+    if (!run_is_over(server->run))
+        return;
+    struct pool pool = {0};
+    struct error outcome;
+    const char *model = run_finish(server->run, now, &pool, &outcome);
+    end_job(server, &outcome, model, now);
+    pool_release(&pool);
+}
+
+/* Messages. */
+
+static void log_loss(const struct server *server, const struct member *member,
+                     enum member_loss loss)
+{
+    if (loss != MEMBER_LOSS_NONE && !server->shutting_down)
+        members_log_loss(&server->members, member, loss, run_includes(server->run, member));
+}
+
+/* A checkpoint or a saved result is for the old rows, so neither may stand. */
+static void handle_changed_data(struct server *server, const struct member *member)
+{
+    const struct log *log = server->machine.log;
+    struct error error;
+    if (member->required)
+        log_event(log, LOG_WARNING, "changed", LOG_FIELDS(LOG_TEXT("worker", member->name)),
+                  "the data of worker %s has changed since it last joined", member->name);
+    if (server->jobs.count > 0 && !run_is_active(server->run))
+        job_clear_checkpoint(&server->jobs.queue[0]);
+    if (!server->resumed_dismissal)
+        return;
+    log_info(log, "resume", "the saved result is for other data, so the fit runs again");
+    server->resumed_dismissal = false;
+    server->shutting_down = server->interrupted;
+    server->next_heartbeat = server->next_dismissal; /* heartbeats take over from dismissals */
+    if (jobs_add(&server->jobs, server->jobs.own.request, &error))
+        note_queue_change(server);
+    else
+        machine_fail(&server->machine, &error);
+}
+
+static void handle_join(struct server *server, const struct member_event *event,
+                        const struct sender *sender, double now)
+{
+    const bool too_late = run_is_active(server->run) && !run_includes(server->run, event->member);
+    members_log_join(&server->members, event->member, sender->address, too_late);
+    server->schedule_due = true;
+    if (event->data_changed)
+        handle_changed_data(server, event->member);
+    run_take_rejoin(server->run, event->member, event->data_changed, now);
+}
+
+static void receive_from_worker(struct server *server, const struct sender *sender,
+                                const Curvet__FromWorker *message, double now)
+{
+    struct error error;
+    const struct member_event event =
+        members_receive(&server->members, sender, message, now, &error);
+    log_loss(server, event.member, event.loss);
+    server->schedule_due |= event.returned;
+    switch (event.kind) {
+    case MEMBER_ANSWERED:
+        if (run_take_answer(server->run, event.member, sender, message->answer, now))
+            report_fit(server, now);
+        break;
+    case MEMBER_PONGED:
+        run_take_pong(server->run, event.member, sender, message->pong, now);
+        break;
+    case MEMBER_DECLINED:
+        if (!run_take_decline(server->run, event.member, message->decline, &error))
+            end_job(server, &error, NULL, now);
+        break;
+    case MEMBER_JOINED:
+        handle_join(server, &event, sender, now);
+        break;
+    case MEMBER_REFUSED:
+        /* No other worker will come in a thread's place, so the fit could never begin. */
+        if (server->setup.local)
+            machine_fail(&server->machine, &error);
+        break;
+    case MEMBER_NO_EVENT:
+        break;
+    }
+}
+
+/* NULL if memory runs out. */
+static const Curvet__Status *build_status(struct server *server, double now, struct pool *pool)
+{
+    const struct status_overview overview = {now - server->began, server->machine.dropped,
+                                             server->shutting_down};
+    return status_build(&server->members, &server->jobs, server->run, overview, now, pool);
+}
+
+static void receive_from_client(struct server *server, const struct sender *sender,
+                                const Curvet__Request *request, double now)
+{
+    if (request->body_case == CURVET__REQUEST__BODY_STATUS) {
+        struct pool pool = {0};
+        clients_send_status(&server->clients, sender, build_status(server, now, &pool), now);
+        pool_release(&pool);
+    } else if (clients_receive(&server->clients, sender, request, now)) {
+        note_queue_change(server);
+    }
+}
+
+static void receive(struct machine *machine, const struct sender *sender,
+                    const Curvet__Envelope *envelope, double now)
+{
+    static const struct error not_worker = {
+        ERROR_NETWORK, "this key is not a worker's; the server lists those under --allow"};
+    static const struct error not_admin = {
+        ERROR_NETWORK,
+        "this key may not control the server, which lists those that may under --admin"};
+    struct server *server = (struct server *)machine;
+    if (envelope->body_case == CURVET__ENVELOPE__BODY_FROM_WORKER) {
+        if (sender->may_work)
+            receive_from_worker(server, sender, envelope->from_worker, now);
+        else
+            machine_refuse(machine, sender, &not_worker, now);
+    } else if (envelope->body_case == CURVET__ENVELOPE__BODY_REQUEST) {
+        if (sender->may_control)
+            receive_from_client(server, sender, envelope->request, now);
+        else
+            machine_refuse(machine, sender, &not_admin, now);
+    } else {
+        machine_drop(machine, sender, "it is not meant for a server", now);
+    }
+}
+
+/* The step, which follows each batch of messages and each timeout. */
+
+static void heartbeat(struct server *server, double now)
+{
+    struct members *members = &server->members;
+    server->next_heartbeat = now + HEARTBEAT_SECONDS;
+    server->schedule_due = true;
+    if (machine_may_lose_parties(&server->machine)) {
+        for (size_t i = 0; i < members->count; i++)
+            log_loss(server, members->list[i],
+                     members_check_liveness(members, members->list[i], now));
+        members_prune(members);
+        run_update_rates(server->run);
+    }
+    if (run_is_active(server->run)) {
+        server->save_due |= run_checkpoint_is_due(server->run);
+        run_check_timeouts(server->run, now);
+    }
+}
+
+/* A job may end as it begins, and so let the next one begin. */
+static void run_jobs(struct server *server, double now)
+{
+    do {
+        if (server->schedule_due && !server->shutting_down)
+            schedule(server, now);
+        if (run_is_active(server->run))
+            advance_fit(server, now);
+    } while (server->schedule_due && !server->shutting_down);
+}
+
+static void save_state(struct server *server, double now)
+{
+    struct host *host = server->setup.host;
+    server->save_due = false;
+    if (host->save_state == NULL || server->save_forbidden)
+        return;
+    Curvet__SavedState state;
+    struct pool pool = {0};
+    struct error error;
+    bool saved =
+        saved_state_build(&server->members, &server->jobs, server->run, now, &pool, &state, &error);
+    state.dismissing = server->setup.once && jobs_are_finished(&server->jobs);
+    saved = saved && host->save_state(host, &state, &error);
+    pool_release(&pool);
+    if (!saved && !server->save_failed)
+        log_error(server->machine.log, "state",
+                  "the state was not saved: %s; any earlier state is intact, and the server goes "
+                  "on and will try again",
+                  error.message);
+    else if (saved && server->save_failed)
+        log_info(server->machine.log, "state", "the state is being saved again");
+    server->save_failed = !saved;
+}
+
+static void log_wait(struct server *server, double now)
+{
+    char text[SCHEDULE_TEXT_BYTES];
+    schedule_describe_wait(&server->members, &server->jobs, server->run, text);
     if (text[0] != '\0' && !server->setup.local)
         log_info(server->machine.log, "waiting", "%s", text);
     server->next_reminder = now + REMINDER_SECONDS;
 }
 
+/* If there is no memory for a status, the host keeps the one before. */
+static void publish_status(struct server *server, double now)
+{
+    struct pool pool = {0};
+    const Curvet__Status *status = build_status(server, now, &pool);
+    if (status != NULL)
+        server->setup.host->publish(server->setup.host, status);
+    pool_release(&pool);
+    server->next_publish = now + PUBLISH_SECONDS;
+}
+
+static double next_timeout(const struct server *server)
+{
+    const double next = server->shutting_down
+                            ? fmin(server->next_dismissal, server->exit_at)
+                            : fmin(server->next_heartbeat, run_deadline(server->run));
+    return fmin(next, server->next_publish);
+}
+
 static void step(struct machine *machine, double now)
 {
     struct server *server = (struct server *)machine;
-    struct host *host = server->setup.host;
-    if (!server->leaving && now >= server->next_beat)
-        beat(server, now);
-    /* A fit may end as it begins, and let the next one begin. */
-    do {
-        if (server->review_queue && !server->leaving)
-            jobs_review(server, now);
-        if (server->run.coordinator != NULL)
-            run_step(server, now);
-    } while (server->review_queue && !server->leaving);
-    if (server->unsaved)
-        resume_save(server, now);
-    if (now >= server->next_reminder && !server->leaving)
-        remind(server, now);
-    machine->wake_at = server->run.coordinator != NULL
-                           ? fmin(server->next_beat, server->run.abort_at)
-                           : server->next_beat;
-    if (server->leaving)
-        step_leaving(server, now);
-    if (host->publish != NULL && now >= server->next_publish) {
-        const Curvet__Status *status = status_build(server, now);
-        if (status != NULL)
-            host->publish(host, status);
-        server->next_publish = now + PUBLISH_SECONDS;
-    }
-    if (host->publish != NULL)
-        machine->wake_at = fmin(machine->wake_at, server->next_publish);
+    if (now >= server->next_heartbeat && !server->shutting_down)
+        heartbeat(server, now);
+    run_jobs(server, now);
+    if (server->save_due)
+        save_state(server, now);
+    if (server->shutting_down)
+        continue_shutdown(server, now);
+    else if (now >= server->next_reminder)
+        log_wait(server, now);
+    if (now >= server->next_publish)
+        publish_status(server, now);
+    machine->wake_at = next_timeout(server);
 }
+
+/* The machine's life. */
 
 static void start(struct machine *machine, double now)
 {
     struct server *server = (struct server *)machine;
     server->began = now;
-    server->next_beat = now + HEARTBEAT_SECONDS;
-    server->unsaved = true;
-    for (size_t i = 0; i < server->member_count; i++)
-        server->members[i]->seen_at = server->members[i]->lost_at = now;
-    if (server->restored_result)
-        server_leave(server, now);
+    server->next_heartbeat = now + HEARTBEAT_SECONDS;
+    server->next_publish = server->setup.host->publish != NULL ? now : INFINITY;
+    note_queue_change(server);
+    members_start(&server->members, now);
+    if (server->resumed_dismissal)
+        begin_shutdown(server, now);
 }
 
 static void interrupt(struct machine *machine, double now)
 {
     struct server *server = (struct server *)machine;
+    const bool fitting = run_is_active(server->run);
     log_info(machine->log, "interrupt", "interrupted; %s",
-             server->run.coordinator != NULL ? "ending the fit at its best model" : "stopping");
+             fitting ? "ending the fit at its best model" : "stopping");
     server->interrupted = true;
-    if (server->run.coordinator != NULL)
-        run_stop(server, "interrupted", now);
-    else if (!server->leaving)
-        server_leave(server, now);
+    server->clients.accepts_jobs = false;
+    if (fitting)
+        run_stop(server->run, "interrupted", now);
+    else if (!server->shutting_down)
+        begin_shutdown(server, now);
 }
 
 static void destroy(struct machine *machine)
 {
     struct server *server = (struct server *)machine;
-    run_release(server);
-    for (size_t i = 0; i < server->member_count; i++)
-        member_release(server->members[i]);
-    for (size_t i = 0; i < server->job_count; i++)
-        pool_release(&server->jobs[i].pool);
-    for (size_t i = 0; i < KEPT_RESULTS; i++)
-        pool_release(&server->results[i].pool);
-    pool_release(&server->own.pool);
-    pool_release(&server->own_result.pool);
-    pool_release(&server->status_pool);
+    run_destroy(&server->run); /* first, since it borrows members and a job */
+    members_release(&server->members);
+    jobs_release(&server->jobs);
     free(server);
+}
+
+static bool create_modules(struct server *server, struct error *error)
+{
+    const struct server_setup *setup = &server->setup;
+    server->members.machine = &server->machine;
+    server->members.expected = setup->workers;
+    server->members.timeout = setup->worker_timeout;
+    server->members.local = setup->local;
+    server->run = run_create(&(struct run_setup){
+        .machine = &server->machine,
+        .members = &server->members,
+        .host = setup->host,
+        .session = setup->session,
+        .memory = setup->memory,
+        .round_trip = setup->round_trip,
+        .trace = setup->trace,
+        .watch = setup->watch,
+    });
+    server->clients = (struct clients){&server->machine, &server->members, &server->jobs,
+                                       server->run, .accepts_jobs = !setup->once};
+    return server->run != NULL || error_no_memory(error);
+}
+
+static bool fill_queue(struct server *server, struct error *error)
+{
+    const struct server_setup *setup = &server->setup;
+    if (setup->job != NULL && !jobs_set_own(&server->jobs, setup->job, error))
+        return false;
+    if (setup->saved != NULL)
+        return saved_state_restore(setup->saved, setup->once, &server->members, &server->jobs,
+                                   server->run, setup->log, &server->resumed_dismissal, error);
+    return setup->job == NULL || jobs_add(&server->jobs, setup->job, error);
 }
 
 bool server_create(const struct server_setup *setup, struct machine **machine, struct error *error)
 {
-    static const struct machine_ops ops = {start, receive, step, NULL, interrupt, destroy};
+    static const struct machine_ops ops = {.start = start,
+                                           .receive = receive,
+                                           .step = step,
+                                           .interrupt = interrupt,
+                                           .destroy = destroy};
     struct server *server = calloc(1, sizeof *server);
     if (server == NULL)
         return error_no_memory(error);
     server->machine = (struct machine){.ops = &ops, .log = setup->log};
     server->setup = *setup;
-    curvet__progress__init(&server->last_progress);
     *machine = &server->machine;
-    bool ok = setup->job == NULL || job_entry_fill(&server->own, setup->job, error);
-    if (ok && setup->saved != NULL)
-        ok = resume_restore(server, setup->saved, error);
-    else if (ok && setup->job != NULL)
-        ok = jobs_add(server, setup->job, error);
-    if (!ok)
-        machine_destroy(machine);
-    return ok;
+    if (create_modules(server, error) && fill_queue(server, error))
+        return true;
+    machine_destroy(machine);
+    return false;
 }
 
 bool server_has_finished_fit(const struct machine *machine)
 {
-    const struct server *server = (const struct server *)machine;
-    return server->own_result.result != NULL && server->job_count == 0;
+    return jobs_are_finished(&((const struct server *)machine)->jobs);
 }

@@ -56,7 +56,9 @@ const Curvet__SavedState *state_file_parse(struct unpacker *unpacker, struct byt
         return NULL;
     const ProtobufCMessage *state =
         message_unpack(unpacker, &curvet__saved_state__descriptor, body, error);
-    if (state == NULL)
+    if (state == NULL && unpacker->pool.failed)
+        (void)error_no_memory(error);
+    else if (state == NULL)
         error_format(error, ERROR_INPUT, "damaged: %s", error->message);
     return (const Curvet__SavedState *)state;
 }
@@ -96,8 +98,11 @@ bool state_file_open(struct state_file *file, const char *folder, const Curvet__
     if (!file_read(path, LIMIT_MESSAGE_BYTES, &file->pool, &data, &size, error))
         return false;
     *saved = state_file_parse(&file->unpacker, (struct bytes){(const uint8_t *)data, size}, error);
-    return *saved != NULL ||
-           error_input(error, "%s: %s; it is left as it is: move it away to start afresh", path,
+    if (*saved != NULL)
+        return true;
+    if (error->kind == ERROR_MEMORY)
+        return error_wrap(error, "%s", path);
+    return error_input(error, "%s: %s; it is left as it is: move it away to start afresh", path,
                        error->message);
 }
 

@@ -1,21 +1,33 @@
-/* The server's account of itself, for `curvet status` and HTTP. */
-#include "common/base/text.h"
-#include "server/serving.h"
+#include "server/status.h"
 
-static const char *state_of(const struct server *server)
+#include "common/base/text.h"
+#include "server/schedule.h"
+
+/* A straggler's tasks take this many times as long as the other workers', on average. */
+#define STRAGGLER_RATIO 2.0
+/* With less busy time than this, one hiccup would make a worker look slow. */
+#define STRAGGLER_MIN_SECONDS 1.0
+
+enum {
+    DETAIL_BYTES = 1200 /* what the server waits for, and most of any error's message */
+};
+
+static const char *server_state(const struct jobs *jobs, const struct run *run, bool shutting_down)
 {
-    const Curvet__Result *last = server->last_result;
-    if (server->run.coordinator != NULL)
+    if (run_is_active(run))
         return "fitting";
-    if (last == NULL || (server->job_count > 0 && !server->leaving))
+    if (jobs->last_result == NULL || (jobs->count > 0 && !shutting_down))
         return "waiting";
-    return error_is_failure(result_kind(last)) ? "failed" : "done";
+    return error_is_failure(result_kind(jobs->last_result)) ? "failed" : "done";
 }
 
-static bool is_working(const struct server *server, const struct member *member)
+static const char *member_state(const struct member *member, const struct run_statistics *work)
 {
-    return member->shard != NO_SHARD &&
-           coordinator_awaits(server->run.coordinator, member->shard, member->sequence);
+    if (member->lost)
+        return "lost";
+    if (!work->in_fit)
+        return "idle";
+    return work->working ? "working" : "resting";
 }
 
 /* Tasks given in this fit, and the time that they have been out. A lost worker's do not count. */
@@ -23,85 +35,83 @@ struct workload {
     double tasks, seconds;
 };
 
-static struct workload workload_of(const struct server *server, const struct member *member,
-                                   double now)
+static struct workload workload_of(const struct member *member, const struct run_statistics *work)
 {
-    if (member->lost || member->shard == NO_SHARD)
+    if (member->lost || !work->in_fit)
         return (struct workload){0};
-    const bool working = is_working(server, member);
-    return (struct workload){(double)member->updates + working,
-                             member->busy_seconds + (working ? now - member->sent_at : 0)};
+    return (struct workload){(double)work->updates + work->working, work->busy_seconds};
 }
 
-static struct workload whole_workload(const struct server *server, double now)
+static struct workload total_workload(const struct members *members, const struct run *run,
+                                      double now)
 {
-    struct workload all = {0};
-    for (size_t shard = 0; shard < server->run.count; shard++) {
-        const struct workload own = workload_of(server, server->run.roster[shard], now);
-        all.tasks += own.tasks;
-        all.seconds += own.seconds;
+    struct workload total = {0};
+    for (size_t i = 0; i < members->count; i++) {
+        const struct run_statistics work = run_statistics(run, members->list[i], now);
+        const struct workload own = workload_of(members->list[i], &work);
+        total.tasks += own.tasks;
+        total.seconds += own.seconds;
     }
-    return all;
+    return total;
 }
 
-/* By the mean time for a task, since an asynchronous method keeps even fast workers always busy. */
-static bool is_straggler(struct workload own, struct workload all)
+/* Compares the mean time for a task. The share of time spent busy would not tell, since an
+ * asynchronous method keeps even fast workers busy all the time. */
+static bool is_straggler(struct workload own, struct workload total)
 {
-    return own.seconds > 1 && all.tasks > own.tasks &&
-           own.seconds / own.tasks > 2 * (all.seconds - own.seconds) / (all.tasks - own.tasks);
+    const struct workload others = {total.tasks - own.tasks, total.seconds - own.seconds};
+    return own.seconds > STRAGGLER_MIN_SECONDS && others.tasks > 0 &&
+           own.seconds / own.tasks > STRAGGLER_RATIO * others.seconds / others.tasks;
 }
 
-static void describe(const struct server *server, const struct member *member, struct workload all,
-                     Curvet__Member *row, double now)
+static void describe_member(const struct member *member, const struct run *run,
+                            struct workload total, double now, Curvet__Member *row)
 {
+    const struct run_statistics work = run_statistics(run, member, now);
     curvet__member__init(row);
     row->name = (char *)member->name;
     row->rows = member->rows;
-    row->state = member->lost                 ? "lost"
-                 : member->shard == NO_SHARD  ? "idle"
-                 : is_working(server, member) ? "working"
-                                              : "resting";
-    row->updates = member->updates;
-    row->rate = member->lost ? 0 : member->rate;
-    row->staleness = member->staleness;
+    row->state = (char *)member_state(member, &work);
+    row->updates = work.updates;
+    row->rate = member->lost ? 0 : work.rate;
+    row->staleness = work.staleness;
     row->bytes = member->bytes;
     row->last_seen_seconds = now - member->seen_at;
-    row->straggler = is_straggler(workload_of(server, member, now), all);
+    row->straggler = is_straggler(workload_of(member, &work), total);
 }
 
-Curvet__Status *status_build(struct server *server, double now)
+const Curvet__Status *status_build(const struct members *members, const struct jobs *jobs,
+                                   struct run *run, struct status_overview overview, double now,
+                                   struct pool *pool)
 {
-    const struct run *run = &server->run;
-    struct pool *pool = &server->status_pool;
-    const size_t detail_size = (size_t)3 * NAMES_TEXT;
-    pool_release(pool);
+    _Static_assert((int)DETAIL_BYTES >= (int)SCHEDULE_TEXT_BYTES, "the detail holds the wait");
     Curvet__Status *status = POOL_NEW(pool, Curvet__Status, 1);
-    Curvet__Member *rows = POOL_NEW(pool, Curvet__Member, server->member_count);
-    Curvet__Member **workers = POOL_NEW(pool, Curvet__Member *, server->member_count);
-    char *detail = POOL_NEW(pool, char, detail_size);
-    if (status == NULL || rows == NULL || workers == NULL || detail == NULL)
+    Curvet__Member *rows = POOL_NEW(pool, Curvet__Member, members->count);
+    Curvet__Member **workers = POOL_NEW(pool, Curvet__Member *, members->count);
+    char *detail = POOL_NEW(pool, char, DETAIL_BYTES);
+    if (pool->failed)
         return NULL;
-    jobs_describe_wait(server, detail, detail_size);
-    if (server->job_count == 0 && server->last_result != NULL)
-        text_append(detail, detail_size, "%s", server->last_result->message);
+    schedule_describe_wait(members, jobs, run, detail);
+    if (jobs->count == 0 && jobs->last_result != NULL)
+        text_append(detail, DETAIL_BYTES, "%s", jobs->last_result->message);
     text_make_printable(detail);
 
-    const struct workload all = whole_workload(server, now);
-    for (size_t i = 0; i < server->member_count; i++)
-        describe(server, server->members[i], all, workers[i] = &rows[i], now);
+    const struct workload total = total_workload(members, run, now);
+    for (size_t i = 0; i < members->count; i++) {
+        describe_member(members->list[i], run, total, now, &rows[i]);
+        workers[i] = &rows[i];
+    }
     curvet__status__init(status);
-    status->state = (char *)state_of(server);
+    status->state = (char *)server_state(jobs, run, overview.shutting_down);
     status->topology = "star";
     status->detail = detail;
-    status->progress = run->coordinator != NULL
-                           ? (Curvet__Progress *)coordinator_progress(run->coordinator, now)
-                           : &server->last_progress;
+    status->progress = (Curvet__Progress *)run_progress(run, now);
     status->workers = workers;
-    status->n_workers = server->member_count;
-    status->expected_workers = (uint32_t)server->setup.workers;
-    status->fits = server->fits;
-    status->queued = (uint32_t)(server->job_count - (run->coordinator != NULL));
-    status->dropped = server->machine.dropped;
-    status->uptime_seconds = now - server->began;
+    status->n_workers = members->count;
+    status->expected_workers = (uint32_t)members->expected;
+    status->fits = run_fit_count(run);
+    status->queued = (uint32_t)(jobs->count - run_is_active(run));
+    status->dropped = overview.dropped;
+    status->uptime_seconds = overview.uptime_seconds;
     return status;
 }

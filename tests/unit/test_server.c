@@ -12,12 +12,16 @@ static const Curvet__Assignment *assignment;
 static char *log_text;
 static size_t log_size;
 static struct log journal;
+static bool workers_are_threads;
+static bool sends_fail; /* as between threads, when there is no memory for the queue */
 
 static bool capture(struct port *port, link_id link, struct bytes bytes)
 {
     static struct unpacker unpacker;
     struct error error;
     (void)port, (void)link;
+    if (sends_fail)
+        return false;
     const ProtobufCMessage *sent =
         message_unpack(&unpacker, &curvet__envelope__descriptor, bytes, &error);
     require(sent != NULL, "the server sent a bad message: %s", error.message);
@@ -42,7 +46,16 @@ static void start_server(size_t workers, const Curvet__SavedState *saved)
     struct error error;
     journal = (struct log){open_memstream(&log_text, &log_size), .threshold = LOG_INFO};
     const struct server_setup setup = {
-        workers, 300, &job, .saved = saved, .memory = 1 << 30, .host = &host, .log = &journal};
+        .workers = workers,
+        .worker_timeout = 300,
+        .job = &job,
+        .once = workers_are_threads,
+        .local = workers_are_threads,
+        .saved = saved,
+        .memory = 1 << 30,
+        .host = &host,
+        .log = &journal,
+    };
     assert_ok(server_create(&setup, &server, &error), error);
     server->port = &port;
     server->ops->start(server, 0);
@@ -55,6 +68,7 @@ static int stop_server(void **state)
     pool_release(&pool);
     fclose(journal.stream);
     free(log_text);
+    workers_are_threads = sends_fail = false;
     return 0;
 }
 
@@ -190,6 +204,57 @@ TEST(limits_are_enforced)
                      CURVET__RESPONSE__BODY_QUEUED);
 }
 
+TEST(errors_reach_clients_with_their_kind)
+{
+    start_server(1, NULL);
+    Curvet__Job job = CURVET__JOB__INIT;
+    assert_int_equal(result_kind(ask(CURVET__REQUEST__BODY_PULL, NULL)->result), ERROR_CONFLICT);
+    assert_int_equal(result_kind(ask(CURVET__REQUEST__BODY_SUBMIT, &job)->result), ERROR_PROTOCOL);
+    job.id = 5;
+    ask(CURVET__REQUEST__BODY_SUBMIT, &job);
+    Curvet__Request cancel = CURVET__REQUEST__INIT;
+    cancel.body_case = CURVET__REQUEST__BODY_CANCEL;
+    cancel.cancel = job.id;
+    deliver(&ENVELOPE(REQUEST, request, &cancel));
+    assert_int_equal(result_kind(last->response->result), ERROR_INTERRUPTED);
+    assert_int_equal(ask(CURVET__REQUEST__BODY_STATUS, NULL)->status->queued, 1);
+}
+
+/* Nobody can restart a thread, so waiting for one would be waiting for ever. */
+static void assert_server_ends_with(enum error_kind kind)
+{
+    for (size_t steps = 0; steps < 100 && !server->finished; steps++)
+        server->ops->step(server, server->wake_at);
+    assert_true(server->finished);
+    assert_int_equal(server->error.kind, kind);
+}
+
+TEST(a_send_that_fails_between_threads_ends_the_fit)
+{
+    workers_are_threads = sends_fail = true;
+    start_server(1, NULL);
+    say_hello("a", 7, 3);
+    assert_server_ends_with(ERROR_MEMORY);
+}
+
+TEST(a_refused_thread_ends_the_server)
+{
+    workers_are_threads = true;
+    start_server(1, NULL);
+    say_hello("wide", 1, 2000000000);
+    assert_server_ends_with(ERROR_INPUT);
+}
+
+TEST(a_dismissed_thread_ends_the_fit)
+{
+    workers_are_threads = true;
+    start_server(1, NULL);
+    say_hello("a", 7, 3);
+    answer_survey(7, 10, 6);
+    assert_true(server->finished && error_is_failure(server->error.kind));
+    assert_contains(server->error.message, "worker a is dismissed");
+}
+
 /* This file stays as it is: every later release must resume from it. */
 TEST(a_state_file_of_version_1_resumes)
 {
@@ -218,6 +283,10 @@ int main(void)
         cmocka_unit_test_teardown(a_reply_of_the_wrong_size_dismisses_its_sender, stop_server),
         cmocka_unit_test_teardown(names_cannot_forge_log_lines_or_paths, stop_server),
         cmocka_unit_test_teardown(limits_are_enforced, stop_server),
+        cmocka_unit_test_teardown(errors_reach_clients_with_their_kind, stop_server),
+        cmocka_unit_test_teardown(a_send_that_fails_between_threads_ends_the_fit, stop_server),
+        cmocka_unit_test_teardown(a_refused_thread_ends_the_server, stop_server),
+        cmocka_unit_test_teardown(a_dismissed_thread_ends_the_fit, stop_server),
         cmocka_unit_test_teardown(a_state_file_of_version_1_resumes, stop_server),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,73 @@
+/* The queue of fits, and the results of those that have ended. It only keeps them: it neither runs
+ * a fit nor sends a message. It owns copies of all that it is given. A zeroed struct is empty. */
+#ifndef CURVET_SERVER_JOBS_H
+#define CURVET_SERVER_JOBS_H
+
+#include "common/base/limits.h"
+#include "common/fit/fit_options.h"
+#include "common/net/machine.h"
+
+enum {
+    OWN_JOB_ID = 0,       /* of the fit on the server's command line; clients choose other ids */
+    JOBS_KEPT_RESULTS = 8 /* for clients that were cut off when their fit ended */
+};
+
+/* Where a job resumes. Both fields are NULL if it starts afresh. */
+struct checkpoint {
+    const char *model; /* the text of its best model */
+    const Curvet__Progress *progress;
+};
+
+struct job_entry {
+    struct pool pool;
+    Curvet__Job *request;
+    struct fit_options options;
+    struct checkpoint checkpoint;
+    bool followed; /* by a client, which is sent the progress and the result */
+    link_id follower;
+};
+
+struct job_result {
+    struct pool pool;
+    const Curvet__Result *message; /* NULL if the slot is unused */
+    Curvet__Result no_memory;      /* stands in for a result that could not be copied */
+};
+
+struct jobs {
+    struct job_entry own; /* never queued itself: a copy is, each time that it has to run */
+    /* The first is running, or is the next to run. It keeps its address until it is removed. */
+    struct job_entry queue[1 + LIMIT_QUEUED_FITS];
+    size_t count;
+
+    struct job_result own_result, results[JOBS_KEPT_RESULTS];
+    size_t results_kept;               /* ever; each new one replaces the oldest */
+    const Curvet__Result *last_result; /* NULL before the first */
+};
+
+void jobs_release(struct jobs *jobs);
+
+/* These fail, with nothing changed, on bad options, a full queue or lack of memory. */
+bool jobs_set_own(struct jobs *jobs, const Curvet__Job *request, struct error *error);
+bool jobs_add(struct jobs *jobs, const Curvet__Job *request, struct error *error);
+bool job_set_checkpoint(struct job_entry *job, const char *model, const Curvet__Progress *progress,
+                        struct error *error);
+
+void job_clear_checkpoint(struct job_entry *job);
+void jobs_remove(struct jobs *jobs, size_t position);
+
+/* If memory runs out this fails, and keeps an ERROR_MEMORY result under the same id instead. */
+bool jobs_keep_result(struct jobs *jobs, const Curvet__Result *result, struct error *error);
+
+/* These find only clients' jobs, not the server's own. A result is NULL if none is kept. */
+bool jobs_find(const struct jobs *jobs, uint64_t id, size_t *position);
+const Curvet__Result *jobs_find_result(const struct jobs *jobs, uint64_t id);
+
+/* Whether the server's own fit has ended, and no other is left to do. */
+bool jobs_are_finished(const struct jobs *jobs);
+
+static inline bool job_is_own(const struct job_entry *job)
+{
+    return job->request->id == OWN_JOB_ID;
+}
+
+#endif

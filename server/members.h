@@ -1,0 +1,135 @@
+/* The workers that the server knows: who has joined, who is lost, and who may use a name. This
+ * module knows nothing of fits. It deals with a worker's message as far as membership goes, and
+ * returns an event for the caller to route.
+ *
+ * It owns the members. A required member is never freed before members_release, so a pointer to
+ * one may be kept; any other member is freed by members_prune once it is lost. */
+#ifndef CURVET_SERVER_MEMBERS_H
+#define CURVET_SERVER_MEMBERS_H
+
+#include "common/base/limits.h"
+#include "common/net/machine.h"
+#include "common/net/wire_data.h"
+
+enum {
+    MEMBERS_NAMES_BYTES = 400 /* a list of names that still suits one line of a log */
+};
+
+/* A new session that asks for the name of a member that is not lost. It may be the same worker
+ * restarted, so it waits until the member is either lost or shown to be alive. */
+struct name_claim {
+    uint64_t session;    /* 0 if there is no claim */
+    uint64_t first_ping; /* the first sent to the member after the claim was made */
+    double made_at, repeated_at;
+    bool member_alive;
+};
+
+/* Other modules may read a member, and change it only through the functions below. */
+struct member {
+    char name[LIMIT_NAME_BYTES + 1];
+    size_t id;        /* below LIMIT_WORKERS, and unique among the members; for tables of them */
+    uint64_t session; /* 0 if it has left, or is known only from saved state */
+    link_id link;
+    size_t bytes;  /* sent and received */
+    bool required; /* a fit has used it, so later fits need it too, unless --allow-missing */
+
+    struct pool pool;              /* of the summary */
+    const struct summary *summary; /* NULL if it is known only from saved state */
+    uint64_t rows, fingerprint;
+
+    bool lost;
+    double seen_at, lost_at;
+    double silence; /* counted in heartbeats, so a suspended server does not lose its workers */
+    uint64_t ping;  /* the number of the last one sent */
+    double pinged_at;
+    double round_trip; /* the shortest measured; infinite before the first */
+    struct name_claim claim;
+};
+
+/* Set the first four fields and zero the rest. */
+struct members {
+    struct machine *machine; /* borrowed, for sending and for its log */
+    size_t expected;         /* --workers */
+    double timeout;          /* --worker-timeout */
+    bool local;              /* the workers are threads of this process */
+
+    struct member *list[LIMIT_WORKERS]; /* by name, so that a fit does not depend on join order */
+    size_t count;
+    bool id_in_use[LIMIT_WORKERS];
+};
+
+enum member_loss {
+    MEMBER_LOSS_NONE,
+    MEMBER_LOSS_DISCONNECTED,
+    MEMBER_LOSS_SILENT,
+    MEMBER_LOSS_STOPPED,
+};
+
+enum member_event_kind {
+    MEMBER_NO_EVENT,
+    MEMBER_REFUSED, /* a hello; `error` has the reason, which the sender has been told */
+    MEMBER_JOINED,  /* as a new process, with nothing of any earlier one's memory */
+    MEMBER_ANSWERED,
+    MEMBER_PONGED,
+    MEMBER_DECLINED,
+};
+
+struct member_event {
+    enum member_event_kind kind;
+    struct member *member; /* NULL if the sender is not a member */
+    enum member_loss loss; /* the member was lost; with MEMBER_JOINED, its previous session was */
+    bool returned;         /* the member had been lost, and is back in the same session */
+    bool data_changed;     /* with MEMBER_JOINED: it does not have the rows that it had before */
+};
+
+struct member_counts {
+    size_t present;  /* not lost */
+    size_t missing;  /* lost and required */
+    size_t required; /* lost or not */
+};
+
+static inline bool member_is_missing(const struct member *member)
+{
+    return member->lost && member->required;
+}
+
+void members_release(struct members *members);
+
+/* Adds a missing member, from saved state. members_start then begins the wait for all such. */
+bool members_restore(struct members *members, const char *name, uint64_t rows, uint64_t fingerprint,
+                     struct error *error);
+void members_start(struct members *members, double now);
+
+struct member_event members_receive(struct members *members, const struct sender *sender,
+                                    const Curvet__FromWorker *message, double now,
+                                    struct error *error);
+
+/* Once a heartbeat: ping each member, which tells if it has just been lost, and then prune. */
+enum member_loss members_check_liveness(struct members *members, struct member *member, double now);
+void members_prune(struct members *members);
+
+void member_require(struct member *member);
+/* Refuses the member's session for good. The member is then lost, and a new session may join. */
+void members_expel(struct members *members, struct member *member, const struct sender *sender,
+                   const struct error *why, double now);
+/* Tells every worker to say goodbye and exit. */
+void members_dismiss(struct members *members, bool failed);
+
+/* These are false only if memory runs out: a message that the network drops is not a failure.
+ * `*size` is the number of bytes sent, or 0 if the message is known not to have left. */
+bool members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
+                  size_t *size);
+bool members_send_packed(struct members *members, struct member *member, struct bytes envelope);
+
+struct member_counts members_count(const struct members *members);
+/* Each writes a list such as "a, b and 3 more", which is empty if there are none. */
+void members_name_present(const struct members *members, char text[MEMBERS_NAMES_BYTES]);
+void members_name_missing(const struct members *members, char text[MEMBERS_NAMES_BYTES]);
+
+/* The log's lines for events, which depend on what the caller knows of the running fit. */
+void members_log_join(const struct members *members, const struct member *member,
+                      const char *address, bool too_late_for_fit);
+void members_log_loss(const struct members *members, const struct member *member,
+                      enum member_loss loss, bool in_fit);
+
+#endif
