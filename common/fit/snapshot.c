@@ -108,7 +108,7 @@ static void list_all(struct archive *archive, struct coordinator *coordinator)
     struct problem *problem = &centre->problem;
     archive_enum(archive, &coordinator->stage, STAGE_DONE);
     archive_enum(archive, &coordinator->outcome, OUTCOME_FAILED);
-    archive_enum(archive, &coordinator->error.kind, ERROR_INPUT);
+    archive_enum(archive, &coordinator->error.kind, ERROR_RUNTIME);
     archive_enum(archive, &coordinator->start, START_WARM);
     archive_count(archive, &coordinator->sequence, MOST_COUNT);
     archive_count(archive, &coordinator->epoch, MOST_COUNT);
