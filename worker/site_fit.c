@@ -1,5 +1,7 @@
 #include "worker/site_fit.h"
 
+#include <assert.h>
+
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
                     const struct fit_options *options, const struct schema *schema, size_t index,
                     struct error *error)
@@ -14,7 +16,7 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
     };
     site_fit_end(fit);
     if (schema == NULL)
-        return error_runtime(error, "the fit came with no schema");
+        return error_protocol(error, "the fit came with no schema");
     if (!shard_bind(resources->shard, schema, fit_loss(options), &setup.data, error))
         return false;
     if (resources->shown != NULL)
@@ -30,6 +32,9 @@ void site_fit_end(struct site_fit *fit)
 
 void site_fit_charge(struct site_fit *fit, struct machine *machine)
 {
-    machine_spend(machine, executor_work(fit->executor) - fit->charged, 0);
-    fit->charged = executor_work(fit->executor);
+    assert(fit->executor != NULL);
+    const size_t work = executor_work(fit->executor);
+    assert(work >= fit->charged);
+    machine_spend(machine, work - fit->charged, 0);
+    fit->charged = work;
 }

@@ -3,29 +3,37 @@
 #include "common/base/text.h"
 #include "common/net/wire_data.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
-#define SERVER 0
+#define SERVER_LINK 0
+/* Between log lines about a missing server: often enough to show life, without flooding. */
 #define REMINDER_SECONDS 10.0
+
+/* What the worker knows of its server. */
+struct contact {
+    bool joined;
+    double heard_at, reminded_at;
+    double silence; /* counted in heartbeats, so that a long task is not blamed on the server */
+    char link_trouble[256]; /* why the link is down, in brackets for the log; or empty */
+};
 
 struct worker {
     struct machine machine;
     struct worker_setup setup;
     struct pool pool;
     Curvet__Summary *summary;
-    bool joined;
-    double heard_at, reminded_at;
-    double silence; /* counted only while awake, so a long task is not blamed on the server */
-    char trouble[256];
+    struct contact server;
 
-    uint64_t fit, starts;
-    struct site_fit part;
+    uint64_t fit;    /* the server's number for it; 0 between fits */
+    uint64_t starts; /* fits begun so far, by which the server sees that state was lost */
+    struct site_fit site;
     struct error refusal; /* why there is no executor for the fit */
 };
 
-static Curvet__FromWorker message_from(const struct worker *worker,
-                                       Curvet__FromWorker__BodyCase body)
+static Curvet__FromWorker new_message(const struct worker *worker,
+                                      Curvet__FromWorker__BodyCase body)
 {
     Curvet__FromWorker message = CURVET__FROM_WORKER__INIT;
     message.session = worker->setup.session;
@@ -33,43 +41,63 @@ static Curvet__FromWorker message_from(const struct worker *worker,
     return message;
 }
 
-static void tell(struct worker *worker, Curvet__FromWorker *message)
+/* False if memory ran out. A message that the network loses is not a failure. Only an answer is
+ * large enough to need the check: in one process the driver ends the run if any send fails, and
+ * over a network the other messages are repeated. */
+static bool send_message(struct worker *worker, Curvet__FromWorker *message)
 {
-    machine_send(&worker->machine, SERVER, &ENVELOPE(FROM_WORKER, from_worker, message));
+    struct machine *machine = &worker->machine;
+    if (machine_send(machine, SERVER_LINK, &ENVELOPE(FROM_WORKER, from_worker, message)) > 0)
+        return true;
+    const bool packed = machine->packer.size > 0;
+    return machine_may_lose_parties(machine) && packed;
 }
 
-static void say_hello(struct worker *worker)
+static void send_hello(struct worker *worker)
 {
     Curvet__Hello hello = CURVET__HELLO__INIT;
-    Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_HELLO);
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_HELLO);
     hello.name = (char *)worker->setup.name;
     hello.summary = worker->summary;
     message.hello = &hello;
-    tell(worker, &message);
+    send_message(worker, &message);
+}
+
+static void send_decline(struct worker *worker)
+{
+    Curvet__Decline decline = decline_to_wire(worker->fit, &worker->refusal);
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_DECLINE);
+    assert(error_is_failure(worker->refusal.kind));
+    message.decline = &decline;
+    send_message(worker, &message);
+}
+
+static void answer_ping(struct worker *worker, uint64_t ping)
+{
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_PONG);
+    if (!worker->server.joined)
+        log_info(worker->machine.log, "joined", "joined %s as %s", worker->setup.server,
+                 worker->setup.name);
+    worker->server.joined = true;
+    message.pong = ping;
+    send_message(worker, &message);
 }
 
 static void leave(struct worker *worker)
 {
-    Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_BYE);
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_BYE);
     message.bye = true;
-    tell(worker, &message);
+    send_message(worker, &message);
     machine_finish(&worker->machine);
 }
 
-static void decline(struct worker *worker)
-{
-    Curvet__Decline decline = decline_to_wire(worker->fit, &worker->refusal);
-    Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_DECLINE);
-    message.decline = &decline;
-    tell(worker, &message);
-}
-
-static void give_up_fit(struct worker *worker)
+/* Leaves the fit, for the reason in `refusal`. */
+static void decline_fit(struct worker *worker)
 {
     log_error(worker->machine.log, "declined", "cannot take part in the fit: %s",
               worker->refusal.message);
-    site_fit_end(&worker->part);
-    decline(worker);
+    site_fit_end(&worker->site);
+    send_decline(worker);
 }
 
 static void begin_fit(struct worker *worker, const Curvet__Start *start)
@@ -84,40 +112,47 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
     if (pool_check(&pool, &worker->refusal) &&
         fit_options_import(start->settings, start->n_settings, TOPOLOGY_STAR, &options,
                            &worker->refusal) &&
-        site_fit_begin(&worker->part, &worker->setup.resources, &options, schema, start->index,
+        site_fit_begin(&worker->site, &worker->setup.resources, &options, schema, start->index,
                        &worker->refusal))
         log_info(worker->machine.log, "fit", "fitting %s on %s features", fit_loss(&options)->name,
                  text_count(start->schema->features).text);
     else
-        give_up_fit(worker);
+        decline_fit(worker);
     pool_release(&pool);
 }
 
-static void do_task(struct worker *worker, const Curvet__Assignment *assignment)
+static bool answer_task(struct worker *worker, const Curvet__Task *task, struct error *error)
 {
     const Curvet__Reply *reply;
+    if (!executor_run(worker->site.executor, task, &reply, error))
+        return false;
+    if (reply == NULL) /* a late copy of an old task */
+        return true;
+    Curvet__Answer answer = CURVET__ANSWER__INIT;
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_ANSWER);
+    answer.fit = worker->fit;
+    answer.starts = worker->starts;
+    answer.reply = (Curvet__Reply *)reply;
+    message.answer = &answer;
+    site_fit_charge(&worker->site, &worker->machine);
+    return send_message(worker, &message) ||
+           error_raise(error, ERROR_MEMORY, "out of memory for a message");
+}
+
+static void take_assignment(struct worker *worker, const Curvet__Assignment *assignment)
+{
     if (assignment->fit != worker->fit || worker->fit == 0 || assignment->task == NULL)
         return;
-    if (worker->part.executor == NULL) {
-        decline(worker);
-    } else if (!executor_run(worker->part.executor, assignment->task, &reply, &worker->refusal)) {
-        give_up_fit(worker);
-    } else if (reply != NULL) {
-        Curvet__Answer answer = CURVET__ANSWER__INIT;
-        Curvet__FromWorker message = message_from(worker, CURVET__FROM_WORKER__BODY_ANSWER);
-        answer.fit = worker->fit;
-        answer.starts = worker->starts;
-        answer.reply = (Curvet__Reply *)reply;
-        message.answer = &answer;
-        site_fit_charge(&worker->part, &worker->machine);
-        tell(worker, &message);
-    }
+    if (worker->site.executor == NULL) /* the first decline may have been lost */
+        send_decline(worker);
+    else if (!answer_task(worker, assignment->task, &worker->refusal))
+        decline_fit(worker);
 }
 
 static void end_fit(struct worker *worker, const Curvet__Finish *finish)
 {
     if (finish->fit == worker->fit && worker->fit != 0) {
-        site_fit_end(&worker->part);
+        site_fit_end(&worker->site);
         worker->fit = 0;
         log_event(worker->machine.log, finish->failed ? LOG_WARNING : LOG_INFO, "done", NULL,
                   "the fit %s", finish->outcome);
@@ -130,29 +165,23 @@ static void end_fit(struct worker *worker, const Curvet__Finish *finish)
     }
 }
 
-static void obey(struct worker *worker, const Curvet__ToWorker *order)
+static void dispatch(struct worker *worker, const Curvet__ToWorker *message)
 {
-    Curvet__FromWorker pong = message_from(worker, CURVET__FROM_WORKER__BODY_PONG);
-    switch (order->body_case) {
+    switch (message->body_case) {
     case CURVET__TO_WORKER__BODY_PING:
-        if (!worker->joined)
-            log_info(worker->machine.log, "joined", "joined %s as %s", worker->setup.server,
-                     worker->setup.name);
-        worker->joined = true;
-        pong.pong = order->ping;
-        tell(worker, &pong);
+        answer_ping(worker, message->ping);
         break;
     case CURVET__TO_WORKER__BODY_UNKNOWN:
-        worker->joined = false;
+        worker->server.joined = false;
         break;
     case CURVET__TO_WORKER__BODY_START:
-        begin_fit(worker, order->start);
+        begin_fit(worker, message->start);
         break;
     case CURVET__TO_WORKER__BODY_ASSIGNMENT:
-        do_task(worker, order->assignment);
+        take_assignment(worker, message->assignment);
         break;
     case CURVET__TO_WORKER__BODY_FINISH:
-        end_fit(worker, order->finish);
+        end_fit(worker, message->finish);
         break;
     default:
         break;
@@ -171,9 +200,9 @@ static void receive(struct machine *machine, const struct sender *sender,
     } else if (envelope->body_case != CURVET__ENVELOPE__BODY_TO_WORKER) {
         machine_drop(machine, sender, "it is not meant for a worker", now);
     } else if (envelope->to_worker->session == worker->setup.session) {
-        worker->heard_at = now;
-        worker->silence = 0;
-        obey(worker, envelope->to_worker);
+        worker->server.heard_at = now;
+        worker->server.silence = 0;
+        dispatch(worker, envelope->to_worker);
     }
 }
 
@@ -181,18 +210,18 @@ static void wait_for_server(struct worker *worker, double now)
 {
     const struct worker_setup *setup = &worker->setup;
     struct error error;
-    if (now - worker->heard_at >= setup->server_timeout) {
-        error_format(&error, ERROR_RUNTIME, "no word from %s for %s%s", setup->server,
-                     text_seconds(now - worker->heard_at).text, worker->trouble);
+    if (now - worker->server.heard_at >= setup->server_timeout) {
+        error_format(&error, ERROR_NETWORK, "no word from %s for %s%s", setup->server,
+                     text_seconds(now - worker->server.heard_at).text, worker->server.link_trouble);
         machine_fail(&worker->machine, &error);
         return;
     }
-    if (now >= worker->reminded_at + REMINDER_SECONDS) {
+    if (now >= worker->server.reminded_at + REMINDER_SECONDS) {
         log_info(worker->machine.log, "waiting", "waiting for the server at %s%s", setup->server,
-                 worker->trouble);
-        worker->reminded_at = now;
+                 worker->server.link_trouble);
+        worker->server.reminded_at = now;
     }
-    say_hello(worker);
+    send_hello(worker);
 }
 
 static void step(struct machine *machine, double now)
@@ -201,27 +230,27 @@ static void step(struct machine *machine, double now)
     if (now < machine->wake_at)
         return;
     machine->wake_at = now + HEARTBEAT_SECONDS;
-    worker->silence += HEARTBEAT_SECONDS;
-    if (worker->joined && worker->silence > LOST_SECONDS) {
+    worker->server.silence += HEARTBEAT_SECONDS;
+    if (worker->server.joined && worker->server.silence > LOST_SECONDS) {
         log_warning(machine->log, "lost",
                     "no word from the server for %g s; keeping the rows loaded until it is back",
                     LOST_SECONDS);
-        worker->joined = false;
+        worker->server.joined = false;
     }
-    if (!worker->joined)
+    if (!worker->server.joined)
         wait_for_server(worker, now);
 }
 
 static void start(struct machine *machine, double now)
 {
     struct worker *worker = (struct worker *)machine;
-    Curvet__FromWorker pulse = message_from(worker, CURVET__FROM_WORKER__BODY_PULSE);
+    Curvet__FromWorker pulse = new_message(worker, CURVET__FROM_WORKER__BODY_PULSE);
     pulse.pulse = true;
     machine_set_pulse(machine, &ENVELOPE(FROM_WORKER, from_worker, &pulse));
     machine->wake_at = machine_may_lose_parties(machine) ? now + HEARTBEAT_SECONDS : INFINITY;
-    worker->heard_at = now;
-    worker->reminded_at = -INFINITY;
-    say_hello(worker);
+    worker->server.heard_at = now;
+    worker->server.reminded_at = -INFINITY;
+    send_hello(worker);
 }
 
 static void link_changed(struct machine *machine, link_id link, enum link_state state,
@@ -230,18 +259,19 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     struct worker *worker = (struct worker *)machine;
     struct error error;
     (void)link, (void)now;
-    worker->trouble[0] = '\0';
+    worker->server.link_trouble[0] = '\0';
     if (state == LINK_DOWN)
-        text_append(worker->trouble, sizeof worker->trouble, " (%s)", why);
+        text_append(worker->server.link_trouble, sizeof worker->server.link_trouble, " (%s)", why);
     if (state == LINK_UP) {
-        say_hello(worker);
+        send_hello(worker);
     } else if (state == LINK_REFUSED) {
-        error_format(&error, ERROR_RUNTIME, "refused by %s: %s", worker->setup.server, why);
+        error_format(&error, ERROR_NETWORK, "refused by %s: %s", worker->setup.server, why);
         machine_fail(machine, &error);
-    } else if (worker->joined) {
+    } else if (worker->server.joined) {
         log_warning(machine->log, "lost",
-                    "lost the server%s; keeping the rows loaded until it is back", worker->trouble);
-        worker->joined = false;
+                    "lost the server%s; keeping the rows loaded until it is back",
+                    worker->server.link_trouble);
+        worker->server.joined = false;
     }
 }
 
@@ -254,9 +284,10 @@ static void interrupt(struct machine *machine, double now)
 
 static void destroy(struct machine *machine)
 {
-    site_fit_end(&((struct worker *)machine)->part);
-    pool_release(&((struct worker *)machine)->pool);
-    free(machine);
+    struct worker *worker = (struct worker *)machine;
+    site_fit_end(&worker->site);
+    pool_release(&worker->pool);
+    free(worker);
 }
 
 struct machine *worker_create(const struct worker_setup *setup)

@@ -1,149 +1,84 @@
-/* The token, which is the coordinator's whole state, and where it goes next. The roll call travels
- * in the same way. */
-#include "worker/peer/peering.h"
+#include "worker/peer/walk.h"
 
-#include <math.h>
-#include <string.h>
-
-#define WANDER_SECONDS                                                                             \
-    0.1 /* a hop's pause, when all that is left to do is at a peer out of reach */
+#include <assert.h>
 
 enum {
-    TASKS_IN_A_VISIT = 2 /* a round's, and an update or the next round's */
+    /* One answers the open round. The other is an update, or answers the round that opens next. */
+    TASKS_PER_VISIT = 2
 };
 
-bool walk_take_trail(struct peer *peer, const Curvet__Trail *trail, double now)
+bool walk_begin(struct walk *walk, struct error *error)
 {
-    Curvet__Trail *own = &peer->custody.trail;
-    if (trail == NULL || trail->n_visits != peer->count || peer->custody.held ||
-        trail->idle > trail->hop)
+    const struct peer_setup *setup = walk->setup;
+    assert(walk->plan->current && walk->coordinator == NULL);
+    return site_fit_begin(&walk->site, &setup->resources, setup->options, walk->plan->schema,
+                          setup->index, error);
+}
+
+void walk_end(struct walk *walk)
+{
+    site_fit_end(&walk->site);
+    coordinator_destroy(&walk->coordinator);
+}
+
+bool walk_prepare(struct walk *walk, const Curvet__Checkpoint *start, double now,
+                  struct error *error)
+{
+    return walk->coordinator != NULL ||
+           plan_create_coordinator(walk->plan, start, walk->links->round_trip, now,
+                                   &walk->coordinator, error);
+}
+
+bool walk_load_token(struct walk *walk, const Curvet__Token *token, size_t bytes, double now,
+                     struct error *error)
+{
+    if (token->snapshot == NULL)
+        return error_protocol(error, "the token holds no state");
+    if (!coordinator_load(walk->coordinator, token->snapshot, now, error))
         return false;
-    peer_note_progress(peer, trail->hop, trail->hop - trail->idle, now);
-    own->hop = trail->hop;
-    own->idle = trail->idle;
-    memcpy(own->visits, trail->visits, peer->count * sizeof *own->visits);
+    coordinator_count_traffic(walk->coordinator, 1, bytes);
     return true;
 }
 
-void walk_visited(struct peer *peer, bool worked, double now)
+static bool do_task(struct walk *walk, const Curvet__Task *task, double now, struct error *error)
 {
-    struct custody *custody = &peer->custody;
-    custody->held = true;
-    custody->passed_to = NULL;
-    custody->trail.visits[peer->setup.index] = custody->trail.hop;
-    if (worked)
-        custody->trail.idle = 0;
-    const bool wandering = custody->trail.idle > 4 * peer->count && !peer->setup.local;
-    custody->move_at = wandering ? now + WANDER_SECONDS : now;
-    peer_note_progress(peer, custody->trail.hop, custody->trail.hop - custody->trail.idle, now);
+    const Curvet__Reply *reply = NULL;
+    if (!executor_run(walk->site.executor, task, &reply, error))
+        return false;
+    if (reply == NULL)
+        return error_protocol(error, "the token repeats a task");
+    return coordinator_reply(walk->coordinator, walk->setup->index, reply, now, error);
 }
 
-void walk_visit(struct peer *peer, double now)
+bool walk_visit(struct walk *walk, double now, bool *worked, struct error *error)
 {
-    const size_t self = peer->setup.index;
-    const double busy = coordinator_busy_seconds(peer->coordinator);
-    size_t done = 0;
-    for (bool updated = false; done < TASKS_IN_A_VISIT && !updated; done++) {
-        const Curvet__Task *task = coordinator_task(peer->coordinator, self, now);
-        const Curvet__Reply *reply = NULL;
-        struct error error = {ERROR_RUNTIME, "the token repeats a task"};
+    struct machine *machine = walk->links->machine;
+    const double busy_before = coordinator_busy_seconds(walk->coordinator);
+    bool updated = false;
+    *worked = false;
+    for (size_t done = 0; done < TASKS_PER_VISIT && !updated; done++) {
+        const Curvet__Task *task = coordinator_task(walk->coordinator, walk->setup->index, now);
         if (task == NULL)
             break;
         updated = task->kind == CURVET__TASK__KIND__UPDATE;
-        if (!executor_run(peer->part.executor, task, &reply, &error) || reply == NULL ||
-            !coordinator_reply(peer->coordinator, self, reply, now, &error)) {
-            error_prefix(&error, "peer %s", peer->setup.names[self]);
-            outcome_fail(peer, &error, false, now);
-            return;
-        }
-        peer->updates++;
+        if (!do_task(walk, task, now, error))
+            return false;
+        walk->updates++;
+        *worked = true;
     }
-    site_fit_charge(&peer->part, &peer->machine);
-    machine_spend(&peer->machine, 0, coordinator_busy_seconds(peer->coordinator) - busy);
-    walk_visited(peer, done > 0, now);
-    peer_review(peer, now);
-}
-
-bool walk_receive(struct peer *peer, const Curvet__Token *token, size_t bytes, double now)
-{
-    struct error error;
-    if (token->snapshot == NULL || !walk_take_trail(peer, token->trail, now))
-        return false;
-    if (peer->coordinator == NULL && !plan_create_coordinator(peer, NULL, now, &error)) {
-        error_prefix(&error, "peer %s", peer->setup.names[peer->setup.index]);
-        outcome_fail(peer, &error, false, now);
-        return true;
-    }
-    if (!coordinator_load(peer->coordinator, token->snapshot, now, &error)) {
-        log_warning(peer->log, "dropped", "%s", error.message);
-        return false;
-    }
-    coordinator_count_traffic(peer->coordinator, 1, bytes);
-    walk_visit(peer, now);
+    site_fit_charge(&walk->site, machine);
+    machine_spend(machine, 0, coordinator_busy_seconds(walk->coordinator) - busy_before);
     return true;
 }
 
-/* The least recently visited neighbour, by which a token reaches every peer that can be reached; or
- * one at random. NULL if none is usable. */
-static struct neighbour *pick_from(struct peer *peer, const struct graph_list *list, bool uniform)
+bool walk_send_token(struct walk *walk, struct neighbour *to, const Curvet__Trail *trail,
+                     struct error *error)
 {
-    const uint64_t *visits = peer->custody.trail.visits;
-    struct neighbour *chosen = NULL;
-    for (size_t i = 0, usable = 0; i < list->count; i++) {
-        struct neighbour *neighbour = neighbours_find(peer, list->peers[i]);
-        if (!neighbour_is_usable(neighbour))
-            continue;
-        if (uniform ? random_below(&peer->random, ++usable) == 0
-                    : chosen == NULL || visits[neighbour->index] < visits[chosen->index])
-            chosen = neighbour;
-    }
-    return chosen;
-}
-
-/* A token with nothing to do where it is goes straight for those that it has not seen. It goes
- * against a directed edge only if the way ahead is blocked. */
-static struct neighbour *pick_next(struct peer *peer)
-{
-    const Curvet__Trail *trail = &peer->custody.trail;
-    const bool uniform = peer->setup.rule == WALK_UNIFORM && peer->roll == NULL && trail->idle == 0;
-    struct neighbour *ahead =
-        trail->idle <= peer->count ? pick_from(peer, &peer->place->sends, uniform) : NULL;
-    return ahead != NULL ? ahead : pick_from(peer, &peer->place->neighbours, false);
-}
-
-void walk_step(struct peer *peer, double now)
-{
-    struct custody *custody = &peer->custody;
-    struct error error;
-    if (!custody->held)
-        return;
-    if (peer->count == 1) {
-        walk_visit(peer, now);
-        peer->machine.wake_at = now;
-        return;
-    }
-    if (now < custody->move_at) {
-        peer->machine.wake_at = fmin(peer->machine.wake_at, custody->move_at);
-        return;
-    }
-    struct neighbour *next = pick_next(peer);
-    if (next == NULL)
-        return;
-    custody->trail.hop++;
-    custody->trail.idle++;
-    custody->held = false;
-    custody->passed_to = next;
     Curvet__Token token = CURVET__TOKEN__INIT;
-    token.trail = &custody->trail;
-    if (peer->roll != NULL) {
-        peer->roll->trail = &custody->trail;
-        neighbour_send(peer, next, PEER_MESSAGE(ROLL_CALL, roll_call, peer->roll));
-        peer->roll = NULL;
-        pool_release(&peer->roll_pool);
-    } else if ((token.snapshot = (Curvet__Snapshot *)coordinator_save(peer->coordinator)) != NULL) {
-        peer_send_in_fit(peer, next, PEER_MESSAGE(TOKEN, token, &token));
-    } else {
-        error_format(&error, ERROR_RUNTIME, "out of memory for the token");
-        outcome_fail(peer, &error, true, now);
-    }
+    token.trail = (Curvet__Trail *)trail;
+    token.snapshot = (Curvet__Snapshot *)coordinator_save(walk->coordinator);
+    if (token.snapshot == NULL)
+        return error_raise(error, ERROR_MEMORY, "out of memory for the token");
+    plan_send_with(walk->plan, walk->links, to, PEER_MESSAGE(TOKEN, token, &token));
+    return true;
 }
