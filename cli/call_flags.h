@@ -1,4 +1,4 @@
-/* The options of a process that calls a server, and the call. */
+/* The options of a process that connects to a server, and the connection itself. */
 #ifndef CURVET_CLI_CALL_FLAGS_H
 #define CURVET_CLI_CALL_FLAGS_H
 
@@ -19,7 +19,7 @@ extern const struct option_spec call_specs[];
 /* Checks the address and reads the keys. */
 bool call_flags_prepare(struct call_flags *flags, struct invocation *call);
 
-/* Runs the machine, with the server as its link 0, and makes its end the command's. */
+/* Runs the machine, with the server as its link 0, and takes its outcome as the command's. */
 bool call_flags_run(const struct call_flags *flags, struct invocation *call,
                     struct machine *machine);
 

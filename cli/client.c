@@ -7,6 +7,10 @@
 #include <math.h>
 #include <string.h>
 
+enum {
+    SERVER_LINK = 0
+};
+
 const struct option_spec client_specs[] = {
     {"timeout", OPTION_NUMBER, offsetof(struct client, timeout), "S",
      "give up after S seconds without the server", .fallback = "10", .above = true},
@@ -15,7 +19,7 @@ const struct option_spec client_specs[] = {
 
 void client_ask(struct client *client)
 {
-    machine_send(&client->machine, 0, &ENVELOPE(REQUEST, request, &client->request));
+    machine_send(&client->machine, SERVER_LINK, &ENVELOPE(REQUEST, request, &client->request));
 }
 
 static void start(struct machine *machine, double now)
@@ -46,15 +50,15 @@ static void step(struct machine *machine, double now)
     struct error error;
     if (now < machine->wake_at)
         return;
-    if (client->patient && client->connected)
+    if (client->wait_while_connected && client->connected)
         client->heard_at = now;
     machine->wake_at = fmin(now + HEARTBEAT_SECONDS, client->heard_at + client->timeout);
     if (now >= client->heard_at + client->timeout) {
-        error_format(&error, ERROR_RUNTIME,
+        error_format(&error, ERROR_NETWORK,
                      "no answer from %s in %g s%s; is a server running there?",
-                     client->server.server, client->timeout, client->trouble);
+                     client->server.server, client->timeout, client->link_failure);
         machine_fail(machine, &error);
-    } else if (client->repeats) {
+    } else if (client->resend_each_heartbeat) {
         client_ask(client);
     }
 }
@@ -65,14 +69,14 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     struct client *client = (struct client *)machine;
     struct error error;
     (void)link, (void)now;
-    client->trouble[0] = '\0';
+    client->link_failure[0] = '\0';
     if (state == LINK_DOWN)
-        text_append(client->trouble, sizeof client->trouble, " (%s)", why);
+        text_append(client->link_failure, sizeof client->link_failure, " (%s)", why);
     client->connected = state == LINK_UP;
     if (state == LINK_UP)
         client_ask(client);
     if (state == LINK_REFUSED) {
-        error_format(&error, ERROR_RUNTIME, "refused by %s: %s", client->server.server, why);
+        error_format(&error, ERROR_NETWORK, "refused by %s: %s", client->server.server, why);
         machine_fail(machine, &error);
     }
 }
@@ -84,7 +88,7 @@ static void interrupt(struct machine *machine, double now)
     if (client->interrupt != NULL)
         client->interrupt(client);
     else
-        machine_fail(machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+        machine_fail(machine, &(struct error){ERROR_INTERRUPTED, "interrupted"});
 }
 
 static void destroy(struct machine *machine)

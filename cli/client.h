@@ -1,5 +1,5 @@
-/* The machine behind `submit`, `status` and `pull`. It sends a request whenever the connection is
- * made, until its owner has had the response that it wants. */
+/* The machine behind `submit`, `status` and `pull`. It sends its request each time that it
+ * connects, and passes responses to a callback until that ends the run. */
 #ifndef CURVET_CLI_CLIENT_H
 #define CURVET_CLI_CLIENT_H
 
@@ -16,14 +16,13 @@ struct client {
     void (*respond)(struct client *client, const Curvet__Response *response);
     /* On SIGINT or SIGTERM. If NULL, the run fails. */
     void (*interrupt)(struct client *client);
-    /* A server that is connected may be silent for any time, as when it is deep in a computation.
-     */
-    bool patient;
-    bool repeats; /* send the request each heartbeat too */
+    /* Apply no timeout while connected, since a server that is computing may be silent for long. */
+    bool wait_while_connected;
+    bool resend_each_heartbeat;
 
     bool connected;
     double heard_at;
-    char trouble[256];
+    char link_failure[256]; /* " (cause)" while the link is down, for the error message */
 };
 
 extern const struct option_spec client_specs[];
@@ -34,6 +33,7 @@ extern const struct option_spec client_specs[];
         "Waiting", client_specs, (client)                                                          \
     }
 
+/* Connects and runs until a callback ends the run. The outcome becomes the command's. */
 bool client_run(struct client *client, struct invocation *call);
 
 /* Sends the request now. */

@@ -13,15 +13,20 @@
 #define VARIABLE_PREFIX "CURVET_"
 
 enum {
-    VARIABLE_BYTES = 64,
-    MOST_GROUPS = 12,
-    MOST_LISTS = 8,
-    MOST_CONFIG_BYTES = 1 << 20,
+    VARIABLE_BYTES = 64,         /* the prefix and the longest option's name fit easily */
+    MOST_GROUPS = 12,            /* of options in one command; asserted */
+    MOST_LISTS = 8,              /* list options in one command; asserted */
+    MOST_CONFIG_BYTES = 1 << 20, /* anything larger is a data file given by mistake */
+};
+
+enum log_format {
+    LOG_FORMAT_TEXT,
+    LOG_FORMAT_JSON,
 };
 
 struct general_options {
     const char *config;
-    int log_format;
+    enum log_format log_format;
     bool quiet, verbose, help;
 };
 
@@ -43,19 +48,21 @@ static const struct option_spec general_specs[] = {
     {0},
 };
 
-struct found {
+/* An option, and the struct that holds its value. `spec` is NULL if there is no such option. */
+struct bound_option {
     const struct option_spec *spec;
     void *target;
 };
 
 /* By name, or by letter if `name` is NULL. */
-static struct found find(const struct option_group *groups, const char *name, char letter)
+static struct bound_option find_option(const struct option_group *groups, const char *name,
+                                       char letter)
 {
     for (; groups->specs != NULL; groups++)
         for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++)
             if (name != NULL ? strcmp(spec->name, name) == 0 : spec->letter == letter)
-                return (struct found){spec, groups->target};
-    return (struct found){0};
+                return (struct bound_option){spec, groups->target};
+    return (struct bound_option){0};
 }
 
 static char *trim(char *text)
@@ -75,7 +82,7 @@ static bool read_config_line(char *line, const struct option_group *groups, stru
     const char *name = trim(strsep(&line, "="));
     if (name[0] == '#' || (name[0] == '\0' && line == NULL))
         return true;
-    const struct found option = find(groups, name, 0);
+    const struct bound_option option = find_option(groups, name, 0);
     if (option.spec == NULL)
         return error_input(error, "this command has no option \"%.80s\"", name);
     if (line == NULL && option.spec->type != OPTION_FLAG)
@@ -114,7 +121,7 @@ static void variable_name(const struct option_spec *spec, char name[VARIABLE_BYT
         *letter = (char)(*letter == '-' ? '_' : toupper(*letter));
 }
 
-/* Other commands' variables may be set too, so only a near miss is worth a warning. */
+/* Other commands' variables may be set too, so warn only of a likely typo. */
 static void warn_of_misspelling(const struct invocation *call, const struct option_group *groups,
                                 const char *entry)
 {
@@ -171,8 +178,8 @@ struct lists {
     size_t count;
 };
 
-static const char *extend_list(struct invocation *call, struct found option, struct lists *lists,
-                               const char *value)
+static const char *extend_list(struct invocation *call, struct bound_option option,
+                               struct lists *lists, const char *value)
 {
     for (size_t i = 0; i < lists->count; i++)
         if (lists->specs[i] == option.spec)
@@ -189,12 +196,12 @@ static bool read_flag(struct invocation *call, const struct option_group *groups
                       struct lists *lists, int *at)
 {
     const char *word = call->argv[*at];
-    const bool spelled = word[1] == '-';
-    const size_t length = spelled ? strcspn(word, "=") : 2;
-    const char *value = word[length] == '\0' ? NULL : word + length + spelled;
+    const bool is_long = word[1] == '-';
+    const size_t length = is_long ? strcspn(word, "=") : 2;
+    const char *value = word[length] == '\0' ? NULL : word + length + is_long;
     char name[64];
     snprintf(name, sizeof name, "%.*s", (int)length, word);
-    const struct found option = find(groups, spelled ? name + 2 : NULL, word[1]);
+    const struct bound_option option = find_option(groups, is_long ? name + 2 : NULL, word[1]);
     if (option.spec == NULL)
         return refuse_flag(call, groups, word);
     if (value == NULL && option.spec->type == OPTION_FLAG)
@@ -258,7 +265,7 @@ bool command_parse(struct invocation *call, const struct option_group *groups)
     if (ok && general.config != NULL && !general.help)
         ok = read_config(call, general.config, all) && read_environment(call, all) &&
              read_arguments(call, all);
-    call->log.json = general.log_format == 1;
+    call->log.json = general.log_format == LOG_FORMAT_JSON;
     call->log.threshold = general.quiet ? LOG_WARNING : general.verbose ? LOG_DEBUG : LOG_INFO;
     const char *terminal = getenv("TERM");
     call->log.terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);

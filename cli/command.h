@@ -1,4 +1,4 @@
-/* What every command shares: its description, option parsing, help and the way out. */
+/* What every command shares: its description, option parsing, help and exit status. */
 #ifndef CURVET_CLI_COMMAND_H
 #define CURVET_CLI_COMMAND_H
 
@@ -41,7 +41,7 @@ bool command_parse(struct invocation *call, const struct option_group *groups);
 /* Fails with a usage error unless the option called `name` was given a value. */
 bool command_require(struct invocation *call, const char *name, bool given);
 
-/* The outcome of a run whose machine has finished. */
+/* Takes a finished machine's outcome as the command's. False if that is a failure. */
 bool command_conclude(struct invocation *call, const struct machine *machine);
 
 void command_print_help(const struct command *command, const struct option_group *groups);

@@ -19,19 +19,19 @@ const struct option_spec fit_file_specs[] = {
     {0},
 };
 
-/* A fit may have taken hours, so a full or vanished disk is not allowed to lose it. */
-static void rescue(const char *text, struct error *error)
+/* A fit may have taken hours, so a model that cannot be written is saved elsewhere. */
+static void save_fallback_copy(const char *text, struct error *error)
 {
     const char *folder = getenv("TMPDIR");
     char path[1024];
-    struct error again;
+    struct error ignored;
     snprintf(path, sizeof path, "%s/curvet-model-XXXXXX.json", folder != NULL ? folder : "/tmp");
     const int file = mkstemps(path, strlen(".json"));
     if (file < 0)
         return;
     close(file);
-    if (file_replace(path, text, strlen(text), &again))
-        error_format(error, ERROR_RUNTIME, "%s; the model is in %s instead", error->message, path);
+    if (file_replace(path, text, strlen(text), &ignored))
+        error_format(error, error->kind, "%s; the model is in %s instead", error->message, path);
     else
         unlink(path);
 }
@@ -41,9 +41,11 @@ bool write_model_text(const char *path, const char *text, const struct log *log,
 {
     const bool printed = path == NULL || strcmp(path, "-") == 0;
     if (!file_replace(printed ? "-" : path, text, strlen(text), error)) {
-        error->kind = ERROR_RUNTIME;
+        /* The path was checked before the fit, so a failure now is not bad usage. */
+        if (error->kind == ERROR_INPUT)
+            error->kind = ERROR_SYSTEM;
         if (!printed)
-            rescue(text, error);
+            save_fallback_copy(text, error);
         return false;
     }
     if (!printed)
@@ -92,7 +94,7 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
         return error_input(error, "--trace %s would replace a model", flags->trace_path);
     flags->trace = strcmp(flags->trace_path, "-") == 0 ? stdout : fopen(flags->trace_path, "we");
     if (flags->trace == NULL)
-        return error_input(error, "cannot write %s: %s", flags->trace_path, strerror(errno));
+        return error_errno(error, ERROR_INPUT, errno, "cannot write %s", flags->trace_path);
     fprintf(flags->trace, "%s\n", trace_header);
     return true;
 }

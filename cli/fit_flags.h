@@ -27,8 +27,8 @@ extern const struct option_spec fit_file_specs[];
         "For a paper's exact run", fit_tuning_specs, &(flags)->options                             \
     }
 
-/* Finds what can be found before any long work: options that do not go together, an output that
- * cannot be written or would replace the data, a bad --init. Opens the trace, with this header. */
+/* Before any long work, refuses options that conflict, an output that cannot be written or would
+ * replace the data, and a bad --init. Opens the trace, with this header. */
 bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum topology topology,
                        const char *trace_header);
 

@@ -17,8 +17,9 @@ extern const struct option_spec graph_specs[];
 /* Refuses a graph where it would be ignored. */
 bool graph_flags_check(const struct graph_flags *flags, struct error *error);
 
-/* Builds the graph in the invocation's pool, and fills what `setup` has to say of it. With NULL
- * `names`, a file of edges calls the peers 0, 1, 2... Settles the method where the graph does. */
+/* Builds the graph in the invocation's pool, and fills the graph's fields of `setup`. With NULL
+ * `names`, a file of edges calls the peers 0, 1, 2... On a directed graph, gossip's default method
+ * becomes gt-saga. */
 bool graph_flags_build(struct graph_flags *flags, struct invocation *call, const char *const *names,
                        size_t count, struct fit_options *options, struct peer_setup *setup);
 

@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
-    HELP_COLUMN = 28,
+    HELP_COLUMN = 28, /* where an option's description starts; most flags fit before it */
     HELP_WIDTH = 100,
 };
 

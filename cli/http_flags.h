@@ -13,7 +13,7 @@ struct http_flags {
 
 extern const struct option_spec http_specs[];
 
-/* If there is an address, answers there from now on: with `detail`, until the host has a status. */
+/* Starts serving if --http was given. It reports `detail` until the host publishes a status. */
 bool http_flags_open(struct http_flags *flags, struct invocation *call, enum topology topology,
                      const char *detail);
 

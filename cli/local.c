@@ -16,7 +16,7 @@ const struct option_spec local_specs[] = {
     {0},
 };
 
-/* A file's site is called after it, so that a message about the site points to the file. */
+/* A file's site is named after it, so that a message about the site points to the file. */
 static void name_sites(struct local *local, struct invocation *call)
 {
     for (size_t i = 0; i < local->workers; i++) {
@@ -91,8 +91,11 @@ static bool create_star(struct local *local, struct invocation *call)
         !server_create(&server, &local->machines[0], &call->error))
         return false;
     for (size_t i = 0; i < local->workers; i++) {
-        const struct worker_setup worker = {local->names[i], "the server", local->sites[i],
-                                            i + 1,           NAN,          NULL};
+        const struct worker_setup worker = {.name = local->names[i],
+                                            .server = "the server",
+                                            .resources = local->sites[i],
+                                            .session = i + 1,
+                                            .server_timeout = NAN};
         if ((local->machines[i + 1] = worker_create(&worker)) == NULL)
             return error_no_memory(&call->error);
     }
@@ -136,7 +139,8 @@ bool local_build(struct local *local, struct invocation *call, const char *trace
         return false;
     local->machine_count = local->workers + (star ? 1 : 0);
     name_sites(local, call);
-    return graph_flags_check(&local->graph, &call->error) &&
+    return pool_check(&call->pool, &call->error) &&
+           graph_flags_check(&local->graph, &call->error) &&
            fit_flags_prepare(&local->fit, call, local->graph.topology, trace_header) &&
            (star || graph_flags_build(&local->graph, call, NULL, local->workers,
                                       &local->fit.options, &peer)) &&

@@ -21,7 +21,7 @@ struct local {
     const char **names;
     struct site_resources *sites;
     struct dataset *rows; /* each site's, once the fit has begun */
-    /* The first one's end is the fit's: the server, before its workers, or else the first peer. */
+    /* The server and then its workers, or else the peers. The first one's outcome is the fit's. */
     struct machine **machines;
     size_t machine_count;
 };
@@ -34,7 +34,7 @@ extern const struct option_spec local_specs[];
 
 /* Loads the operands and creates the machines. Release it whether or not that succeeds. */
 bool local_build(struct local *local, struct invocation *call, const char *trace_header);
-/* Destroys the machines that it still lists. */
+/* Also destroys the machines, except those whose entries the caller has set to NULL. */
 void local_release(struct local *local);
 
 #endif

@@ -69,7 +69,7 @@ int main(int argc, char **argv)
         .argc = argc - 2, .argv = argv + 2, .log = {.stream = stderr, .threshold = LOG_INFO}};
     bool ok = dispatch(&call, argv[1]);
     if (ok && (fflush(stdout) != 0 || ferror(stdout)))
-        ok = error_runtime(&call.error, "cannot write to standard output: %s", strerror(errno));
+        ok = error_errno(&call.error, ERROR_SYSTEM, errno, "cannot write to standard output");
     if (!ok && call.error.kind != ERROR_NONE)
         log_error(&call.log, "error", "%s", call.error.message);
     pool_release(&call.pool);

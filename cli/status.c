@@ -9,15 +9,15 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-struct viewer {
+struct view {
     struct client client;
     const char *http;
     bool json, watch;
     bool terminal;
-    size_t shown;
+    size_t shown; /* how many statuses have been printed */
 };
 
-#define FIELD(name) offsetof(struct viewer, name)
+#define FIELD(name) offsetof(struct view, name)
 
 static const struct option_spec http_specs[] = {
     {"http", OPTION_TEXT, FIELD(http), "[HOST:]PORT",
@@ -44,39 +44,39 @@ static bool print_json(const Curvet__Status *status, struct error *error)
     return true;
 }
 
-static void print_table(const struct viewer *viewer, const Curvet__Status *status)
+static void print_table(const struct view *view, const Curvet__Status *status)
 {
     const char *no_colour = getenv("NO_COLOR");
-    const bool redraw = viewer->watch && viewer->terminal;
+    const bool redraw = view->watch && view->terminal;
     struct winsize window;
     const bool sized =
         redraw && ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_row > 0;
-    fputs(redraw ? "\033[H\033[J" : viewer->shown > 0 ? "\n" : "", stdout);
+    fputs(redraw ? "\033[H\033[J" : view->shown > 0 ? "\n" : "", stdout);
     status_print_table(stdout, status,
-                       viewer->terminal && (no_colour == NULL || no_colour[0] == '\0'),
+                       view->terminal && (no_colour == NULL || no_colour[0] == '\0'),
                        sized ? window.ws_row : SIZE_MAX);
 }
 
-static bool show(struct viewer *viewer, const Curvet__Status *status, struct error *error)
+static bool show(struct view *view, const Curvet__Status *status, struct error *error)
 {
-    if (!viewer->json)
-        print_table(viewer, status);
+    if (!view->json)
+        print_table(view, status);
     else if (!print_json(status, error))
         return false;
-    viewer->shown++;
+    view->shown++;
     return fflush(stdout) == 0 ||
-           error_runtime(error, "cannot write to standard output: %s", strerror(errno));
+           error_errno(error, ERROR_SYSTEM, errno, "cannot write to standard output");
 }
 
 static void respond(struct client *client, const Curvet__Response *response)
 {
-    struct viewer *viewer = (struct viewer *)client;
+    struct view *view = (struct view *)client;
     struct error error;
     if (response->body_case != CURVET__RESPONSE__BODY_STATUS)
         return;
-    if (!show(viewer, response->status, &error))
+    if (!show(view, response->status, &error))
         machine_fail(&client->machine, &error);
-    else if (!viewer->watch)
+    else if (!view->watch)
         machine_finish(&client->machine);
 }
 
@@ -86,48 +86,45 @@ static void stop_watching(struct client *client)
 }
 
 /* A container may set CURVET_HTTP for its own server, and that must not hide a --server. */
-static bool uses_http(const struct viewer *viewer)
+static bool uses_http(const struct view *view)
 {
-    const bool named = viewer->client.server.server != options_find(call_specs, "server")->fallback;
-    return viewer->http != NULL && !(named && viewer->http == getenv("CURVET_HTTP"));
+    const bool named = view->client.server.server != options_find(call_specs, "server")->fallback;
+    return view->http != NULL && !(named && view->http == getenv("CURVET_HTTP"));
 }
 
-static bool run_over_http(struct viewer *viewer, struct error *error)
+static bool run_over_http(struct view *view, struct error *error)
 {
     struct unpacker unpacker = {0};
     const Curvet__Status *status;
     bool ok;
-    while ((ok = fetch_status(viewer->http, viewer->client.timeout, &unpacker, &status, error) &&
-                 show(viewer, status, error)) &&
-           viewer->watch)
-        sleep(1);
+    while ((ok = fetch_status(view->http, view->client.timeout, &unpacker, &status, error) &&
+                 show(view, status, error)) &&
+           view->watch)
+        sleep((unsigned)HEARTBEAT_SECONDS);
     unpacker_release(&unpacker);
     return ok;
 }
 
 static bool run(struct invocation *call)
 {
-    struct viewer viewer = {
+    struct view view = {
         .client = {.request = {.body_case = CURVET__REQUEST__BODY_STATUS, .status = true},
                    .respond = respond}};
-    const struct option_group groups[] = {CLIENT_GROUPS(&viewer.client),
-                                          {"HTTP", http_specs, &viewer},
-                                          {"Output", specs, &viewer},
-                                          {0}};
+    const struct option_group groups[] = {
+        CLIENT_GROUPS(&view.client), {"HTTP", http_specs, &view}, {"Output", specs, &view}, {0}};
     if (!command_parse(call, groups))
         return false;
-    const char *kind = getenv("TERM");
-    viewer.terminal = isatty(STDOUT_FILENO) && !(kind != NULL && strcmp(kind, "dumb") == 0);
+    const char *term = getenv("TERM");
+    view.terminal = isatty(STDOUT_FILENO) && !(term != NULL && strcmp(term, "dumb") == 0);
     /* A table goes out in one piece, so that it does not flicker. */
     static char buffer[1 << 16];
     setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
-    if (viewer.watch) {
-        viewer.client.repeats = viewer.client.patient = true;
-        viewer.client.interrupt = stop_watching;
+    if (view.watch) {
+        view.client.resend_each_heartbeat = view.client.wait_while_connected = true;
+        view.client.interrupt = stop_watching;
         command_exit_on_signal(EXIT_DONE);
     }
-    return uses_http(&viewer) ? run_over_http(&viewer, &call->error)
-                              : client_run(&viewer.client, call);
+    return uses_http(&view) ? run_over_http(&view, &call->error) : client_run(&view.client, call);
 }
 
 const struct command command_status = {

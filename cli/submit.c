@@ -21,31 +21,31 @@ static const struct option_spec specs[] = {
     {0},
 };
 
-static void send_job(struct submission *submission)
+static void request_submit(struct submission *submission)
 {
     struct client *client = &submission->client;
     client->request.body_case = CURVET__REQUEST__BODY_SUBMIT;
     client->request.submit = &submission->job;
-    client->repeats = false;
+    client->resend_each_heartbeat = false;
 }
 
-/* Once the server has the job, its number is enough. */
-static void follow_job(struct submission *submission)
+/* Once the server has the job, requests need only its id. */
+static void request_follow(struct submission *submission)
 {
     struct client *client = &submission->client;
     client->request.body_case =
         submission->cancelled ? CURVET__REQUEST__BODY_CANCEL : CURVET__REQUEST__BODY_FOLLOW;
     client->request.follow = submission->job.id;
-    client->repeats = true;
+    client->resend_each_heartbeat = true;
 }
 
 static void respond(struct client *client, const Curvet__Response *response)
 {
     struct submission *submission = (struct submission *)client;
     const struct log *log = client->machine.log;
-    follow_job(submission);
+    request_follow(submission);
     if (response->body_case == CURVET__RESPONSE__BODY_PROGRESS) {
-        /* A server that restarts with no state must not begin before they are all back. */
+        /* A server that restarts with no state must wait for this many workers. */
         submission->job.workers = response->progress->sites;
         report_progress(&submission->report, response->progress);
     } else if (response->body_case == CURVET__RESPONSE__BODY_RESULT &&
@@ -56,11 +56,11 @@ static void respond(struct client *client, const Curvet__Response *response)
             log_info(log, "waiting", "%s", response->queued);
         snprintf(submission->waiting, sizeof submission->waiting, "%s", response->queued);
     } else if (submission->cancelled) {
-        machine_fail(&client->machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+        machine_fail(&client->machine, &(struct error){ERROR_INTERRUPTED, "interrupted"});
     } else if (response->body_case == CURVET__RESPONSE__BODY_UNKNOWN) {
         log_warning(log, "resubmit", "the server has forgotten the fit, so it is submitted again");
         submission->report = (struct report){.log = log, .trace = submission->fit.trace};
-        send_job(submission);
+        request_submit(submission);
         client_ask(client);
     }
 }
@@ -69,19 +69,19 @@ static void interrupt(struct client *client)
 {
     struct submission *submission = (struct submission *)client;
     if (submission->cancelled || !client->connected) {
-        machine_fail(&client->machine, &(struct error){ERROR_RUNTIME, "interrupted"});
+        machine_fail(&client->machine, &(struct error){ERROR_INTERRUPTED, "interrupted"});
         return;
     }
     log_info(client->machine.log, "interrupt", "interrupted; asking the server for its best model");
     submission->cancelled = true;
-    follow_job(submission);
+    request_follow(submission);
     client_ask(client);
 }
 
 static bool run(struct invocation *call)
 {
     struct submission submission = {
-        .client = {.respond = respond, .interrupt = interrupt, .patient = true}};
+        .client = {.respond = respond, .interrupt = interrupt, .wait_while_connected = true}};
     const struct option_group groups[] = {CLIENT_GROUPS(&submission.client),
                                           {"Lost workers", specs, &submission},
                                           FIT_GROUPS(&submission.fit),
@@ -92,7 +92,7 @@ static bool run(struct invocation *call)
     submission.job.id = system_random();
     submission.job.allow_missing = submission.allow_missing;
     submission.report = (struct report){.log = &call->log, .trace = submission.fit.trace};
-    send_job(&submission);
+    request_submit(&submission);
     ok = ok && client_run(&submission.client, call);
     fit_flags_close(&submission.fit);
     return ok;

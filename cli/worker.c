@@ -5,6 +5,7 @@
 #include "common/base/system.h"
 #include "common/base/text.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,21 +21,24 @@ static const struct option_spec specs[] = {
     {0},
 };
 
-/* The same for a restart of the same command, so that its rows are not taken for another site's.
- * A scheduler may restart it on another host, and a pipe has no path. */
+/* A restart of the same command must get the same name, or its rows would count as another site's.
+ * The name ends in a digest of the host and the path; for a pipe, which has no path, of the rows.
+ * Under a scheduler it has no digest, since the restart may be on another host. */
 static const char *default_name(const struct site_flags *site, struct pool *pool)
 {
     char name[LIMIT_NAME_BYTES + 1];
-    char place[HOST_NAME_MAX + PATH_MAX + 2] = "";
+    char location[HOST_NAME_MAX + PATH_MAX + 2] = "";
     name_from_path(site->source.paths[0], name);
     if (site->source.parts > 0)
         text_append(name, sizeof name, "-%zu", site->source.part);
     if (site->scheduled)
         return pool_text(pool, name);
-    gethostname(place, HOST_NAME_MAX);
-    const bool placed = realpath(site->source.paths[0], place + strlen(place)) != NULL;
-    const uint64_t digest = placed ? crc32_z(0, (const Bytef *)place, strlen(place))
-                                   : shard_summary(site->resources.shard)->fingerprint;
+    gethostname(location, HOST_NAME_MAX);
+    const bool has_path = realpath(site->source.paths[0], location + strlen(location)) != NULL;
+    if (!has_path && errno == ENOMEM)
+        return NULL;
+    const uint64_t digest = has_path ? crc32_z(0, (const Bytef *)location, strlen(location))
+                                     : shard_summary(site->resources.shard)->fingerprint;
     return pool_format(pool, "%s-%06x", name, (unsigned)(digest & 0xffffff));
 }
 

@@ -21,7 +21,8 @@ static bool copy_stream(FILE *from, FILE *to, size_t limit, struct error *error)
         if (fwrite(chunk, 1, got, to) != got)
             return error_no_memory(error);
     }
-    return !ferror(from) || error_input(error, "%s", strerror(errno));
+    return !ferror(from) ||
+           error_raise(error, errno == ENOMEM ? ERROR_MEMORY : ERROR_INPUT, "%s", strerror(errno));
 }
 
 bool file_read(const char *path, size_t limit, struct pool *pool, char **data, size_t *size,
@@ -29,11 +30,12 @@ bool file_read(const char *path, size_t limit, struct pool *pool, char **data, s
 {
     FILE *stream = fopen(path, "rbe");
     if (stream == NULL)
-        return error_input(error, "%s: %s", path, strerror(errno));
+        return error_errno(error, ERROR_INPUT, errno, "%s", path);
     char *buffer = NULL;
     FILE *memory = open_memstream(&buffer, size);
     bool ok = memory != NULL ? copy_stream(stream, memory, limit, error) : error_no_memory(error);
-    if (memory != NULL && fclose(memory) != 0)
+    /* If its last reallocation fails, glibc reports success but leaves no buffer. */
+    if (memory != NULL && (fclose(memory) != 0 || buffer == NULL))
         ok = error_no_memory(error);
     fclose(stream);
     if (ok && (*data = POOL_NEW(pool, char, *size + 1)) == NULL)
@@ -78,12 +80,14 @@ bool file_begin(struct file_draft *draft, const char *path, struct error *error)
     const bool in_place = standard || is_written_in_place(path);
     char real[PATH_MAX];
     *draft = (struct file_draft){0};
-    if ((draft->path = strdup(!in_place && realpath(path, real) != NULL ? real : path)) == NULL)
+    const bool resolved = !in_place && realpath(path, real) != NULL;
+    if ((!in_place && !resolved && errno == ENOMEM) ||
+        (draft->path = strdup(resolved ? real : path)) == NULL)
         return error_no_memory(error);
     draft->stream = standard ? stdout : in_place ? fopen(path, "abe") : open_temporary(draft);
     if (draft->stream != NULL)
         return true;
-    error_format(error, ERROR_INPUT, "cannot write %s: %s", path, strerror(errno));
+    error_format_errno(error, ERROR_INPUT, errno, "cannot write %s", path);
     free(draft->temporary);
     free(draft->path);
     *draft = (struct file_draft){0};
@@ -106,7 +110,7 @@ bool file_commit(struct file_draft *draft, struct error *error)
     if (ok && draft->temporary != NULL)
         ok = fsync(fileno(draft->stream)) == 0 && rename(draft->temporary, draft->path) == 0;
     if (!ok) {
-        error_format(error, ERROR_RUNTIME, "cannot write %s: %s", draft->path, strerror(errno));
+        error_format_errno(error, ERROR_SYSTEM, errno, "cannot write %s", draft->path);
     } else if (draft->temporary != NULL) {
         sync_directory(draft->temporary);
         free(draft->temporary);
@@ -141,7 +145,7 @@ bool file_check_writable(const char *path, struct error *error)
     /* Opening a pipe would block, and closing it would end its reader. */
     if (is_written_in_place(path))
         return access(path, W_OK) == 0 ||
-               error_input(error, "cannot write %s: %s", path, strerror(errno));
+               error_errno(error, ERROR_INPUT, errno, "cannot write %s", path);
     struct file_draft draft;
     if (!file_begin(&draft, path, error))
         return false;

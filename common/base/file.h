@@ -19,12 +19,12 @@ struct file_draft {
 };
 
 bool file_begin(struct file_draft *draft, const char *path, struct error *error);
-/* Each ends the draft. A commit reports any failed write, and reaches the disk before it returns.
- */
+/* Either call ends the draft. A commit reports any write that failed, and returns only when the
+ * data is on the disk. */
 bool file_commit(struct file_draft *draft, struct error *error);
 void file_abandon(struct file_draft *draft);
 
-/* Begin, write and commit in one. */
+/* file_begin, a write and file_commit in one call. */
 bool file_replace(const char *path, const void *data, size_t size, struct error *error);
 
 /* Finds out now, changing nothing, whether `path` could be written later. */

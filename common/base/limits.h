@@ -4,8 +4,8 @@
 
 #include <stddef.h>
 
-#define LIMIT_FEATURES ((size_t)100000000) /* also features times classes */
-#define LIMIT_HESSIAN_SIDE ((size_t)16000) /* coefficients, for a method that holds H */
+#define LIMIT_FEATURES ((size_t)100000000) /* also bounds features times classes */
+#define LIMIT_HESSIAN_SIDE ((size_t)16000) /* coefficients, if the Hessian is stored */
 #define LIMIT_CLASSES ((size_t)1000)
 #define LIMIT_SHARD_ROWS ((size_t)4000000000) /* row numbers are 32 bits wide */
 #define LIMIT_LINE_BYTES ((size_t)64 << 20)

@@ -22,6 +22,7 @@ static json_t *field_value(const struct log_field *field)
     }
     if (!isfinite(field->number))
         return json_null();
+    /* Below 2^53 a double holds every integer exactly. */
     if (field->number == floor(field->number) && fabs(field->number) < 0x1p53)
         return json_integer((json_int_t)field->number);
     return json_real(field->number);

@@ -20,7 +20,7 @@ struct log {
     enum log_level threshold;
     bool json;
     bool terminal;      /* draw progress bars */
-    const char *source; /* who speaks, where several share a stream; or NULL */
+    const char *source; /* the party that logs, if several share a stream; or NULL */
 };
 
 /* A field of a JSON line: `text` if it is not NULL, else `number` (null if not finite).

@@ -62,6 +62,7 @@ static bool check_bounds(const struct option_spec *spec, double value, struct er
 
 static bool parse_flag(const char *text, bool *flag, struct error *error)
 {
+    /* In pairs, with the false word first. */
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
     for (size_t i = 0; i < sizeof words / sizeof *words; i++) {
         if (strcasecmp(text, words[i]) == 0) {

@@ -18,6 +18,7 @@ enum option_type {  /* the field's type, and its value with no default */
 
 enum {
     NUMBER_LIST_CAPACITY = 100,
+    /* A double takes at most 24 characters, and then comes a comma or the terminator. */
     OPTION_TEXT_CAPACITY = 26 * NUMBER_LIST_CAPACITY,
 };
 
@@ -39,7 +40,7 @@ struct option_spec {
     double least, most;    /* inclusive bounds on numbers; a `most` of 0 is no upper bound */
     bool above;            /* `least` itself is refused */
     bool below;            /* `most` itself is refused */
-    bool list;             /* text between commas: repeats on the command line add up */
+    bool list;             /* a comma-separated list, which a repeated flag extends */
     char letter;           /* a short form, as in -o */
     const char *(*choice)(size_t index); /* the words of a choice, then NULL */
 };
@@ -56,7 +57,7 @@ void options_reset(const struct option_spec *specs, void *target);
 
 const struct option_spec *options_find(const struct option_spec *specs, const char *name);
 
-/* Parses and checks a value. The error says what would be right, and the caller adds where. */
+/* Parses and checks a value. The error says what would be right, and the caller adds the place. */
 bool option_set(const struct option_spec *spec, void *target, const char *text,
                 struct error *error);
 

@@ -7,9 +7,9 @@
 #include <sys/mman.h>
 
 enum {
-    ALIGNMENT = 64,
-    PAGE = 1 << 16, /* the largest that a small page can be */
-    LARGE = 4 << 20,
+    ALIGNMENT = 64,  /* a cache line, and the widest vector */
+    PAGE = 1 << 16,  /* the largest base page size, to which madvise needs alignment */
+    LARGE = 4 << 20, /* holds a whole 2 MiB huge page, wherever it starts */
 };
 
 struct pool_block {
@@ -19,7 +19,7 @@ struct pool_block {
 void pool_advise_large(void *memory, size_t size)
 {
     const size_t lead = (PAGE - (uintptr_t)memory % PAGE) % PAGE;
-    if (size >= LARGE)
+    if (memory != NULL && size >= LARGE)
         madvise((char *)memory + lead, size - lead, MADV_HUGEPAGE);
 }
 

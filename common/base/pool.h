@@ -1,4 +1,4 @@
-/* Allocations that share a lifetime. Take everything, test `failed` once, release all at once.
+/* Allocations that share a lifetime. Make several, test `failed` once, and release them together.
  * A zeroed struct pool is empty and ready. */
 #ifndef CURVET_BASE_POOL_H
 #define CURVET_BASE_POOL_H
@@ -16,6 +16,7 @@ struct pool {
 void *pool_take(struct pool *pool, size_t count, size_t size);
 #define POOL_NEW(pool, type, count) ((type *)pool_take(pool, count, sizeof(type)))
 
+/* Strings in the pool, or NULL on failure. */
 char *pool_text(struct pool *pool, const char *text);
 char *pool_format(struct pool *pool, const char *format, ...) PRINTF_LIKE(2, 3);
 

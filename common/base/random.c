@@ -1,5 +1,6 @@
 #include "common/base/random.h"
 
+#include <assert.h>
 #include <math.h>
 
 struct random random_seeded(uint64_t seed, uint64_t stream)
@@ -19,6 +20,7 @@ uint64_t random_bits(struct random *random)
 
 size_t random_below(struct random *random, size_t bound)
 {
+    assert(bound > 0);
     return (size_t)(random_bits(random) % bound);
 }
 
@@ -29,6 +31,7 @@ double random_uniform(struct random *random)
 
 double random_normal(struct random *random)
 {
+    /* The Box-Muller transform. */
     const double radius = sqrt(2 * random_exponential(random));
     return radius * cos(2 * M_PI * random_uniform(random));
 }

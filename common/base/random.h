@@ -13,8 +13,8 @@ struct random {
 struct random random_seeded(uint64_t seed, uint64_t stream);
 
 uint64_t random_bits(struct random *random);
-size_t random_below(struct random *random, size_t bound);
-double random_uniform(struct random *random); /* in [0, 1) */
+size_t random_below(struct random *random, size_t bound); /* in [0, bound) */
+double random_uniform(struct random *random);             /* in [0, 1) */
 double random_normal(struct random *random);
 double random_exponential(struct random *random); /* mean 1 */
 

@@ -8,7 +8,7 @@
 /* Seconds on a clock that never goes back. */
 double system_now(void);
 
-/* Unpredictable bits, never 0: for telling one run of a process from the next. */
+/* Unpredictable bits, never 0: for session numbers, which tell a restart from the run before. */
 uint64_t system_random(void);
 
 /* The usable cores and bytes of memory, within the CPU affinity and any container's limits. */

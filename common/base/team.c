@@ -6,7 +6,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 
-struct member {
+struct helper {
     struct team *team;
     pthread_t thread;
     sem_t begin;
@@ -14,24 +14,24 @@ struct member {
 
 struct team {
     size_t size;
-    struct job *job; /* NULL tells a woken member to leave */
+    struct job *job; /* NULL tells a woken helper to leave */
     size_t lanes;
     sem_t done;
-    struct member members[]; /* by lane; the first is unused */
+    struct helper helpers[]; /* by lane; the first is unused */
 };
 
-static void await(sem_t *semaphore)
+static void await_semaphore(sem_t *semaphore)
 {
     while (sem_wait(semaphore) != 0)
-        continue; /* a signal came */
+        continue; /* interrupted by a signal handler */
 }
 
-static void *serve(void *argument)
+static void *run_helper(void *argument)
 {
-    struct member *member = argument;
-    struct team *team = member->team;
-    for (await(&member->begin); team->job != NULL; await(&member->begin)) {
-        team->job->run(team->job, (size_t)(member - team->members), team->lanes);
+    struct helper *helper = argument;
+    struct team *team = helper->team;
+    for (await_semaphore(&helper->begin); team->job != NULL; await_semaphore(&helper->begin)) {
+        team->job->run(team->job, (size_t)(helper - team->helpers), team->lanes);
         sem_post(&team->done);
     }
     return NULL;
@@ -39,15 +39,15 @@ static void *serve(void *argument)
 
 struct team *team_create(size_t size)
 {
-    struct team *team = size > 1 ? calloc(1, sizeof *team + size * sizeof(struct member)) : NULL;
+    struct team *team = size > 1 ? calloc(1, sizeof *team + size * sizeof(struct helper)) : NULL;
     if (team == NULL)
         return NULL;
     sem_init(&team->done, 0, 0);
     for (team->size = 1; team->size < size; team->size++) {
-        struct member *member = &team->members[team->size];
-        member->team = team;
-        sem_init(&member->begin, 0, 0);
-        if (thread_start(&member->thread, serve, member) != 0)
+        struct helper *helper = &team->helpers[team->size];
+        helper->team = team;
+        sem_init(&helper->begin, 0, 0);
+        if (thread_start(&helper->thread, run_helper, helper) != 0)
             break;
     }
     return team;
@@ -59,8 +59,8 @@ void team_destroy(struct team **team)
         return;
     (*team)->job = NULL;
     for (size_t lane = 1; lane < (*team)->size; lane++) {
-        sem_post(&(*team)->members[lane].begin);
-        pthread_join((*team)->members[lane].thread, NULL);
+        sem_post(&(*team)->helpers[lane].begin);
+        pthread_join((*team)->helpers[lane].thread, NULL);
     }
     free(*team);
     *team = NULL;
@@ -79,8 +79,8 @@ void team_run(struct team *team, struct job *job, size_t lanes)
         team->lanes = lanes;
     }
     for (size_t lane = 1; lane < lanes; lane++)
-        sem_post(&team->members[lane].begin);
+        sem_post(&team->helpers[lane].begin);
     job->run(job, 0, lanes);
     for (size_t lane = 1; lane < lanes; lane++)
-        await(&team->done);
+        await_semaphore(&team->done);
 }

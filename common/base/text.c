@@ -2,6 +2,8 @@
 
 #include "common/base/limits.h"
 
+#include <assert.h>
+#include <float.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -12,6 +14,7 @@
 void text_append(char *text, size_t size, const char *format, ...)
 {
     const size_t used = strlen(text);
+    assert(used < size);
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(text + used, size - used, format, arguments);
@@ -20,6 +23,7 @@ void text_append(char *text, size_t size, const char *format, ...)
 
 size_t text_character_length(const char *text)
 {
+    /* The least code point of each length: anything lower is an overlong encoding. */
     static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000};
     const unsigned char *bytes = (const unsigned char *)text;
     if (bytes[0] < 0x80)
@@ -87,7 +91,7 @@ bool text_is_near(const char *first, const char *second)
 struct number_text text_number(double value)
 {
     struct number_text out;
-    for (int digits = 15; digits <= 17; digits++) {
+    for (int digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
         snprintf(out.text, sizeof out.text, "%.*g", digits, value);
         if (strtod(out.text, NULL) == value)
             break;

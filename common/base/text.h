@@ -20,8 +20,8 @@ void text_make_printable(char *text);
  * not starting with '.' or '-', up to LIMIT_NAME_BYTES. */
 bool text_check_name(const char *name, struct error *error);
 
-/* Whether one slip of the keys makes the one text from the other, ignoring letter case: a character
- * dropped, added or changed, or two swapped. */
+/* Whether the texts differ by at most one typo, ignoring letter case: a character dropped, added or
+ * changed, or two neighbours swapped. */
 bool text_is_near(const char *first, const char *second);
 
 /* The shortest decimal form that reads back as the same double. */

@@ -2,12 +2,15 @@
 
 #include <arpa/inet.h>
 #include <netdb.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    MOST_ADDRESSES = 16
+    MOST_ADDRESSES = 16, /* of one host; any more are never tried */
+    MOST_PORT_DIGITS = 5,
+    LOOPBACK_NETWORK = 127,
 };
 
 bool address_parse(const char *text, struct address *address, struct error *error)
@@ -21,8 +24,8 @@ bool address_parse(const char *text, struct address *address, struct error *erro
         length -= 2;
     }
     const size_t digits = strspn(port, "0123456789");
-    const bool numbered =
-        digits > 0 && digits <= 5 && port[digits] == '\0' && strtoul(port, NULL, 10) <= 65535;
+    const bool numbered = digits > 0 && digits <= MOST_PORT_DIGITS && port[digits] == '\0' &&
+                          strtoul(port, NULL, 10) <= UINT16_MAX;
     if (length == 0 || length >= sizeof address->host || strcspn(host, "/ ;") < length ||
         !(numbered || strcmp(port, "*") == 0))
         return error_input(error, "\"%.200s\" is not an address; write tcp://HOST:PORT", text);
@@ -35,18 +38,20 @@ static bool is_loopback(const struct addrinfo *found)
 {
     if (found->ai_family == AF_INET6)
         return IN6_IS_ADDR_LOOPBACK(&((const struct sockaddr_in6 *)found->ai_addr)->sin6_addr);
-    return ntohl(((const struct sockaddr_in *)found->ai_addr)->sin_addr.s_addr) >> 24 == 127;
+    return ntohl(((const struct sockaddr_in *)found->ai_addr)->sin_addr.s_addr) >> 24 ==
+           LOOPBACK_NETWORK;
 }
 
-bool address_resolve(const struct address *address, size_t turn, struct endpoint *endpoint,
+bool address_resolve(const struct address *address, size_t attempt, struct endpoint *endpoint,
                      struct error *error)
 {
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
     struct addrinfo *list;
-    const int fault = getaddrinfo(strcmp(address->host, "*") == 0 ? "0.0.0.0" : address->host, NULL,
-                                  &hints, &list);
-    if (fault != 0)
-        return error_runtime(error, "cannot resolve %s: %s", address->host, gai_strerror(fault));
+    const int status = getaddrinfo(strcmp(address->host, "*") == 0 ? "0.0.0.0" : address->host,
+                                   NULL, &hints, &list);
+    if (status != 0)
+        return error_raise(error, status == EAI_MEMORY ? ERROR_MEMORY : ERROR_NETWORK,
+                           "cannot resolve %s: %s", address->host, gai_strerror(status));
     const struct addrinfo *usable[MOST_ADDRESSES];
     size_t count = 0;
     for (size_t family = 0; family < 2; family++)
@@ -55,7 +60,7 @@ bool address_resolve(const struct address *address, size_t turn, struct endpoint
             if (found->ai_family == (family == 0 ? AF_INET : AF_INET6))
                 usable[count++] = found;
     char number[64];
-    const struct addrinfo *chosen = count > 0 ? usable[turn % count] : NULL;
+    const struct addrinfo *chosen = count > 0 ? usable[attempt % count] : NULL;
     const bool ok = chosen != NULL && getnameinfo(chosen->ai_addr, chosen->ai_addrlen, number,
                                                   sizeof number, NULL, 0, NI_NUMERICHOST) == 0;
     if (ok) {
@@ -65,5 +70,5 @@ bool address_resolve(const struct address *address, size_t turn, struct endpoint
                  endpoint->ipv6 ? "tcp://[%s]:%u" : "tcp://%s:%u", number, address->port);
     }
     freeaddrinfo(list);
-    return ok || error_runtime(error, "%s has no IP address", address->host);
+    return ok || error_raise(error, ERROR_NETWORK, "%s has no IP address", address->host);
 }

@@ -20,8 +20,8 @@ struct endpoint {
 /* The "tcp://" may be left out. */
 bool address_parse(const char *text, struct address *address, struct error *error);
 
-/* The host's address number `turn`, counted round and round, with IPv4 first. It may block. */
-bool address_resolve(const struct address *address, size_t turn, struct endpoint *endpoint,
+/* Successive values of `attempt` cycle through the host's addresses, IPv4 first. It may block. */
+bool address_resolve(const struct address *address, size_t attempt, struct endpoint *endpoint,
                      struct error *error);
 
 #endif

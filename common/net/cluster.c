@@ -10,8 +10,8 @@
 #include <string.h>
 #include <strings.h>
 
-#define MOST_FILE_BYTES ((size_t)4 << 20)
-#define MOST_HOST_BYTES 255
+#define MOST_FILE_BYTES ((size_t)4 << 20) /* a kilobyte for each of LIMIT_WORKERS peers */
+#define MOST_HOST_BYTES 255               /* the limit of a DNS name */
 #define DIGITS "0123456789"
 #define ALPHANUMERIC DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define LINE_FORM "NAME tcp://HOST:PORT [PUBLIC_KEY]"
@@ -59,7 +59,7 @@ static bool is_key(const char *word)
     return true;
 }
 
-/* Reads the current line into the place after the last member. */
+/* Reads the current line into index cluster->count, without counting it yet. */
 static bool read_member(struct lines *lines, struct cluster *cluster, struct error *error)
 {
     if (cluster->count == LIMIT_WORKERS)
@@ -84,7 +84,7 @@ static bool read_member(struct lines *lines, struct cluster *cluster, struct err
     return true;
 }
 
-/* Compares the member just read with those before it, which are on the lines `numbers`. */
+/* Compares the member just read with those before it, whose line numbers are `numbers`. */
 static bool check_member(const struct cluster *cluster, const size_t *numbers, struct error *error)
 {
     const size_t last = cluster->count;

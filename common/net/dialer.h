@@ -6,11 +6,11 @@
 #include "common/net/keys.h"
 #include "common/net/socket.h"
 
-/* Whom to call. */
+/* A party to connect to. */
 struct dial {
     link_id link;
     struct address address;
-    const char *name; /* that its key stands for */
+    const char *name; /* the name that goes with its key */
     struct key key;   /* if there are keys */
 };
 
@@ -23,12 +23,13 @@ struct dialer {
 
     struct watched_socket data, monitor;
     bool up;
-    size_t turn;
+    size_t attempt; /* picks which of the host's addresses to try */
     double redial_at;
-    struct error trouble;
+    struct error last_error;
 };
 
-/* Does what is due. True if the link has changed, with `why` lasting until the next call. */
+/* Handles connection events, and redials if that is due. True if the link's state has changed;
+ * `why` then lasts until the next call. Call it until it returns false. */
 bool dialer_poll(struct dialer *dialer, double now, enum link_state *state, const char **why);
 
 /* Sends only while the link is up, so that nothing stale waits for a later connection. */

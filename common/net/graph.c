@@ -6,113 +6,117 @@
 #include "common/base/text.h"
 #include "common/net/lines.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#define MOST_FILE_BYTES ((size_t)64 << 20)
-#define MOST_NAMES_SHOWN 8
+#define MOST_FILE_BYTES ((size_t)64 << 20) /* millions of edges; name a denser graph instead */
+#define MOST_NAMES_SHOWN 8                 /* keeps an error message to a few lines */
+/* "graph" in ASCII. It keeps these draws independent of the seed's other uses. */
 #define GRAPH_STREAM 0x6772617068U
+/* Each disconnected geometric graph adds this fraction to the squared radius. */
+#define RADIUS_GROWTH 0.1
 
-/* A graph being drawn. */
-struct sketch {
+/* A graph under construction, as an adjacency matrix. */
+struct builder {
     size_t count;
     const char *const *names;
     bool *edges; /* [from * count + to] */
     struct random random;
-    unsigned attempt; /* the number of drawings that were not connected */
+    unsigned attempt; /* how many random graphs were rejected as disconnected */
     struct pool scratch;
 };
 
-static void add_arc(struct sketch *sketch, size_t from, size_t to)
+static void add_arc(struct builder *builder, size_t from, size_t to)
 {
-    sketch->edges[from * sketch->count + to] = from != to;
+    builder->edges[from * builder->count + to] = from != to;
 }
 
-static void add_edge(struct sketch *sketch, size_t first, size_t second)
+static void add_edge(struct builder *builder, size_t first, size_t second)
 {
-    add_arc(sketch, first, second);
-    add_arc(sketch, second, first);
+    add_arc(builder, first, second);
+    add_arc(builder, second, first);
 }
 
-static void draw_ring(struct sketch *sketch)
+static void generate_ring(struct builder *builder)
 {
-    for (size_t i = 0; i < sketch->count; i++)
-        add_edge(sketch, i, (i + 1) % sketch->count);
+    for (size_t i = 0; i < builder->count; i++)
+        add_edge(builder, i, (i + 1) % builder->count);
 }
 
-static void draw_directed_ring(struct sketch *sketch)
+static void generate_directed_ring(struct builder *builder)
 {
-    for (size_t i = 0; i < sketch->count; i++)
-        add_arc(sketch, i, (i + 1) % sketch->count);
+    for (size_t i = 0; i < builder->count; i++)
+        add_arc(builder, i, (i + 1) % builder->count);
 }
 
-static void draw_exponential(struct sketch *sketch)
+static void generate_exponential(struct builder *builder)
 {
-    for (size_t i = 0; i < sketch->count; i++) {
-        for (size_t hop = 1; hop < sketch->count; hop *= 2)
-            add_arc(sketch, i, (i + hop) % sketch->count);
+    for (size_t i = 0; i < builder->count; i++) {
+        for (size_t hop = 1; hop < builder->count; hop *= 2)
+            add_arc(builder, i, (i + hop) % builder->count);
     }
 }
 
-static void draw_complete(struct sketch *sketch)
+static void generate_complete(struct builder *builder)
 {
-    for (size_t i = 0; i < sketch->count; i++) {
-        for (size_t j = 0; j < sketch->count; j++)
-            add_arc(sketch, i, j);
+    for (size_t i = 0; i < builder->count; i++) {
+        for (size_t j = 0; j < builder->count; j++)
+            add_arc(builder, i, j);
     }
 }
 
-static void draw_erdos_renyi(struct sketch *sketch)
+static void generate_erdos_renyi(struct builder *builder)
 {
-    const double n = (double)sketch->count, chance = 2 * log(n) / n;
-    for (size_t i = 0; i < sketch->count; i++) {
+    const double n = (double)builder->count, probability = 2 * log(n) / n;
+    for (size_t i = 0; i < builder->count; i++) {
         for (size_t j = 0; j < i; j++) {
-            if (random_uniform(&sketch->random) < chance)
-                add_edge(sketch, i, j);
+            if (random_uniform(&builder->random) < probability)
+                add_edge(builder, i, j);
         }
     }
 }
 
-static void draw_geometric(struct sketch *sketch)
+static void generate_geometric(struct builder *builder)
 {
-    const double n = (double)sketch->count;
-    const double reach_squared = log(n) / n * (1 + 0.1 * sketch->attempt);
+    const double n = (double)builder->count;
+    const double radius_squared = log(n) / n * (1 + RADIUS_GROWTH * builder->attempt);
     /* A second generator replays the earlier points, so that none need be stored. */
-    const struct random first = sketch->random;
-    for (size_t i = 0; i < sketch->count; i++) {
-        const double x = random_uniform(&sketch->random), y = random_uniform(&sketch->random);
+    const struct random first = builder->random;
+    for (size_t i = 0; i < builder->count; i++) {
+        const double x = random_uniform(&builder->random), y = random_uniform(&builder->random);
         struct random replay = first;
         for (size_t j = 0; j < i; j++) {
             const double dx = x - random_uniform(&replay), dy = y - random_uniform(&replay);
-            if (dx * dx + dy * dy <= reach_squared)
-                add_edge(sketch, i, j);
+            if (dx * dx + dy * dy <= radius_squared)
+                add_edge(builder, i, j);
         }
     }
 }
 
 static const struct shape {
     const char *name;
-    void (*draw)(struct sketch *sketch);
+    void (*generate)(struct builder *builder);
 } shapes[] = {
-    {"ring", draw_ring},
-    {"directed-ring", draw_directed_ring},
-    {"exponential", draw_exponential},
-    {"complete", draw_complete},
-    {"erdos-renyi", draw_erdos_renyi},
-    {"geometric", draw_geometric},
+    {"ring", generate_ring},
+    {"directed-ring", generate_directed_ring},
+    {"exponential", generate_exponential},
+    {"complete", generate_complete},
+    {"erdos-renyi", generate_erdos_renyi},
+    {"geometric", generate_geometric},
 };
 #define SHAPE_COUNT (sizeof shapes / sizeof *shapes)
 
-static bool sketch_begin(struct sketch *sketch, const char *const *names, size_t count,
-                         struct error *error)
+static bool builder_begin(struct builder *builder, const char *const *names, size_t count,
+                          struct error *error)
 {
-    *sketch = (struct sketch){.count = count, .names = names};
+    *builder = (struct builder){.count = count, .names = names};
     if (count == 0 || count > LIMIT_WORKERS)
         return error_input(error, "a graph has 1 to %zu peers, not %zu", LIMIT_WORKERS, count);
-    sketch->edges = POOL_NEW(&sketch->scratch, bool, count *count);
-    return pool_check(&sketch->scratch, error);
+    builder->edges = POOL_NEW(&builder->scratch, bool, count *count);
+    return pool_check(&builder->scratch, error);
 }
 
 enum direction {
@@ -121,15 +125,15 @@ enum direction {
     EITHER = INWARD | OUTWARD
 };
 
-static struct graph_list list_peers(const struct sketch *sketch, size_t peer, enum direction way,
+static struct graph_list list_peers(const struct builder *builder, size_t peer, enum direction way,
                                     struct pool *pool)
 {
-    const size_t n = sketch->count;
+    const size_t n = builder->count;
     uint32_t found[LIMIT_WORKERS];
     size_t count = 0;
     for (size_t j = 0; j < n; j++) {
-        if (((way & OUTWARD) && sketch->edges[peer * n + j]) ||
-            ((way & INWARD) && sketch->edges[j * n + peer]))
+        if (((way & OUTWARD) && builder->edges[peer * n + j]) ||
+            ((way & INWARD) && builder->edges[j * n + peer]))
             found[count++] = (uint32_t)j;
     }
     uint32_t *peers = POOL_NEW(pool, uint32_t, count);
@@ -139,7 +143,8 @@ static struct graph_list list_peers(const struct sketch *sketch, size_t peer, en
     return (struct graph_list){count, peers};
 }
 
-static bool weigh(struct graph_peer *peers, size_t count, struct pool *pool, struct error *error)
+static bool set_metropolis_weights(struct graph_peer *peers, size_t count, struct pool *pool,
+                                   struct error *error)
 {
     for (struct graph_peer *peer = peers; peer < peers + count; peer++) {
         double *weights = POOL_NEW(pool, double, peer->hears.count);
@@ -156,85 +161,86 @@ static bool weigh(struct graph_peer *peers, size_t count, struct pool *pool, str
     return true;
 }
 
-static bool sketch_finish(const struct sketch *sketch, struct pool *pool, struct graph *graph,
-                          struct error *error)
+static bool builder_finish(const struct builder *builder, struct pool *pool, struct graph *graph,
+                           struct error *error)
 {
-    const size_t n = sketch->count;
+    const size_t n = builder->count;
     struct graph_peer *peers = POOL_NEW(pool, struct graph_peer, n);
     if (!pool_check(pool, error))
         return false;
     *graph = (struct graph){.count = n, .peers = peers, .fingerprint = n};
     for (size_t i = 0; i < n; i++) {
         for (size_t j = 0; j < n; j++) {
-            if (!sketch->edges[i * n + j])
+            if (!builder->edges[i * n + j])
                 continue;
-            graph->directed |= !sketch->edges[j * n + i];
+            graph->directed |= !builder->edges[j * n + i];
             struct random hash = {graph->fingerprint ^ (i * n + j)};
             graph->fingerprint = random_bits(&hash);
         }
     }
     for (size_t i = 0; i < n; i++) {
-        peers[i].sends = list_peers(sketch, i, OUTWARD, pool);
-        peers[i].hears = graph->directed ? list_peers(sketch, i, INWARD, pool) : peers[i].sends;
+        peers[i].sends = list_peers(builder, i, OUTWARD, pool);
+        peers[i].hears = graph->directed ? list_peers(builder, i, INWARD, pool) : peers[i].sends;
         peers[i].neighbours =
-            graph->directed ? list_peers(sketch, i, EITHER, pool) : peers[i].sends;
+            graph->directed ? list_peers(builder, i, EITHER, pool) : peers[i].sends;
     }
-    return pool_check(pool, error) && weigh(peers, n, pool, error);
+    return pool_check(pool, error) && set_metropolis_weights(peers, n, pool, error);
 }
 
 /* Finishes the graph, and finds the peers that the first one can reach. */
-static bool sketch_explore(struct sketch *sketch, struct pool *pool, struct graph *graph,
-                           struct graph_tree *tree, size_t *reached, struct error *error)
+static bool builder_finish_and_search(struct builder *builder, struct pool *pool,
+                                      struct graph *graph, struct graph_tree *tree, size_t *reached,
+                                      struct error *error)
 {
-    *tree = graph_tree_new(sketch->count, &sketch->scratch);
-    if (!pool_check(&sketch->scratch, error) || !sketch_finish(sketch, pool, graph, error))
+    *tree = graph_tree_new(builder->count, &builder->scratch);
+    if (!pool_check(&builder->scratch, error) || !builder_finish(builder, pool, graph, error))
         return false;
     *reached = graph_search(graph, 0, NULL, tree);
     return true;
 }
 
-static bool build_shape(struct sketch *sketch, const struct shape *shape, struct pool *pool,
+static bool build_shape(struct builder *builder, const struct shape *shape, struct pool *pool,
                         struct graph *graph, struct error *error)
 {
-    for (size_t reached = 0; reached < sketch->count; sketch->attempt++) {
+    for (size_t reached = 0; reached < builder->count; builder->attempt++) {
         struct graph_tree tree;
-        memset(sketch->edges, 0, sketch->count * sketch->count * sizeof *sketch->edges);
-        shape->draw(sketch);
-        if (!sketch_explore(sketch, pool, graph, &tree, &reached, error))
+        memset(builder->edges, 0, builder->count * builder->count * sizeof *builder->edges);
+        shape->generate(builder);
+        if (!builder_finish_and_search(builder, pool, graph, &tree, &reached, error))
             return false;
     }
     return true;
 }
 
-static bool find_peer(const struct sketch *sketch, const char *name, size_t *peer,
+static bool find_peer(const struct builder *builder, const char *name, size_t *peer,
                       struct error *error)
 {
-    if (sketch->names == NULL) {
+    if (builder->names == NULL) {
         *peer = strtoul(name, NULL, 10);
-        if (name[strspn(name, "0123456789")] == '\0' && *peer < sketch->count)
+        if (name[strspn(name, "0123456789")] == '\0' && *peer < builder->count)
             return true;
         return error_input(error, "no peer is called \"%.80s\"; the peers here are 0 to %zu", name,
-                           sketch->count - 1);
+                           builder->count - 1);
     }
-    for (*peer = 0; *peer < sketch->count; ++*peer) {
-        if (strcmp(sketch->names[*peer], name) == 0)
+    for (*peer = 0; *peer < builder->count; ++*peer) {
+        if (strcmp(builder->names[*peer], name) == 0)
             return true;
     }
     return error_input(error, "no peer is called \"%.80s\"; use the names in the cluster file",
                        name);
 }
 
-static bool read_edge(struct sketch *sketch, struct lines *lines, struct error *error)
+static bool read_edge(struct builder *builder, struct lines *lines, struct error *error)
 {
     const char *first = lines_word(lines), *second = lines_word(lines);
     if (second == NULL || lines_word(lines) != NULL)
         return error_input(error, "write each edge as two names with a space between them");
     size_t from, to;
-    if (!find_peer(sketch, first, &from, error) || !find_peer(sketch, second, &to, error))
+    if (!find_peer(builder, first, &from, error) || !find_peer(builder, second, &to, error))
         return false;
     if (from == to)
         return error_input(error, "%.80s is joined to itself; name two different peers", first);
-    add_edge(sketch, from, to);
+    add_edge(builder, from, to);
     return true;
 }
 
@@ -242,51 +248,52 @@ struct name_list {
     char text[(MOST_NAMES_SHOWN + 1) * (LIMIT_NAME_BYTES + 2)];
 };
 
-static struct name_list name_side(const struct sketch *sketch, const struct graph_tree *tree,
-                                  bool reached)
+/* The names of the peers that the search reached, or of those that it did not. */
+static struct name_list list_names(const struct builder *builder, const struct graph_tree *tree,
+                                   bool reached)
 {
     struct name_list list = {{0}};
     size_t found = 0;
-    for (size_t i = 0; i < sketch->count; i++) {
+    for (size_t i = 0; i < builder->count; i++) {
         if ((tree->parent[i] != GRAPH_UNREACHED) != reached || ++found > MOST_NAMES_SHOWN)
             continue;
         text_append(list.text, sizeof list.text, "%s%s", found > 1 ? ", " : "",
-                    sketch->names != NULL ? sketch->names[i] : text_number((double)i).text);
+                    builder->names != NULL ? builder->names[i] : text_number((double)i).text);
     }
     if (found > MOST_NAMES_SHOWN)
         text_append(list.text, sizeof list.text, " and %zu more", found - MOST_NAMES_SHOWN);
     return list;
 }
 
-static bool build_listed(struct sketch *sketch, const char *path, struct lines *lines,
-                         struct pool *pool, struct graph *graph, struct error *error)
+static bool build_from_edges(struct builder *builder, const char *path, struct lines *lines,
+                             struct pool *pool, struct graph *graph, struct error *error)
 {
     while (lines_next(lines)) {
-        if (!read_edge(sketch, lines, error))
+        if (!read_edge(builder, lines, error))
             return error_wrap(error, "%s:%zu", path, lines->number);
     }
     struct graph_tree tree;
     size_t reached;
-    if (!sketch_explore(sketch, pool, graph, &tree, &reached, error))
+    if (!builder_finish_and_search(builder, pool, graph, &tree, &reached, error))
         return false;
-    if (reached == sketch->count)
+    if (reached == builder->count)
         return true;
     return error_input(
         error,
         "%s: the graph is disconnected: no path leads from {%s} to {%s}; add an edge "
         "between them",
-        path, name_side(sketch, &tree, true).text, name_side(sketch, &tree, false).text);
+        path, list_names(builder, &tree, true).text, list_names(builder, &tree, false).text);
 }
 
 bool graph_parse(const char *path, const char *text, size_t size, const char *const *names,
                  size_t count, struct pool *pool, struct graph *graph, struct error *error)
 {
-    struct sketch sketch;
+    struct builder builder;
     struct lines lines;
-    const bool ok = sketch_begin(&sketch, names, count, error) &&
-                    lines_open(&lines, path, text, size, &sketch.scratch, error) &&
-                    build_listed(&sketch, path, &lines, pool, graph, error);
-    pool_release(&sketch.scratch);
+    const bool ok = builder_begin(&builder, names, count, error) &&
+                    lines_open(&lines, path, text, size, &builder.scratch, error) &&
+                    build_from_edges(&builder, path, &lines, pool, graph, error);
+    pool_release(&builder.scratch);
     return ok;
 }
 
@@ -317,11 +324,11 @@ bool graph_build(const char *spec, const char *const *names, size_t count, uint6
         shape++;
     if (shape == shapes + SHAPE_COUNT)
         return build_from_file(spec, names, count, pool, graph, error);
-    struct sketch sketch;
-    bool ok = sketch_begin(&sketch, names, count, error);
-    sketch.random = random_seeded(seed, GRAPH_STREAM);
-    ok = ok && build_shape(&sketch, shape, pool, graph, error);
-    pool_release(&sketch.scratch);
+    struct builder builder;
+    bool ok = builder_begin(&builder, names, count, error);
+    builder.random = random_seeded(seed, GRAPH_STREAM);
+    ok = ok && build_shape(&builder, shape, pool, graph, error);
+    pool_release(&builder.scratch);
     return ok;
 }
 
@@ -342,6 +349,7 @@ struct graph_tree graph_tree_new(size_t count, struct pool *pool)
 size_t graph_search(const struct graph *graph, size_t source, const bool *dead,
                     const struct graph_tree *tree)
 {
+    assert(source < graph->count);
     for (size_t i = 0; i < graph->count; i++)
         tree->parent[i] = tree->distance[i] = GRAPH_UNREACHED;
     tree->order[0] = tree->parent[source] = (uint32_t)source;

@@ -25,16 +25,16 @@ struct graph_list {
 };
 
 struct graph_peer {
-    struct graph_list hears, sends;
-    struct graph_list neighbours; /* either way */
-    const double *weights;        /* of those it hears from */
+    struct graph_list hears, sends; /* its in-neighbours and its out-neighbours */
+    struct graph_list neighbours;   /* the union of those */
+    const double *weights;          /* of its in-neighbours, in their order */
     double own_weight;
 };
 
 struct graph {
     size_t count;
     const struct graph_peer *peers;
-    bool directed;        /* some edge goes one way only: never so between two peers */
+    bool directed;        /* some edge goes one way only, which takes at least three peers */
     uint64_t fingerprint; /* of the count and the edges */
 };
 
@@ -46,11 +46,11 @@ bool graph_build(const char *spec, const char *const *names, size_t count, uint6
 bool graph_parse(const char *path, const char *text, size_t size, const char *const *names,
                  size_t count, struct pool *pool, struct graph *graph, struct error *error);
 
-/* The place of `peer` in a list, or list->count if it is not there. */
+/* The index of `peer` in a list, or list->count if it is not there. */
 size_t graph_list_find(const struct graph_list *list, size_t peer);
 
 /* The second largest singular value of the weights: the factor by which a round of averaging
- * shrinks disagreement. It takes some work, so keep the answer. Fails only for want of memory. */
+ * shrinks disagreement. It is costly, so keep the answer. Fails only for lack of memory. */
 bool graph_sigma(const struct graph *graph, double *sigma, struct error *error);
 
 #define GRAPH_UNREACHED UINT32_MAX

@@ -6,8 +6,12 @@
 
 #include <math.h>
 
-#define NEGLIGIBLE 1e-14
-#define STEPS_BETWEEN_LOOKS 16
+/* The eigenvalues lie in [0, 1], so a change below this is rounding error. */
+#define TOLERANCE 1e-14
+/* A convergence check costs two bisections, which is more than a step on a sparse graph. */
+#define CHECK_INTERVAL 16
+/* Enough to narrow [0, 1] past the precision of a double. */
+#define BISECTIONS 64
 
 /* out += W'W in */
 static void add_product(const struct graph *graph, const double *in, double *out)
@@ -23,7 +27,7 @@ static void add_product(const struct graph *graph, const double *in, double *out
     }
 }
 
-/* Takes away the mean, scales to length 1, and returns the length that there was. */
+/* Centres v, scales it to length 1, and returns its length previous the scaling. */
 static double normalise(double *v, size_t n)
 {
     double mean = 0, squares = 0;
@@ -38,12 +42,12 @@ static double normalise(double *v, size_t n)
     return sqrt(squares);
 }
 
-/* Of the tridiagonal matrix T, whose entry beta[k] joins rows k - 1 and k. It is the least x in
- * [0, 1] for which all the pivots of x - T are positive. */
+/* The tridiagonal matrix T has the diagonal alpha, and beta[k] in rows k - 1 and k. Its greatest
+ * eigenvalue is the least x for which all the pivots of xI - T are positive, found by bisection. */
 static double greatest_eigenvalue(const double *alpha, const double *beta, size_t size)
 {
     double low = 0, high = 1;
-    for (int halving = 0; halving < 64; halving++) {
+    for (int halving = 0; halving < BISECTIONS; halving++) {
         const double x = (low + high) / 2;
         double pivot = 1;
         for (size_t k = 0; k < size && pivot > 0; k++)
@@ -53,7 +57,7 @@ static double greatest_eigenvalue(const double *alpha, const double *beta, size_
     return low;
 }
 
-static double lanczos(const struct graph *graph, double *v, double *before, double *alpha,
+static double lanczos(const struct graph *graph, double *v, double *previous, double *alpha,
                       double *beta)
 {
     const size_t n = graph->count;
@@ -62,7 +66,7 @@ static double lanczos(const struct graph *graph, double *v, double *before, doub
         v[i] = random_uniform(&random);
     normalise(v, n);
     for (size_t k = 0, size = 1;; k++, size++) {
-        double *next = before;
+        double *next = previous;
         for (size_t i = 0; i < n; i++)
             next[i] *= -beta[k];
         add_product(graph, v, next);
@@ -71,13 +75,13 @@ static double lanczos(const struct graph *graph, double *v, double *before, doub
         for (size_t i = 0; i < n; i++)
             next[i] -= alpha[k] * v[i];
         beta[size] = normalise(next, n);
-        before = v;
+        previous = v;
         v = next;
-        if (size == n || beta[size] < NEGLIGIBLE)
+        if (size == n || beta[size] < TOLERANCE)
             return greatest_eigenvalue(alpha, beta, size);
-        if (size % STEPS_BETWEEN_LOOKS == 0) {
+        if (size % CHECK_INTERVAL == 0) {
             const double value = greatest_eigenvalue(alpha, beta, size);
-            if (value - greatest_eigenvalue(alpha, beta, size - STEPS_BETWEEN_LOOKS) < NEGLIGIBLE)
+            if (value - greatest_eigenvalue(alpha, beta, size - CHECK_INTERVAL) < TOLERANCE)
                 return value;
         }
     }
@@ -86,11 +90,11 @@ static double lanczos(const struct graph *graph, double *v, double *before, doub
 bool graph_sigma(const struct graph *graph, double *sigma, struct error *error)
 {
     struct pool pool = {0};
-    const size_t room = graph->count + 1;
-    double *work = POOL_NEW(&pool, double, 4 * room);
+    const size_t length = graph->count + 1;
+    double *work = POOL_NEW(&pool, double, 4 * length);
     if (work == NULL)
         return error_no_memory(error);
-    *sigma = sqrt(lanczos(graph, work, work + room, work + 2 * room, work + 3 * room));
+    *sigma = sqrt(lanczos(graph, work, work + length, work + 2 * length, work + 3 * length));
     pool_release(&pool);
     return true;
 }

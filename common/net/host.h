@@ -1,5 +1,5 @@
-/* What a server or a peer has its program do outside the protocol. Embed it as the first member of
- * the struct that holds the files. */
+/* The services that a server or peer needs from its program: files and monitoring. Embed it as the
+ * first member of the struct that provides them. All calls come on the machine's thread. */
 #ifndef CURVET_NET_HOST_H
 #define CURVET_NET_HOST_H
 
@@ -7,13 +7,13 @@
 #include "proto/state.pb-c.h"
 
 struct host {
-    /* The text of the model from the fit on the command line. */
+    /* Stores the model of the server's or peer's own fit. Submitted fits go to their clients. */
     bool (*write_model)(struct host *host, const char *text, struct error *error);
-    /* Durably, or not at all. NULL if nothing is kept. */
+    /* Saves the state atomically and durably. NULL if no state is kept. */
     bool (*save_state)(struct host *host, const Curvet__SavedState *state, struct error *error);
     /* Called several times a second; the status lasts until it returns. May be NULL. */
     void (*publish)(struct host *host, const Curvet__Status *status);
-    /* Called with each step of the fit numbered `fit`, as in a status. May be NULL. */
+    /* Records a point of the convergence curve. `fit` is as in a status. May be NULL. */
     void (*mark)(struct host *host, uint64_t fit, const Curvet__Progress *progress);
 };
 

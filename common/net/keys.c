@@ -13,15 +13,17 @@
 #include <unistd.h>
 #include <zmq.h>
 
+#define PUBLIC_SUFFIX ".pub"
+
 enum {
-    MOST_FILE_BYTES = 4096
+    MOST_FILE_BYTES = 4096 /* a key file has three short lines, and perhaps comments */
 };
 
 bool key_parse(const char *text, struct key *key, struct error *error)
 {
     static const char z85[] =
         "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#";
-    uint8_t binary[32];
+    uint8_t binary[KEY_BINARY_BYTES];
     if (strlen(text) != KEY_LENGTH || strspn(text, z85) != KEY_LENGTH ||
         zmq_z85_decode(binary, text) == NULL)
         return error_input(error, "not a key of %d Z85 characters, as `curvet keygen` makes",
@@ -30,8 +32,8 @@ bool key_parse(const char *text, struct key *key, struct error *error)
     return true;
 }
 
-/* The next line that says something, trimmed; NULL at the end. No key starts with '#', since that
- * would be a number past 32 bits. */
+/* The next line that is not blank or a comment, trimmed; NULL at the end. No key starts with '#',
+ * since that would be a number past 32 bits. */
 static char *next_line(char **rest)
 {
     for (char *line; (line = strsep(rest, "\r\n")) != NULL;) {
@@ -99,14 +101,14 @@ bool key_pair_read(const char *path, const struct log *log, struct key_pair *pai
 static bool create_file(const char *path, mode_t mode, const char *text, struct error *error)
 {
     const int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    if (file < 0 && errno == EEXIST)
+        return error_input(error, "cannot create %s: it exists, and a key is never replaced", path);
     if (file < 0)
-        return error_input(error, "cannot create %s: %s", path,
-                           errno == EEXIST ? "it exists, and a key is never replaced"
-                                           : strerror(errno));
+        return error_errno(error, ERROR_INPUT, errno, "cannot create %s", path);
     const bool written =
         write(file, text, strlen(text)) == (ssize_t)strlen(text) && fsync(file) == 0;
     if (!written) {
-        error_format(error, ERROR_RUNTIME, "cannot write %s: %s", path, strerror(errno));
+        error_format_errno(error, ERROR_SYSTEM, errno, "cannot write %s", path);
         unlink(path);
     }
     close(file);
@@ -122,7 +124,7 @@ bool key_pair_generate(const char *stem, struct key_pair *pair, struct error *er
     if (!text_check_name(name, error))
         return false;
     if (zmq_curve_keypair(pair->public.text, pair->secret.text) != 0)
-        return error_runtime(error, "this ZeroMQ was built without CURVE");
+        return error_system(error, "this ZeroMQ was built without CURVE");
     snprintf(pair->name, sizeof pair->name, "%s", name);
     snprintf(secret_path, sizeof secret_path, "%s.key", stem);
     snprintf(public_path, sizeof public_path, "%s.pub", stem);
@@ -143,7 +145,8 @@ static bool list_key(struct keyring *ring, const char *folder, const char *file,
                      struct error *error)
 {
     struct keyring_entry entry = {
-        .name = pool_format(&ring->pool, "%.*s", (int)strlen(file) - 4, file)};
+        .name =
+            pool_format(&ring->pool, "%.*s", (int)(strlen(file) - strlen(PUBLIC_SUFFIX)), file)};
     const char *path = pool_format(&ring->pool, "%s/%s", folder, file);
     if (entry.name == NULL || path == NULL)
         return error_no_memory(error);
@@ -155,16 +158,21 @@ static bool list_key(struct keyring *ring, const char *folder, const char *file,
     if (listed != NULL && strcmp(listed->name, entry.name) != 0)
         return error_input(error, "%s repeats the key of %s; a key has one name", path,
                            listed->name);
-    if (listed == NULL)
-        *(listed = &ring->entries[ring->count++]) = entry;
-    *(admin ? &listed->may_control : &listed->may_work) = true;
+    if (listed == NULL) {
+        listed = &ring->entries[ring->count++];
+        *listed = entry;
+    }
+    listed->may_control |= admin;
+    listed->may_work |= !admin;
     return true;
 }
 
 static int is_public_file(const struct dirent *entry)
 {
     const size_t length = strlen(entry->d_name);
-    return length > 4 && entry->d_name[0] != '.' && strcmp(entry->d_name + length - 4, ".pub") == 0;
+    const size_t suffix = strlen(PUBLIC_SUFFIX);
+    return length > suffix && entry->d_name[0] != '.' &&
+           strcmp(entry->d_name + length - suffix, PUBLIC_SUFFIX) == 0;
 }
 
 bool keyring_refresh(struct keyring *ring, struct error *error)
@@ -178,7 +186,7 @@ bool keyring_refresh(struct keyring *ring, struct error *error)
     for (size_t i = 0; i < 2; i++) {
         if (folders[i] != NULL &&
             (counts[i] = scandir(folders[i], &files[i], is_public_file, alphasort)) < 0) {
-            ok = error_input(error, "%s: %s", folders[i], strerror(errno));
+            ok = error_errno(error, ERROR_INPUT, errno, "%s", folders[i]);
             counts[i] = 0;
         }
     }
@@ -194,7 +202,7 @@ bool keyring_refresh(struct keyring *ring, struct error *error)
         }
         free(files[i]);
     }
-    return ok && pool_check(&ring->pool, error);
+    return pool_check(&ring->pool, error) && ok;
 }
 
 const struct keyring_entry *keyring_find(const struct keyring *ring, const struct key *key)

@@ -9,7 +9,8 @@
 #include "common/base/pool.h"
 
 enum {
-    KEY_LENGTH = 40
+    KEY_BINARY_BYTES = 32,
+    KEY_LENGTH = 40, /* in Z85 characters */
 };
 
 struct key {
@@ -28,8 +29,8 @@ bool key_read(const char *path, struct key *key, struct error *error);
 bool key_pair_read(const char *path, const struct log *log, struct key_pair *pair,
                    struct error *error);
 
-/* Writes STEM.key, for its owner only, and STEM.pub. The name is the stem's last part. Replaces
- * nothing. */
+/* Writes STEM.key, which only its owner can read, and STEM.pub. The key's name is the last
+ * component of `stem`. Fails if either file exists. */
 bool key_pair_generate(const char *stem, struct key_pair *pair, struct error *error);
 
 /* Who may connect. */
@@ -49,6 +50,7 @@ struct keyring {
 
 /* Reads the folders anew, if there are any. A bad file is an error, but the rest are still read. */
 bool keyring_refresh(struct keyring *ring, struct error *error);
+/* NULL if the key is not listed. The entry lasts until the next refresh. */
 const struct keyring_entry *keyring_find(const struct keyring *ring, const struct key *key);
 void keyring_release(struct keyring *ring);
 

@@ -4,10 +4,11 @@
 
 static const char blanks[] = " \t\f\v";
 
-/* From UTF-16 with a byte-order mark, in place. Only comments have any use for more than ASCII. */
-static void narrow(unsigned char *text, size_t units)
+/* Converts in place; the text starts with a byte-order mark. That mark and no-break spaces become
+ * spaces. Other non-ASCII characters, which are valid only in comments, become '?'. */
+static void utf16_to_ascii(unsigned char *text, size_t units)
 {
-    const size_t low = text[0] == 0xfe;
+    const size_t low = text[0] == 0xfe; /* the offset of a unit's low byte */
     for (size_t i = 0; i < units; i++) {
         const unsigned unit = text[2 * i + low] + 256U * text[2 * i + 1 - low];
         text[i] = unit < 0x80 ? (unsigned char)unit : unit == 0xfeff || unit == 0xa0 ? ' ' : '?';
@@ -23,7 +24,7 @@ bool lines_open(struct lines *lines, const char *path, const char *text, size_t 
         return error_no_memory(error);
     memcpy(copy, text, size);
     if (size % 2 == 0 && (strncmp(copy, "\xff\xfe", 2) == 0 || strncmp(copy, "\xfe\xff", 2) == 0))
-        narrow((unsigned char *)copy, size /= 2);
+        utf16_to_ascii((unsigned char *)copy, size /= 2);
     if (strlen(copy) != size)
         return error_input(error, "%s: not plain text; save it as UTF-8", path);
     /* Files that were joined together have a byte-order mark at each joint. */

@@ -10,7 +10,7 @@ static void log_bad_message(struct machine *machine, const struct sender *sender
     machine->dropped++;
     if (now < machine->next_complaint)
         return;
-    machine->next_complaint = now + HEARTBEAT_SECONDS;
+    machine->next_complaint = now + WARNING_INTERVAL_SECONDS;
     log_event(
         machine->log, LOG_WARNING, verb,
         LOG_FIELDS(LOG_TEXT("address", sender->address), LOG_NUMBER("dropped", machine->dropped)),

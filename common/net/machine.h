@@ -19,6 +19,8 @@ typedef uint64_t link_id;
 #define HEARTBEAT_SECONDS 1.0
 /* The silence after which a party is called lost: several heartbeats, so that a late one is not. */
 #define LOST_SECONDS 5.0
+/* A warning that another party can trigger is logged no more often, to prevent a flood. */
+#define WARNING_INTERVAL_SECONDS 1.0
 /* A driver waits no longer at a time, since `wake_at` may be infinite and a timeout cannot be. */
 #define LONGEST_WAIT_SECONDS 3600.0
 

@@ -19,10 +19,11 @@ struct record {
 /* False if memory runs out. */
 bool queue_push(struct queue *queue, uint64_t tag, struct bytes bytes);
 
-/* The record at `*cursor`, which starts at queue->head and is moved on. */
+/* Returns the record at `*cursor` and advances the cursor. To visit every record, start at
+ * queue->head and stop at queue->tail. */
 struct record queue_read(const struct queue *queue, size_t *cursor);
 
-/* For a queue that is not empty. */
+/* The oldest record, which queue_pop also removes. The queue must not be empty. */
 struct record queue_front(const struct queue *queue);
 struct record queue_pop(struct queue *queue);
 

@@ -16,29 +16,35 @@ struct simulator_costs {
     enum work_law law;
     double row_seconds;     /* the mean time for a row, at the fastest agent */
     double speed_spread;    /* each agent is slower than that by a factor drawn from 1 to this */
-    double message_seconds; /* to take one in */
+    double message_seconds; /* the time to receive a message */
     double latency;         /* one way */
     double bandwidth;       /* bytes a second, into each machine and out of it; 0 for no limit */
 };
 
+enum {
+    FAULT_MOST_COPIES = 2
+};
+
 /* Faults to inject. Embed it as the first member of the struct that decides them. */
-struct weather {
-    /* How many copies of a message arrive, up to 2, with an extra delay for each. */
-    size_t (*fate)(struct weather *weather, size_t from, size_t to, double now, double delays[2]);
+struct fault_model {
+    /* Returns how many copies of a message arrive, and sets an extra delay for each. */
+    size_t (*decide_delivery)(struct fault_model *faults, size_t from, size_t to, double now,
+                              double delays[FAULT_MOST_COPIES]);
 };
 
 struct simulator;
 
-/* With no machines yet. `weather` may be NULL: parties are then never lost. NULL on failure. */
+/* It has no machines yet. `faults` is borrowed; if it is NULL, no message or party is ever lost.
+ * Returns NULL if memory runs out. */
 struct simulator *simulator_create(size_t count, const struct simulator_costs *costs, uint64_t seed,
-                                   struct weather *weather);
+                                   struct fault_model *faults);
 /* Destroys the machines that it holds too. */
 void simulator_destroy(struct simulator **held);
 
-/* Takes over the machine and starts it now. Any that was in its place is destroyed, as by a crash;
- * NULL leaves the place empty. */
-void simulator_place(struct simulator *simulator, size_t place, struct machine *machine);
-struct machine *simulator_machine(const struct simulator *simulator, size_t place);
+/* Takes over the machine and starts it now. Any machine already at that index is destroyed, as by
+ * a crash. NULL leaves the index empty. */
+void simulator_place(struct simulator *simulator, size_t index, struct machine *machine);
+struct machine *simulator_machine(const struct simulator *simulator, size_t index);
 
 /* Handles the next event if it comes by `until`; otherwise moves the time there and returns false.
  * Also false, from then on, once simulator_error has a kind. */
@@ -47,6 +53,7 @@ bool simulator_advance(struct simulator *simulator, double until);
 const struct error *simulator_error(const struct simulator *simulator);
 double simulator_now(const struct simulator *simulator);
 
-void simulator_interrupt(struct simulator *simulator, size_t place);
+/* Interrupts that machine now. */
+void simulator_interrupt(struct simulator *simulator, size_t index);
 
 #endif

@@ -2,9 +2,40 @@
 
 #include "common/base/limits.h"
 
+#include <errno.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <zmq.h>
+
+enum {
+    /* TCP alone would take a quarter of an hour to give up on a dead connection. With these it
+     * takes about half a minute, even if the connection is idle. */
+    RETRANSMIT_TIMEOUT_MILLISECONDS = 30000,
+    KEEPALIVE_IDLE_SECONDS = 15,
+    KEEPALIVE_INTERVAL_SECONDS = 5,
+    /* The backoff between reconnections: parties that start in any order meet without a pause. */
+    FIRST_RECONNECT_MILLISECONDS = 20,
+    LONGEST_RECONNECT_MILLISECONDS = 250,
+};
+
+bool socket_open_loop(uv_loop_t *loop, struct error *error)
+{
+    const int status = uv_loop_init(loop);
+    return status == 0 || error_errno(error, ERROR_SYSTEM, -status, "cannot start an event loop");
+}
+
+bool socket_error(struct error *error, const char *format, ...)
+{
+    const int number = zmq_errno();
+    char context[sizeof error->message];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(context, sizeof context, format, arguments);
+    va_end(arguments);
+    return error_raise(error, number == ENOMEM ? ERROR_MEMORY : ERROR_SYSTEM, "%s: %s", context,
+                       zmq_strerror(number));
+}
 
 void socket_set(const struct watched_socket *watched, int option, int value)
 {
@@ -14,21 +45,20 @@ void socket_set(const struct watched_socket *watched, int option, int value)
 static void on_edge(uv_poll_t *poll, int status, int events)
 {
     (void)status, (void)events;
-    ((struct watched_socket *)poll->data)->suspect = true;
+    ((struct watched_socket *)poll->data)->maybe_readable = true;
 }
 
 static void set_tcp_options(const struct watched_socket *watched)
 {
     const int64_t most = LIMIT_MESSAGE_BYTES;
     zmq_setsockopt(watched->socket, ZMQ_MAXMSGSIZE, &most, sizeof most);
-    /* TCP alone would take a quarter of an hour to give up on a connection that leads nowhere.
-     * ZeroMQ's own heartbeats are not used: with a full queue they can abort the process. */
-    socket_set(watched, ZMQ_TCP_MAXRT, 30000);
+    /* ZeroMQ's own heartbeats are not used: with a full queue they can abort the process. */
+    socket_set(watched, ZMQ_TCP_MAXRT, RETRANSMIT_TIMEOUT_MILLISECONDS);
     socket_set(watched, ZMQ_TCP_KEEPALIVE, 1);
-    socket_set(watched, ZMQ_TCP_KEEPALIVE_IDLE, 15);
-    socket_set(watched, ZMQ_TCP_KEEPALIVE_INTVL, 5);
-    socket_set(watched, ZMQ_RECONNECT_IVL, 20);
-    socket_set(watched, ZMQ_RECONNECT_IVL_MAX, 250);
+    socket_set(watched, ZMQ_TCP_KEEPALIVE_IDLE, KEEPALIVE_IDLE_SECONDS);
+    socket_set(watched, ZMQ_TCP_KEEPALIVE_INTVL, KEEPALIVE_INTERVAL_SECONDS);
+    socket_set(watched, ZMQ_RECONNECT_IVL, FIRST_RECONNECT_MILLISECONDS);
+    socket_set(watched, ZMQ_RECONNECT_IVL_MAX, LONGEST_RECONNECT_MILLISECONDS);
     socket_set(watched, ZMQ_BACKLOG, (int)LIMIT_WORKERS);
 }
 
@@ -37,17 +67,20 @@ bool socket_open(struct watched_socket *watched, void *context, int type, uv_loo
 {
     int descriptor;
     size_t size = sizeof descriptor;
-    *watched = (struct watched_socket){zmq_socket(context, type), malloc(sizeof(uv_poll_t)), true};
-    if (watched->socket == NULL || watched->poll == NULL ||
+    *watched = (struct watched_socket){.poll = malloc(sizeof(uv_poll_t))};
+    if (watched->poll == NULL)
+        return error_no_memory(error);
+    if ((watched->socket = zmq_socket(context, type)) == NULL ||
         zmq_getsockopt(watched->socket, ZMQ_FD, &descriptor, &size) != 0 ||
         uv_poll_init(loop, watched->poll, descriptor) != 0) {
-        error_format(error, ERROR_RUNTIME, "cannot open a socket: %s", zmq_strerror(zmq_errno()));
+        socket_error(error, "cannot open a socket");
         if (watched->socket != NULL)
             zmq_close(watched->socket);
         free(watched->poll);
         *watched = (struct watched_socket){0};
         return false;
     }
+    watched->maybe_readable = true;
     watched->poll->data = watched;
     uv_poll_start(watched->poll, UV_READABLE, on_edge);
     socket_set(watched, ZMQ_LINGER, 0);
@@ -71,7 +104,7 @@ bool socket_open_monitor(struct watched_socket *monitor, const struct watched_so
     socket_set(monitor, ZMQ_RCVHWM, 0);
     if (zmq_socket_monitor(subject->socket, name, events) != 0 ||
         zmq_connect(monitor->socket, name) != 0)
-        return error_runtime(error, "cannot watch a socket: %s", zmq_strerror(zmq_errno()));
+        return socket_error(error, "cannot watch a socket");
     return true;
 }
 
@@ -93,10 +126,12 @@ void socket_close(struct watched_socket *watched, int linger)
 
 bool socket_next_event(struct watched_socket *monitor, struct socket_event *event)
 {
-    uint8_t frame[6];
+    /* An event is a frame with its kind and its detail, then one with the endpoint. */
+    uint8_t frame[sizeof(uint16_t) + sizeof(int32_t)];
     char endpoint[1];
-    if (!monitor->suspect || zmq_recv(monitor->socket, frame, sizeof frame, ZMQ_DONTWAIT) < 0)
-        return monitor->suspect = false;
+    if (!monitor->maybe_readable ||
+        zmq_recv(monitor->socket, frame, sizeof frame, ZMQ_DONTWAIT) < 0)
+        return monitor->maybe_readable = false;
     zmq_recv(monitor->socket, endpoint, sizeof endpoint, ZMQ_DONTWAIT);
     uint16_t kind;
     int32_t detail;
@@ -106,7 +141,7 @@ bool socket_next_event(struct watched_socket *monitor, struct socket_event *even
     return true;
 }
 
-const char *socket_handshake_fault(struct socket_event event, bool keyed)
+const char *socket_handshake_failure(struct socket_event event, bool keyed)
 {
     if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)
         return "it does not list this key; give it the .pub file";

@@ -8,16 +8,27 @@
 
 #include <uv.h>
 
-/* A socket, and the handle that wakes its loop. ZeroMQ's descriptor signals only edges, which a
- * send can swallow, so a wake-up says no more than "look": `suspect` is set by it and by every
- * send, and cleared only by a receive that finds nothing. */
+enum {
+    /* Time for a last message to leave a closing socket, without a long wait if nobody is there. */
+    SOCKET_LINGER_MILLISECONDS = 500
+};
+
+/* A socket, and the handle that wakes its loop. ZeroMQ's descriptor is edge-triggered, and a send
+ * can consume the edge. So every wake-up and every send sets `maybe_readable`, and only finding no
+ * message clears it. It must not move while it is open. */
 struct watched_socket {
     void *socket; /* NULL if closed */
     uv_poll_t *poll;
-    bool suspect;
+    bool maybe_readable;
 };
 
-/* With the options that every TCP socket gets. */
+/* uv_loop_init, with an error. */
+bool socket_open_loop(uv_loop_t *loop, struct error *error);
+
+/* Reports the failure of the last ZeroMQ call as "context: cause". Returns false. */
+bool socket_error(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* A DEALER or ROUTER gets curvet's TCP options. On failure the socket is left closed. */
 bool socket_open(struct watched_socket *watched, void *context, int type, uv_loop_t *loop,
                  struct error *error);
 /* Opens a PAIR that gets the connection events of `subject`. */
@@ -32,9 +43,10 @@ struct socket_event {
     int kind; /* ZMQ_EVENT_... */
     int detail;
 };
+/* False if no event is waiting. */
 bool socket_next_event(struct watched_socket *monitor, struct socket_event *event);
 
 /* Why a handshake failed, in words; NULL for any other event. */
-const char *socket_handshake_fault(struct socket_event event, bool keyed);
+const char *socket_handshake_failure(struct socket_event event, bool keyed);
 
 #endif

@@ -1,7 +1,8 @@
 #include "common/net/tcp.h"
 
 #include "common/base/system.h"
-#include "common/net/attendant.h"
+#include "common/net/authenticator.h"
+#include "common/net/heartbeat.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -9,18 +10,22 @@
 #include <string.h>
 #include <zmq.h>
 
-/* A caller's link is its routing id, of up to seven bytes, under a byte that holds this bit and the
- * id's length. Dialled links are small numbers. */
-#define INBOUND ((link_id)0x80 << 56)
+/* An incoming link holds its connection's routing id in its low seven bytes. Its top byte holds
+ * this bit and the id's length. Dialled links are small numbers. */
+#define INBOUND ((link_id)1 << 63)
 
 enum {
-    LONGEST_ROUTING_ID = 7,
-    BATCH = 4096, /* messages from one socket, before the machine gets to step */
-    LINGER_MILLISECONDS = 500,
+    TOP_BYTE_SHIFT = 56,
+    LONGEST_ROUTING_ID = 7, /* also the mask of the length; ZeroMQ's own ids have 5 bytes */
+    /* The machine steps after this many messages from one socket, so a flood cannot starve it. */
+    BATCH = 4096,
+    /* A dial has two connections of three sockets each, and closed ones are freed only slowly. */
+    SOCKETS_PER_DIAL = 24,
+    OTHER_SOCKETS = 64,
 };
 
 struct tcp {
-    struct port port;
+    struct port port; /* first, so that a port is its driver */
     struct pool pool;
     struct tcp_setup setup;
     struct machine *machine;
@@ -30,10 +35,26 @@ struct tcp {
     struct cancellation *cancellation; /* NULL if there is none */
     uv_poll_t cancellation_poll;
     struct watched_socket router, router_monitor;
-    double next_complaint;
+    double next_warning_at;
     struct dialer *dialers;
-    struct attendant *attendant;
+    struct heartbeat *heartbeat;
 };
+
+static link_id link_of(const uint8_t *routing_id, size_t length)
+{
+    link_id link = INBOUND | (link_id)(length & LONGEST_ROUTING_ID) << TOP_BYTE_SHIFT;
+    for (size_t i = 0; i < length && i < LONGEST_ROUTING_ID; i++)
+        link |= (link_id)routing_id[i] << 8 * i;
+    return link;
+}
+
+/* Returns the id's length. */
+static size_t routing_id_of(link_id link, uint8_t routing_id[LONGEST_ROUTING_ID])
+{
+    for (size_t i = 0; i < LONGEST_ROUTING_ID; i++)
+        routing_id[i] = (uint8_t)(link >> 8 * i);
+    return link >> TOP_BYTE_SHIFT & LONGEST_ROUTING_ID;
+}
 
 static bool send_to(struct port *port, link_id link, struct bytes bytes)
 {
@@ -46,33 +67,35 @@ static bool send_to(struct port *port, link_id link, struct bytes bytes)
         return false;
     }
     uint8_t id[LONGEST_ROUTING_ID];
-    for (size_t i = 0; i < sizeof id; i++)
-        id[i] = (uint8_t)(link >> 8 * i);
-    tcp->router.suspect = true;
-    return zmq_send(tcp->router.socket, id, link >> 56 & LONGEST_ROUTING_ID,
-                    ZMQ_SNDMORE | ZMQ_DONTWAIT) >= 0 &&
+    const size_t length = routing_id_of(link, id);
+    tcp->router.maybe_readable = true;
+    return zmq_send(tcp->router.socket, id, length, ZMQ_SNDMORE | ZMQ_DONTWAIT) >= 0 &&
            zmq_send(tcp->router.socket, bytes.data, bytes.size, ZMQ_DONTWAIT) >= 0;
 }
 
 static void set_pulse(struct port *port, struct bytes bytes)
 {
-    attendant_set_pulse(((struct tcp *)port)->attendant, bytes);
+    struct tcp *tcp = (struct tcp *)port;
+    /* Without heartbeats the others would report this party as lost, which would hide the cause. */
+    if (!heartbeat_set_message(tcp->heartbeat, bytes))
+        machine_fail(tcp->machine, &ERROR_OUT_OF_MEMORY);
 }
 
-/* Takes the rest of a message into `frame`, and delivers it if that is a single frame. */
+/* Delivers the message that starts with `frame`. It is dropped instead if it has more frames, or if
+ * the caller gives a `defect`. */
 static void deliver(struct tcp *tcp, void *socket, zmq_msg_t *frame, struct sender sender,
-                    const char *fault)
+                    const char *defect)
 {
     while (zmq_msg_more(frame)) {
-        fault = "it has several frames; use a DEALER socket and one frame";
+        defect = "it has several frames; use a DEALER socket and one frame";
         zmq_msg_recv(frame, socket, ZMQ_DONTWAIT);
     }
     const char *address = zmq_msg_gets(frame, "Peer-Address");
     sender.address = address != NULL ? address : "an unknown address";
     if (tcp->setup.own != NULL && (sender.link & INBOUND) != 0)
-        attendant_read_user(zmq_msg_gets(frame, "User-Id"), &sender);
-    if (fault != NULL)
-        machine_drop(tcp->machine, &sender, fault, system_now());
+        authenticator_read_user(zmq_msg_gets(frame, "User-Id"), &sender);
+    if (defect != NULL)
+        machine_drop(tcp->machine, &sender, defect, system_now());
     else
         machine_deliver(tcp->machine, sender,
                         (struct bytes){zmq_msg_data(frame), zmq_msg_size(frame)}, system_now());
@@ -83,9 +106,9 @@ static void drain(struct tcp *tcp, struct watched_socket *watched, const struct 
 {
     zmq_msg_t frame;
     zmq_msg_init(&frame);
-    for (size_t taken = 0; watched->suspect && taken < BATCH; taken++) {
+    for (size_t taken = 0; watched->maybe_readable && taken < BATCH; taken++) {
         if (zmq_msg_recv(&frame, watched->socket, ZMQ_DONTWAIT) < 0) {
-            watched->suspect = zmq_errno() == EINTR;
+            watched->maybe_readable = zmq_errno() == EINTR;
         } else if (dial != NULL) {
             const struct sender sender = {dial->link,
                                           .key_name = tcp->setup.own != NULL ? dial->name : NULL,
@@ -93,11 +116,8 @@ static void drain(struct tcp *tcp, struct watched_socket *watched, const struct 
             deliver(tcp, watched->socket, &frame, sender, NULL);
         } else {
             const size_t length = zmq_msg_size(&frame);
-            const uint8_t *id = zmq_msg_data(&frame);
-            struct sender sender = {INBOUND | (link_id)(length & LONGEST_ROUTING_ID) << 56,
-                                    .may_work = true, .may_control = true};
-            for (size_t i = 0; i < length && i < LONGEST_ROUTING_ID; i++)
-                sender.link |= (link_id)id[i] << 8 * i;
+            const struct sender sender = {link_of(zmq_msg_data(&frame), length), .may_work = true,
+                                          .may_control = true};
             zmq_msg_recv(&frame, watched->socket, ZMQ_DONTWAIT);
             deliver(tcp, watched->socket, &frame, sender,
                     length > LONGEST_ROUTING_ID ? "its socket has a routing id; set none" : NULL);
@@ -106,16 +126,16 @@ static void drain(struct tcp *tcp, struct watched_socket *watched, const struct 
     zmq_msg_close(&frame);
 }
 
-/* An unlisted key is logged where it is checked. A port scan or health probe is not worth a line.
- */
+/* Logs only protocol failures. The authenticator logs unlisted keys, and the other events may be
+ * no more than a port scan or a health probe. */
 static void log_failed_handshakes(struct tcp *tcp, double now)
 {
     for (struct socket_event event; socket_next_event(&tcp->router_monitor, &event);) {
-        if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL || now < tcp->next_complaint)
+        if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL || now < tcp->next_warning_at)
             continue;
-        tcp->next_complaint = now + HEARTBEAT_SECONDS;
+        tcp->next_warning_at = now + WARNING_INTERVAL_SECONDS;
         log_warning(tcp->setup.log, "refused", "refused a connection: %s",
-                    socket_handshake_fault(event, tcp->setup.own != NULL));
+                    socket_handshake_failure(event, tcp->setup.own != NULL));
     }
 }
 
@@ -128,7 +148,8 @@ static void take_events(struct tcp *tcp)
         enum link_state state;
         const char *why;
         /* Messages first: a refusal or a dismissal may be followed at once by a close. */
-        dialer->data.suspect |= dialer->monitor.suspect && dialer->data.socket != NULL;
+        dialer->data.maybe_readable |=
+            dialer->monitor.maybe_readable && dialer->data.socket != NULL;
         drain(tcp, &dialer->data, dialer->dial);
         while (dialer_poll(dialer, now, &state, &why))
             machine_link(machine, dialer->dial->link, state, why, system_now());
@@ -141,7 +162,7 @@ static void take_events(struct tcp *tcp)
 
 static void on_timer(uv_timer_t *timer)
 {
-    uv_stop(timer->loop); /* or the loop would go on to wait for something else */
+    uv_stop(timer->loop); /* otherwise uv_run would go on to wait for another event */
 }
 
 /* Waking the loop is enough, since take_events takes the requests. */
@@ -151,14 +172,14 @@ static void on_cancellation(uv_poll_t *poll, int status, int events)
     cancellation_clear_descriptor(poll->data);
 }
 
-/* A socket that a send has left in doubt is asked, which also re-arms its descriptor. */
+/* Asking for ZMQ_EVENTS also re-arms the socket's edge-triggered descriptor. */
 static bool has_message(struct watched_socket *watched)
 {
     int events = 0;
     size_t size = sizeof events;
-    if (watched->suspect && zmq_getsockopt(watched->socket, ZMQ_EVENTS, &events, &size) == 0)
-        watched->suspect = (events & ZMQ_POLLIN) != 0;
-    return watched->suspect;
+    if (watched->maybe_readable && zmq_getsockopt(watched->socket, ZMQ_EVENTS, &events, &size) == 0)
+        watched->maybe_readable = (events & ZMQ_POLLIN) != 0;
+    return watched->maybe_readable;
 }
 
 static void await_events(struct tcp *tcp)
@@ -167,7 +188,7 @@ static void await_events(struct tcp *tcp)
     bool ready = has_message(&tcp->router);
     for (struct dialer *dialer = tcp->dialers; dialer < tcp->dialers + tcp->setup.dial_count;
          dialer++) {
-        ready |= has_message(&dialer->data) || dialer->monitor.suspect;
+        ready |= has_message(&dialer->data) || dialer->monitor.maybe_readable;
         until = fmin(until, dialer->redial_at);
     }
     const double seconds = fmin(until - system_now(), LONGEST_WAIT_SECONDS);
@@ -236,16 +257,16 @@ static bool listen_on(struct tcp *tcp, struct error *error)
     socket_set(&tcp->router, ZMQ_ROUTER_MANDATORY, 1);
     socket_set(&tcp->router, ZMQ_IPV6, endpoint.ipv6);
     const int yes = 1;
+    if (setup->own != NULL && setup->keyring == NULL)
+        return error_input(error, "listening with a key needs the keys of those who may connect");
     if (setup->own != NULL &&
-        (setup->keyring == NULL ||
-         zmq_setsockopt(socket, ZMQ_CURVE_SERVER, &yes, sizeof yes) != 0 ||
+        (zmq_setsockopt(socket, ZMQ_CURVE_SERVER, &yes, sizeof yes) != 0 ||
          zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, setup->own->secret.text, KEY_LENGTH + 1) !=
              0 ||
          zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "curvet", strlen("curvet")) != 0))
-        return error_runtime(error, "cannot use the key: %s", zmq_strerror(zmq_errno()));
+        return socket_error(error, "cannot use the key");
     if (zmq_bind(socket, endpoint.text) != 0)
-        return error_runtime(error, "cannot listen on %s: %s", setup->listen,
-                             zmq_strerror(zmq_errno()));
+        return socket_error(error, "cannot listen on %s", setup->listen);
     size_t size = sizeof endpoint.text;
     zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, endpoint.text, &size);
     log_event(setup->log, LOG_INFO, "listening", LOG_FIELDS(LOG_TEXT("address", endpoint.text)),
@@ -259,26 +280,28 @@ bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *
     struct pool pool = {0};
     struct tcp *tcp = POOL_NEW(&pool, struct tcp, 1);
     struct dialer *dialers = POOL_NEW(&pool, struct dialer, setup->dial_count);
-    if (tcp == NULL || dialers == NULL || uv_loop_init(&tcp->loop) != 0) {
+    if (!pool_check(&pool, error) || !socket_open_loop(&tcp->loop, error)) {
         pool_release(&pool);
-        return error_runtime(error, "out of memory or of file descriptors");
+        return false;
     }
     tcp->port = (struct port){.send = send_to, .pulse = set_pulse};
     tcp->pool = pool;
     tcp->setup = *setup;
     tcp->dialers = dialers;
     uv_timer_init(&tcp->loop, &tcp->timer);
-    tcp->context = zmq_ctx_new();
-    if (tcp->context !=
-        NULL) /* a dial has two connections of three sockets, and old ones close slowly */
-        zmq_ctx_set(tcp->context, ZMQ_MAX_SOCKETS, (int)(64 + 24 * setup->dial_count));
+    if ((tcp->context = zmq_ctx_new()) == NULL) {
+        socket_error(error, "cannot start ZeroMQ");
+        tcp_close(&tcp);
+        return false;
+    }
+    zmq_ctx_set(tcp->context, ZMQ_MAX_SOCKETS,
+                (int)(OTHER_SOCKETS + SOCKETS_PER_DIAL * setup->dial_count));
     for (size_t i = 0; i < setup->dial_count; i++)
         dialers[i] =
             (struct dialer){&setup->dials[i], setup->own, tcp->context, .loop = &tcp->loop};
-    const struct attendant_setup attendant = {tcp->context, setup->dials,   setup->dial_count,
+    const struct heartbeat_setup heartbeat = {tcp->context, setup->dials,   setup->dial_count,
                                               setup->own,   setup->keyring, setup->log};
-    const bool ok = (tcp->context != NULL || error_runtime(error, "cannot start ZeroMQ")) &&
-                    attendant_start(&attendant, &tcp->attendant, error) &&
+    const bool ok = heartbeat_start(&heartbeat, &tcp->heartbeat, error) &&
                     (setup->listen == NULL || listen_on(tcp, error));
     if (ok)
         *opened = tcp;
@@ -292,11 +315,11 @@ void tcp_close(struct tcp **held)
     struct tcp *tcp = *held;
     if (tcp == NULL)
         return;
-    socket_close(&tcp->router, LINGER_MILLISECONDS);
+    socket_close(&tcp->router, SOCKET_LINGER_MILLISECONDS);
     socket_close(&tcp->router_monitor, 0);
     for (size_t i = 0; i < tcp->setup.dial_count; i++)
         dialer_close(&tcp->dialers[i]);
-    attendant_stop(&tcp->attendant);
+    heartbeat_stop(&tcp->heartbeat);
     while (tcp->context != NULL && zmq_ctx_term(tcp->context) != 0 && zmq_errno() == EINTR)
         continue;
     uv_close((uv_handle_t *)&tcp->timer, NULL);

@@ -8,10 +8,10 @@
 
 struct tcp;
 
-/* All borrowed until the close. */
+/* All are borrowed until tcp_close. */
 struct tcp_setup {
     const char *listen; /* an address, or NULL */
-    bool insecure;      /* it may be beyond loopback although there are no keys */
+    bool insecure;      /* allow listening beyond loopback without keys */
     const struct dial *dials;
     size_t dial_count;
     const struct key_pair *own; /* NULL without keys */

@@ -8,7 +8,7 @@
 #include <stdbool.h>
 
 enum {
-    CURVE_CAPACITY = 1024
+    CURVE_CAPACITY = 1024 /* about a point for each pixel of the plot */
 };
 
 struct curve_point {
@@ -17,15 +17,15 @@ struct curve_point {
 };
 
 struct curve {
-    uint64_t fit, point; /* those last seen */
+    uint64_t fit, point; /* the numbers of the last fit and point added */
     uint64_t offered;    /* points so far, of which one in 2^halvings is kept */
     unsigned halvings;
-    bool provisional; /* the last point is there only until the next comes */
+    bool provisional; /* the next point will replace the last one */
     size_t count;
     struct curve_point points[CURVE_CAPACITY];
 };
 
-/* Starts afresh when `fit` changes. A point that was seen last time is ignored. */
+/* Empties the curve first if `fit` has changed. Ignores a repeat of the previous point. */
 void curve_add(struct curve *curve, uint64_t fit, const Curvet__Progress *progress);
 
 #endif

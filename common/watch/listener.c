@@ -16,15 +16,15 @@
 
 enum {
     HTTP_FORBIDDEN_HOST = 403,
-    BODY_BYTES = 1024, /* enough to tell a POST why it is refused */
-    UNREAD_BYTES = 4 * LISTENER_HEADER_BYTES,
+    MOST_BODY_BYTES = 1024,                        /* enough to tell a POST why it is refused */
+    MOST_UNREAD_BYTES = 4 * LISTENER_HEADER_BYTES, /* well above any one valid request */
 };
 
 /* libevent 2.1 limits neither the number of connections nor their life, so a reference to each is
- * kept here. The reference also keeps its descriptor open, which makes hanging up always safe. */
+ * kept here. The reference also keeps its descriptor open, which makes a shutdown always safe. */
 struct connection {
-    struct bufferevent *stream; /* NULL in a free place */
-    double began;
+    struct bufferevent *stream; /* NULL in a free slot */
+    double opened_at;
 };
 
 struct listener {
@@ -33,8 +33,8 @@ struct listener {
     bool loopback;
     struct event_base *base;
     struct evhttp *http;
-    struct event *sweeper, *stopper;
-    int bell;
+    struct event *expiry_timer, *stop_event;
+    int stop_descriptor;
     pthread_t thread;
     bool running;
     struct connection connections[LISTENER_CONNECTIONS];
@@ -93,8 +93,8 @@ void listener_reply_text(struct evhttp_request *request, int code, const char *t
     listener_reply(request, code, "text/plain; charset=utf-8", text, strlen(text));
 }
 
-/* A web page can point its own name at 127.0.0.1 and so read a loopback port through a visitor's
- * browser. Its requests then carry that name. */
+/* Guards against DNS rebinding: a web page can point its own name at 127.0.0.1 and so read a
+ * loopback port through a visitor's browser. Its requests then carry that name. */
 static bool is_own_host(const struct listener *listener, const char *host)
 {
     struct in_addr number;
@@ -118,8 +118,8 @@ static void on_request(struct evhttp_request *request, void *argument)
     }
 }
 
-/* libevent then meets the end of the stream, and frees its side. */
-static void hang_up(struct bufferevent *stream)
+/* libevent then reads the end of the stream, and frees its side. */
+static void shut_down(struct bufferevent *stream)
 {
     shutdown(bufferevent_getfd(stream), SHUT_RDWR);
 }
@@ -128,7 +128,7 @@ static void release(struct connection *connection)
 {
     if (connection->stream == NULL)
         return;
-    hang_up(connection->stream);
+    shut_down(connection->stream);
     bufferevent_decref(connection->stream);
     *connection = (struct connection){0};
 }
@@ -141,16 +141,17 @@ static bool has_ended(const struct connection *connection)
     return on_event == NULL;
 }
 
-/* Returns a free place, or else the oldest. */
-static struct connection *sweep(struct listener *listener)
+/* Closes the connections that have ended or are too old. Returns a free slot, or else the oldest
+ * connection's. */
+static struct connection *expire_connections(struct listener *listener)
 {
     const double now = system_now();
     struct connection *oldest = listener->connections;
     for (size_t i = 0; i < LISTENER_CONNECTIONS; i++) {
         struct connection *each = &listener->connections[i];
-        if (each->stream != NULL && (has_ended(each) || now >= each->began + LISTENER_SECONDS))
+        if (each->stream != NULL && (has_ended(each) || now >= each->opened_at + LISTENER_SECONDS))
             release(each);
-        if (each->began < oldest->began)
+        if (each->opened_at < oldest->opened_at)
             oldest = each;
     }
     return oldest;
@@ -159,56 +160,58 @@ static struct connection *sweep(struct listener *listener)
 static void on_tick(evutil_socket_t descriptor, short what, void *listener)
 {
     (void)descriptor, (void)what;
-    sweep(listener);
+    expire_connections(listener);
 }
 
-/* libevent goes on reading while it waits to write a response. */
+/* libevent keeps reading while it waits to write a response, so its input needs a bound. */
 static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream)
 {
-    if (change->n_added > 0 && evbuffer_get_length(input) > UNREAD_BYTES)
-        hang_up(stream);
+    if (change->n_added > 0 && evbuffer_get_length(input) > MOST_UNREAD_BYTES)
+        shut_down(stream);
 }
 
 static struct bufferevent *on_connection(struct event_base *base, void *listener)
 {
-    struct connection *place = sweep(listener);
+    struct connection *slot = expire_connections(listener);
     struct bufferevent *stream = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
     if (stream == NULL)
         return NULL;
-    release(place);
+    release(slot);
     bufferevent_incref(stream);
     evbuffer_add_cb(bufferevent_get_input(stream), on_input, stream);
-    *place = (struct connection){stream, system_now()};
+    *slot = (struct connection){stream, system_now()};
     return stream;
 }
 
-static void on_bell(evutil_socket_t descriptor, short what, void *base)
+static void on_stop(evutil_socket_t descriptor, short what, void *base)
 {
     (void)descriptor, (void)what;
     event_base_loopbreak(base);
 }
 
-static void *serve(void *base)
+static void *run_thread(void *base)
 {
     event_base_dispatch(base);
     return NULL;
 }
 
+/* Leaves errno set on failure. */
 static bool set_up(struct listener *listener)
 {
     struct event_base *base = listener->base = event_base_new();
-    if (listener->bell < 0 || base == NULL || (listener->http = evhttp_new(base)) == NULL)
+    if (listener->stop_descriptor < 0 || base == NULL ||
+        (listener->http = evhttp_new(base)) == NULL)
         return false;
     evhttp_set_max_headers_size(listener->http, LISTENER_HEADER_BYTES);
-    evhttp_set_max_body_size(listener->http, BODY_BYTES);
-    evhttp_set_allowed_methods(listener->http, UINT16_MAX); /* or it would answer 501, not 405 */
+    evhttp_set_max_body_size(listener->http, MOST_BODY_BYTES);
+    evhttp_set_allowed_methods(listener->http, UINT16_MAX); /* so that on_request can answer 405 */
     evhttp_set_bevcb(listener->http, on_connection, listener);
     evhttp_set_gencb(listener->http, on_request, listener);
-    listener->sweeper = event_new(base, -1, EV_PERSIST, on_tick, listener);
-    listener->stopper = event_new(base, listener->bell, EV_READ, on_bell, base);
-    return listener->sweeper != NULL && listener->stopper != NULL &&
-           event_add(listener->sweeper, &(struct timeval){.tv_sec = 1}) == 0 &&
-           event_add(listener->stopper, NULL) == 0;
+    listener->expiry_timer = event_new(base, -1, EV_PERSIST, on_tick, listener);
+    listener->stop_event = event_new(base, listener->stop_descriptor, EV_READ, on_stop, base);
+    return listener->expiry_timer != NULL && listener->stop_event != NULL &&
+           event_add(listener->expiry_timer, &(struct timeval){.tv_sec = 1}) == 0 &&
+           event_add(listener->stop_event, NULL) == 0;
 }
 
 static bool bind_port(struct listener *listener, const struct log *log, struct error *error)
@@ -225,8 +228,8 @@ static bool bind_port(struct listener *listener, const struct log *log, struct e
     if (bound == NULL ||
         getsockname(evhttp_bound_socket_get_fd(bound), (struct sockaddr *)&own, &size) != 0 ||
         getnameinfo((struct sockaddr *)&own, size, NULL, 0, port, sizeof port, NI_NUMERICSERV) != 0)
-        return error_runtime(error, "cannot listen on %s:%u: %s", listener->address.host,
-                             numeric.port, strerror(errno));
+        return error_errno(error, ERROR_SYSTEM, errno, "cannot listen on %s:%u",
+                           listener->address.host, numeric.port);
     snprintf(url, sizeof url, strchr(numeric.host, ':') ? "http://[%s]:%s/" : "http://%s:%s/",
              numeric.host, port);
     log_event(log, listener->loopback ? LOG_INFO : LOG_WARNING, "http",
@@ -239,7 +242,7 @@ static bool bind_port(struct listener *listener, const struct log *log, struct e
 
 static bool start_thread(struct listener *listener, struct error *error)
 {
-    listener->running = thread_start(&listener->thread, serve, listener->base) == 0;
+    listener->running = thread_start(&listener->thread, run_thread, listener->base) == 0;
     return listener->running || error_system(error, "cannot start a thread");
 }
 
@@ -249,10 +252,10 @@ bool listener_open(const struct address *address, struct responder *responder,
     struct listener *listener = malloc(sizeof *listener);
     if (listener == NULL)
         return error_no_memory(error);
-    *listener = (struct listener){responder, *address, .bell = eventfd(0, EFD_CLOEXEC)};
-    const bool ok =
-        (set_up(listener) || error_runtime(error, "out of memory or of file descriptors")) &&
-        bind_port(listener, log, error) && start_thread(listener, error);
+    *listener = (struct listener){responder, *address, .stop_descriptor = eventfd(0, EFD_CLOEXEC)};
+    const bool ok = (set_up(listener) ||
+                     error_errno(error, ERROR_SYSTEM, errno, "cannot start an event loop")) &&
+                    bind_port(listener, log, error) && start_thread(listener, error);
     if (ok)
         *opened = listener;
     else
@@ -266,21 +269,21 @@ void listener_close(struct listener **held)
     if (listener == NULL)
         return;
     if (listener->running) {
-        eventfd_write(listener->bell, 1);
+        eventfd_write(listener->stop_descriptor, 1);
         pthread_join(listener->thread, NULL);
     }
     for (size_t i = 0; i < LISTENER_CONNECTIONS; i++)
         release(&listener->connections[i]);
     if (listener->http != NULL)
         evhttp_free(listener->http);
-    if (listener->sweeper != NULL)
-        event_free(listener->sweeper);
-    if (listener->stopper != NULL)
-        event_free(listener->stopper);
+    if (listener->expiry_timer != NULL)
+        event_free(listener->expiry_timer);
+    if (listener->stop_event != NULL)
+        event_free(listener->stop_event);
     if (listener->base != NULL)
         event_base_free(listener->base);
-    if (listener->bell >= 0)
-        close(listener->bell);
+    if (listener->stop_descriptor >= 0)
+        close(listener->stop_descriptor);
     free(listener);
     *held = NULL;
 }

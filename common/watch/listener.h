@@ -8,9 +8,9 @@
 #include <event2/http.h>
 
 enum {
-    LISTENER_CONNECTIONS = 64, /* one more closes the oldest */
-    LISTENER_SECONDS = 10,     /* the life of a connection, which carries one request */
-    LISTENER_HEADER_BYTES = 16384,
+    LISTENER_CONNECTIONS = 64,     /* a further connection closes the oldest */
+    LISTENER_SECONDS = 10,         /* the life of a connection, which carries one request */
+    LISTENER_HEADER_BYTES = 16384, /* room for a browser's cookies */
 };
 
 struct listener;
@@ -28,7 +28,7 @@ bool listener_parse_address(const char *text, struct address *address, struct er
 bool listener_resolve(const struct address *address, struct address *numeric, bool *loopback,
                       struct error *error);
 
-/* Answers from now on. The responder is borrowed until the close. */
+/* Starts serving. The responder is borrowed until listener_close. */
 bool listener_open(const struct address *address, struct responder *responder,
                    const struct log *log, struct listener **opened, struct error *error);
 void listener_close(struct listener **held);

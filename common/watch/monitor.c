@@ -22,13 +22,13 @@ struct monitor {
     struct responder responder;
     struct listener *listener;
 
-    pthread_mutex_t lock;  /* of these two */
-    struct snapshot fresh; /* empty once it has been taken */
+    pthread_mutex_t lock;    /* guards the next two */
+    struct snapshot pending; /* empty once the listener's thread has taken it */
     struct curve curve;
 
-    /* The listener's thread has these to itself. */
-    struct snapshot shown;
-    struct curve shown_curve;
+    /* Only the listener's thread uses these. */
+    struct snapshot served;
+    struct curve served_curve;
 };
 
 void monitor_mark(struct monitor *monitor, uint64_t fit, const Curvet__Progress *progress)
@@ -38,14 +38,14 @@ void monitor_mark(struct monitor *monitor, uint64_t fit, const Curvet__Progress 
     pthread_mutex_unlock(&monitor->lock);
 }
 
-/* Puts `snapshot` in the fresh one's place, and returns that. */
-static struct snapshot exchange(struct monitor *monitor, struct snapshot snapshot)
+/* Makes `snapshot` the pending one, and returns the one that it replaces. */
+static struct snapshot swap_pending(struct monitor *monitor, struct snapshot snapshot)
 {
     pthread_mutex_lock(&monitor->lock);
-    const struct snapshot fresh = monitor->fresh;
-    monitor->fresh = snapshot;
+    const struct snapshot pending = monitor->pending;
+    monitor->pending = snapshot;
     pthread_mutex_unlock(&monitor->lock);
-    return fresh;
+    return pending;
 }
 
 void monitor_publish(struct monitor *monitor, const Curvet__Status *status)
@@ -54,13 +54,13 @@ void monitor_publish(struct monitor *monitor, const Curvet__Status *status)
     snapshot.status = MESSAGE_CLONE(&snapshot.pool, Curvet__Status, status);
     monitor_mark(monitor, status->fits, status_progress(status));
     if (snapshot.status != NULL)
-        snapshot = exchange(monitor, snapshot);
+        snapshot = swap_pending(monitor, snapshot);
     pool_release(&snapshot.pool);
 }
 
-static double shown_age(const struct monitor *monitor)
+static double served_age(const struct monitor *monitor)
 {
-    return system_now() - monitor->shown.made_at;
+    return system_now() - monitor->served.made_at;
 }
 
 static bool write_json(json_t *value, FILE *body)
@@ -72,13 +72,13 @@ static bool write_json(json_t *value, FILE *body)
 
 static bool write_status(struct monitor *monitor, FILE *body)
 {
-    return write_json(status_json(monitor->shown.status), body);
+    return write_json(status_json(monitor->served.status), body);
 }
 
 static bool write_packed_status(struct monitor *monitor, FILE *body)
 {
     struct packer packer = {0};
-    const struct bytes bytes = message_pack(&packer, &monitor->shown.status->base);
+    const struct bytes bytes = message_pack(&packer, &monitor->served.status->base);
     const bool ok = bytes.data != NULL && fwrite(bytes.data, 1, bytes.size, body) == bytes.size;
     packer_release(&packer);
     return ok;
@@ -86,23 +86,28 @@ static bool write_packed_status(struct monitor *monitor, FILE *body)
 
 static bool write_curve(struct monitor *monitor, FILE *body)
 {
-    const struct curve *curve = &monitor->shown_curve;
+    const struct curve *curve = &monitor->served_curve;
     pthread_mutex_lock(&monitor->lock);
-    monitor->shown_curve = monitor->curve;
+    monitor->served_curve = monitor->curve;
     pthread_mutex_unlock(&monitor->lock);
     json_t *points = json_array();
-    for (const struct curve_point *at = curve->points; at < curve->points + curve->count; at++)
-        json_array_append_new(points, json_pack("{sf sf sf sf sb}", "seconds", at->seconds,
-                                                "passes", at->passes, "objective", at->objective,
-                                                "grad_norm", at->grad_norm, "exact", at->exact));
+    for (const struct curve_point *at = curve->points; at < curve->points + curve->count; at++) {
+        json_t *point =
+            json_pack("{sf sf sf sf sb}", "seconds", at->seconds, "passes", at->passes, "objective",
+                      at->objective, "grad_norm", at->grad_norm, "exact", at->exact);
+        if (json_array_append_new(points, point) != 0) {
+            json_decref(points);
+            return false;
+        }
+    }
     return write_json(json_pack("{sI sf so}", "fit", (json_int_t)curve->fit, "age_seconds",
-                                shown_age(monitor), "points", points),
+                                served_age(monitor), "points", points),
                       body);
 }
 
 static bool write_metrics(struct monitor *monitor, FILE *body)
 {
-    status_print_metrics(body, monitor->shown.status, shown_age(monitor));
+    status_print_metrics(body, monitor->served.status, served_age(monitor));
     return true;
 }
 
@@ -115,7 +120,7 @@ static bool write_health(struct monitor *monitor, FILE *body)
 struct route {
     const char *path, *type;
     bool (*write)(struct monitor *monitor, FILE *body);
-    bool on_request; /* only for a client that asks for this type */
+    bool negotiated; /* only for a request whose Accept header is this type */
 };
 
 static const struct route *find_route(struct evhttp_request *request, const char *path)
@@ -131,24 +136,24 @@ static const struct route *find_route(struct evhttp_request *request, const char
     for (const struct route *route = routes; route < routes + sizeof routes / sizeof *routes;
          route++)
         if (strcmp(route->path, path) == 0 &&
-            (!route->on_request || (accept != NULL && strcmp(accept, route->type) == 0)))
+            (!route->negotiated || (accept != NULL && strcmp(accept, route->type) == 0)))
             return route;
     return NULL;
 }
 
-static void follow_route(struct monitor *monitor, struct evhttp_request *request,
-                         const struct route *route)
+static void serve_route(struct monitor *monitor, struct evhttp_request *request,
+                        const struct route *route)
 {
-    const struct snapshot fresh = exchange(monitor, (struct snapshot){0});
-    if (fresh.status != NULL) {
-        pool_release(&monitor->shown.pool);
-        monitor->shown = fresh;
+    const struct snapshot pending = swap_pending(monitor, (struct snapshot){0});
+    if (pending.status != NULL) {
+        pool_release(&monitor->served.pool);
+        monitor->served = pending;
     }
     char *text = NULL;
     size_t size = 0;
     FILE *body = open_memstream(&text, &size);
     const bool written = body != NULL && route->write(monitor, body) && !ferror(body);
-    if (body != NULL && fclose(body) == 0 && written)
+    if (body != NULL && fclose(body) == 0 && written && text != NULL)
         listener_reply(request, HTTP_OK, route->type, text, size);
     else
         listener_reply_text(request, HTTP_INTERNAL, "out of memory\n");
@@ -160,7 +165,7 @@ static void respond(struct responder *responder, struct evhttp_request *request,
     const struct route *route = find_route(request, path);
     const struct page_file *file = page_find(path);
     if (route != NULL)
-        follow_route((struct monitor *)responder, request, route);
+        serve_route((struct monitor *)responder, request, route);
     else if (file != NULL)
         listener_reply(request, HTTP_OK, file->type, file->text, strlen(file->text));
     else
@@ -182,7 +187,7 @@ bool monitor_open(const char *text, const char *topology, const char *detail, co
     monitor->responder.respond = respond;
     pthread_mutex_init(&monitor->lock, NULL);
     monitor_publish(monitor, &status);
-    const bool ok = (monitor->fresh.status != NULL || error_no_memory(error)) &&
+    const bool ok = (monitor->pending.status != NULL || error_no_memory(error)) &&
                     listener_parse_address(text, &address, error) &&
                     listener_open(&address, &monitor->responder, log, &monitor->listener, error);
     if (ok)
@@ -199,8 +204,8 @@ void monitor_close(struct monitor **held)
         return;
     listener_close(&monitor->listener);
     pthread_mutex_destroy(&monitor->lock);
-    pool_release(&monitor->fresh.pool);
-    pool_release(&monitor->shown.pool);
+    pool_release(&monitor->pending.pool);
+    pool_release(&monitor->served.pool);
     free(monitor);
     *held = NULL;
 }

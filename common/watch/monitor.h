@@ -11,7 +11,7 @@
 
 struct monitor;
 
-/* Listens at once. Until the first status comes, it is waiting, with `detail`. */
+/* Starts serving. Until the first status is published, it reports "waiting", with `detail`. */
 bool monitor_open(const char *address, const char *topology, const char *detail,
                   const struct log *log, struct monitor **opened, struct error *error);
 void monitor_close(struct monitor **held);

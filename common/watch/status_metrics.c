@@ -13,7 +13,7 @@ struct metric {
     double value;
 };
 
-static void declare(FILE *stream, const struct metric *metric)
+static void print_declaration(FILE *stream, const struct metric *metric)
 {
     const char *suffix = strrchr(metric->name, '_');
     fprintf(stream, "# HELP curvet_%s %s\n# TYPE curvet_%s %s\n", metric->name, metric->help,
@@ -21,7 +21,8 @@ static void declare(FILE *stream, const struct metric *metric)
 }
 
 /* `label` may be NULL. */
-static void sample(FILE *stream, const struct metric *metric, const char *label, const char *text)
+static void print_sample(FILE *stream, const struct metric *metric, const char *label,
+                         const char *text)
 {
     if (!isfinite(metric->value))
         return;
@@ -43,12 +44,12 @@ static void print_identity(FILE *stream, const Curvet__Status *status)
     static const char *const states[] = {"waiting", "fitting", "done", "failed"};
     const struct metric build = {"build_info", "The release, as a label.", 1};
     struct metric state = {"state", "1 for the present state, 0 for the others.", 0};
-    declare(stream, &build);
-    sample(stream, &build, "version", CURVET_VERSION);
-    declare(stream, &state);
+    print_declaration(stream, &build);
+    print_sample(stream, &build, "version", CURVET_VERSION);
+    print_declaration(stream, &state);
     for (size_t i = 0; i < sizeof states / sizeof *states; i++) {
         state.value = strcmp(status->state, states[i]) == 0;
-        sample(stream, &state, "state", states[i]);
+        print_sample(stream, &state, "state", states[i]);
     }
 }
 
@@ -74,8 +75,8 @@ static void print_fit(FILE *stream, const Curvet__Status *status, double age)
         {"fit_gradient_norm", "The latest gradient's norm.", known ? progress->grad_norm : NAN},
     };
     for (size_t i = 0; i < sizeof metrics / sizeof *metrics; i++) {
-        declare(stream, &metrics[i]);
-        sample(stream, &metrics[i], NULL, NULL);
+        print_declaration(stream, &metrics[i]);
+        print_sample(stream, &metrics[i], NULL, NULL);
     }
 }
 
@@ -105,8 +106,8 @@ void status_print_metrics(FILE *stream, const Curvet__Status *status, double age
         for (size_t i = 0; i < status->n_workers; i++) {
             const struct metric metric = worker_metric(status->workers[i], index);
             if (i == 0)
-                declare(stream, &metric);
-            sample(stream, &metric, "worker", status->workers[i]->name);
+                print_declaration(stream, &metric);
+            print_sample(stream, &metric, "worker", status->workers[i]->name);
         }
     }
 }

@@ -14,13 +14,14 @@
 #define YELLOW "1;33"
 
 enum {
-    OTHER_LINES = 8 /* the most that are not a worker's, with the cursor's */
+    OTHER_LINES = 8 /* at most this many lines are not a worker's row, counting the cursor's */
 };
 
-enum trouble {
-    TROUBLE_LOST,
-    TROUBLE_STRAGGLER,
-    TROUBLE_NONE,
+/* Worst first. */
+enum health {
+    HEALTH_LOST,
+    HEALTH_STRAGGLER,
+    HEALTH_OK,
 };
 
 struct table {
@@ -45,18 +46,18 @@ static void print_line(const struct table *table, const char *style, const char 
         fprintf(table->stream, "%s\n", line);
 }
 
-static enum trouble trouble_of(const Curvet__Member *member)
+static enum health health_of(const Curvet__Member *member)
 {
-    return strcmp(member->state, "lost") == 0 ? TROUBLE_LOST
-           : member->straggler                ? TROUBLE_STRAGGLER
-                                              : TROUBLE_NONE;
+    return strcmp(member->state, "lost") == 0 ? HEALTH_LOST
+           : member->straggler                ? HEALTH_STRAGGLER
+                                              : HEALTH_OK;
 }
 
 static void print_heading(const struct table *table, const Curvet__Status *status)
 {
     size_t present = 0;
     for (size_t i = 0; i < status->n_workers; i++)
-        present += trouble_of(status->workers[i]) != TROUBLE_LOST;
+        present += health_of(status->workers[i]) != HEALTH_LOST;
     char queued[48] = "";
     if (status->queued > 0)
         snprintf(queued, sizeof queued, ", %u queued", status->queued);
@@ -87,23 +88,24 @@ static void print_progress(const struct table *table, const Curvet__Status *stat
 
 static void print_member(const struct table *table, const Curvet__Member *member)
 {
-    const enum trouble trouble = trouble_of(member);
+    const enum health health = health_of(member);
     const char *const styles[] = {RED, YELLOW, NULL};
     const char *const states[] = {"LOST", "STRAGGLER", member->state};
-    print_line(table, styles[trouble], "%-*.*s %-9.9s %11s %9s %7.*f %5s %9s %10s",
-               table->name_width, table->name_width, member->name, states[trouble],
+    print_line(table, styles[health], "%-*.*s %-9.9s %11s %9s %7.*f %5s %9s %10s",
+               table->name_width, table->name_width, member->name, states[health],
                text_count(member->rows).text, text_count(member->updates).text, member->rate < 10,
                member->rate, text_count(member->staleness).text,
                text_bytes((double)member->bytes).text,
                text_seconds(round(member->last_seen_seconds * 10) / 10).text);
 }
 
+/* Prints `room` of the workers, in order of health. */
 static void print_worst(const struct table *table, const Curvet__Status *status, size_t room)
 {
     size_t shown = 0;
-    for (enum trouble trouble = TROUBLE_LOST; trouble <= TROUBLE_NONE; trouble++) {
+    for (enum health health = HEALTH_LOST; health <= HEALTH_OK; health++) {
         for (size_t i = 0; i < status->n_workers && shown < room; i++) {
-            if (trouble_of(status->workers[i]) == trouble) {
+            if (health_of(status->workers[i]) == health) {
                 print_member(table, status->workers[i]);
                 shown++;
             }

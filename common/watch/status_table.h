@@ -8,7 +8,8 @@
 #include <stdio.h>
 
 /* The status may have come from the network. Lost workers and stragglers are marked in words, and
- * with `colour` by ANSI colours too. If the table would pass `most_lines`, they are shown first. */
+ * with `colour` by ANSI colours too. If the table would exceed `most_lines`, it is cut, and shows
+ * those first. */
 void status_print_table(FILE *stream, const Curvet__Status *status, bool colour, size_t most_lines);
 
 #endif

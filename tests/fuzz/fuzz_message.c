@@ -71,7 +71,7 @@ static bool tamper(struct port *port, link_id link, struct bytes bytes)
     return how != 3 || real->send(real, link, bytes);
 }
 
-static void keep_pulse(struct port *port, struct bytes bytes)
+static void ignore_heartbeat(struct port *port, struct bytes bytes)
 {
     (void)port, (void)bytes;
 }
@@ -116,7 +116,8 @@ static void run(enum topology topology, const Curvet__Job *job, const struct fit
                                &machine, &error));
         insist(machine != NULL);
         simulator_place(simulator, i, machine);
-        tamperers[i] = (struct tamperer){{.send = tamper, .pulse = keep_pulse}, machine->port};
+        tamperers[i] =
+            (struct tamperer){{.send = tamper, .pulse = ignore_heartbeat}, machine->port};
         machine->port = &tamperers[i].port;
     }
     for (size_t event = 0, quiet = 0;

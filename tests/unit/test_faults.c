@@ -11,20 +11,26 @@
 
 enum {
     SCHEDULES = 510,
-    MOST_PLACES = 7,
+    MOST_NODES = 7,
     MOST_FAULTS = 4,
     ROWS = 360,
     FEATURES = 3,
 };
 
-struct fault {
-    double from, until;
-    size_t place;  /* that crashes */
-    unsigned side; /* or a bit for each place on one side of a partition */
-    int stage;
+enum crash_stage {
+    CRASH_PENDING,
+    CRASH_DOWN,
+    CRASH_OVER,
 };
 
-struct place {
+struct fault {
+    double from, until;
+    size_t node;   /* that crashes */
+    unsigned side; /* or a bit for each node on one side of a partition */
+    enum crash_stage stage;
+};
+
+struct node {
     struct host host;
     struct pool pool, state_pool;
     const char *model;
@@ -34,7 +40,7 @@ struct place {
 };
 
 struct schedule {
-    struct weather weather;
+    struct fault_model faults;
     struct random random;
     struct pool pool;
     enum topology topology;
@@ -45,69 +51,71 @@ struct schedule {
     struct peer_setup peer;
     struct simulator_costs costs;
     size_t count;
-    struct place places[MOST_PLACES];
+    struct node nodes[MOST_NODES];
     bool logged;
-    char story[200];
+    char description[200];
 
-    double calm, drop, repeat, delay;
+    double faults_end_at;
+    double drop, repeat, delay; /* the chance of each, for a message sent before that */
     struct fault crashes[MOST_FAULTS], partitions[MOST_FAULTS];
     size_t crash_count, partition_count;
-    size_t crashed, spoiled; /* faults that really happened */
+    size_t crashed, disturbed; /* faults that really happened */
 };
 
-static const char *const names[MOST_PLACES] = {"a", "b", "c", "d", "e", "f", "g"};
+static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
 static struct sample samples[3];
 static const char *paths[3];
 static double optima[3];
 
-static double between(struct schedule *schedule, double low, double high)
+static double uniform(struct schedule *schedule, double low, double high)
 {
     return low + (high - low) * random_uniform(&schedule->random);
 }
 
 #define PICK(schedule, array) (array)[random_below(&(schedule)->random, COUNT(array))]
 
-static size_t fate(struct weather *weather, size_t from, size_t to, double now, double delays[2])
+static size_t decide_delivery(struct fault_model *faults, size_t from, size_t to, double now,
+                              double delays[2])
 {
-    struct schedule *schedule = (struct schedule *)weather;
+    struct schedule *schedule = (struct schedule *)faults;
     bool cut = false;
     for (const struct fault *split = schedule->partitions;
          split < schedule->partitions + schedule->partition_count; split++)
         cut |= now >= split->from && now < split->until &&
                (split->side >> from & 1) != (split->side >> to & 1);
-    if (now >= schedule->calm && !cut)
+    if (now >= schedule->faults_end_at && !cut)
         return 1;
     for (size_t i = 0; i < 2; i++)
-        delays[i] = between(schedule, 0, 1) < schedule->delay
+        delays[i] = uniform(schedule, 0, 1) < schedule->delay
                         ? 2 * random_exponential(&schedule->random)
                         : 0;
-    const size_t copies = cut || between(schedule, 0, 1) < schedule->drop ? 0
-                          : between(schedule, 0, 1) < schedule->repeat    ? 2
+    const size_t copies = cut || uniform(schedule, 0, 1) < schedule->drop ? 0
+                          : uniform(schedule, 0, 1) < schedule->repeat    ? 2
                                                                           : 1;
-    schedule->spoiled += copies != 1 || delays[0] > 0;
+    schedule->disturbed += copies != 1 || delays[0] > 0;
     return copies;
 }
 
 static bool keep_model(struct host *host, const char *text, struct error *error)
 {
-    struct place *place = (struct place *)host;
-    place->model = pool_text(&place->pool, text);
-    return pool_check(&place->pool, error);
+    struct node *node = (struct node *)host;
+    node->model = pool_text(&node->pool, text);
+    return pool_check(&node->pool, error);
 }
 
 static bool keep_state(struct host *host, const Curvet__SavedState *saved, struct error *error)
 {
-    struct place *place = (struct place *)host;
-    pool_release(&place->state_pool);
-    place->saved = MESSAGE_CLONE(&place->state_pool, Curvet__SavedState, saved);
-    return pool_check(&place->state_pool, error);
+    struct node *node = (struct node *)host;
+    pool_release(&node->state_pool);
+    node->saved = MESSAGE_CLONE(&node->state_pool, Curvet__SavedState, saved);
+    return pool_check(&node->state_pool, error);
 }
 
 static struct machine *create_machine(struct schedule *schedule, size_t index)
 {
-    struct place *place = &schedule->places[index];
-    const struct log *log = schedule->logged ? &place->log : NULL;
-    const struct site_resources resources = {place->shard, .memory = 1 << 30};
+    struct node *node = &schedule->nodes[index];
+    const struct log *log = schedule->logged ? &node->log : NULL;
+    const struct site_resources resources = {node->shard, .memory = 1 << 30};
     const uint64_t session = random_bits(&schedule->random) | 1;
     struct machine *machine = NULL;
     struct error error;
@@ -116,7 +124,7 @@ static struct machine *create_machine(struct schedule *schedule, size_t index)
         setup.index = index;
         setup.resources = resources;
         setup.session = session;
-        setup.host = &place->host;
+        setup.host = &node->host;
         setup.log = log;
         assert_ok(peer_create(&setup, &machine, &error), error);
     } else if (index > 0) {
@@ -127,10 +135,10 @@ static struct machine *create_machine(struct schedule *schedule, size_t index)
                                            300,
                                            &schedule->job,
                                            .once = true,
-                                           .saved = place->saved,
+                                           .saved = node->saved,
                                            .session = session,
                                            .memory = 1 << 30,
-                                           .host = &place->host,
+                                           .host = &node->host,
                                            .log = log};
         assert_ok(server_create(&setup, &machine, &error), error);
     }
@@ -158,11 +166,11 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
     schedule->count = sites + star;
     schedule->options = parse_fit_options(
         samples[which].loss, format("l2=0.1 tol=1e-7 method=%s", method), schedule->topology);
-    schedule->costs = (struct simulator_costs){WORK_EXPONENTIAL, pow(10, between(schedule, -4, -2)),
-                                               3, .latency = pow(10, between(schedule, -2, -0.7))};
-    snprintf(schedule->story, sizeof schedule->story, "FAULT_SEED=%zu (%s, %s, %s, %zu sites, %s)",
-             seed, topology_name(schedule->topology), method, samples[which].loss, sites,
-             star ? "a server" : graph);
+    schedule->costs = (struct simulator_costs){WORK_EXPONENTIAL, pow(10, uniform(schedule, -4, -2)),
+                                               3, .latency = pow(10, uniform(schedule, -2, -0.7))};
+    snprintf(schedule->description, sizeof schedule->description,
+             "FAULT_SEED=%zu (%s, %s, %s, %zu sites, %s)", seed, topology_name(schedule->topology),
+             method, samples[which].loss, sites, star ? "a server" : graph);
 
     curvet__job__init(&schedule->job);
     assert_ok(fit_options_export(&schedule->options, &schedule->pool, &schedule->job.settings,
@@ -181,33 +189,33 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
     assert_ok(graph_sigma(&schedule->graph, &schedule->peer.sigma, &error), error);
 
     struct shard *whole;
-    struct shard *parts[MOST_PLACES];
+    struct shard *parts[MOST_NODES];
     assert_ok(shard_load(&(struct shard_source){&paths[which], .path_count = 1}, NULL, NULL, &whole,
                          &error),
               error);
     assert_ok(shard_split(&whole, sites, parts, &error), error);
     for (size_t i = 0; i < schedule->count; i++)
-        schedule->places[i] = (struct place){.host = {keep_model, .save_state = keep_state},
-                                             .shard = star && i == 0 ? NULL : parts[i - star],
-                                             .log = {stderr, LOG_INFO, .source = names[i]}};
+        schedule->nodes[i] = (struct node){.host = {keep_model, .save_state = keep_state},
+                                           .shard = star && i == 0 ? NULL : parts[i - star],
+                                           .log = {stderr, LOG_INFO, .source = names[i]}};
 }
 
 /* Faults fall within the time that the fit takes without any. */
 static void plan_faults(struct schedule *schedule, double span)
 {
-    schedule->calm = between(schedule, 0, fmin(2 * span + 10, 60));
-    schedule->drop = between(schedule, 0, 0.25);
-    schedule->repeat = between(schedule, 0, 0.2);
-    schedule->delay = between(schedule, 0, 0.2);
+    schedule->faults_end_at = uniform(schedule, 0, fmin(2 * span + 10, 60));
+    schedule->drop = uniform(schedule, 0, 0.25);
+    schedule->repeat = uniform(schedule, 0, 0.2);
+    schedule->delay = uniform(schedule, 0, 0.2);
     schedule->crash_count = random_below(&schedule->random, MOST_FAULTS + 1);
     schedule->partition_count = random_below(&schedule->random, 3);
     for (size_t i = 0; i < 2 * (size_t)MOST_FAULTS; i++) {
         struct fault *fault =
             i < MOST_FAULTS ? &schedule->crashes[i] : &schedule->partitions[i - MOST_FAULTS];
-        fault->from = between(schedule, 0, span + schedule->calm);
+        fault->from = uniform(schedule, 0, span + schedule->faults_end_at);
         fault->until =
-            fault->from + (i % 2 == 0 ? between(schedule, 0, 15) : between(schedule, 0, 1));
-        fault->place = random_below(&schedule->random, schedule->count);
+            fault->from + (i % 2 == 0 ? uniform(schedule, 0, 15) : uniform(schedule, 0, 1));
+        fault->node = random_below(&schedule->random, schedule->count);
         fault->side = (unsigned)random_bits(&schedule->random);
     }
 }
@@ -216,36 +224,36 @@ static void crash_and_restart(struct schedule *schedule, struct simulator *simul
 {
     for (struct fault *crash = schedule->crashes; crash < schedule->crashes + schedule->crash_count;
          crash++) {
-        const struct machine *machine = simulator_machine(simulator, crash->place);
+        const struct machine *machine = simulator_machine(simulator, crash->node);
         const double now = simulator_now(simulator);
-        if (crash->stage == 0 && now >= crash->from) {
-            crash->stage = machine != NULL && !machine->finished ? 1 : 2;
-            if (crash->stage == 2)
+        if (crash->stage == CRASH_PENDING && now >= crash->from) {
+            crash->stage = machine != NULL && !machine->finished ? CRASH_DOWN : CRASH_OVER;
+            if (crash->stage == CRASH_OVER)
                 continue;
             log_info(machine->log, "crash", "CRASH at %.3f", now);
-            simulator_place(simulator, crash->place, NULL);
+            simulator_place(simulator, crash->node, NULL);
             schedule->crashed++;
-        } else if (crash->stage == 1 && now >= crash->until) {
-            crash->stage = 2;
-            simulator_place(simulator, crash->place, create_machine(schedule, crash->place));
+        } else if (crash->stage == CRASH_DOWN && now >= crash->until) {
+            crash->stage = CRASH_OVER;
+            simulator_place(simulator, crash->node, create_machine(schedule, crash->node));
         }
     }
 }
 
 /* Runs until all that write a model have finished, and returns the time then. */
-static double play(struct schedule *schedule)
+static double run_schedule(struct schedule *schedule)
 {
     struct simulator *simulator =
-        simulator_create(schedule->count, &schedule->costs, 1, &schedule->weather);
+        simulator_create(schedule->count, &schedule->costs, 1, &schedule->faults);
     const size_t writers = schedule->topology == TOPOLOGY_STAR ? 1 : schedule->count;
     for (size_t i = 0; i < schedule->count; i++) {
-        schedule->places[i].model = NULL;
-        schedule->places[i].saved = NULL;
+        schedule->nodes[i].model = NULL;
+        schedule->nodes[i].saved = NULL;
         simulator_place(simulator, i, create_machine(schedule, i));
     }
     for (size_t finished = 0; finished < writers;) {
         simulator_advance(simulator, simulator_now(simulator) + 0.1);
-        require(simulator_now(simulator) < 20000, "%s never ended", schedule->story);
+        require(simulator_now(simulator) < 20000, "%s never ended", schedule->description);
         crash_and_restart(schedule, simulator);
         finished = 0;
         for (size_t i = 0; i < writers; i++)
@@ -253,20 +261,20 @@ static double play(struct schedule *schedule)
                         simulator_machine(simulator, i)->finished;
     }
     for (size_t i = 0; i < writers; i++) {
-        struct place *place = &schedule->places[i];
+        struct node *node = &schedule->nodes[i];
         struct model model;
         struct error error;
-        require(place->model != NULL, "%s: %s wrote no model: %s", schedule->story, names[i],
+        require(node->model != NULL, "%s: %s wrote no model: %s", schedule->description, names[i],
                 simulator_machine(simulator, i)->error.message);
-        assert_ok(model_from_text(place->model, strlen(place->model), &place->pool, &model, &error),
+        assert_ok(model_from_text(node->model, strlen(node->model), &node->pool, &model, &error),
                   error);
-        require(model.run.converged, "%s: %s stopped: %s", schedule->story, names[i],
+        require(model.run.converged, "%s: %s stopped: %s", schedule->description, names[i],
                 model.run.stopped);
         const struct optimality truth = sample_judge(schedule->sample, &model);
         require(truth.grad_norm <= 1.001e-7 &&
                     fabs(truth.objective - optima[schedule->sample - samples]) <= 1e-12,
-                "%s: %s has the objective %.17g and the gradient %g", schedule->story, names[i],
-                truth.objective, truth.grad_norm);
+                "%s: %s has the objective %.17g and the gradient %g", schedule->description,
+                names[i], truth.objective, truth.grad_norm);
     }
     const double ended = simulator_now(simulator);
     simulator_destroy(&simulator);
@@ -291,25 +299,25 @@ TEST(every_schedule_of_faults_ends_at_the_optimum)
                        : more != NULL ? strtoul(more, NULL, 10)
                                       : SCHEDULES;
     size_t crashed = 0;
-    size_t spoiled = 0;
+    size_t disturbed = 0;
     for (size_t seed = first; seed < end; seed++) {
-        struct schedule schedule = {.weather = {fate}, .random = random_seeded(seed, 0)};
+        struct schedule schedule = {.faults = {decide_delivery}, .random = random_seeded(seed, 0)};
         plan_cluster(&schedule, seed);
-        plan_faults(&schedule, play(&schedule));
+        plan_faults(&schedule, run_schedule(&schedule));
         schedule.logged = replay != NULL;
-        play(&schedule);
+        run_schedule(&schedule);
         crashed += schedule.crashed;
-        spoiled += schedule.spoiled;
+        disturbed += schedule.disturbed;
         for (size_t i = 0; i < schedule.count; i++) {
-            shard_destroy(&schedule.places[i].shard);
-            pool_release(&schedule.places[i].pool);
-            pool_release(&schedule.places[i].state_pool);
+            shard_destroy(&schedule.nodes[i].shard);
+            pool_release(&schedule.nodes[i].pool);
+            pool_release(&schedule.nodes[i].state_pool);
         }
         pool_release(&schedule.pool);
     }
     print_message("%zu schedules, with %zu crashes and %zu messages dropped, repeated or delayed\n",
-                  end - first, crashed, spoiled);
-    assert_true(replay != NULL || (crashed >= end && spoiled >= 10 * end));
+                  end - first, crashed, disturbed);
+    assert_true(replay != NULL || (crashed >= end && disturbed >= 10 * end));
 }
 
 int main(void)

@@ -1,0 +1,30 @@
+/* Checks the key of each incoming connection against a keyring, as a ZAP handler (ZeroMQ's RFC 27).
+ * Without a handler, CURVE admits every key. */
+#ifndef CURVET_NET_AUTHENTICATOR_H
+#define CURVET_NET_AUTHENTICATOR_H
+
+#include "common/net/keys.h"
+#include "common/net/socket.h"
+
+/* Set the first two fields, which are borrowed, and zero the rest. It must not move while it is
+ * open, and nothing else may use the keyring meanwhile. */
+struct authenticator {
+    struct keyring *keyring;
+    const struct log *log;
+
+    struct watched_socket requests;
+    double refreshed_at, next_warning_at;
+};
+
+/* Open it before the context's listening socket is bound. Close it even if this fails. */
+bool authenticator_open(struct authenticator *authenticator, void *context, uv_loop_t *loop,
+                        struct error *error);
+void authenticator_close(struct authenticator *authenticator);
+
+/* Answers the requests that are waiting. Does nothing if it is not open. */
+void authenticator_poll(struct authenticator *authenticator);
+
+/* Fills in a sender's name and rights from its connection's User-Id, which may be NULL. */
+void authenticator_read_user(const char *user, struct sender *sender);
+
+#endif
