@@ -54,17 +54,21 @@ static bool score(struct invocation *call, struct prediction *job)
     return true;
 }
 
-static void write_header(const struct prediction *job, struct pool *pool, FILE *stream)
+static bool write_header(const struct prediction *job, struct pool *pool, FILE *stream,
+                         struct error *error)
 {
     const struct model *model = &job->model;
     fputs(job->source.options.drop_missing ? "line," : "", stream);
     fputs(loss_has_classes(model->loss) ? "label" : "value", stream);
     for (size_t k = model->loss->labels == LABELS_TWO; k < model->schema->n_classes; k++) {
         const char *name = pool_format(pool, "p(%s)", model->schema->classes[k]);
+        if (name == NULL)
+            return error_no_memory(error);
         fputc(',', stream);
-        csv_write_text(stream, name != NULL ? name : "p");
+        csv_write_text(stream, name);
     }
     fputc('\n', stream);
+    return true;
 }
 
 static void write_row(const struct prediction *job, size_t row, FILE *stream)
@@ -143,7 +147,10 @@ static bool predict(struct invocation *call, struct prediction *job)
     struct file_draft draft;
     if (!score(call, job) || !file_begin(&draft, job->output, &call->error))
         return false;
-    write_header(job, &call->pool, draft.stream);
+    if (!write_header(job, &call->pool, draft.stream, &call->error)) {
+        file_abandon(&draft);
+        return false;
+    }
     for (size_t i = 0; i < job->data.x.rows && !ferror(draft.stream); i++)
         write_row(job, i, draft.stream);
     return file_commit(&draft, &call->error) && report_metrics(call, job);

@@ -3,8 +3,8 @@
 #include "common/base/file.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/table/c_locale.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -127,6 +127,6 @@ void name_from_path(const char *path, char name[LIMIT_NAME_BYTES + 1])
     path += strspn(path, ".-");
     snprintf(name, LIMIT_NAME_BYTES + 1, "%s", path[0] != '\0' ? path : "stdin");
     for (char *letter = name; *letter != '\0'; letter++)
-        if (!isalnum((unsigned char)*letter) && strchr("._-", *letter) == NULL)
+        if (!ascii_is_letter(*letter) && strchr("0123456789._-", *letter) == NULL)
             *letter = '_';
 }

@@ -63,7 +63,7 @@ static double class_value(const struct table *table, const struct names *classes
         return NAN;
     const size_t k = text_labels->count > 0
                          ? names_match(classes, text_labels->items[(size_t)label], two)
-                         : names_find(classes, text_number(label).text);
+                         : names_find(classes, number_spell(label).text);
     return k == NAMES_ABSENT ? NAN : two ? 2 * (double)k - 1 : (double)k;
 }
 
@@ -82,9 +82,9 @@ static bool bind_classes(struct binding *binding, struct label_spec labels)
     struct names classes = {0};
     const double *label = shard->table->label + shard->first;
     double *y = POOL_NEW(&shard->bound, double, shard->rows);
-    bool ok = names_add_all(&classes, binding->schema->classes, binding->schema->n_classes) && y;
-    if (!ok)
-        error_format(binding->error, ERROR_RUNTIME, "out of memory");
+    bool ok = (names_add_all(&classes, binding->schema->classes, binding->schema->n_classes) &&
+               y != NULL) ||
+              error_no_memory(binding->error);
     for (size_t i = 0; ok && i < shard->rows; i++) {
         const size_t at = table_hash_add(0, 0, label[i]) >> (64 - CACHE_BITS);
         if (cache[at].label != label[i]) {

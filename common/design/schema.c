@@ -7,7 +7,6 @@
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 enum {
     /* A pooled text column looks like an identifier if most rows have a level of their own, or,
@@ -127,8 +126,9 @@ static bool merge_classes(struct merger *merger)
     size_t folded = 0;
     bool ok = gather_labels(merger, &labels);
     /* "Spam", "spam" and "ham" can only mean two classes. */
-    if (ok && two && labels.count > 2)
-        sorted_list(&labels, true, &merger->scratch, &folded);
+    if (ok && two && labels.count > 2 &&
+        sorted_list(&labels, true, &merger->scratch, &folded) == NULL)
+        ok = error_no_memory(merger->error);
     ok = ok && store_sorted(merger, &labels, folded == 2, "the label", &schema->classes,
                             &schema->n_classes);
     names_release(&labels);
@@ -215,8 +215,8 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
     const bool unique = count >= IDENTIFIER_MANY_LEVELS
                             ? 2 * count > merger->rows
                             : count >= IDENTIFIER_LEAST_LEVELS && count == merger->rows;
-    bool ok = true;
-    if (count > TABLE_MOST_LEVELS || (unique && !declared))
+    bool ok = !levels.failed || error_no_memory(merger->error);
+    if (ok && (count > TABLE_MOST_LEVELS || (unique && !declared)))
         ok = error_input(merger->error,
                          "column \"%s\" has %zu different values in %zu rows, like an identifier; "
                          "leave it out with --ignore%s",

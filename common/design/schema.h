@@ -1,4 +1,5 @@
-/* Agreement among sites on columns, levels and labels. */
+/* Agreement among sites on columns, levels and labels. Each function that can fail gives
+ * ERROR_INPUT for what it rejects, or ERROR_MEMORY. */
 #ifndef CURVET_DESIGN_SCHEMA_H
 #define CURVET_DESIGN_SCHEMA_H
 

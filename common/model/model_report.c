@@ -3,6 +3,7 @@
 
 #include "common/base/text.h"
 #include "common/design/schema.h"
+#include "common/table/c_locale.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
 
@@ -258,10 +259,12 @@ static void print_cv(const struct model *model, FILE *stream)
 
 void model_print_summary(const struct model *model, double level, FILE *stream)
 {
+    const locale_t previous = c_locale_enter();
     print_heading(model, stream);
     for (size_t k = 0; k < model->outputs; k++)
         print_table(model, k, level, stream);
     print_inference(model, stream);
     if (model->cv.count > 0)
         print_cv(model, stream);
+    c_locale_leave(previous);
 }

@@ -7,10 +7,9 @@
 #include "common/base/limits.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/table/c_locale.h"
 #include "common/table/csv_row.h"
 #include "common/table/region.h"
-
-#include <strings.h>
 
 enum {
     READ_BYTES = 1 << 20,       /* makes the cost of each read negligible */
@@ -108,7 +107,7 @@ static void fill_known_rows(struct job *job, size_t lane, size_t lanes)
     const struct reader *reader = (struct reader *)job;
     struct table *table = reader->load->table;
     struct csv_cells cells = {0};
-    struct error ignored;
+    struct error ignored; /* commit_batch splits the record again, and reports any failure */
     const size_t end = team_boundary(reader->count, lane + 1, lanes);
     for (size_t i = team_boundary(reader->count, lane, lanes); i < end; i++) {
         struct record *record = &reader->records[i];
@@ -135,8 +134,8 @@ static void move_row(struct table *table, size_t from, size_t to)
 static bool begins_with_total(const struct record *record)
 {
     const char *text = record->begin + (*record->begin == '"');
-    text += strncasecmp(text, "grand ", 6) == 0 ? 6 : 0;
-    return strncasecmp(text, "total", 5) == 0 &&
+    text += ascii_ncasecmp(text, "grand ", 6) == 0 ? 6 : 0;
+    return ascii_ncasecmp(text, "total", 5) == 0 &&
            strchr("\",;\t|:", text[text[5] == 's' || text[5] == 'S' ? 6 : 5]) != NULL;
 }
 
@@ -156,6 +155,7 @@ static bool commit_batch(struct reader *reader, struct error *error)
         if (!kept &&
             !csv_split(record->begin, record->end, reader->layout.delimiter, &reader->cells, error))
             return table_locate_error(location, error);
+        reader->layout.recoded |= !kept && reader->cells.recoded;
         if (!kept &&
             !csv_row_parse(reader->load, &reader->layout, &reader->cells, &location, &kept, error))
             return false;
@@ -238,7 +238,7 @@ bool csv_load(const struct table_load *load, struct error *error)
 static bool is_named_like_identifier(const char *name)
 {
     const size_t length = strlen(name);
-    return length >= 2 && strcasecmp(name + length - 2, "id") == 0 &&
+    return length >= 2 && ascii_casecmp(name + length - 2, "id") == 0 &&
            (length == 2 || strchr("_ .-", name[length - 3]) != NULL);
 }
 

@@ -3,6 +3,7 @@
 #include "common/table/csv_layout.h"
 
 #include "common/table/csv.h"
+#include "common/table/number.h"
 
 #include <stdlib.h>
 
@@ -37,7 +38,8 @@ static bool keep_sample(const struct csv_cells *cells, struct pool *pool, struct
     return true;
 }
 
-/* Splits the first records from the layout's offset on. Those that do not split are left out. */
+/* Splits the first records from the layout's offset on. Malformed ones are left out. If memory runs
+ * out, the pool is marked as failed. */
 static void read_preview(const struct input *input, const struct csv_layout *layout, char delimiter,
                          struct pool *pool, struct preview *preview)
 {
@@ -46,7 +48,7 @@ static void read_preview(const struct input *input, const struct csv_layout *lay
     const char *head = input_head(input, &size, &whole);
     *preview = (struct preview){.samples = POOL_NEW(pool, struct csv_sample, MOST_SAMPLES)};
     struct csv_cells cells = {0};
-    struct error ignored;
+    struct error error;
     struct csv_sample next = {.offset = layout->offset, .line = layout->line};
     for (size_t lines; !pool->failed && next.offset < size && preview->count < MOST_SAMPLES;) {
         const char *end = csv_record_end(head + next.offset, head + size, delimiter, &lines);
@@ -55,8 +57,9 @@ static void read_preview(const struct input *input, const struct csv_layout *lay
         end = end != NULL ? end : head + size;
         next.next_offset = (size_t)(end - head) + 1;
         next.next_line = next.line + lines;
-        if (csv_split(head + next.offset, end, delimiter, &cells, &ignored) && cells.extent > 0 &&
-            keep_sample(&cells, pool, &next)) {
+        if (!csv_split(head + next.offset, end, delimiter, &cells, &error)) {
+            pool->failed |= error.kind == ERROR_MEMORY;
+        } else if (cells.extent > 0 && keep_sample(&cells, pool, &next)) {
             preview->samples[preview->count++] = next;
             preview->recoded |= cells.recoded;
         }
@@ -192,7 +195,7 @@ static enum shard_header detect_header(const struct csv_sample *sample, size_t l
         const char *cell = sample->cell[j];
         words += !csv_is_number(cell) && !csv_is_missing(cell, missing);
         if (csv_is_number(cell))
-            counting += strtod(cell, NULL) == (double)numbers++ && strchr(cell, '.') == NULL;
+            counting += number_strtod(cell, NULL) == (double)numbers++ && strchr(cell, '.') == NULL;
         else if (later > 0 && !csv_is_missing(cell, missing) &&
                  csv_is_number(cell_of(sample + 1, j)))
             above_numbers++;
@@ -221,8 +224,8 @@ static bool begins_with_index(const struct csv_layout *layout)
     size_t repeats = 0;
     for (size_t i = 0; i < layout->sample_count; i++)
         repeats += recurs(&layout->samples[i], layout->sample_count - i - 1, 0) &&
-                   strtod(layout->samples[i + 1].cell[0], NULL) !=
-                       strtod(layout->samples[i].cell[0], NULL) + 1;
+                   number_strtod(layout->samples[i + 1].cell[0], NULL) !=
+                       number_strtod(layout->samples[i].cell[0], NULL) + 1;
     return ROWS_PER_INDEX_REPEAT * repeats <= layout->sample_count;
 }
 

@@ -3,6 +3,7 @@
 #include "common/base/text.h"
 #include "common/table/region.h"
 #include "common/table/summary.h"
+#include "common/table/unicode.h"
 
 #include <string.h>
 
@@ -62,12 +63,7 @@ static char *from_windows_1252(const char *text, const char *end, char *out)
             continue;
         }
         const unsigned byte = (unsigned char)*text;
-        const unsigned code = byte >= 0x80 && byte < 0xa0 ? high[byte - 0x80] : byte;
-        if (code >= 0x800)
-            *out++ = (char)(0xe0 | code >> 12);
-        if (code >= 0x80)
-            *out++ = (char)(code >= 0x800 ? 0x80 | (code >> 6 & 0x3f) : 0xc0 | code >> 6);
-        *out++ = (char)(code >= 0x80 ? 0x80 | (code & 0x3f) : code);
+        out = unicode_put(out, byte >= 0x80 && byte < 0xa0 ? high[byte - 0x80] : byte);
     }
     return out;
 }
@@ -79,7 +75,7 @@ static char *copy_record(const char *text, const char *end, struct csv_cells *ce
     bool failed = false;
     REGION_GROW(cells->text, 3 * (size_t)(end - text) + 1, &failed);
     if (failed || find(text, end, '\0') != NULL) {
-        error_format(error, failed ? ERROR_RUNTIME : ERROR_INPUT, "%s",
+        error_format(error, failed ? ERROR_MEMORY : ERROR_INPUT, "%s",
                      failed ? "out of memory" : "a zero byte: the file is damaged, or is not text");
         return NULL;
     }

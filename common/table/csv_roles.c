@@ -1,11 +1,11 @@
 /* Which column is the label, the weight, the offset or a feature: from the options when fitting,
  * and from the expected columns when predicting. */
 #include "common/base/text.h"
+#include "common/table/c_locale.h"
 #include "common/table/csv_layout.h"
 #include "common/table/number.h"
 
 #include <stdlib.h>
-#include <strings.h>
 
 struct role_context {
     const struct table_load *load;
@@ -33,7 +33,7 @@ static struct csv_field *find_field(const struct role_context *context, const ch
         return &context->layout->fields[position - 1];
     size_t count = 0;
     for (size_t j = 0; j < context->layout->field_count; j++) {
-        if (strcasecmp(context->layout->fields[j].name, name) == 0) {
+        if (ascii_casecmp(context->layout->fields[j].name, name) == 0) {
             field = &context->layout->fields[j];
             count++;
         }
@@ -142,8 +142,8 @@ static bool assign_default_label(const struct role_context *context)
     for (size_t j = 0; j < context->layout->field_count; j++) {
         struct csv_field *field = &context->layout->fields[j];
         if (field->role == CSV_FEATURE &&
-            (strcasecmp(field->name, "label") == 0 || strcasecmp(field->name, "target") == 0 ||
-             strcasecmp(field->name, "y") == 0)) {
+            (ascii_casecmp(field->name, "label") == 0 ||
+             ascii_casecmp(field->name, "target") == 0 || ascii_casecmp(field->name, "y") == 0)) {
             label = field;
             count++;
         }

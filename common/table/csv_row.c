@@ -1,6 +1,7 @@
 #include "common/table/csv_row.h"
 
 #include "common/base/text.h"
+#include "common/table/number.h"
 
 #include <assert.h>
 #include <math.h>
@@ -42,7 +43,7 @@ static const char *canonical_level(const struct csv_layout *layout, const struct
         !csv_number(cell, layout->numbers, &value) ||
         !(label || value == floor(value) || layout->numbers.mark == ','))
         return cell;
-    *spelling = text_number(value + 0.0);
+    *spelling = number_spell(value + 0.0);
     return spelling->text;
 }
 

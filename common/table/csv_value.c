@@ -1,10 +1,9 @@
 #include "common/table/csv_value.h"
 
+#include "common/table/c_locale.h"
 #include "common/table/number.h"
 
-#include <ctype.h>
 #include <string.h>
-#include <strings.h>
 
 #define DIGITS "0123456789"
 #define MINUS_SIGN "\xe2\x88\x92"
@@ -78,7 +77,7 @@ bool csv_is_missing(const char *cell, const char *words)
     for (const char *word = words; length > 0; word++) {
         const char *end = strchrnul(word, ',');
         word += strspn(word, " ");
-        if ((size_t)(end - word) == length && strncasecmp(word, cell, length) == 0)
+        if ((size_t)(end - word) == length && ascii_ncasecmp(word, cell, length) == 0)
             return true;
         if (*(word = end) == '\0')
             return false;
@@ -92,7 +91,7 @@ static bool is_month(const char *word, size_t length)
                                          "may",       "june",     "july",     "august",
                                          "september", "october",  "november", "december"};
     for (size_t i = 0; length >= 3 && i < sizeof months / sizeof *months; i++)
-        if (strncasecmp(word, months[i], length) == 0)
+        if (ascii_ncasecmp(word, months[i], length) == 0)
             return true;
     return false;
 }
@@ -117,7 +116,7 @@ static bool is_date(const char *cell)
     bool month = false;
     for (const char *at = cell; *at != '\0' && !month;) {
         size_t length = 0;
-        while (isalpha((unsigned char)at[length]))
+        while (ascii_is_letter(at[length]))
             length++;
         month = is_month(at, length);
         at += length > 0 ? length : 1;

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 /* A header could otherwise ask for gigabytes. `xz -9` needs 65 MB. */
 #define MOST_XZ_MEMORY ((uint64_t)512 << 20)
@@ -16,6 +17,7 @@ enum step {
     STEP_MORE,
     STEP_END, /* of one stream */
     STEP_DAMAGED,
+    STEP_NO_MEMORY,
 };
 
 struct decompressor {
@@ -53,6 +55,8 @@ static enum step gzip_step(struct decompressor *self, struct window *in, struct 
     const int status = inflate(stream, Z_NO_FLUSH);
     window_advance(in, in->size - stream->avail_in);
     window_advance(out, out->size - stream->avail_out);
+    if (status == Z_MEM_ERROR)
+        return STEP_NO_MEMORY;
     if (status == Z_STREAM_END)
         return STEP_END;
     return status == Z_OK || status == Z_BUF_ERROR ? STEP_MORE : STEP_DAMAGED;
@@ -78,6 +82,8 @@ static enum step bzip2_step(struct decompressor *self, struct window *in, struct
     const int status = BZ2_bzDecompress(&self->bzip2);
     window_advance(in, in->size - self->bzip2.avail_in);
     window_advance(out, out->size - self->bzip2.avail_out);
+    if (status == BZ_MEM_ERROR)
+        return STEP_NO_MEMORY;
     return status == BZ_STREAM_END ? STEP_END : status == BZ_OK ? STEP_MORE : STEP_DAMAGED;
 }
 
@@ -101,6 +107,8 @@ static enum step xz_step(struct decompressor *self, struct window *in, struct wi
     const lzma_ret status = lzma_code(&self->xz, LZMA_RUN);
     window_advance(in, in->size - self->xz.avail_in);
     window_advance(out, out->size - self->xz.avail_out);
+    if (status == LZMA_MEM_ERROR)
+        return STEP_NO_MEMORY;
     if (status == LZMA_STREAM_END)
         return STEP_END;
     return status == LZMA_OK || status == LZMA_BUF_ERROR ? STEP_MORE : STEP_DAMAGED;
@@ -123,6 +131,8 @@ static enum step zstd_step(struct decompressor *self, struct window *in, struct 
     const size_t status = ZSTD_decompressStream(self->zstd, &to, &from);
     window_advance(in, from.pos);
     window_advance(out, to.pos);
+    if (ZSTD_getErrorCode(status) == ZSTD_error_memory_allocation)
+        return STEP_NO_MEMORY;
     return status == 0 ? STEP_END : ZSTD_isError(status) ? STEP_DAMAGED : STEP_MORE;
 }
 
@@ -180,6 +190,8 @@ bool decompressor_run(struct decompressor *decompressor, struct window *in, stru
     const bool ended = in->size == 0;
     const size_t room = out->size;
     const enum step step = codec->step(decompressor, in, out);
+    if (step == STEP_NO_MEMORY)
+        return error_no_memory(error);
     if (step == STEP_DAMAGED)
         return error_input(error, "the %s data is damaged; copy the file again", codec->name);
     if (step == STEP_END) {

@@ -1,11 +1,11 @@
 #include "common/table/input.h"
 
 #include "common/table/decompress.h"
+#include "common/table/unicode.h"
 
 #include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,7 +19,6 @@ enum {
     MOST_HEAD_BYTES = 1 << 24, /* bounds the memory spent on a file with very long lines */
     HEAD_LINES = 20,           /* enough to see past a title and a header to several rows */
     MAGIC_BYTES = 64,          /* more than any signature or byte-order mark */
-    LONGEST_CHARACTER = 4,     /* bytes, in UTF-8 */
 };
 
 /* The text passes through three stages: the file, the decompressor and the converter to UTF-8. The
@@ -32,15 +31,26 @@ struct input {
     bool regular;
     size_t origin, size, taken; /* of a regular file: where we began, and bytes from there */
     struct decompressor *decompressor;
-    bool converting, lone_returns;
-    iconv_t converter;
-    size_t bom_size; /* the length of the byte-order mark, as UTF-8 */
+    struct unicode_encoding encoding;
+    bool lone_returns; /* lines end with a carriage return alone */
+    size_t bom_size;   /* the length of the byte-order mark, as UTF-8 */
     struct window packed, encoded, text;
     char *head;
     size_t head_size;
     bool head_whole;
     char packed_buffer[BUFFER_BYTES], encoded_buffer[BUFFER_BYTES];
 };
+
+/* Reports errno. A file that cannot be opened or read is bad input, which the user must replace. */
+static bool file_failed(struct error *error)
+{
+    return errno == ENOMEM ? error_no_memory(error) : error_input(error, "%s", strerror(errno));
+}
+
+static bool is_converted(const struct input *input)
+{
+    return input->encoding.unit_bytes > 0;
+}
 
 static void drain(struct window *from, struct window *to)
 {
@@ -57,7 +67,7 @@ static bool read_file(struct input *input, struct window *out, struct error *err
         if (got == 0)
             break;
         if (got < 0 && errno != EINTR)
-            return error_input(error, "%s", strerror(errno));
+            return file_failed(error);
         if (got > 0) {
             window_advance(out, (size_t)got);
             input->taken += (size_t)got;
@@ -102,39 +112,22 @@ static bool read_unpacked(struct input *input, struct window *out, struct error 
 static bool read_converted(struct input *input, struct window *out, struct error *error)
 {
     struct window *in = &input->encoded;
-    if (!input->converting) {
+    if (!is_converted(input)) {
         drain(in, out);
         return read_unpacked(input, out, error);
     }
     for (;;) {
-        const bool stopped =
-            iconv(input->converter, &in->at, &in->size, &out->at, &out->size) == (size_t)-1;
-        if (stopped && errno == E2BIG)
+        const enum unicode_status status = unicode_convert(input->encoding, in, out);
+        if (status == UNICODE_NEEDS_ROOM)
             return true;
-        const bool malformed = stopped && errno == EILSEQ;
         const size_t left = in->size;
-        if (!malformed &&
+        if (status == UNICODE_NEEDS_INPUT &&
             !refill(input, in, input->encoded_buffer, BUFFER_BYTES, read_unpacked, error))
             return false;
         if (in->size == left)
             return left == 0 || error_input(error, "the UTF-16 or UTF-32 text is damaged or "
                                                    "truncated; save the file again as UTF-8");
     }
-}
-
-static const char *wide_encoding(const unsigned char *bytes, size_t size)
-{
-    if (size < 4)
-        return size == 2 && bytes[0] == 0xff && bytes[1] == 0xfe ? "UTF-16LE" : NULL;
-    if (memcmp(bytes, "\xff\xfe\0\0", 4) == 0)
-        return "UTF-32LE";
-    if (memcmp(bytes, "\0\0\xfe\xff", 4) == 0)
-        return "UTF-32BE";
-    if (memcmp(bytes, "\xff\xfe", 2) == 0 || (bytes[0] && !bytes[1] && bytes[2] && !bytes[3]))
-        return "UTF-16LE";
-    if (memcmp(bytes, "\xfe\xff", 2) == 0 || (!bytes[0] && bytes[1] && !bytes[2] && bytes[3]))
-        return "UTF-16BE";
-    return NULL;
 }
 
 static size_t count_byte(const char *text, size_t size, char byte)
@@ -177,7 +170,7 @@ static bool read_head(struct input *input, struct error *error)
         if (strlen(grown) < size || strncmp(grown, "PK\3\4", 4) == 0)
             return error_input(error, "this is not a text file; export a workbook or database as "
                                       "CSV, and unpack a zip or tar archive");
-        input->head_whole = room.size >= LONGEST_CHARACTER;
+        input->head_whole = room.size >= UNICODE_MOST_BYTES;
         const size_t feeds = count_byte(grown, size, '\n');
         const size_t returns = count_lone_returns(grown);
         input->lone_returns = returns > feeds;
@@ -192,14 +185,6 @@ static bool read_head(struct input *input, struct error *error)
     return true;
 }
 
-static void end_stages(struct input *input)
-{
-    decompressor_destroy(&input->decompressor);
-    if (input->converting)
-        iconv_close(input->converter);
-    input->converting = false;
-}
-
 static bool begin_stages(struct input *input, struct error *error)
 {
     input->taken = 0;
@@ -209,33 +194,34 @@ static bool begin_stages(struct input *input, struct error *error)
         !decompressor_create(input->packed.at, input->packed.size, &input->decompressor, error) ||
         !refill(input, &input->encoded, input->encoded_buffer, MAGIC_BYTES, read_unpacked, error))
         return false;
-    const char *encoding = wide_encoding((unsigned char *)input->encoded.at, input->encoded.size);
-    if (encoding != NULL) {
-        input->converter = iconv_open("UTF-8", encoding);
-        input->converting = (intptr_t)input->converter != -1;
-        if (!input->converting)
-            return error_input(error, "this system cannot read %s; save it as UTF-8", encoding);
-    }
+    input->encoding = unicode_detect(input->encoded.at, input->encoded.size);
     return read_head(input, error);
+}
+
+static bool copy_failed(struct error *error)
+{
+    return errno == ENOMEM
+               ? error_no_memory(error)
+               : error_system(error, "cannot keep a temporary copy: %s", strerror(errno));
 }
 
 /* Replaces a pipe by a nameless temporary file with the same bytes. */
 static bool spool(struct input *input, struct error *error)
 {
     FILE *copy = tmpfile();
+    if (copy == NULL)
+        return copy_failed(error);
     bool ok = true;
     struct window *part = &input->packed;
     do {
         *part = (struct window){input->packed_buffer, 0};
-        ok = refill(input, part, input->packed_buffer, BUFFER_BYTES, read_file, error);
-        if (ok && (copy == NULL || fwrite(part->at, 1, part->size, copy) != part->size))
-            ok = error_runtime(error, "cannot keep a temporary copy: %s", strerror(errno));
+        ok = refill(input, part, input->packed_buffer, BUFFER_BYTES, read_file, error) &&
+             (fwrite(part->at, 1, part->size, copy) == part->size || copy_failed(error));
     } while (ok && part->size == BUFFER_BYTES);
     if (ok && (fflush(copy) != 0 || dup3(fileno(copy), input->descriptor, O_CLOEXEC) < 0 ||
                lseek(input->descriptor, 0, SEEK_SET) != 0))
-        ok = error_runtime(error, "cannot keep a temporary copy: %s", strerror(errno));
-    if (copy != NULL)
-        fclose(copy);
+        ok = copy_failed(error);
+    fclose(copy);
     input->regular = true;
     input->size = input->taken;
     return ok;
@@ -249,7 +235,7 @@ static bool open_file(struct input *input, const char *path, bool measurable, st
         standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     struct stat status;
     if (input->descriptor < 0 || fstat(input->descriptor, &status) != 0)
-        return error_input(error, "%s", strerror(errno));
+        return file_failed(error);
     const off_t origin = lseek(input->descriptor, 0, SEEK_CUR);
     input->regular = S_ISREG(status.st_mode) && origin >= 0 && origin < status.st_size;
     if (input->regular) {
@@ -274,7 +260,7 @@ void input_close(struct input **input)
 {
     if (*input == NULL)
         return;
-    end_stages(*input);
+    decompressor_destroy(&(*input)->decompressor);
     if ((*input)->descriptor >= 0)
         close((*input)->descriptor);
     free((*input)->head);
@@ -296,7 +282,7 @@ const char *input_head(const struct input *input, size_t *size, bool *whole)
 
 bool input_is_plain(const struct input *input)
 {
-    return input->regular && input->decompressor == NULL && !input->converting &&
+    return input->regular && input->decompressor == NULL && !is_converted(input) &&
            !input->lone_returns;
 }
 
@@ -306,12 +292,12 @@ bool input_read(struct input *input, char *buffer, size_t size, size_t *got, str
     drain(&input->text, &out);
     if (out.size > 0 && !input->head_whole && !read_converted(input, &out, error))
         return error_wrap(error, "%s", input->name);
-    if (out.size > 0 && !input->head_whole && input->converting) {
+    if (out.size > 0 && !input->head_whole && is_converted(input)) {
         /* The next character straddles the end of the buffer. The head, which has been consumed,
          * serves as a buffer for it. */
         input->text = (struct window){input->head, 0};
-        if (!refill(input, &input->text, input->head, (size_t)2 * LONGEST_CHARACTER, read_converted,
-                    error))
+        if (!refill(input, &input->text, input->head, (size_t)2 * UNICODE_MOST_BYTES,
+                    read_converted, error))
             return error_wrap(error, "%s", input->name);
         drain(&input->text, &out);
     }
@@ -351,9 +337,9 @@ bool input_measure(struct input *input, size_t *size, struct error *error)
     size_t lines;
     if (!skip_bytes(input, SIZE_MAX, size, &lines, error))
         return false;
-    end_stages(input);
+    decompressor_destroy(&input->decompressor);
     if (lseek(input->descriptor, (off_t)input->origin, SEEK_SET) < 0)
-        return error_input(error, "%s: %s", input->name, strerror(errno));
+        return file_failed(error) || error_wrap(error, "%s", input->name);
     return begin_stages(input, error) || error_wrap(error, "%s", input->name);
 }
 
@@ -364,9 +350,10 @@ bool input_read_at(const struct input *input, size_t offset, char *buffer, size_
     for (size_t done = 0; done < size;) {
         const ssize_t got = pread(input->descriptor, buffer + done, size - done,
                                   (off_t)(input->origin + input->bom_size + offset + done));
-        if (got == 0 || (got < 0 && errno != EINTR))
-            return error_input(error, "%s: %s", input->name,
-                               got == 0 ? "the file shrank while being read" : strerror(errno));
+        if (got == 0)
+            return error_input(error, "%s: the file shrank while being read", input->name);
+        if (got < 0 && errno != EINTR)
+            return file_failed(error) || error_wrap(error, "%s", input->name);
         done += got > 0 ? (size_t)got : 0;
     }
     return true;

@@ -9,7 +9,6 @@
 #include <assert.h>
 #include <math.h>
 #include <stdlib.h>
-#include <strings.h>
 
 enum {
     SHOWN_TOKEN_BYTES = 40, /* in a message: more than any index:value needs */
@@ -41,7 +40,7 @@ static const char *why_not_a_number(const char *text)
     char *end;
     if (ends_token(*text))
         return "is missing";
-    const double value = strtod(text, &end);
+    const double value = number_strtod(text, &end);
     if (end > text && ends_token(*end) && !isfinite(value))
         return isnan(value) ? "is NaN, not a finite number" : "is infinite, not a finite number";
     return *end == ',' ? "has a comma, where only a number with a decimal point may stand"

@@ -1,12 +1,12 @@
 #include "common/table/names.h"
 
 #include "common/base/text.h"
+#include "common/table/c_locale.h"
 #include "common/table/number.h"
 
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 enum {
     FIRST_SLOTS = 16, /* a power of two; most text columns have only a few levels */
@@ -92,7 +92,7 @@ static const char *sort_key(const char *name)
 {
     static const char *const words[] = {"yes", "no", "true", "false"};
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
-        if (strcasecmp(name, words[i]) == 0)
+        if (ascii_casecmp(name, words[i]) == 0)
             return words[i];
     return name;
 }
@@ -126,7 +126,7 @@ static int by_letters(const void *first, const void *second)
 {
     const char *a = *(char *const *)first;
     const char *b = *(char *const *)second;
-    const int order = strcasecmp(a, b);
+    const int order = ascii_casecmp(a, b);
     return order != 0 ? order : strcmp(b, a);
 }
 
@@ -141,7 +141,8 @@ size_t names_sort(char **list, size_t count, bool ignore_case)
     qsort(list, count, sizeof *list, numbers ? by_value : ignore_case ? by_letters : by_bytes);
     size_t kept = 1;
     for (size_t i = 1; i < count; i++)
-        if (strcasecmp(list[i], list[kept - 1]) != 0 || !(ignore_case || names_is_boolean(list[i])))
+        if (ascii_casecmp(list[i], list[kept - 1]) != 0 ||
+            !(ignore_case || names_is_boolean(list[i])))
             list[kept++] = list[i];
     return kept;
 }
@@ -151,7 +152,7 @@ size_t names_match(const struct names *names, const char *name, bool ignore_case
     const size_t exact = names_find(names, name);
     if (exact == NAMES_ABSENT && (ignore_case || names_is_boolean(name)))
         for (size_t i = 0; i < names->count; i++)
-            if (strcasecmp(names->items[i], name) == 0)
+            if (ascii_casecmp(names->items[i], name) == 0)
                 return i;
     return exact;
 }

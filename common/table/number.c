@@ -1,6 +1,7 @@
 #include "common/table/number.h"
 
 #include "common/base/text.h"
+#include "common/table/c_locale.h"
 #include "common/table/decimal.h"
 
 #include <assert.h>
@@ -12,6 +13,22 @@ enum {
     MOST_DIGITS = 19,    /* that always fit 64 bits */
     HUGE_POWER = 100000, /* far beyond any double; exponents stop here so as not to overflow */
 };
+
+double number_strtod(const char *text, char **end)
+{
+    const locale_t previous = c_locale_enter();
+    const double value = strtod(text, end);
+    c_locale_leave(previous);
+    return value;
+}
+
+struct number_text number_spell(double value)
+{
+    const locale_t previous = c_locale_enter();
+    const struct number_text spelling = text_number(value);
+    c_locale_leave(previous);
+    return spelling;
+}
 
 static const char *read_digits(const char *text, uint64_t *digits)
 {
@@ -58,7 +75,7 @@ const char *number_parse(const char *text, double *value)
         *value = *text == '-' ? -*value : *value;
         return at;
     }
-    *value = strtod(text, NULL);
+    *value = number_strtod(text, NULL);
     return isfinite(*value) ? at : NULL;
 }
 
@@ -137,7 +154,10 @@ char *number_print_rounded(char *text, double value, int digits)
     int power;
     if (round_to_digits(fabs(value), digits, &figures, &power))
         return print_decimal(text, value < 0, figures, power);
-    return text + snprintf(text, NUMBER_CAPACITY, "%.*g", digits, value);
+    const locale_t previous = c_locale_enter();
+    const int length = snprintf(text, NUMBER_CAPACITY, "%.*g", digits, value);
+    c_locale_leave(previous);
+    return text + length;
 }
 
 char *number_print(char *text, double value)
@@ -152,6 +172,6 @@ char *number_print(char *text, double value)
          count++)
         if (decimal_to_double(digits, power, &back) && back == fabs(value))
             return print_decimal(text, value < 0, digits, power);
-    const struct number_text slow = text_number(value);
+    const struct number_text slow = number_spell(value);
     return mempcpy(text, slow.text, strlen(slow.text));
 }

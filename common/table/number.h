@@ -1,13 +1,17 @@
-/* Decimal numbers, read and written exactly and much faster than strtod and printf. */
+/* Decimal numbers, read and written exactly and much faster than strtod and printf. The
+ * decimal mark is a point in any locale. */
 #ifndef CURVET_TABLE_NUMBER_H
 #define CURVET_TABLE_NUMBER_H
+
+#include "common/base/text.h"
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 enum {
-    NUMBER_CAPACITY = 32 /* the longest number printed has 24 bytes */
+    NUMBER_LONGEST = 24, /* bytes that a number prints as: -1.2345678901234567e-308 */
+    NUMBER_CAPACITY = 32,
 };
 
 static inline bool number_is_digit(char c)
@@ -27,5 +31,10 @@ bool number_parse_all(const char *text, double *value);
 char *number_print(char *text, double value);
 char *number_print_rounded(char *text, double value, int digits);
 char *number_print_count(char *text, uint64_t count);
+
+/* strtod and text_number in the C locale. Labels and levels that are numbers are spelled by the
+ * second at every site, so its form must not change. */
+double number_strtod(const char *text, char **end);
+struct number_text number_spell(double value);
 
 #endif
