@@ -57,7 +57,8 @@ struct model {
     struct model_cv cv;
 };
 
-/* JSON whose numbers read back exactly. Refuses coefficients that are not finite. */
+/* JSON in `pool`, whose numbers read back exactly. Coefficients that are not finite are an
+ * ERROR_DIVERGENCE. */
 bool model_to_text(const struct model *model, struct pool *pool, char **text, struct error *error);
 
 /* The model lives in `pool`. Anything malformed, inconsistent or from a later format version is

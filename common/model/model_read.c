@@ -1,168 +1,204 @@
 /* Reads the model file. Unknown fields are skipped, so that later releases may add some. */
 #include "common/base/limits.h"
 #include "common/design/schema.h"
+#include "common/model/json_view.h"
 #include "common/model/model.h"
-#include "common/model/model_lists.h"
 #include "common/table/input.h"
 #include "common/table/region.h"
 
-#include <jansson.h>
 #include <math.h>
 #include <string.h>
 
-/* The first fault is kept, and reading goes on harmlessly with empty values. */
+#define DAMAGED "not a model file, or a damaged one"
+
+enum {
+    /* Strings share blocks of this size, since an allocation for each would be several times as
+     * large as a typical name. */
+    STRING_BLOCK_BYTES = 1 << 14,
+    READ_BYTES = 1 << 18, /* makes the cost of each read negligible */
+};
+
+/* Only the first error is kept. Reading then continues with empty values, and reader_ok reports it.
+ */
 struct reader {
-    const struct model_lists *lists;
     struct pool *pool;
     struct error *error;
     bool failed;
+    char *strings; /* the unused part of the latest block */
+    size_t string_room;
 };
 
-static void fault(struct reader *reader, const char *key, const char *wanted)
+static void reject(struct reader *reader, const char *key, const char *wanted)
 {
     if (!reader->failed)
         error_format(reader->error, ERROR_INPUT, "\"%s\" must be %s", key, wanted);
     reader->failed = true;
 }
 
-/* NULL if the field is absent or null, or of another type, which is a fault. */
-static const json_t *get(struct reader *reader, const json_t *object, const char *key,
-                         json_type type, const char *wanted)
+static struct json_view member(struct reader *reader, struct json_view object, const char *key)
 {
-    const json_t *value = json_object_get(object, key);
-    if (value == NULL || json_is_null(value))
-        return NULL;
-    if (json_typeof(value) == type || (type == JSON_TRUE && json_is_false(value)))
+    bool repeated = false;
+    const struct json_view value = json_view_member(object, key, &repeated);
+    if (repeated && !reader->failed)
+        error_format(reader->error, ERROR_INPUT, DAMAGED ": duplicate object key \"%s\"", key);
+    reader->failed |= repeated;
+    return value;
+}
+
+/* Absent if the field is absent or null. A field of another type is rejected. */
+static struct json_view get(struct reader *reader, struct json_view object, const char *key,
+                            enum view_type type, const char *wanted)
+{
+    const struct json_view value = member(reader, object, key);
+    if (value.type == type)
         return value;
-    fault(reader, key, wanted);
-    return NULL;
+    if (value.type != VIEW_ABSENT && value.type != VIEW_NULL)
+        reject(reader, key, wanted);
+    return (struct json_view){0};
 }
 
-static double get_number(struct reader *reader, const json_t *object, const char *key)
+static double get_number(struct reader *reader, struct json_view object, const char *key)
 {
-    const json_t *value = get(reader, object, key, JSON_REAL, "a number");
-    return value != NULL ? json_real_value(value) : NAN;
+    return json_view_number(get(reader, object, key, VIEW_NUMBER, "a number"));
 }
 
-static size_t get_count(struct reader *reader, const json_t *object, const char *key)
+static size_t get_count(struct reader *reader, struct json_view object, const char *key)
 {
     const double value = get_number(reader, object, key);
     if (value >= 0 && value < 0x1p64 && value == floor(value))
         return (size_t)value;
     if (!isnan(value))
-        fault(reader, key, "a whole number");
+        reject(reader, key, "a whole number");
     return 0;
 }
 
-static char *get_text(struct reader *reader, const json_t *object, const char *key,
-                      const char *absent)
+/* NULL if the value is not a string, or if the pool has failed. */
+static char *copy_string(struct reader *reader, struct json_view value)
 {
-    const json_t *value = get(reader, object, key, JSON_STRING, "a string");
-    const char *text = value != NULL ? json_string_value(value) : absent;
-    return text != NULL ? pool_text(reader->pool, text) : NULL;
+    if (value.type != VIEW_STRING)
+        return NULL;
+    const size_t size = (size_t)(value.end - value.begin);
+    if (reader->strings == NULL || size > reader->string_room) {
+        reader->string_room = size > STRING_BLOCK_BYTES ? size : STRING_BLOCK_BYTES;
+        if ((reader->strings = POOL_NEW(reader->pool, char, reader->string_room)) == NULL)
+            return NULL;
+    }
+    char *text = reader->strings;
+    reader->strings = json_view_copy_string(value, text);
+    reader->string_room -= (size_t)(reader->strings - text);
+    return text;
 }
 
-static char **get_texts(struct reader *reader, const json_t *object, const char *key, size_t *count)
+static char *get_text(struct reader *reader, struct json_view object, const char *key,
+                      const char *absent)
 {
-    const json_t *array = get(reader, object, key, JSON_ARRAY, "a list of strings");
-    char **list = POOL_NEW(reader->pool, char *, json_array_size(array));
-    for (*count = 0; list != NULL && *count < json_array_size(array); ++*count) {
-        const char *text = json_string_value(json_array_get(array, *count));
-        if (text == NULL) {
-            fault(reader, key, "a list of strings");
+    const struct json_view value = get(reader, object, key, VIEW_STRING, "a string");
+    return value.type == VIEW_ABSENT && absent != NULL ? pool_text(reader->pool, absent)
+                                                       : copy_string(reader, value);
+}
+
+static char **get_texts(struct reader *reader, struct json_view object, const char *key,
+                        size_t *count)
+{
+    const struct json_view array = get(reader, object, key, VIEW_ARRAY, "a list of strings");
+    char **list = array.count > 0 ? POOL_NEW(reader->pool, char *, array.count) : NULL;
+    struct json_view item = {0};
+    for (*count = 0; list != NULL && *count < array.count; ++*count) {
+        item = json_view_next(array, item);
+        if (item.type != VIEW_STRING) {
+            reject(reader, key, "a list of strings");
             break;
         }
-        list[*count] = pool_text(reader->pool, text);
+        list[*count] = copy_string(reader, item);
     }
     return list;
 }
 
-static void read_columns(struct reader *reader, const json_t *root, struct schema *schema)
+static void read_columns(struct reader *reader, struct json_view root, struct schema *schema)
 {
     schema->feature_names = get_texts(reader, root, "features", &schema->n_feature_names);
-    const json_t *list = get(reader, root, "columns", JSON_ARRAY, "a list");
-    if (list == NULL && schema->n_feature_names == 0)
+    const struct json_view list = get(reader, root, "columns", VIEW_ARRAY, "a list");
+    const bool listed = list.type == VIEW_ARRAY;
+    if (!listed && schema->n_feature_names == 0)
         return;
     /* Without "columns", each feature is a column of numbers. */
-    const size_t count = list != NULL ? json_array_size(list) : schema->n_feature_names;
+    const size_t count = listed ? list.count : schema->n_feature_names;
     schema->columns = POOL_NEW(reader->pool, struct column, count);
     schema->roles = POOL_NEW(reader->pool, struct roles, 1);
     if (reader->pool->failed)
         return;
-    *schema->roles = ROLES_NONE;
     schema->roles->label = get_text(reader, root, "label_column", "");
     schema->roles->weight = get_text(reader, root, "weight_column", "");
     schema->roles->offset = get_text(reader, root, "offset_column", "");
+    struct json_view item = {0};
     for (size_t j = 0; j < count; j++) {
-        const json_t *item = json_array_get(list, j);
+        item = json_view_next(list, item);
         struct column *column = &schema->columns[schema->n_columns++];
-        column->name = list ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
+        column->name = listed ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
         column->levels = get_texts(reader, item, "levels", &column->n_levels);
         const char *reference = get_text(reader, item, "reference", NULL);
         column->reference = reference != NULL;
         if (reference != NULL && !reader->pool->failed &&
             (column->n_levels == 0 || strcmp(reference, column->levels[0]) != 0))
-            fault(reader, "reference", "the first of the levels");
+            reject(reader, "reference", "the first of the levels");
     }
 }
 
-struct numbers {
-    const double *values;
-    size_t count; /* SIZE_MAX if it is not a list of numbers */
-};
-
-static struct numbers numbers_of(const struct reader *reader, const json_t *list)
+/* SIZE_MAX if the value is not a list. */
+static size_t list_length(struct json_view value)
 {
-    const double first = json_real_value(json_array_get(list, 0));
-    const double count = json_real_value(json_array_get(list, 1));
-    if (json_array_size(list) == 2 && json_is_real(json_array_get(list, 0)) && first >= 0 &&
-        count >= 1 && first + count <= (double)reader->lists->count)
-        return (struct numbers){reader->lists->numbers + (size_t)first, (size_t)count};
-    return (struct numbers){NULL, json_is_array(list) && json_array_size(list) == 0 ? 0 : SIZE_MAX};
+    return value.type == VIEW_ARRAY ? value.count : SIZE_MAX;
 }
 
-static void spread(struct reader *reader, struct numbers list, double *values, size_t stride,
-                   const char *key, bool nullable)
+static void read_numbers(struct reader *reader, struct json_view list, double *values,
+                         size_t stride, const char *key, bool nullable)
 {
-    for (size_t j = 0; j < list.count; j++)
-        if (isnan(values[j * stride] = list.values[j]) && !nullable)
-            fault(reader, key, "made of numbers");
+    if (!json_view_numbers(list, nullable, values, stride))
+        reject(reader, key, "made of numbers");
 }
 
 /* Values laid out as theta, with room for the intercept's in any case. */
-static double *read_parameters(struct reader *reader, const json_t *root, const struct model *model,
-                               const char *key, const char *intercept_key, bool nullable)
+static double *read_parameters(struct reader *reader, struct json_view root,
+                               const struct model *model, const char *key,
+                               const char *intercept_key, bool nullable)
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const size_t features = model->schema->features;
     const size_t outputs = model->outputs;
-    const json_t *lists = json_object_get(root, key);
-    const double only = many ? 0 : get_number(reader, root, intercept_key);
-    const struct numbers intercepts = many
-                                          ? numbers_of(reader, json_object_get(root, intercept_key))
-                                          : (struct numbers){&only, 1};
-    if (many && json_array_size(lists) != outputs)
-        fault(reader, key, "a list for each class");
-    if (intercepts.count != outputs)
-        fault(reader, intercept_key, "a list with a number for each class");
-    for (size_t k = 0; k < outputs; k++)
-        if (numbers_of(reader, many ? json_array_get(lists, k) : lists).count != features)
-            fault(reader, key, "a list with a number for each feature");
+    const struct json_view lists = member(reader, root, key);
+    const struct json_view intercepts = member(reader, root, intercept_key);
+    const double intercept = many ? 0 : get_number(reader, root, intercept_key);
+    if (many && list_length(lists) != outputs)
+        reject(reader, key, "a list for each class");
+    if (many && list_length(intercepts) != outputs)
+        reject(reader, intercept_key, "a list with a number for each class");
+    /* Each number takes at least two bytes, so a short file cannot ask for a large allocation. */
+    if (lists.type != VIEW_ARRAY || (size_t)(lists.end - lists.begin) / 2 < features * outputs)
+        reject(reader, key, "a list with a number for each feature");
     double *values =
         reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * outputs);
     if (values == NULL)
         return NULL;
-    for (size_t k = 0; k < outputs; k++)
-        spread(reader, numbers_of(reader, many ? json_array_get(lists, k) : lists), values + k,
-               outputs, key, nullable);
-    spread(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
+    struct json_view list = {0};
+    for (size_t k = 0; k < outputs; k++) {
+        list = many ? json_view_next(lists, list) : lists;
+        if (list_length(list) == features)
+            read_numbers(reader, list, values + k, outputs, key, nullable);
+        else
+            reject(reader, key, "a list with a number for each feature");
+    }
+    if (many)
+        read_numbers(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
+    else if (isnan(values[features] = intercept) && !nullable)
+        reject(reader, intercept_key, "made of numbers");
     return values;
 }
 
-static void read_run(struct reader *reader, const json_t *root, struct model_run *run)
+static void read_run(struct reader *reader, struct json_view root, struct model_run *run)
 {
-    const json_t *fit = get(reader, root, "fit", JSON_OBJECT, "an object");
-    run->converged = json_is_true(get(reader, fit, "converged", JSON_TRUE, "true or false"));
+    const struct json_view fit = get(reader, root, "fit", VIEW_OBJECT, "an object");
+    run->converged =
+        json_view_is_true(get(reader, fit, "converged", VIEW_BOOLEAN, "true or false"));
     run->method = get_text(reader, fit, "method", "unknown");
     run->topology = get_text(reader, fit, "topology", "unknown");
     run->stopped = get_text(reader, fit, "stopped", NULL);
@@ -178,11 +214,11 @@ static void read_run(struct reader *reader, const json_t *root, struct model_run
     run->omitted = (const char *const *)get_texts(reader, fit, "omitted", &run->omitted_count);
 }
 
-static void read_inference(struct reader *reader, const json_t *root, struct model *model)
+static void read_inference(struct reader *reader, struct json_view root, struct model *model)
 {
-    const json_t *object = get(reader, root, "inference", JSON_OBJECT, "an object");
+    const struct json_view object = get(reader, root, "inference", VIEW_OBJECT, "an object");
     struct model_inference *inference = &model->inference;
-    if (get(reader, root, "std_errors", JSON_ARRAY, "a list") != NULL)
+    if (get(reader, root, "std_errors", VIEW_ARRAY, "a list").type != VIEW_ABSENT)
         inference->std_errors =
             read_parameters(reader, root, model, "std_errors", "intercept_std_error", true);
     inference->dispersion = get_number(reader, object, "dispersion");
@@ -193,15 +229,15 @@ static void read_inference(struct reader *reader, const json_t *root, struct mod
     inference->parameters = get_number(reader, object, "parameters");
 }
 
-static void read_cv(struct reader *reader, const json_t *root, struct model_cv *cv)
+static void read_cv(struct reader *reader, struct json_view root, struct model_cv *cv)
 {
-    const json_t *object = get(reader, root, "cv", JSON_OBJECT, "an object");
-    const json_t *curve = get(reader, object, "curve", JSON_ARRAY, "a list");
-    struct model_cv_point *points =
-        POOL_NEW(reader->pool, struct model_cv_point, json_array_size(curve));
-    *cv = (struct model_cv){get_count(reader, object, "folds"), json_array_size(curve), points};
+    const struct json_view object = get(reader, root, "cv", VIEW_OBJECT, "an object");
+    const struct json_view curve = get(reader, object, "curve", VIEW_ARRAY, "a list");
+    struct model_cv_point *points = POOL_NEW(reader->pool, struct model_cv_point, curve.count);
+    *cv = (struct model_cv){get_count(reader, object, "folds"), curve.count, points};
+    struct json_view point = {0};
     for (size_t i = 0; points != NULL && i < cv->count; i++) {
-        const json_t *point = json_array_get(curve, i);
+        point = json_view_next(curve, point);
         points[i].l2 = get_number(reader, point, "l2");
         points[i].l1 = get_number(reader, point, "l1");
         points[i].loss = get_number(reader, point, "loss");
@@ -209,36 +245,38 @@ static void read_cv(struct reader *reader, const json_t *root, struct model_cv *
     }
 }
 
-static bool sound(const struct reader *reader)
+static bool reader_ok(const struct reader *reader)
 {
     return pool_check(reader->pool, reader->error) && !reader->failed;
 }
 
-static bool read_schema(struct reader *reader, const json_t *root, struct model *model)
+static bool read_schema(struct reader *reader, struct json_view root, struct model *model)
 {
     struct schema *schema = POOL_NEW(reader->pool, struct schema, 1);
     if (schema == NULL)
         return error_no_memory(reader->error);
     const bool many = model->loss->labels == LABELS_MANY;
-    const json_t *coef = json_object_get(root, "coef");
-    const size_t features = numbers_of(reader, many ? json_array_get(coef, 0) : coef).count;
+    const struct json_view coef = member(reader, root, "coef");
+    const size_t features = list_length(many ? json_view_next(coef, (struct json_view){0}) : coef);
     if (features == SIZE_MAX)
-        fault(reader, "coef", many ? "a list of numbers for each class" : "a list of numbers");
+        reject(reader, "coef", many ? "a list of numbers for each class" : "a list of numbers");
     const double base = get_number(reader, root, "index_base");
     if (base != 0 && base != 1 && !isnan(base))
-        fault(reader, "index_base", "0 or 1");
+        reject(reader, "index_base", "0 or 1");
     schema->index_base = base != 0;
     schema->features = features < UINT32_MAX ? (uint32_t)features : UINT32_MAX;
     schema->classes = get_texts(reader, root, "classes", &schema->n_classes);
     read_columns(reader, root, schema);
     model->schema = schema;
     model->outputs = many ? schema->n_classes : 1;
-    return sound(reader) && schema_check(schema, model->loss, reader->error);
+    return reader_ok(reader) && schema_check(schema, model->loss, reader->error);
 }
 
-static bool read_model(struct reader *reader, const json_t *root, struct model *model)
+static bool read_model(struct reader *reader, struct json_view root, struct model *model)
 {
-    const char *format = json_string_value(json_object_get(root, "format"));
+    const char *format = copy_string(reader, member(reader, root, "format"));
+    if (!reader_ok(reader))
+        return false;
     if (format == NULL || strcmp(format, MODEL_FORMAT) != 0)
         return error_input(reader->error, "not a model file: \"format\" is not \"%s\"",
                            MODEL_FORMAT);
@@ -249,8 +287,10 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
                            "upgrade curvet",
                            version, MODEL_VERSION);
     if (version == 0)
-        fault(reader, "version", "a whole number from 1");
-    const char *loss = json_string_value(json_object_get(root, "loss"));
+        reject(reader, "version", "a whole number from 1");
+    const char *loss = copy_string(reader, member(reader, root, "loss"));
+    if (!pool_check(reader->pool, reader->error))
+        return false;
     *model = (struct model){.loss = loss != NULL ? loss_find(loss) : NULL};
     if (model->loss == NULL)
         return error_input(reader->error, "unknown loss \"%.40s\"", loss != NULL ? loss : "");
@@ -259,59 +299,51 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
     model->l2 = get_number(reader, root, "l2");
     model->l1 = get_number(reader, root, "l1");
     if (model->l2 < 0 || model->l1 < 0)
-        fault(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
-    model->balanced = get(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
+        reject(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
+    model->balanced =
+        get(reader, root, "class_weight", VIEW_STRING, "a string").type != VIEW_ABSENT;
     model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
-    const json_t *stated = get(reader, root, "has_intercept", JSON_TRUE, "true or false");
-    model->intercept = json_is_true(stated);
+    const struct json_view stated =
+        get(reader, root, "has_intercept", VIEW_BOOLEAN, "true or false");
+    model->intercept = json_view_is_true(stated);
     for (size_t k = 0; model->theta != NULL && k < model->outputs; k++)
         model->intercept |= model->theta[model->schema->features * model->outputs + k] != 0;
-    if (model->intercept && json_is_false(stated))
-        fault(reader, "intercept", "0 where \"has_intercept\" is false");
+    if (model->intercept && stated.type == VIEW_BOOLEAN && !json_view_is_true(stated))
+        reject(reader, "intercept", "0 where \"has_intercept\" is false");
     read_run(reader, root, &model->run);
     read_inference(reader, root, model);
     read_cv(reader, root, &model->cv);
-    return sound(reader);
+    return reader_ok(reader);
 }
 
 bool model_from_text(const char *text, size_t size, struct pool *pool, struct model *model,
                      struct error *error)
 {
-    struct model_lists lists;
-    json_error_t why;
-    json_t *root = NULL;
-    bool ok = model_lists_lift(text, size, &lists) || error_no_memory(error);
-    if (ok)
-        root = json_loadb(lists.text, lists.size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES,
-                          &why);
-    if (ok && root == NULL)
-        ok = error_input(error, "not a model file, or a damaged one: line %d: %s", why.line,
-                         why.text);
-    ok = ok && read_model(&(struct reader){&lists, pool, error, false}, root, model);
-    json_decref(root);
-    model_lists_release(&lists);
+    struct json_view root;
+    bool ok = json_view_open(text, size, &root, error);
+    if (!ok && error->kind == ERROR_INPUT)
+        error_prefix(error, DAMAGED);
+    ok = ok && read_model(&(struct reader){.pool = pool, .error = error}, root, model);
+    json_view_release(&root);
     return ok;
 }
 
 static bool read_text(struct input *input, char **text, size_t *size, struct error *error)
 {
-    enum {
-        STEP = 1 << 18
-    };
     size_t got;
     bool whole;
     const char *head = input_head(input, &got, &whole);
     if (head[strspn(head, " \t\r\n")] != '{')
         return error_input(error, "%s: not a model file, which is a JSON object",
                            input_name(input));
-    for (got = STEP; got == STEP; *size += got) {
+    for (got = READ_BYTES; got == READ_BYTES; *size += got) {
         bool failed = false;
         if (*size > LIMIT_MESSAGE_BYTES)
             return error_input(error, "%s: too large for a model", input_name(input));
-        REGION_GROW(*text, *size + STEP, &failed);
+        REGION_GROW(*text, *size + READ_BYTES, &failed);
         if (failed)
             return error_no_memory(error);
-        if (!input_read(input, *text + *size, STEP, &got, error))
+        if (!input_read(input, *text + *size, READ_BYTES, &got, error))
             return false;
     }
     return true;

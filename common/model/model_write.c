@@ -1,187 +1,235 @@
-/* Writes the model file. docs/models.md describes it. The text is streamed, not built as a tree,
- * so that a million coefficients cost no memory and each has its shortest form. */
+/* Writes the model file, which docs/models.md describes. The model is walked twice: first to bound
+ * the length of the text, and then to write it into a single allocation. */
+#include "common/base/text.h"
 #include "common/model/model.h"
 #include "common/table/number.h"
 
-#include <jansson.h>
+#include <assert.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-static char *format_number(char *text, double value)
+struct writer {
+    char *text; /* NULL while measuring */
+    size_t size;
+};
+
+static void put_bytes(struct writer *writer, const char *bytes, size_t count)
 {
-    return isfinite(value) ? number_print(text, value) : mempcpy(text, "null", 4);
+    if (writer->text != NULL)
+        memcpy(writer->text + writer->size, bytes, count);
+    writer->size += count;
 }
 
-/* `before` is the JSON that leads up to the value. */
-static void put_number(FILE *stream, const char *before, double value)
+static inline void put(struct writer *writer, const char *json)
 {
-    char text[NUMBER_CAPACITY];
-    fprintf(stream, "%s%.*s", before, (int)(format_number(text, value) - text), text);
+    put_bytes(writer, json, strlen(json));
 }
 
-static void put_text(FILE *stream, const char *before, const char *text)
+/* Here and below, `before` is the JSON that leads up to the value. Measuring does not format a
+ * number, which would double the time. Zeros, as the lasso leaves, are still measured exactly. */
+static inline void put_number(struct writer *writer, const char *before, double value)
 {
-    fputs(before, stream);
-    json_t *string = text != NULL ? json_string(text) : NULL;
-    if (string != NULL)
-        json_dumpf(string, stream, JSON_ENCODE_ANY);
+    put(writer, before);
+    if (!isfinite(value))
+        put(writer, "null");
+    else if (writer->text != NULL)
+        writer->size = (size_t)(number_print(writer->text + writer->size, value) - writer->text);
     else
-        fputs("null", stream);
-    json_decref(string);
+        writer->size += value != 0 ? NUMBER_LONGEST : signbit(value) ? strlen("-0.0") : 1;
 }
 
-static void put_texts(FILE *stream, const char *before, const char *const *list, size_t count)
+static void put_count(struct writer *writer, const char *before, size_t count)
 {
-    fprintf(stream, "%s[", before);
-    for (size_t i = 0; i < count; i++)
-        put_text(stream, i > 0 ? ", " : "", list[i]);
-    fputc(']', stream);
+    char digits[NUMBER_CAPACITY];
+    put(writer, before);
+    put_bytes(writer, digits, (size_t)(number_print_count(digits, count) - digits));
 }
 
-static void put_numbers(FILE *stream, const double *values, size_t count, size_t stride)
+static void put_escape(struct writer *writer, char byte)
 {
-    char buffer[1 << 14];
-    char *at = mempcpy(buffer, "[", 1);
-    for (size_t j = 0; j < count; j++) {
-        at = format_number(j > 0 ? mempcpy(at, ", ", 2) : at, values[j * stride]);
-        if (at + NUMBER_CAPACITY + 4 > buffer + sizeof buffer) {
-            fwrite(buffer, 1, (size_t)(at - buffer), stream);
-            at = buffer;
-        }
+    static const char special[] = "\"\\\b\f\n\r\t";
+    const char *found = strchr(special, byte);
+    char escape[sizeof "\\u0000"];
+    if (found != NULL)
+        snprintf(escape, sizeof escape, "\\%c", "\"\\bfnrt"[found - special]);
+    else
+        snprintf(escape, sizeof escape, "\\u%04X", (unsigned char)byte);
+    put(writer, escape);
+}
+
+/* Text that is absent or not UTF-8 is written as null. */
+static void put_text(struct writer *writer, const char *before, const char *text)
+{
+    put(writer, before);
+    if (text == NULL || !text_is_utf8(text)) {
+        put(writer, "null");
+        return;
     }
-    *at++ = ']';
-    fwrite(buffer, 1, (size_t)(at - buffer), stream);
+    put(writer, "\"");
+    for (; *text != '\0'; text++) {
+        if (*text == '"' || *text == '\\' || (unsigned char)*text < ' ')
+            put_escape(writer, *text);
+        else
+            put_bytes(writer, text, 1);
+    }
+    put(writer, "\"");
+}
+
+static void put_texts(struct writer *writer, const char *before, const char *const *list,
+                      size_t count)
+{
+    put(writer, before);
+    put(writer, "[");
+    for (size_t i = 0; i < count; i++)
+        put_text(writer, i > 0 ? ", " : "", list[i]);
+    put(writer, "]");
+}
+
+static void put_numbers(struct writer *writer, const double *values, size_t count, size_t stride)
+{
+    put(writer, "[");
+    if (count > 0)
+        put_number(writer, "", values[0]);
+    for (size_t j = 1; j < count; j++)
+        put_number(writer, ", ", values[j * stride]);
+    put(writer, "]");
 }
 
 /* Values laid out as theta. `absent` stands for the intercept's if there is none. */
-static void put_parameters(FILE *stream, const struct model *model, const double *values,
+static void put_parameters(struct writer *writer, const struct model *model, const double *values,
                            const char *name, const char *intercept_name, double absent)
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const size_t features = model->schema->features;
-    fprintf(stream, ",\n  \"%s\": %s", name, many ? "[\n    " : "");
+    put_text(writer, ",\n  ", name);
+    put(writer, many ? ": [\n    " : ": ");
     for (size_t k = 0; k < model->outputs; k++) {
-        fputs(k > 0 ? ",\n    " : "", stream);
-        put_numbers(stream, values + k, features, model->outputs);
+        put(writer, k > 0 ? ",\n    " : "");
+        put_numbers(writer, values + k, features, model->outputs);
     }
-    fprintf(stream, "%s,\n  \"%s\": %s", many ? "\n  ]" : "", intercept_name, many ? "[" : "");
+    put_text(writer, many ? "\n  ],\n  " : ",\n  ", intercept_name);
+    put(writer, many ? ": [" : ": ");
     for (size_t k = 0; k < model->outputs; k++)
-        put_number(stream, k > 0 ? ", " : "",
+        put_number(writer, k > 0 ? ", " : "",
                    model->intercept ? values[features * model->outputs + k] : absent);
-    fputs(many ? "]" : "", stream);
+    put(writer, many ? "]" : "");
 }
 
-static void put_columns(FILE *stream, const struct schema *schema)
+static void put_columns(struct writer *writer, const struct schema *schema)
 {
     const struct roles *roles = schema->roles;
-    put_text(stream, ",\n  \"label_column\": ", roles->label);
+    put_text(writer, ",\n  \"label_column\": ", roles->label);
     if (roles->weight[0] != '\0')
-        put_text(stream, ",\n  \"weight_column\": ", roles->weight);
+        put_text(writer, ",\n  \"weight_column\": ", roles->weight);
     if (roles->offset[0] != '\0')
-        put_text(stream, ",\n  \"offset_column\": ", roles->offset);
-    fputs(",\n  \"columns\": [", stream);
+        put_text(writer, ",\n  \"offset_column\": ", roles->offset);
+    put(writer, ",\n  \"columns\": [");
     for (size_t j = 0; j < schema->n_columns; j++) {
         const struct column *column = &schema->columns[j];
-        put_text(stream, j > 0 ? ",\n    {\"name\": " : "\n    {\"name\": ", column->name);
+        put_text(writer, j > 0 ? ",\n    {\"name\": " : "\n    {\"name\": ", column->name);
         if (column->n_levels > 0)
-            put_texts(stream, ", \"levels\": ", (const char *const *)column->levels,
+            put_texts(writer, ", \"levels\": ", (const char *const *)column->levels,
                       column->n_levels);
         if (column->n_levels > 0 && column->reference)
-            put_text(stream, ", \"reference\": ", column->levels[0]);
-        fputc('}', stream);
+            put_text(writer, ", \"reference\": ", column->levels[0]);
+        put(writer, "}");
     }
-    put_texts(stream, "\n  ],\n  \"features\": ", (const char *const *)schema->feature_names,
+    put_texts(writer, "\n  ],\n  \"features\": ", (const char *const *)schema->feature_names,
               schema->n_feature_names);
 }
 
-static void put_inference(FILE *stream, const struct model *model)
+static void put_inference(struct writer *writer, const struct model *model)
 {
     const struct model_inference *inference = &model->inference;
-    put_parameters(stream, model, inference->std_errors, "std_errors", "intercept_std_error", NAN);
-    put_number(stream, ",\n  \"inference\": {\"dispersion\": ", inference->dispersion);
-    put_number(stream, ", \"deviance\": ", inference->deviance);
-    put_number(stream, ", \"log_likelihood\": ", inference->log_likelihood);
-    put_number(stream, ", \"aic\": ", inference->aic);
-    put_number(stream, ", \"weight\": ", inference->weight);
-    put_number(stream, ", \"parameters\": ", inference->parameters);
-    fputc('}', stream);
+    put_parameters(writer, model, inference->std_errors, "std_errors", "intercept_std_error", NAN);
+    put_number(writer, ",\n  \"inference\": {\"dispersion\": ", inference->dispersion);
+    put_number(writer, ", \"deviance\": ", inference->deviance);
+    put_number(writer, ", \"log_likelihood\": ", inference->log_likelihood);
+    put_number(writer, ", \"aic\": ", inference->aic);
+    put_number(writer, ", \"weight\": ", inference->weight);
+    put_number(writer, ", \"parameters\": ", inference->parameters);
+    put(writer, "}");
 }
 
-static void put_cv(FILE *stream, const struct model_cv *cv)
+static void put_cv(struct writer *writer, const struct model_cv *cv)
 {
-    fprintf(stream, ",\n  \"cv\": {\"folds\": %zu, \"curve\": [", cv->folds);
+    put_count(writer, ",\n  \"cv\": {\"folds\": ", cv->folds);
+    put(writer, ", \"curve\": [");
     for (size_t i = 0; i < cv->count; i++) {
-        put_number(stream, i > 0 ? ",\n    {\"l2\": " : "\n    {\"l2\": ", cv->points[i].l2);
-        put_number(stream, ", \"l1\": ", cv->points[i].l1);
-        put_number(stream, ", \"loss\": ", cv->points[i].loss);
-        put_number(stream, ", \"std_error\": ", cv->points[i].std_error);
-        fputc('}', stream);
+        put_number(writer, i > 0 ? ",\n    {\"l2\": " : "\n    {\"l2\": ", cv->points[i].l2);
+        put_number(writer, ", \"l1\": ", cv->points[i].l1);
+        put_number(writer, ", \"loss\": ", cv->points[i].loss);
+        put_number(writer, ", \"std_error\": ", cv->points[i].std_error);
+        put(writer, "}");
     }
-    fputs("\n  ]}", stream);
+    put(writer, "\n  ]}");
 }
 
-static void put_run(FILE *stream, const struct model_run *run)
+static void put_run(struct writer *writer, const struct model_run *run)
 {
-    fprintf(stream, ",\n  \"fit\": {\n    \"converged\": %s", run->converged ? "true" : "false");
+    put(writer, ",\n  \"fit\": {\n    \"converged\": ");
+    put(writer, run->converged ? "true" : "false");
     if (run->stopped != NULL)
-        put_text(stream, ",\n    \"stopped\": ", run->stopped);
+        put_text(writer, ",\n    \"stopped\": ", run->stopped);
     if (run->omitted_count > 0)
-        put_texts(stream, ",\n    \"omitted\": ", run->omitted, run->omitted_count);
-    put_text(stream, ",\n    \"method\": ", run->method);
-    put_text(stream, ",\n    \"topology\": ", run->topology);
-    fprintf(stream, ",\n    \"rows\": %zu", run->rows);
-    put_number(stream, ",\n    \"objective\": ", run->objective);
-    put_number(stream, ",\n    \"grad_norm\": ", run->grad_norm);
-    put_number(stream, ",\n    \"passes\": ", run->passes);
-    put_number(stream, ",\n    \"check_passes\": ", run->check_passes);
-    fprintf(stream, ",\n    \"updates\": %zu,\n    \"messages\": %zu,\n    \"bytes\": %zu",
-            run->updates, run->messages, run->bytes);
-    put_number(stream, ",\n    \"seconds\": ", run->seconds);
-    fputs("\n  }", stream);
+        put_texts(writer, ",\n    \"omitted\": ", run->omitted, run->omitted_count);
+    put_text(writer, ",\n    \"method\": ", run->method);
+    put_text(writer, ",\n    \"topology\": ", run->topology);
+    put_count(writer, ",\n    \"rows\": ", run->rows);
+    put_number(writer, ",\n    \"objective\": ", run->objective);
+    put_number(writer, ",\n    \"grad_norm\": ", run->grad_norm);
+    put_number(writer, ",\n    \"passes\": ", run->passes);
+    put_number(writer, ",\n    \"check_passes\": ", run->check_passes);
+    put_count(writer, ",\n    \"updates\": ", run->updates);
+    put_count(writer, ",\n    \"messages\": ", run->messages);
+    put_count(writer, ",\n    \"bytes\": ", run->bytes);
+    put_number(writer, ",\n    \"seconds\": ", run->seconds);
+    put(writer, "\n  }");
 }
 
-static bool print_model(const struct model *model, FILE *stream, struct error *error)
+static void put_model(struct writer *writer, const struct model *model)
 {
     const struct schema *schema = model->schema;
-    for (size_t i = 0; i < ((size_t)schema->features + model->intercept) * model->outputs; i++)
-        if (!isfinite(model->theta[i]))
-            return error_runtime(error, "the coefficients are not finite, so no model is written");
-    fprintf(stream, "{\n  \"format\": \"%s\",\n  \"version\": %d", MODEL_FORMAT, MODEL_VERSION);
-    put_text(stream, ",\n  \"loss\": ", model->loss->name);
-    put_number(stream, ",\n  \"l2\": ", model->l2);
-    put_number(stream, ",\n  \"l1\": ", model->l1);
-    fprintf(stream, ",\n  \"has_intercept\": %s", model->intercept ? "true" : "false");
+    put_text(writer, "{\n  \"format\": ", MODEL_FORMAT);
+    put_count(writer, ",\n  \"version\": ", MODEL_VERSION);
+    put_text(writer, ",\n  \"loss\": ", model->loss->name);
+    put_number(writer, ",\n  \"l2\": ", model->l2);
+    put_number(writer, ",\n  \"l1\": ", model->l1);
+    put(writer, ",\n  \"has_intercept\": ");
+    put(writer, model->intercept ? "true" : "false");
     if (model->balanced)
-        put_text(stream, ",\n  \"class_weight\": ", "balanced");
+        put_text(writer, ",\n  \"class_weight\": ", "balanced");
     if (schema->n_classes > 0)
-        put_texts(stream, ",\n  \"classes\": ", (const char *const *)schema->classes,
+        put_texts(writer, ",\n  \"classes\": ", (const char *const *)schema->classes,
                   schema->n_classes);
-    fprintf(stream, ",\n  \"index_base\": %u", schema->index_base);
+    put_count(writer, ",\n  \"index_base\": ", schema->index_base);
     if (schema->roles != NULL)
-        put_columns(stream, schema);
-    put_parameters(stream, model, model->theta, "coef", "intercept", 0);
+        put_columns(writer, schema);
+    put_parameters(writer, model, model->theta, "coef", "intercept", 0);
     if (model->inference.std_errors != NULL)
-        put_inference(stream, model);
+        put_inference(writer, model);
     if (model->cv.count > 0)
-        put_cv(stream, &model->cv);
-    put_run(stream, &model->run);
-    fputs("\n}\n", stream);
-    return true;
+        put_cv(writer, &model->cv);
+    put_run(writer, &model->run);
+    put(writer, "\n}\n");
 }
 
 bool model_to_text(const struct model *model, struct pool *pool, char **text, struct error *error)
 {
-    char *buffer = NULL;
-    size_t size = 0;
-    FILE *stream = open_memstream(&buffer, &size);
-    if (stream == NULL)
+    const size_t parameters = ((size_t)model->schema->features + model->intercept) * model->outputs;
+    for (size_t i = 0; i < parameters; i++)
+        if (!isfinite(model->theta[i]))
+            return error_raise(error, ERROR_DIVERGENCE,
+                               "the coefficients are not finite, so no model is written");
+    struct writer bound = {0};
+    put_model(&bound, model);
+    /* The spare bytes serve number_print, and the terminator. */
+    struct writer writer = {.text = POOL_NEW(pool, char, bound.size + NUMBER_CAPACITY)};
+    if (writer.text == NULL)
         return error_no_memory(error);
-    bool ok = print_model(model, stream, error) && (!ferror(stream) || error_no_memory(error));
-    if (fclose(stream) != 0 || (ok && (*text = POOL_NEW(pool, char, size + 1)) == NULL))
-        ok = error_no_memory(error);
-    if (ok)
-        memcpy(*text, buffer, size);
-    free(buffer);
-    return ok;
+    put_model(&writer, model);
+    assert(writer.size <= bound.size);
+    writer.text[writer.size] = '\0';
+    *text = writer.text;
+    return true;
 }
