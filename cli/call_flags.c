@@ -40,7 +40,7 @@ bool call_flags_run(const struct call_flags *flags, struct invocation *call,
     struct tcp *tcp;
     if (!tcp_open(&setup, &tcp, &call->error))
         return false;
-    tcp_run(tcp, machine);
+    command_run_tcp(tcp, machine);
     tcp_close(&tcp);
     return command_conclude(call, machine);
 }

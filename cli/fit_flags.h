@@ -3,9 +3,9 @@
 #define CURVET_CLI_FIT_FLAGS_H
 
 #include "cli/command.h"
-#include "common/fit/fit_options.h"
 #include "common/model/model.h"
 #include "common/net/host.h"
+#include "common/net/wire_options.h"
 
 /* Zero it before parsing. */
 struct fit_flags {

@@ -1,6 +1,7 @@
 #include "cli/graph_flags.h"
 
-#include "common/method/method.h"
+#include "common/fit/option_table.h"
+#include "common/method/method_table.h"
 
 #define FIELD(name) offsetof(struct graph_flags, name)
 #define DEFAULT_GRAPH "ring"
@@ -42,12 +43,11 @@ bool graph_flags_build(struct graph_flags *flags, struct invocation *call, const
         (gossip && !graph_sigma(&flags->graph, &setup->sigma, error)))
         return false;
     if (!gossip || !flags->graph.directed ||
-        method_named(options, TOPOLOGY_GOSSIP) != &method_st_sopro)
+        method_named(options, TOPOLOGY_GOSSIP) != method_find("st-sopro"))
         return true;
     if (options->method > 0)
         return error_input(
             error, "st-sopro needs an undirected graph; use --graph ring, or --method gt-saga");
-    return option_set(options_find(fit_option_specs, "method"), options, method_gt_saga.name,
-                      error) &&
+    return option_set(options_find(fit_option_specs, "method"), options, "gt-saga", error) &&
            fit_options_check(options, TOPOLOGY_GOSSIP, error);
 }

@@ -83,7 +83,7 @@ static bool create_star(struct local *local, struct invocation *call)
         .memory = system_memory(),
         .host = &local->fit.host,
         .trace = local->simulated ? NULL : local->fit.trace,
-        .watch = local->watch,
+        .observer = local->observer,
         .round_trip = local->round_trip,
         .log = &call->log,
     };
@@ -111,7 +111,7 @@ static bool create_peers(struct local *local, struct invocation *call, struct pe
     setup->round_trip = local->round_trip;
     setup->host = &local->fit.host;
     setup->trace = local->simulated ? NULL : local->fit.trace;
-    setup->watch = local->watch;
+    setup->observer = local->observer;
     setup->log = &call->log;
     for (size_t i = 0; i < local->workers; i++) {
         setup->index = i;

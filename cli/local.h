@@ -15,7 +15,7 @@ struct local {
 
     /* Set these before building, for a simulation. */
     bool simulated;
-    struct watch *watch;
+    struct solve_observer *observer;
     double round_trip;
 
     const char **names;

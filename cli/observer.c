@@ -7,19 +7,21 @@
 enum {
     LOOKS_IN_A_PASS = 10
 };
+#define PASS_ROUNDING 1e-9 /* in a sum of fractions of a pass */
 
-static bool equip(struct observer *observer, const struct centre *centre)
+static bool create_executors(struct observer *observer, const struct solve_view *view)
 {
-    const struct problem *problem = &centre->problem;
-    const struct schema *schema = coordinator_schema(centre);
-    observer->executors = POOL_NEW(&observer->pool, struct executor *, centre->sites);
+    const struct solver *solver = view->solver;
+    const struct problem *problem = &solver->problem;
+    const struct schema *schema = view->survey->spec->schema;
+    observer->executors = POOL_NEW(&observer->pool, struct executor *, solver->sites);
     observer->gradient = POOL_NEW(&observer->pool, double, problem->size);
     observer->target = POOL_NEW(&observer->pool, double, problem->size);
     if (!pool_check(&observer->pool, &observer->error))
         return false;
-    for (size_t i = 0; i < centre->sites; i++) {
-        const struct executor_setup setup = {centre->options, schema, observer->local->rows[i],
-                                             .memory = centre->memory};
+    for (size_t i = 0; i < solver->sites; i++) {
+        const struct executor_setup setup = {solver->options, schema, observer->local->rows[i],
+                                             .memory = solver->memory};
         if (!executor_create(&setup, &observer->executors[i], &observer->error))
             return false;
     }
@@ -29,73 +31,77 @@ static bool equip(struct observer *observer, const struct centre *centre)
            error_wrap(&observer->error, "--reference");
 }
 
-static bool measure(struct observer *observer, const struct centre *centre)
+static bool measure(struct observer *observer, const struct solve_view *view,
+                    struct evaluation *evaluation)
 {
-    Curvet__Task task = coordinator_measuring_task(centre, centre->theta);
-    task.sequence = ++observer->sequence;
-    tally_reset(&observer->tally);
-    for (size_t i = 0; i < centre->sites; i++) {
-        const Curvet__Reply *reply;
+    const struct solver *solver = view->solver;
+    const struct task task = {.sequence = ++observer->sequence,
+                              .epoch = 1,
+                              .rows = view->survey->rows,
+                              .request = request_evaluation(solver->theta, HESSIAN_NONE)};
+    answer_sum_reset(&observer->sum);
+    for (size_t i = 0; i < solver->sites; i++) {
+        const struct reply *reply;
         if (!executor_run(observer->executors[i], &task, &reply, &observer->error) ||
-            !tally_add(&observer->tally, reply, &observer->error))
+            !answer_sum_add(&observer->sum, &reply->answer, &task.request, &solver->problem,
+                            &observer->error))
             return false;
     }
-    return !observer->tally.sum.overflow;
+    *evaluation =
+        evaluation_of(&solver->problem, &task.request, &observer->sum.total, observer->gradient);
+    return !evaluation->overflow;
 }
 
-static void trace(const struct observer *observer, const struct centre *centre,
-                  const Curvet__Progress *point)
+static void trace(const struct observer *observer, const struct solver *solver,
+                  const struct progress *point)
 {
     FILE *stream = observer->local->fit.trace;
-    double distance = centre->spread;
-    for (size_t i = 0; i < centre->problem.size; i++)
-        distance += pow(centre->theta[i] - observer->target[i], 2);
+    double distance = solver->disagreement;
+    for (size_t i = 0; i < solver->problem.size; i++)
+        distance += pow(solver->theta[i] - observer->target[i], 2);
     report_trace_row(stream, point);
-    fprintf(stream, ",%.0f,%s\n", centre->rounds,
+    fprintf(stream, ",%.0f,%s\n", solver->gossip_rounds,
             observer->reference != NULL ? text_number(distance).text : "");
 }
 
-static bool look(struct watch *watch, const struct centre *centre, const Curvet__Progress *progress)
+static bool look(struct solve_observer *base, const struct solve_view *view)
 {
-    struct observer *observer = (struct observer *)watch;
-    const struct problem *problem = &centre->problem;
-    if (progress->passes < observer->next_passes || observer->error.kind != ERROR_NONE)
+    struct observer *observer = (struct observer *)base;
+    const double passes = view->progress->passes;
+    struct evaluation evaluation;
+    if (passes < observer->next_passes || observer->error.kind != ERROR_NONE)
         return false;
     observer->next_passes =
-        (floor(progress->passes * LOOKS_IN_A_PASS + 1e-9) + 1 - 1e-9) / LOOKS_IN_A_PASS;
-    if ((observer->executors == NULL && !equip(observer, centre)) || !measure(observer, centre))
+        (floor(passes * LOOKS_IN_A_PASS + PASS_ROUNDING) + 1 - PASS_ROUNDING) / LOOKS_IN_A_PASS;
+    if ((observer->executors == NULL && !create_executors(observer, view)) ||
+        !measure(observer, view, &evaluation))
         return false;
-    observer->seen_passes = progress->passes;
-    Curvet__Progress point = *progress;
-    problem_gradient(problem, centre->theta, observer->tally.sum.vector, observer->gradient);
-    point.objective =
-        observer->tally.sum.loss / problem->weight + problem_penalty(problem, centre->theta);
-    point.grad_norm = problem_gradient_norm(problem, centre->theta, observer->gradient);
-    point.exact = true;
+    observer->seen_passes = passes;
+    struct progress point = *view->progress;
+    progress_mark(&point, evaluation.objective, evaluation.grad_norm, true);
     if (observer->local->fit.trace != NULL)
-        trace(observer, centre, &point);
-    return point.grad_norm <= centre->options->tol;
+        trace(observer, view->solver, &point);
+    return evaluation.grad_norm <= view->solver->options->tol;
 }
 
-static void last_look(struct watch *watch, const struct centre *centre,
-                      const Curvet__Progress *progress)
+static void last_look(struct solve_observer *base, const struct solve_view *view)
 {
-    struct observer *observer = (struct observer *)watch;
-    if (progress->passes != observer->seen_passes) {
+    struct observer *observer = (struct observer *)base;
+    if (view->progress->passes != observer->seen_passes) {
         observer->next_passes = 0;
-        look(watch, centre, progress);
+        look(base, view);
     }
 }
 
 void observer_init(struct observer *observer)
 {
-    observer->watch = (struct watch){look, last_look};
+    observer->base = (struct solve_observer){look, last_look};
 }
 
 void observer_release(struct observer *observer)
 {
     for (size_t i = 0; observer->executors != NULL && i < observer->local->workers; i++)
         executor_destroy(&observer->executors[i]);
-    tally_release(&observer->tally);
+    answer_sum_release(&observer->sum);
     pool_release(&observer->pool);
 }

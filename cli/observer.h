@@ -5,20 +5,20 @@
 
 #include "cli/local.h"
 #include "common/fit/report.h"
-#include "common/fit/tally.h"
+#include "common/method/answer_sum.h"
 
 #define OBSERVER_TRACE_HEADER REPORT_TRACE_HEADER ",rounds,distance"
 
 /* Zero it, set the two pointers, and call observer_init. */
 struct observer {
-    struct watch watch;
+    struct solve_observer base;
     const struct local *local;
     const struct model *reference; /* to measure the distance from; may be NULL */
 
     struct error error; /* if it could not measure */
     struct pool pool;
     struct executor **executors;
-    struct tally tally;
+    struct answer_sum sum;
     double *gradient, *target;
     uint64_t sequence;
     double seen_passes, next_passes;

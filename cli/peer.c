@@ -111,7 +111,7 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     setup->trace = flags->http.fit.trace;
     setup->log = &call->log;
     if (ok && (ok = peer_create(setup, &machine, &call->error))) {
-        tcp_run(tcp, machine);
+        command_run_tcp(tcp, machine);
         ok = command_conclude(call, machine);
     }
     tcp_close(&tcp);

@@ -100,7 +100,7 @@ static bool serve(struct daemon *daemon, struct invocation *call)
               http_flags_open(&daemon->http, call, TOPOLOGY_STAR, "starting") &&
               server_create(&daemon->server, &machine, &call->error);
     if (ok) {
-        tcp_run(tcp, machine);
+        command_run_tcp(tcp, machine);
         ok = command_conclude(call, machine);
     }
     tcp_close(&tcp);

@@ -47,7 +47,7 @@ struct cancellation *command_cancel_on_signal(struct error *error)
     return &cancellation;
 }
 
-void tcp_run(struct tcp *tcp, struct machine *machine)
+void command_run_tcp(struct tcp *tcp, struct machine *machine)
 {
     struct error error;
     struct cancellation *on_signal = command_cancel_on_signal(&error);

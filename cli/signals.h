@@ -17,6 +17,6 @@ void command_exit_on_signal(enum exit_status status);
 struct cancellation *command_cancel_on_signal(struct error *error);
 
 /* tcp_drive, with each signal as an interrupt. The outcome is the machine's. */
-void tcp_run(struct tcp *tcp, struct machine *machine);
+void command_run_tcp(struct tcp *tcp, struct machine *machine);
 
 #endif

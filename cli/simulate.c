@@ -111,7 +111,7 @@ static bool simulate(struct simulation *simulation, struct invocation *call)
 static bool run(struct invocation *call)
 {
     struct simulation simulation = {
-        .local = {.simulated = true, .watch = &simulation.observer.watch},
+        .local = {.simulated = true, .observer = &simulation.observer.base},
         .observer = {.local = &simulation.local},
         .pool = &call->pool,
     };

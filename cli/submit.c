@@ -2,6 +2,7 @@
 #include "cli/fit_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
+#include "common/net/wire_progress.h"
 
 #include <string.h>
 
@@ -47,7 +48,8 @@ static void respond(struct client *client, const Curvet__Response *response)
     if (response->body_case == CURVET__RESPONSE__BODY_PROGRESS) {
         /* A server that restarts with no state must wait for this many workers. */
         submission->job.workers = response->progress->sites;
-        report_progress(&submission->report, response->progress);
+        const struct progress progress = progress_from_wire(response->progress);
+        report_progress(&submission->report, &progress);
     } else if (response->body_case == CURVET__RESPONSE__BODY_RESULT &&
                response->result->id == submission->job.id) {
         client_take_result(client, response->result, submission->fit.output, true);

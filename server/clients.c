@@ -9,9 +9,8 @@ static const struct error no_memory = {ERROR_MEMORY, "the server is out of memor
 /* False if there was no memory to pack the response. A client that has gone is not a failure. */
 static bool respond(const struct clients *clients, link_id link, Curvet__Response *response)
 {
-    struct machine *machine = clients->machine;
-    return machine_send(machine, link, &ENVELOPE(RESPONSE, response, response)) > 0 ||
-           machine->packer.size > 0;
+    return !machine_lend(clients->machine, link, &ENVELOPE(RESPONSE, response, response), NO_LOAN)
+                .out_of_memory;
 }
 
 static void send_result(const struct clients *clients, link_id link, const Curvet__Result *result)

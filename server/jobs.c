@@ -57,8 +57,8 @@ void jobs_remove(struct jobs *jobs, size_t position)
 bool job_set_checkpoint(struct job_entry *job, const char *model, const Curvet__Progress *progress,
                         struct error *error)
 {
-    const struct checkpoint copy = {pool_text(&job->pool, model),
-                                    MESSAGE_CLONE(&job->pool, Curvet__Progress, progress)};
+    const struct job_checkpoint copy = {pool_text(&job->pool, model),
+                                        MESSAGE_CLONE(&job->pool, Curvet__Progress, progress)};
     if (!pool_check(&job->pool, error))
         return false;
     job->checkpoint = copy;
@@ -67,7 +67,7 @@ bool job_set_checkpoint(struct job_entry *job, const char *model, const Curvet__
 
 void job_clear_checkpoint(struct job_entry *job)
 {
-    job->checkpoint = (struct checkpoint){0};
+    job->checkpoint = (struct job_checkpoint){0};
 }
 
 bool jobs_keep_result(struct jobs *jobs, const Curvet__Result *result, struct error *error)

@@ -4,8 +4,8 @@
 #define CURVET_SERVER_JOBS_H
 
 #include "common/base/limits.h"
-#include "common/fit/fit_options.h"
 #include "common/net/machine.h"
+#include "common/net/wire_options.h"
 
 enum {
     OWN_JOB_ID = 0,       /* of the fit on the server's command line; clients choose other ids */
@@ -13,7 +13,7 @@ enum {
 };
 
 /* Where a job resumes. Both fields are NULL if it starts afresh. */
-struct checkpoint {
+struct job_checkpoint {
     const char *model; /* the text of its best model */
     const Curvet__Progress *progress;
 };
@@ -22,7 +22,7 @@ struct job_entry {
     struct pool pool;
     Curvet__Job *request;
     struct fit_options options;
-    struct checkpoint checkpoint;
+    struct job_checkpoint checkpoint;
     bool followed; /* by a client, which is sent the progress and the result */
     link_id follower;
 };

@@ -96,47 +96,38 @@ void member_require(struct member *member)
 }
 
 /* Where parties cannot be lost, as between threads, a send fails only for lack of memory. */
-bool members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
-                  size_t *size)
+struct sent members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
+                         struct loan loan)
 {
-    struct machine *machine = members->machine;
     message->session = member->session;
-    *size = machine_send(machine, member->link, &ENVELOPE(TO_WORKER, to_worker, message));
-    member->bytes += *size;
-    const bool packed = machine->packer.size > 0;
-    return *size > 0 || (packed && machine_may_lose_parties(machine));
-}
-
-bool members_send_packed(struct members *members, struct member *member, struct bytes envelope)
-{
-    struct port *port = members->machine->port;
-    member->bytes += envelope.size;
-    return port->send(port, member->link, envelope) || machine_may_lose_parties(members->machine);
+    const struct sent sent = machine_lend(members->machine, member->link,
+                                          &ENVELOPE(TO_WORKER, to_worker, message), loan);
+    member->bytes += sent.size;
+    return sent;
 }
 
 /* False if the member's connection has closed. A ping for which there is no memory is skipped. */
 static bool ping(struct members *members, struct member *member, double now)
 {
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    size_t size;
     message.body_case = CURVET__TO_WORKER__BODY_PING;
     message.ping = ++member->ping;
     member->pinged_at = now;
-    return !members_send(members, member, &message, &size) || size > 0;
+    const struct sent sent = members_send(members, member, &message, NO_LOAN);
+    return sent.size > 0 || sent.out_of_memory;
 }
 
 void members_dismiss(struct members *members, bool failed)
 {
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    size_t size;
     finish.dismiss = true;
     finish.failed = failed;
     message.body_case = CURVET__TO_WORKER__BODY_FINISH;
     message.finish = &finish;
     for (size_t i = 0; i < members->count; i++)
         if (members->list[i]->session != 0)
-            members_send(members, members->list[i], &message, &size);
+            members_send(members, members->list[i], &message, NO_LOAN);
 }
 
 /* Returns `loss`, or MEMBER_LOSS_NONE if the member was lost already. */
@@ -162,7 +153,7 @@ enum member_loss members_check_liveness(struct members *members, struct member *
 static void refuse_and_log(struct members *members, const struct sender *sender,
                            const struct error *why, double now)
 {
-    members->machine->next_complaint = now;
+    members->machine->next_warning_at = now;
     machine_refuse(members->machine, sender, why, now);
 }
 

@@ -115,11 +115,9 @@ void members_expel(struct members *members, struct member *member, const struct 
 /* Tells every worker to say goodbye and exit. */
 void members_dismiss(struct members *members, bool failed);
 
-/* These are false only if memory runs out: a message that the network drops is not a failure.
- * `*size` is the number of bytes sent, or 0 if the message is known not to have left. */
-bool members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
-                  size_t *size);
-bool members_send_packed(struct members *members, struct member *member, struct bytes envelope);
+/* Addresses the message to the member's session, sends it and counts its bytes. */
+struct sent members_send(struct members *members, struct member *member, Curvet__ToWorker *message,
+                         struct loan loan);
 
 struct member_counts members_count(const struct members *members);
 /* Each writes a list such as "a, b and 3 more", which is empty if there are none. */

@@ -3,6 +3,8 @@
 #include "common/base/text.h"
 #include "common/fit/coordinator.h"
 #include "common/fit/report.h"
+#include "common/net/wire_progress.h"
+#include "common/net/wire_task.h"
 
 #include <assert.h>
 #include <math.h>
@@ -25,8 +27,6 @@ struct run_shard {
     uint64_t starts; /* the worker's count of Start messages acted on; 0 before its first answer */
 
     /* The last task given. */
-    struct packer task; /* packed, to send again */
-    uint64_t sequence;
     double sent_at;
     size_t replies_at_send;
     uint64_t next_ping; /* the number of the first ping to follow it */
@@ -68,7 +68,8 @@ struct run {
     const struct log *log;
     struct active_fit fit;
     size_t fit_count;
-    Curvet__Progress last_progress;
+    struct progress last_progress;
+    Curvet__Progress wire_progress;              /* what run_progress last returned */
     struct member_record records[LIMIT_WORKERS]; /* by member id */
 };
 
@@ -79,17 +80,14 @@ struct run *run_create(const struct run_setup *setup)
         return NULL;
     run->setup = *setup;
     run->log = setup->machine->log;
-    curvet__progress__init(&run->last_progress);
     return run;
 }
 
 static void release_fit(struct run *run)
 {
     struct active_fit *fit = &run->fit;
-    for (size_t i = 0; i < fit->shard_count; i++) {
+    for (size_t i = 0; i < fit->shard_count; i++)
         run->records[fit->shards[i].member->id].shard = NULL;
-        packer_release(&fit->shards[i].task);
-    }
     coordinator_destroy(&fit->coordinator);
     pool_release(&fit->pool);
     *fit = (struct active_fit){0};
@@ -110,7 +108,6 @@ static void end_fit(struct run *run, const char *outcome, bool failed)
     const struct active_fit *fit = &run->fit;
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    size_t size;
     finish.fit = fit->id;
     finish.outcome = (char *)outcome;
     finish.failed = failed;
@@ -118,7 +115,7 @@ static void end_fit(struct run *run, const char *outcome, bool failed)
     message.finish = &finish;
     for (size_t i = 0; i < fit->shard_count; i++)
         if (fit->shards[i].member->session != 0)
-            members_send(run->setup.members, fit->shards[i].member, &message, &size);
+            members_send(run->setup.members, fit->shards[i].member, &message, NO_LOAN);
     release_fit(run);
 }
 
@@ -144,64 +141,59 @@ static void abort_for_memory(struct run *run, double now)
 
 /* Tasks, out to the workers. */
 
+static void send_counted(struct run *run, const struct run_shard *shard, Curvet__ToWorker *message,
+                         struct loan loan, double now)
+{
+    const struct sent sent = members_send(run->setup.members, shard->member, message, loan);
+    if (sent.out_of_memory)
+        abort_for_memory(run, now);
+    else
+        coordinator_count_traffic(run->fit.coordinator, 1, sent.size);
+}
+
 static void send_start(struct run *run, const struct run_shard *shard, double now)
 {
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    size_t size;
     run->fit.start.index = (uint32_t)shard->index;
     message.body_case = CURVET__TO_WORKER__BODY_START;
     message.start = &run->fit.start;
-    if (members_send(run->setup.members, shard->member, &message, &size))
-        coordinator_count_traffic(run->fit.coordinator, 1, size);
-    else
-        abort_for_memory(run, now);
+    send_counted(run, shard, &message, NO_LOAN, now);
 }
 
+static const struct task *pending_task(const struct run *run, const struct run_shard *shard)
+{
+    return coordinator_pending(run->fit.coordinator, shard->index);
+}
+
+/* Sends the shard's pending task, if it still has one. */
 static void send_task(struct run *run, struct run_shard *shard, double now)
 {
-    const struct bytes packed = {shard->task.data, shard->task.size};
-    assert(packed.size > 0);
-    shard->next_ping = shard->member->ping + 1;
-    if (members_send_packed(run->setup.members, shard->member, packed))
-        coordinator_count_traffic(run->fit.coordinator, 1, packed.size);
-    else
-        abort_for_memory(run, now);
-}
-
-/* False if memory runs out. */
-static bool keep_task(const struct run *run, struct run_shard *shard, const Curvet__Task *task)
-{
+    const struct coordinator *coordinator = run->fit.coordinator;
+    const struct task *task = pending_task(run, shard);
+    if (task == NULL)
+        return;
+    struct wire_task wire;
     Curvet__Assignment assignment = CURVET__ASSIGNMENT__INIT;
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    task_to_wire(task, coordinator_shape(coordinator), &wire);
     assignment.fit = run->fit.id;
-    assignment.task = (Curvet__Task *)task;
-    message.session = shard->member->session;
+    assignment.task = &wire.message;
     message.body_case = CURVET__TO_WORKER__BODY_ASSIGNMENT;
     message.assignment = &assignment;
-    if (message_pack(&shard->task, &ENVELOPE(TO_WORKER, to_worker, &message).base).data == NULL)
-        return false;
-    shard->sequence = task->sequence;
-    return true;
-}
-
-static bool has_pending_task(const struct run *run, const struct run_shard *shard)
-{
-    return coordinator_awaits(run->fit.coordinator, shard->index, shard->sequence);
+    shard->next_ping = shard->member->ping + 1;
+    const struct loan point = {{task->request.point},
+                               coordinator_pending_point(coordinator, shard->index)};
+    send_counted(run, shard, &message, point, now);
 }
 
 static void assign_task(struct run *run, struct run_shard *shard, double now)
 {
     struct active_fit *fit = &run->fit;
-    const Curvet__Task *task = coordinator_task(fit->coordinator, shard->index, now);
-    if (task == NULL)
+    if (coordinator_task(fit->coordinator, shard->index, now) == NULL)
         return;
-    if (!keep_task(run, shard, task)) {
-        abort_for_memory(run, now);
-        return;
-    }
     /* In a simulation, the task leaves only after the time that it took to work out. */
     const double busy_seconds = coordinator_busy_seconds(fit->coordinator);
-    machine_spend(run->setup.machine, 0, busy_seconds - fit->charged_seconds);
+    machine_charge_time(run->setup.machine, 0, busy_seconds - fit->charged_seconds);
     fit->charged_seconds = busy_seconds;
 
     shard->resends = 0;
@@ -260,8 +252,7 @@ static bool agree_on_schema(struct run *run, const struct schema **schema, struc
 {
     struct active_fit *fit = &run->fit;
     const struct fit_options *options = &fit->job->options;
-    const struct schema_rules rules = {fit_loss(options), !options->no_intercept,
-                                       fit_is_unpenalised(options)};
+    const struct schema_options rules = fit_schema_options(options);
     struct schema_site *sites = POOL_NEW(&fit->pool, struct schema_site, fit->shard_count);
     if (sites == NULL)
         return error_no_memory(error);
@@ -269,7 +260,7 @@ static bool agree_on_schema(struct run *run, const struct schema **schema, struc
         const struct member *member = fit->shards[i].member;
         sites[i] = (struct schema_site){member->name, member->summary};
     }
-    if (!schema_merge(sites, fit->shard_count, &rules, run->log, &fit->pool, schema, error))
+    if (!schema_build(sites, fit->shard_count, &rules, run->log, &fit->pool, schema, error))
         return false;
     curvet__start__init(&fit->start);
     fit->start.fit = fit->id;
@@ -285,16 +276,17 @@ static bool create_coordinator(struct run *run, const struct schema *schema, con
 {
     struct active_fit *fit = &run->fit;
     struct model model;
+    const struct progress counters = progress_from_wire(resumed);
     const struct coordinator_setup setup = {
         .options = &fit->job->options,
         .schema = schema,
         .topology = TOPOLOGY_STAR,
         .sites = fit->shard_count,
         .init = init[0] != '\0' ? &model : NULL,
-        .resumed = resumed,
+        .resumed = resumed != NULL ? &counters : NULL,
         .memory = run->setup.memory,
         .log = run->log,
-        .watch = run->setup.watch,
+        .observer = run->setup.observer,
     };
     if (setup.init != NULL && !model_from_text(init, strlen(init), &fit->pool, &model, error)) {
         if (resumed == NULL)
@@ -309,7 +301,7 @@ static bool resume_or_start(struct run *run, const struct schema *schema, double
                             struct error *error)
 {
     const struct job_entry *job = run->fit.job;
-    const struct checkpoint *checkpoint = &job->checkpoint;
+    const struct job_checkpoint *checkpoint = &job->checkpoint;
     if (checkpoint->model != NULL) {
         if (create_coordinator(run, schema, checkpoint->model, checkpoint->progress, now, error)) {
             log_info(run->log, "resume", "resuming from the saved state at pass %.1f",
@@ -351,7 +343,7 @@ bool run_begin(struct run *run, const struct job_entry *job, double now, struct 
     const struct schema *schema;
     assert(!run_is_active(run));
     run->fit_count++;
-    curvet__progress__init(&run->last_progress);
+    run->last_progress = (struct progress){0};
     fit->job = job;
     fit->began = now;
     fit->id = (run->setup.session + 2 * run->fit_count) | 1; /* odd, since 0 means no fit */
@@ -399,7 +391,10 @@ bool run_take_answer(struct run *run, const struct member *member, const struct 
     if (shard == NULL || answer->fit != fit->id || answer->reply == NULL)
         return false;
     coordinator_count_traffic(fit->coordinator, 1, sender->bytes);
-    if (!coordinator_awaits(fit->coordinator, shard->index, answer->reply->sequence))
+    /* A worker thread lends its arrays, and may be overwriting those of a reply that is not
+     * awaited. So none may be read before this check. */
+    const struct task *task = pending_task(run, shard);
+    if (task == NULL || task->sequence != answer->reply->sequence)
         return false;
     /* A worker that has acted on another Start has forgotten what it contributed. */
     const bool restarted = shard->starts != 0 && shard->starts != answer->starts;
@@ -408,11 +403,11 @@ bool run_take_answer(struct run *run, const struct member *member, const struct 
         coordinator_restart(fit->coordinator, now);
         return false;
     }
-    if (!coordinator_reply(fit->coordinator, shard->index, answer->reply, now, &error)) {
-        if (error.kind == ERROR_MEMORY)
-            abort_fit(run, &error, now);
-        else
-            expel(run, shard, sender, &error, now);
+    struct reply reply;
+    if (!reply_from_wire(answer->reply, task, coordinator_shape(fit->coordinator), &reply,
+                         &error) ||
+        !coordinator_reply(fit->coordinator, shard->index, &reply, now, &error)) {
+        expel(run, shard, sender, &error, now);
         return false;
     }
     struct member_record *record = &run->records[member->id];
@@ -431,7 +426,7 @@ void run_take_pong(struct run *run, const struct member *member, const struct se
     if (run->fit.replies < run->fit.shard_count) /* the survey is not yet in */
         update_round_trip(run);
     /* A worker handles messages in order, so a reply precedes the pong of any later ping. */
-    if (pong < shard->next_ping || !has_pending_task(run, shard))
+    if (pong < shard->next_ping || pending_task(run, shard) == NULL)
         return;
     if (++shard->resends > MAX_RESENDS) {
         struct error why = {ERROR_PROTOCOL,
@@ -556,10 +551,8 @@ const char *run_finish(struct run *run, double now, struct pool *pool, struct er
     const enum outcome end = coordinator_outcome(fit->coordinator);
     const bool faulted = fit->fault.kind != ERROR_NONE;
     *outcome = faulted ? fit->fault : *coordinator_error(fit->coordinator);
-    if (!faulted && end != OUTCOME_FAILED)
-        outcome->kind = end == OUTCOME_CONVERGED ? ERROR_NONE : ERROR_UNCONVERGED;
-    run->last_progress = *run_progress(run, now);
-    run->last_progress.stage = ""; /* the coordinator owns that text */
+    run->last_progress = *coordinator_progress(fit->coordinator, now);
+    run->last_progress.stage[0] = '\0';
 
     char *text;
     if (end == OUTCOME_FAILED || !run_model_text(run, RUN_BEST_POINT, pool, &text, outcome)) {
@@ -575,24 +568,27 @@ const char *run_finish(struct run *run, double now, struct pool *pool, struct er
 
 /* Progress and statistics. */
 
-const Curvet__Progress *run_progress(struct run *run, double now)
+static const Curvet__Progress *as_message(struct run *run, const struct progress *progress)
 {
-    return run_is_active(run) ? coordinator_progress(run->fit.coordinator, now)
-                              : &run->last_progress;
+    run->wire_progress = progress_to_wire(progress);
+    return &run->wire_progress;
 }
 
-const Curvet__Progress *run_last_progress(const struct run *run)
+const Curvet__Progress *run_progress(struct run *run, double now)
 {
-    return &run->last_progress;
+    return run_is_active(run) ? as_message(run, coordinator_progress(run->fit.coordinator, now))
+                              : run_last_progress(run);
+}
+
+const Curvet__Progress *run_last_progress(struct run *run)
+{
+    return as_message(run, &run->last_progress);
 }
 
 void run_restore_progress(struct run *run, const Curvet__Progress *progress)
 {
-    /* Keep no pointer into the original: neither its texts nor its unknown fields. */
-    run->last_progress = *progress;
-    run->last_progress.base =
-        (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&curvet__progress__descriptor);
-    run->last_progress.method = run->last_progress.stage = "";
+    run->last_progress = progress_from_wire(progress);
+    run->last_progress.method[0] = run->last_progress.stage[0] = '\0';
 }
 
 const Curvet__Progress *run_report(struct run *run, double now)
@@ -600,13 +596,14 @@ const Curvet__Progress *run_report(struct run *run, double now)
     struct active_fit *fit = &run->fit;
     struct host *host = run->setup.host;
     assert(run_is_active(run));
-    const Curvet__Progress *progress = run_progress(run, now);
+    const struct progress *progress = coordinator_progress(fit->coordinator, now);
+    const Curvet__Progress *message = as_message(run, progress);
     report_progress(&fit->report, progress);
     if (host->mark != NULL)
-        host->mark(host, run->fit_count, progress);
+        host->mark(host, run->fit_count, message);
     const bool is_new = progress->point != fit->reported_point;
     fit->reported_point = progress->point;
-    return is_new ? progress : NULL;
+    return is_new ? message : NULL;
 }
 
 bool run_checkpoint_is_due(struct run *run)
@@ -637,7 +634,7 @@ struct run_statistics run_statistics(const struct run *run, const struct member 
 {
     const struct member_record *record = &run->records[member->id];
     const struct run_shard *shard = shard_of(run, member);
-    const bool working = shard != NULL && has_pending_task(run, shard);
+    const bool working = shard != NULL && pending_task(run, shard) != NULL;
     return (struct run_statistics){
         .in_fit = shard != NULL,
         .working = working,

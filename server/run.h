@@ -13,18 +13,18 @@
 #include "server/members.h"
 
 struct run;
-struct watch;
+struct solve_observer;
 
 /* Pointers are borrowed. */
 struct run_setup {
     struct machine *machine; /* for its log and its virtual time */
     struct members *members;
     struct host *host;
-    uint64_t session;    /* random, so that fits' ids differ from those before a restart */
-    size_t memory;       /* bytes */
-    double round_trip;   /* to local workers; that to others is measured */
-    FILE *trace;         /* for the server's own fit; may be NULL */
-    struct watch *watch; /* may be NULL */
+    uint64_t session;  /* random, so that fits' ids differ from those before a restart */
+    size_t memory;     /* bytes */
+    double round_trip; /* to local workers; that to others is measured */
+    FILE *trace;       /* for the server's own fit; may be NULL */
+    struct solve_observer *observer; /* may be NULL */
 };
 
 /* A member's part in the running fit, and its statistics from the last fit that it was in. */
@@ -102,7 +102,7 @@ double run_deadline(const struct run *run);
 
 /* Of the active fit, or else of the last. Each lasts until the next call on the run. */
 const Curvet__Progress *run_progress(struct run *run, double now);
-const Curvet__Progress *run_last_progress(const struct run *run);
+const Curvet__Progress *run_last_progress(struct run *run);
 /* Copies the counters of the last fit from saved state. */
 void run_restore_progress(struct run *run, const Curvet__Progress *progress);
 

@@ -473,7 +473,7 @@ static bool create_modules(struct server *server, struct error *error)
         .memory = setup->memory,
         .round_trip = setup->round_trip,
         .trace = setup->trace,
-        .watch = setup->watch,
+        .observer = setup->observer,
     });
     server->clients = (struct clients){&server->machine, &server->members, &server->jobs,
                                        server->run, .accepts_jobs = !setup->once};

@@ -20,8 +20,8 @@ struct server_setup {
     uint64_t session;                /* random */
     size_t memory;                   /* bytes */
     struct host *host;
-    FILE *trace;         /* for its own fit; may be NULL */
-    struct watch *watch; /* may be NULL */
+    FILE *trace;                     /* for its own fit; may be NULL */
+    struct solve_observer *observer; /* may be NULL */
     const struct log *log;
 };
 

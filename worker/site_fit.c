@@ -1,5 +1,7 @@
 #include "worker/site_fit.h"
 
+#include "common/design/bind.h"
+
 #include <assert.h>
 
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
@@ -17,7 +19,8 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
     site_fit_end(fit);
     if (schema == NULL)
         return error_protocol(error, "the fit came with no schema");
-    if (!shard_bind(resources->shard, schema, fit_loss(options), &setup.data, error))
+    if (!bind_for_fit(resources->shard, schema, loss_label_spec(fit_loss(options)), &setup.data,
+                      error))
         return false;
     if (resources->shown != NULL)
         *resources->shown = setup.data;
@@ -35,6 +38,6 @@ void site_fit_charge(struct site_fit *fit, struct machine *machine)
     assert(fit->executor != NULL);
     const size_t work = executor_work(fit->executor);
     assert(work >= fit->charged);
-    machine_spend(machine, work - fit->charged, 0);
+    machine_charge_time(machine, work - fit->charged, 0);
     fit->charged = work;
 }

@@ -2,6 +2,8 @@
 
 #include "common/base/text.h"
 #include "common/net/wire_data.h"
+#include "common/net/wire_options.h"
+#include "common/net/wire_task.h"
 
 #include <assert.h>
 #include <math.h>
@@ -41,16 +43,11 @@ static Curvet__FromWorker new_message(const struct worker *worker,
     return message;
 }
 
-/* False if memory ran out. A message that the network loses is not a failure. Only an answer is
- * large enough to need the check: in one process the driver ends the run if any send fails, and
- * over a network the other messages are repeated. */
-static bool send_message(struct worker *worker, Curvet__FromWorker *message)
+/* A message that does not leave needs no remedy here: in one process the driver ends the run, and
+ * over a network the protocol repeats it. */
+static void send_message(struct worker *worker, Curvet__FromWorker *message)
 {
-    struct machine *machine = &worker->machine;
-    if (machine_send(machine, SERVER_LINK, &ENVELOPE(FROM_WORKER, from_worker, message)) > 0)
-        return true;
-    const bool packed = machine->packer.size > 0;
-    return machine_may_lose_parties(machine) && packed;
+    machine_send(&worker->machine, SERVER_LINK, &ENVELOPE(FROM_WORKER, from_worker, message));
 }
 
 static void send_hello(struct worker *worker)
@@ -121,22 +118,36 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
     pool_release(&pool);
 }
 
-static bool answer_task(struct worker *worker, const Curvet__Task *task, struct error *error)
+/* The reply's arrays are lent: they stay as they are until the server sends a newer task, and by
+ * then it has either read them or stopped waiting for them. */
+static bool send_reply(struct worker *worker, const Curvet__Reply *reply, struct error *error)
 {
-    const Curvet__Reply *reply;
-    if (!executor_run(worker->site.executor, task, &reply, error))
-        return false;
-    if (reply == NULL) /* a late copy of an old task */
-        return true;
     Curvet__Answer answer = CURVET__ANSWER__INIT;
     Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_ANSWER);
     answer.fit = worker->fit;
     answer.starts = worker->starts;
     answer.reply = (Curvet__Reply *)reply;
     message.answer = &answer;
+    const struct loan arrays = {{reply->vector, reply->extra, reply->curvature}, NULL};
+    const struct sent sent = machine_lend(&worker->machine, SERVER_LINK,
+                                          &ENVELOPE(FROM_WORKER, from_worker, &message), arrays);
+    return !sent.out_of_memory || error_raise(error, ERROR_MEMORY, "out of memory for a message");
+}
+
+static bool answer_task(struct worker *worker, const Curvet__Task *message, struct error *error)
+{
+    const struct problem *shape = executor_problem(worker->site.executor);
+    struct task task;
+    const struct reply *reply;
+    if (!task_from_wire(message, shape, TOPOLOGY_STAR, &task, error) ||
+        !executor_run(worker->site.executor, &task, &reply, error))
+        return false;
+    if (reply == NULL) /* a late copy of an old task */
+        return true;
+    struct wire_reply wire;
+    reply_to_wire(reply, &task, shape, &wire);
     site_fit_charge(&worker->site, &worker->machine);
-    return send_message(worker, &message) ||
-           error_raise(error, ERROR_MEMORY, "out of memory for a message");
+    return send_reply(worker, &wire.message, error);
 }
 
 static void take_assignment(struct worker *worker, const Curvet__Assignment *assignment)

@@ -31,7 +31,11 @@ void shared_vector_release(struct shared_vector **vector)
     *vector = NULL;
 }
 
-bool shared_vector_is_unique(const struct shared_vector *vector)
+bool shared_vector_make_writable(struct shared_vector **vector, size_t count)
 {
-    return atomic_load(&vector->references) == 1;
+    if (*vector != NULL && atomic_load(&(*vector)->references) == 1)
+        return true;
+    shared_vector_release(vector);
+    *vector = shared_vector_create(count);
+    return *vector != NULL;
 }

@@ -1,5 +1,5 @@
 /* An array of doubles with a reference count, so that threads can share it without copying. Write
- * to it only while shared_vector_is_unique says that nobody else holds it. */
+ * to it only after shared_vector_make_writable, and before it is shared. */
 #ifndef CURVET_BASE_SHARED_VECTOR_H
 #define CURVET_BASE_SHARED_VECTOR_H
 
@@ -20,6 +20,8 @@ struct shared_vector *shared_vector_retain(struct shared_vector *vector);
 /* Drops a reference and clears the caller's pointer. The last one frees the array. */
 void shared_vector_release(struct shared_vector **vector);
 
-bool shared_vector_is_unique(const struct shared_vector *vector);
+/* Leaves `*vector` with an array of `count` that nobody else holds: the one that it has, if so, or
+ * else a new one. The contents are not kept. False if memory runs out. */
+bool shared_vector_make_writable(struct shared_vector **vector, size_t count);
 
 #endif

@@ -3,7 +3,7 @@
 #ifndef CURVET_FAMILY_ELEMENTARY_H
 #define CURVET_FAMILY_ELEMENTARY_H
 
-#include "common/linalg/lanes.h"
+#include "common/linalg/kernel.h"
 
 #include <math.h>
 
@@ -11,7 +11,7 @@
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
 /* 0 below -708, where the result would be subnormal, and infinite above 709. */
-LANES_INLINE double elementary_exp(double x)
+KERNEL_INLINE double elementary_exp(double x)
 {
     /* x = k ln 2 + r. Adding `shift` rounds k to a whole number and leaves it in the low bits. */
     const double shift = 0x1.8p52 + 1023;
@@ -36,7 +36,7 @@ LANES_INLINE double elementary_exp(double x)
 }
 
 /* For x in [0, 1]. */
-LANES_INLINE double elementary_log1p(double x)
+KERNEL_INLINE double elementary_log1p(double x)
 {
     /* log(1 + f) = 2 atanh(s) with s = f / (2 + f), after halving 1 + x if it is above sqrt 2. */
     const double halved = x > M_SQRT2 - 1 ? 1 : 0;

@@ -2,23 +2,23 @@
 #include "common/family/elementary.h"
 #include "common/family/loss.h"
 
-LANES_INLINE void rows(size_t count, const double *restrict y, const double *restrict z,
-                       double *restrict value, double *restrict slope, double *restrict curve)
+KERNEL_INLINE void rows(size_t count, const double *restrict y, const double *restrict z,
+                        double *restrict value, double *restrict gradient, double *restrict hessian)
 {
     for (size_t i = 0; i < count; i++) {
         const double ratio = y[i] * elementary_exp(-z[i]);
         value[i] = ratio + z[i];
-        slope[i] = 1 - ratio;
-        curve[i] = ratio;
+        gradient[i] = 1 - ratio;
+        hessian[i] = ratio;
     }
 }
-LANES_KERNEL(evaluate, (const struct loss_batch *batch), (batch),
-             rows(batch->count, batch->y, batch->z, batch->value, batch->slope, batch->curve))
+DEFINE_KERNEL(evaluate, (const struct loss_batch *batch), (batch),
+              rows(batch->count, batch->y, batch->z, batch->value, batch->gradient, batch->hessian))
 
-static void start(double y, double offset, double *above, double *below)
+static void mean_terms(double y, double offset, double *numerator, double *denominator)
 {
-    *above = offset == 0 ? y : y * exp(-offset);
-    *below = 1;
+    *numerator = offset == 0 ? y : y * exp(-offset);
+    *denominator = 1;
 }
 
 static double information(double z)
@@ -43,11 +43,10 @@ static double log_likelihood(const struct loss_totals *totals)
 const struct loss loss_gamma = {
     .name = "gamma",
     .labels = LABELS_POSITIVE,
-    .curve_bound = INFINITY,
     .estimates_dispersion = true,
     .evaluate = evaluate,
     .mean = exp,
-    .start = start,
+    .mean_terms = mean_terms,
     .link = log,
     .information = information,
     .saturated = saturated,

@@ -2,9 +2,8 @@
 
 #include <string.h>
 
-static const struct loss *const table[] = {
-    &loss_logistic, &loss_squared, &loss_poisson, &loss_gamma, &loss_multinomial, NULL,
-};
+#define LIST_LOSS(name) &loss_##name,
+static const struct loss *const table[] = {LOSS_TABLE(LIST_LOSS) NULL};
 
 const struct loss *loss_at(size_t index)
 {

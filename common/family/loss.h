@@ -1,5 +1,5 @@
 /* The losses, as functions of a row's label y and score z. A new loss is one file and one row of
- * the table in loss.c. */
+ * LOSS_TABLE, below. */
 #ifndef CURVET_FAMILY_LOSS_H
 #define CURVET_FAMILY_LOSS_H
 
@@ -11,11 +11,11 @@
 /* `count` rows with `outputs` scores each: one, or with LABELS_MANY one for each class. */
 struct loss_batch {
     size_t count, outputs;
-    const double *y; /* count */
-    const double *z; /* count x outputs */
-    double *value;   /* count */
-    double *slope;   /* count x outputs: the first derivative in z */
-    double *curve;   /* count x outputs: the second; with LABELS_MANY the class probabilities */
+    const double *y;  /* count */
+    const double *z;  /* count x outputs */
+    double *value;    /* count */
+    double *gradient; /* count x outputs: the first derivative in z */
+    double *hessian;  /* count x outputs: the second; with LABELS_MANY the class probabilities */
 };
 
 /* Over all rows. */
@@ -28,7 +28,6 @@ struct loss_totals {
 struct loss {
     const char *name;
     enum labels labels;
-    double curve_bound;        /* the greatest second derivative; infinite if there is none */
     bool quadratic;            /* the second derivative is constant */
     bool estimates_dispersion; /* otherwise the dispersion is 1 */
     void (*evaluate)(const struct loss_batch *batch);
@@ -36,9 +35,9 @@ struct loss {
      * NULL with LABELS_MANY. */
     double (*mean)(double z);
 
-    /* The intercept-only fit is link(sum of w * above / sum of w * below): exactly, but for
-     * logistic with offsets. NULL with LABELS_MANY. */
-    void (*start)(double y, double offset, double *above, double *below);
+    /* A fit starts from the intercept link(sum of w * numerator / sum of w * denominator), which
+     * should be near the intercept-only fit. Both are NULL with LABELS_MANY. */
+    void (*mean_terms)(double y, double offset, double *numerator, double *denominator);
     double (*link)(double mean);
 
     /* The rest serves standard errors, summaries and diagnoses. */
@@ -51,14 +50,23 @@ struct loss {
     double (*constant)(double y);
     /* NULL for -(loss + constant). */
     double (*log_likelihood)(const struct loss_totals *totals);
-    /* How far a change in a row's scores goes the way in which its loss grows without bound.
-     * NULL if every way does, so that an optimum always exists. */
-    double (*harm)(double y, const double *change, size_t outputs);
+    /* For the test of separation: how far a change in a row's scores goes in a direction in which
+     * its loss grows without bound. NULL if every direction does, so that an optimum exists. */
+    double (*separation_violation)(double y, const double *change, size_t outputs);
 };
 
-extern const struct loss loss_logistic, loss_squared, loss_poisson, loss_gamma, loss_multinomial;
+/* The table: a row NAME stands for the `loss_NAME` of NAME.c. The first is the default. */
+#define LOSS_TABLE(ROW)                                                                            \
+    ROW(logistic)                                                                                  \
+    ROW(squared)                                                                                   \
+    ROW(poisson)                                                                                   \
+    ROW(gamma)                                                                                     \
+    ROW(multinomial)
 
-/* The table, in order; NULL past its end. The first is the default. */
+#define DECLARE_LOSS(name) extern const struct loss loss_##name;
+LOSS_TABLE(DECLARE_LOSS)
+
+/* The table's rows in order; NULL past its end, or for an unknown name. */
 const struct loss *loss_at(size_t index);
 const char *loss_name_at(size_t index);
 const struct loss *loss_find(const char *name);
@@ -67,6 +75,12 @@ const struct loss *loss_find(const char *name);
 static inline size_t loss_class(double y)
 {
     return y > 0 ? (size_t)y : 0;
+}
+
+/* What design/ needs to know of a loss. */
+static inline struct label_spec loss_label_spec(const struct loss *loss)
+{
+    return (struct label_spec){loss->labels, loss->name};
 }
 
 static inline bool loss_has_classes(const struct loss *loss)

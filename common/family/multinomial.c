@@ -3,13 +3,13 @@
 #include "common/family/elementary.h"
 #include "common/family/loss.h"
 
-LANES_INLINE void exponentiate_body(size_t count, double *values)
+KERNEL_INLINE void exponentiate_body(size_t count, double *values)
 {
     for (size_t i = 0; i < count; i++)
         values[i] = elementary_exp(values[i]);
 }
-LANES_KERNEL(exponentiate, (size_t count, double *values), (count, values),
-             exponentiate_body(count, values))
+DEFINE_KERNEL(exponentiate, (size_t count, double *values), (count, values),
+              exponentiate_body(count, values))
 
 static void evaluate(const struct loss_batch *batch)
 {
@@ -20,14 +20,14 @@ static void evaluate(const struct loss_batch *batch)
         for (size_t k = 1; k < classes; k++)
             top = z[k] > top ? z[k] : top;
         for (size_t k = 0; k < classes; k++)
-            batch->curve[i * classes + k] = z[k] - top;
+            batch->hessian[i * classes + k] = z[k] - top;
         batch->value[i] = top - z[(size_t)batch->y[i]];
     }
-    exponentiate(batch->count * classes, batch->curve);
+    exponentiate(batch->count * classes, batch->hessian);
     for (size_t i = 0; i < batch->count; i++) {
-        double *p = batch->curve + i * classes;
-        double *slope = batch->slope + i * classes;
-        /* Summing the other classes apart keeps a near-certain row's loss and slope accurate. */
+        double *p = batch->hessian + i * classes;
+        double *gradient = batch->gradient + i * classes;
+        /* Summing the other classes apart keeps a near-certain row's loss and gradient accurate. */
         const size_t label = (size_t)batch->y[i];
         double others = 0;
         for (size_t k = 0; k < classes; k++)
@@ -35,12 +35,12 @@ static void evaluate(const struct loss_batch *batch)
         const double total = others + p[label];
         batch->value[i] += p[label] == 1 ? log1p(others) : log(total);
         for (size_t k = 0; k < classes; k++)
-            slope[k] = p[k] /= total;
-        slope[label] = -others / total;
+            gradient[k] = p[k] /= total;
+        gradient[label] = -others / total;
     }
 }
 
-static double harm(double y, const double *change, size_t outputs)
+static double separation_violation(double y, const double *change, size_t outputs)
 {
     double top = change[0];
     for (size_t k = 1; k < outputs; k++)
@@ -51,7 +51,6 @@ static double harm(double y, const double *change, size_t outputs)
 const struct loss loss_multinomial = {
     .name = "multinomial",
     .labels = LABELS_MANY,
-    .curve_bound = 0.5,
     .evaluate = evaluate,
-    .harm = harm,
+    .separation_violation = separation_violation,
 };

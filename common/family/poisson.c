@@ -2,23 +2,23 @@
 #include "common/family/elementary.h"
 #include "common/family/loss.h"
 
-LANES_INLINE void rows(size_t count, const double *restrict y, const double *restrict z,
-                       double *restrict value, double *restrict slope, double *restrict curve)
+KERNEL_INLINE void rows(size_t count, const double *restrict y, const double *restrict z,
+                        double *restrict value, double *restrict gradient, double *restrict hessian)
 {
     for (size_t i = 0; i < count; i++) {
         const double mean = elementary_exp(z[i]);
         value[i] = mean - y[i] * z[i];
-        slope[i] = mean - y[i];
-        curve[i] = mean;
+        gradient[i] = mean - y[i];
+        hessian[i] = mean;
     }
 }
-LANES_KERNEL(evaluate, (const struct loss_batch *batch), (batch),
-             rows(batch->count, batch->y, batch->z, batch->value, batch->slope, batch->curve))
+DEFINE_KERNEL(evaluate, (const struct loss_batch *batch), (batch),
+              rows(batch->count, batch->y, batch->z, batch->value, batch->gradient, batch->hessian))
 
-static void start(double y, double offset, double *above, double *below)
+static void mean_terms(double y, double offset, double *numerator, double *denominator)
 {
-    *above = y;
-    *below = offset == 0 ? 1 : exp(offset);
+    *numerator = y;
+    *denominator = offset == 0 ? 1 : exp(offset);
 }
 
 static double saturated(double y)
@@ -32,7 +32,7 @@ static double log_factorial(double y)
     return lgamma_r(y + 1, &sign);
 }
 
-static double harm(double y, const double *change, size_t outputs)
+static double separation_violation(double y, const double *change, size_t outputs)
 {
     (void)outputs;
     return y > 0 ? fabs(change[0]) : change[0];
@@ -41,12 +41,11 @@ static double harm(double y, const double *change, size_t outputs)
 const struct loss loss_poisson = {
     .name = "poisson",
     .labels = LABELS_NONNEGATIVE,
-    .curve_bound = INFINITY,
     .evaluate = evaluate,
     .mean = exp,
-    .start = start,
+    .mean_terms = mean_terms,
     .link = log,
     .saturated = saturated,
     .constant = log_factorial,
-    .harm = harm,
+    .separation_violation = separation_violation,
 };

@@ -12,6 +12,7 @@ struct problem problem_shape(const struct loss *loss, size_t features, size_t cl
         .loss = loss,
         .intercept = intercept,
         .features = features,
+        .classes = loss_has_classes(loss) ? classes : 0,
         .outputs = outputs,
         .width = features + intercept,
         .size = (features + intercept) * outputs,

@@ -10,6 +10,7 @@ struct problem {
     const struct loss *loss;
     bool intercept;
     size_t features;
+    size_t classes;   /* 0 for a loss on numbers */
     size_t outputs;   /* classes for multinomial, else 1 */
     size_t width;     /* features and the intercept */
     size_t size;      /* width * outputs: all coefficients */
@@ -35,8 +36,8 @@ double problem_subgradient(const struct problem *problem, const double *theta,
 double problem_gradient_norm(const struct problem *problem, const double *theta,
                              const double *gradient);
 
-/* Moving all of a feature's classes together changes no probability, and unless l1 holds them the
- * optimum has no part in that direction. This takes that part out of a vector. */
+/* Makes each feature's coefficients sum to 0 over the classes. Adding a constant to all of them
+ * changes no probability, and the optimum has such sums of 0 unless l1 is in force. */
 void problem_centre_classes(const struct problem *problem, double *vector);
 
 #endif

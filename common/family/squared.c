@@ -8,8 +8,8 @@ static void evaluate(const struct loss_batch *batch)
     for (size_t i = 0; i < batch->count; i++) {
         const double residual = batch->z[i] - batch->y[i];
         batch->value[i] = residual * residual / 2;
-        batch->slope[i] = residual;
-        batch->curve[i] = 1;
+        batch->gradient[i] = residual;
+        batch->hessian[i] = 1;
     }
 }
 
@@ -18,10 +18,10 @@ static double identity(double z)
     return z;
 }
 
-static void start(double y, double offset, double *above, double *below)
+static void mean_terms(double y, double offset, double *numerator, double *denominator)
 {
-    *above = y - offset;
-    *below = 1;
+    *numerator = y - offset;
+    *denominator = 1;
 }
 
 /* At the variance that maximises it, as R and statsmodels report it, not at the dispersion. */
@@ -34,12 +34,11 @@ static double log_likelihood(const struct loss_totals *totals)
 const struct loss loss_squared = {
     .name = "squared",
     .labels = LABELS_REAL,
-    .curve_bound = 1,
     .quadratic = true,
     .estimates_dispersion = true,
     .evaluate = evaluate,
     .mean = identity,
-    .start = start,
+    .mean_terms = mean_terms,
     .link = identity,
     .log_likelihood = log_likelihood,
 };

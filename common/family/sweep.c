@@ -3,29 +3,33 @@
 #include "common/linalg/gram.h"
 #include "common/linalg/vector.h"
 
+#include <assert.h>
 #include <math.h>
 #include <string.h>
 
 enum {
-    TILE_ENTRIES = 16384, /* a tile's rows are read twice, the second time from the cache */
+    TILE_ENTRIES = 16384,     /* a tile's rows are read twice, the second time from the cache */
+    FEWEST_TILE_ROWS = 16,    /* however wide, so that the loss's loop still vectorises */
+    ROW_OVERHEAD_ENTRIES = 8, /* a row's loss costs about as much as this many of its entries */
 };
-#define SHORTEST_LANE_SECONDS 150e-6 /* less work does not repay waking a thread */
+#define ENTRY_SECONDS 1e-9 /* roughly, for a multiply-add on an entry that comes from memory */
+#define SHORTEST_SHARE_SECONDS 150e-6 /* less work does not repay waking a thread */
 
 enum output {
-    VECTOR,
-    EXTRA,
-    SQUARES,
-    TRIANGLE,
+    GRADIENT,
+    FACTOR_SUM,
+    FACTOR_SQUARES,
+    HESSIAN,
     OUTPUTS,
 };
 
-struct lane {
+struct thread_sums {
     struct tile tile;
     struct gram *gram;
-    double *own[OUTPUTS]; /* every lane but the first adds up apart */
+    double *own[OUTPUTS]; /* private sums; the first thread writes straight to the targets */
     double loss;
-    size_t curved;
-    char padding[64]; /* keeps lanes off each other's cache lines */
+    size_t hessian_rows;
+    char padding[64]; /* keeps threads off each other's cache lines */
 };
 
 struct sweeper {
@@ -36,12 +40,12 @@ struct sweeper {
     struct pool *pool;
     double row_entries;
     size_t tile_rows;
-    struct lane *lanes;
+    struct thread_sums *threads;
 
     /* The sweep under way. */
     const struct sweep *sweep;
     double *targets[OUTPUTS];
-    size_t lane_count;
+    size_t thread_count;
     bool only_intercept; /* the point is 0 at every feature */
 };
 
@@ -49,8 +53,9 @@ struct sweeper *sweeper_create(const struct problem *problem, const struct datas
                                struct team *team, struct pool *pool)
 {
     struct sweeper *sweeper = POOL_NEW(pool, struct sweeper, 1);
-    struct lane *lanes = POOL_NEW(pool, struct lane, team_size(team));
-    if (sweeper == NULL || lanes == NULL)
+    struct thread_sums *threads = POOL_NEW(pool, struct thread_sums, team_size(team));
+    assert(data->x.columns == problem->features);
+    if (sweeper == NULL || threads == NULL)
         return NULL;
     const double rows = fmax((double)data->x.rows, 1);
     const double entries = (double)matrix_entries(&data->x) / rows + 1;
@@ -60,8 +65,9 @@ struct sweeper *sweeper_create(const struct problem *problem, const struct datas
         .team = team,
         .pool = pool,
         .row_entries = entries,
-        .tile_rows = (size_t)fmin(fmin(fmax(TILE_ENTRIES / entries, 16), TILE_ROWS), rows),
-        .lanes = lanes,
+        .tile_rows =
+            (size_t)fmin(fmin(fmax(TILE_ENTRIES / entries, FEWEST_TILE_ROWS), TILE_ROWS), rows),
+        .threads = threads,
     };
     vector_setup();
     return sweeper;
@@ -69,23 +75,24 @@ struct sweeper *sweeper_create(const struct problem *problem, const struct datas
 
 static size_t output_size(const struct sweeper *sweeper, size_t output)
 {
-    return output == TRIANGLE ? triangle_size(sweeper->problem->width) : sweeper->problem->size;
+    return output == HESSIAN ? triangle_size(sweeper->problem->width) : sweeper->problem->size;
 }
 
-static void equip_lane(struct sweeper *sweeper, struct lane *lane)
+static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thread)
 {
-    struct tile *tile = &lane->tile;
-    double **arrays[] = {&tile->y,     &tile->weight, &tile->score, &tile->z,
-                         &tile->value, &tile->slope,  &tile->curve, &tile->other};
+    struct tile *tile = &thread->tile;
+    tile->problem = sweeper->problem;
+    double **arrays[] = {&tile->y,    &tile->weight,   &tile->score,   &tile->z,
+                         &tile->loss, &tile->gradient, &tile->hessian, &tile->factor};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         if (*arrays[i] == NULL)
             *arrays[i] =
                 POOL_NEW(sweeper->pool, double, sweeper->tile_rows * sweeper->problem->outputs);
-    for (size_t output = 0; lane != sweeper->lanes && output < OUTPUTS; output++)
-        if (sweeper->targets[output] != NULL && lane->own[output] == NULL)
-            lane->own[output] = POOL_NEW(sweeper->pool, double, output_size(sweeper, output));
-    if (sweeper->targets[TRIANGLE] != NULL && lane->gram == NULL)
-        lane->gram = gram_create(sweeper->problem, &sweeper->data->x, sweeper->pool);
+    for (size_t output = 0; thread != sweeper->threads && output < OUTPUTS; output++)
+        if (sweeper->targets[output] != NULL && thread->own[output] == NULL)
+            thread->own[output] = POOL_NEW(sweeper->pool, double, output_size(sweeper, output));
+    if (sweeper->targets[HESSIAN] != NULL && thread->gram == NULL)
+        thread->gram = gram_create(&sweeper->data->x, sweeper->problem->intercept, sweeper->pool);
 }
 
 static void score_tile(const struct sweeper *sweeper, struct tile *tile)
@@ -110,14 +117,14 @@ static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
     vector_copy(count * outputs, tile->score, tile->z);
     for (size_t i = 0; data->offset != NULL && i < count * outputs; i++)
         tile->z[i] += data->offset[tile->rows.list[i / outputs]];
-    sweeper->problem->loss->evaluate(&(struct loss_batch){count, outputs, tile->y, tile->z,
-                                                          tile->value, tile->slope, tile->curve});
+    sweeper->problem->loss->evaluate(&(struct loss_batch){
+        count, outputs, tile->y, tile->z, tile->loss, tile->gradient, tile->hessian});
     for (size_t i = 0; data->weight != NULL && i < count; i++) {
-        tile->value[i] *= tile->weight[i];
+        tile->loss[i] *= tile->weight[i];
         for (size_t k = 0; k < outputs; k++)
-            tile->slope[i * outputs + k] *= tile->weight[i];
+            tile->gradient[i * outputs + k] *= tile->weight[i];
         if (outputs == 1)
-            tile->curve[i] *= tile->weight[i];
+            tile->hessian[i] *= tile->weight[i];
     }
 }
 
@@ -142,104 +149,110 @@ static double total(size_t count, const double *values)
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-static void sweep_lane(struct job *job, size_t index, size_t lanes)
+static void sweep_share(struct job *job, size_t index, size_t threads)
 {
     const struct sweeper *sweeper = (const struct sweeper *)job;
     const struct sweep *sweep = sweeper->sweep;
-    struct lane *lane = &sweeper->lanes[index];
-    struct tile *tile = &lane->tile;
+    struct thread_sums *thread = &sweeper->threads[index];
+    struct tile *tile = &thread->tile;
     double *into[OUTPUTS] = {0};
     for (size_t output = 0; output < OUTPUTS; output++) {
         if (sweeper->targets[output] != NULL) {
-            into[output] = index == 0 ? sweeper->targets[output] : lane->own[output];
+            into[output] = index == 0 ? sweeper->targets[output] : thread->own[output];
             vector_zero(output_size(sweeper, output), into[output]);
         }
     }
     vector_zero(SWEEP_SUMS, tile->sums);
-    tile->peak = lane->loss = 0;
-    lane->curved = 0;
-    if (into[TRIANGLE] != NULL)
-        gram_begin(lane->gram, into[TRIANGLE], sweep->count / lanes, sweep->single);
+    tile->maximum = thread->loss = 0;
+    thread->hessian_rows = 0;
+    if (into[HESSIAN] != NULL)
+        gram_begin(thread->gram, into[HESSIAN], sweep->count / threads, sweep->single_precision);
 
-    const size_t end = team_boundary(sweep->count, index + 1, lanes);
-    for (size_t at = team_boundary(sweep->count, index, lanes); at < end; at += tile->rows.count) {
+    const size_t end = team_boundary(sweep->count, index + 1, threads);
+    for (size_t at = team_boundary(sweep->count, index, threads); at < end;
+         at += tile->rows.count) {
         const size_t count = end - at < sweeper->tile_rows ? end - at : sweeper->tile_rows;
-        tile->rows = (struct rows){sweeper->problem, &sweeper->data->x, sweep->list + at, count};
+        tile->rows = (struct rows){&sweeper->data->x, sweep->list + at, count,
+                                   sweeper->problem->outputs, sweeper->problem->intercept};
         fill_tile(sweeper, tile);
         if (sweep->visit != NULL)
             sweep->visit(sweep, tile);
         if (sweep->depth == SWEEP_LOSS)
-            lane->loss += total(count, tile->value);
-        if (into[VECTOR] != NULL)
-            rows_accumulate(&tile->rows, tile->slope, into[VECTOR]);
-        if (into[EXTRA] != NULL)
-            rows_accumulate(&tile->rows, tile->other, into[EXTRA]);
-        if (into[SQUARES] != NULL)
-            rows_accumulate_squares(&tile->rows, tile->other, into[SQUARES]);
-        if (into[TRIANGLE] != NULL)
-            lane->curved += gram_add(lane->gram, &tile->rows, tile->curve);
+            thread->loss += total(count, tile->loss);
+        if (into[GRADIENT] != NULL)
+            rows_accumulate(&tile->rows, tile->gradient, into[GRADIENT]);
+        if (into[FACTOR_SUM] != NULL)
+            rows_accumulate(&tile->rows, tile->factor, into[FACTOR_SUM]);
+        if (into[FACTOR_SQUARES] != NULL)
+            rows_accumulate_squares(&tile->rows, tile->factor, into[FACTOR_SQUARES]);
+        if (into[HESSIAN] != NULL)
+            thread->hessian_rows += gram_add(thread->gram, &tile->rows, tile->hessian);
     }
-    if (into[TRIANGLE] != NULL)
-        gram_end(lane->gram);
+    if (into[HESSIAN] != NULL)
+        gram_end(thread->gram);
 }
 
-/* Each lane adds up one slice of all the lanes' sums. */
-static void gather_slice(struct job *job, size_t index, size_t lanes)
+/* Each thread adds up one slice of all the threads' sums. */
+static void gather_slice(struct job *job, size_t index, size_t threads)
 {
     const struct sweeper *sweeper = (const struct sweeper *)job;
     for (size_t output = 0; output < OUTPUTS; output++) {
-        const size_t begin = team_boundary(output_size(sweeper, output), index, lanes);
-        const size_t end = team_boundary(output_size(sweeper, output), index + 1, lanes);
-        for (size_t from = 1; sweeper->targets[output] && from < sweeper->lane_count; from++)
-            vector_add(end - begin, 1, sweeper->lanes[from].own[output] + begin,
+        const size_t begin = team_boundary(output_size(sweeper, output), index, threads);
+        const size_t end = team_boundary(output_size(sweeper, output), index + 1, threads);
+        for (size_t from = 1; sweeper->targets[output] && from < sweeper->thread_count; from++)
+            vector_add(end - begin, 1, sweeper->threads[from].own[output] + begin,
                        sweeper->targets[output] + begin);
     }
 }
 
-static size_t lanes_for(const struct sweeper *sweeper, double seconds, double overhead)
+static size_t threads_for(const struct sweeper *sweeper, double seconds, double overhead)
 {
-    const double lanes = floor(seconds / (SHORTEST_LANE_SECONDS + overhead));
-    return (size_t)fmax(fmin(lanes, (double)team_size(sweeper->team)), 1);
+    const double threads = floor(seconds / (SHORTEST_SHARE_SECONDS + overhead));
+    return (size_t)fmax(fmin(threads, (double)team_size(sweeper->team)), 1);
 }
 
 bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error)
 {
     const struct problem *problem = sweeper->problem;
-    double *const targets[OUTPUTS] = {sweep->vector, sweep->extra, sweep->squares, sweep->triangle};
+    double *const targets[OUTPUTS] = {sweep->gradient, sweep->factor_sum, sweep->factor_squares,
+                                      sweep->hessian};
     memcpy(sweeper->targets, targets, sizeof targets);
     sweeper->sweep = sweep;
     sweeper->only_intercept =
         sweep->depth != SWEEP_ROWS && vector_is_zero(problem->penalised, sweep->point);
 
-    double row_seconds = 1e-9 * (sweeper->row_entries + 8) * (double)problem->outputs;
+    double row_seconds =
+        ENTRY_SECONDS * (sweeper->row_entries + ROW_OVERHEAD_ENTRIES) * (double)problem->outputs;
     double gather_seconds = 0;
-    if (sweep->triangle != NULL)
+    if (sweep->hessian != NULL)
         row_seconds += gram_row_cost(problem->width, sweeper->row_entries);
     for (size_t output = 0; output < OUTPUTS; output++)
-        gather_seconds += targets[output] != NULL ? 1e-9 * (double)output_size(sweeper, output) : 0;
-    const size_t lanes = lanes_for(sweeper, row_seconds * (double)sweep->count, gather_seconds);
-    for (size_t lane = 0; lane < lanes; lane++)
-        equip_lane(sweeper, &sweeper->lanes[lane]);
+        gather_seconds +=
+            targets[output] != NULL ? ENTRY_SECONDS * (double)output_size(sweeper, output) : 0;
+    const size_t threads = threads_for(sweeper, row_seconds * (double)sweep->count, gather_seconds);
+    for (size_t thread = 0; thread < threads; thread++)
+        allocate_for_thread(sweeper, &sweeper->threads[thread]);
     if (!pool_check(sweeper->pool, error))
         return false;
 
-    sweeper->lane_count = lanes;
-    sweeper->job.run = sweep_lane;
-    team_run(sweeper->team, &sweeper->job, lanes);
-    if (lanes > 1) {
+    sweeper->thread_count = threads;
+    sweeper->job.run = sweep_share;
+    team_run(sweeper->team, &sweeper->job, threads);
+    if (threads > 1) {
         sweeper->job.run = gather_slice;
         team_run(sweeper->team, &sweeper->job,
-                 lanes_for(sweeper, gather_seconds * (double)(lanes - 1), 0));
+                 threads_for(sweeper, gather_seconds * (double)(threads - 1), 0));
     }
     vector_zero(SWEEP_SUMS, sweep->sums);
-    sweep->loss = sweep->peak = 0;
-    sweep->curved = 0;
-    for (const struct lane *lane = sweeper->lanes; lane < sweeper->lanes + lanes; lane++) {
-        sweep->loss += lane->loss;
-        sweep->curved += lane->curved;
-        sweep->peak = fmax(sweep->peak, lane->tile.peak);
+    sweep->loss = sweep->maximum = 0;
+    sweep->hessian_rows = 0;
+    for (const struct thread_sums *thread = sweeper->threads; thread < sweeper->threads + threads;
+         thread++) {
+        sweep->loss += thread->loss;
+        sweep->hessian_rows += thread->hessian_rows;
+        sweep->maximum = fmax(sweep->maximum, thread->tile.maximum);
         for (size_t i = 0; i < SWEEP_SUMS; i++)
-            sweep->sums[i] += lane->tile.sums[i];
+            sweep->sums[i] += thread->tile.sums[i];
     }
     return true;
 }

@@ -1,38 +1,45 @@
 /* One pass over some of a dataset's rows, a cache-sized tile at a time, on as many of a team's
- * lanes as it repays. Everything a shard computes is a sweep; they differ in their `visit`. */
+ * threads as the work repays. Everything that a site computes is a sweep; sweeps differ in what
+ * their `visit` does to each tile before it is added up. */
 #ifndef CURVET_FAMILY_SWEEP_H
 #define CURVET_FAMILY_SWEEP_H
 
 #include "common/base/pool.h"
 #include "common/base/team.h"
+#include "common/design/dataset.h"
+#include "common/family/problem.h"
 #include "common/linalg/rows.h"
 
 enum {
-    TILE_ROWS = 256, /* at most */
+    TILE_ROWS = 256, /* at most: the tile's own arrays then stay in the first-level cache */
     SWEEP_SUMS = 8,
 };
 
-/* Arrays hold problem->outputs numbers a row, but for `y`, `weight` and `value`. */
+/* `y`, `weight` and `loss` hold one number a row, and the other arrays problem->outputs. */
 struct tile {
+    const struct problem *problem;
     struct rows rows;
     double *y, *weight;
     double *score; /* row . point, without the offset */
-    double *z;     /* with it */
-    /* The loss and its derivatives, times the row's weight. With several outputs, `curve` holds the
-     * class probabilities, unweighted. */
-    double *value, *slope, *curve;
-    double *other;           /* for the visit to fill */
-    double sums[SWEEP_SUMS]; /* for the visit to add to */
-    double peak;             /* and to raise */
+    double *z;     /* the linear predictor: the score and the offset */
+    /* The loss and its first two derivatives in z, times the row's weight. With several outputs,
+     * `hessian` holds the class probabilities instead, unweighted. */
+    double *loss, *gradient, *hessian;
+
+    /* For the visit to fill, to add to and to raise. */
+    double *factor;
+    double sums[SWEEP_SUMS];
+    double maximum;
 };
 
+/* How much of each tile is filled before the visit. */
 enum sweep_depth {
-    SWEEP_LOSS,  /* the tile is filled whole */
+    SWEEP_LOSS,  /* everything */
     SWEEP_SCORE, /* up to `score` */
-    SWEEP_ROWS,  /* up to `weight`, and `point` is not read */
+    SWEEP_ROWS,  /* up to `weight`; `point` is not read */
 };
 
-/* Embed a sweep as the first member of the struct that holds its visit's arguments. */
+/* A visit that needs arguments embeds the sweep as the first member of a struct that holds them. */
 struct sweep {
     const uint32_t *list; /* of distinct rows */
     size_t count;
@@ -42,27 +49,28 @@ struct sweep {
      * Called from several threads at once. May be NULL. */
     void (*visit)(const struct sweep *sweep, struct tile *tile);
 
-    /* Each of these that is not NULL is overwritten with a sum over the rows x of: */
-    double *vector;   /* slope * x */
-    double *extra;    /* other * x */
-    double *squares;  /* other * x^2, entry by entry */
-    double *triangle; /* curve * x x', of side problem->width, from one `curve` a row */
-    bool single;      /* the triangle may be formed in single precision */
+    /* Each of these that is not NULL is overwritten with a sum over the rows x of the tile's: */
+    double *gradient;       /* gradient * x */
+    double *factor_sum;     /* factor * x */
+    double *factor_squares; /* factor * x^2, entry by entry */
+    double *hessian;        /* hessian * x x', a triangle of side problem->width; one output only */
+    bool single_precision;  /* the triangle may be formed in floats */
 
     /* Results. */
-    double loss; /* the sum of `value` */
-    double sums[SWEEP_SUMS], peak;
-    size_t curved; /* rows that added to the triangle */
+    double loss;
+    double sums[SWEEP_SUMS], maximum;
+    size_t hessian_rows; /* how many rows added to the triangle */
 };
 
 /* The working memory for sweeps over one dataset. */
 struct sweeper;
 
-/* Lives in `pool`, and borrows its arguments. The dataset's weights may change between sweeps. */
+/* Lives in `pool`, and borrows its arguments. The dataset's weights may change between sweeps.
+ * NULL if memory runs out. */
 struct sweeper *sweeper_create(const struct problem *problem, const struct dataset *data,
                                struct team *team, struct pool *pool);
 
-/* Allocates only the first time that it needs more lanes or a triangle, and fails only then. */
+/* Allocates only the first time that it needs more threads or a triangle, and fails only then. */
 bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error);
 
 #endif

@@ -1,360 +1,324 @@
-#include "common/base/limits.h"
-#include "common/base/text.h"
-#include "common/fit/coordination.h"
-#include "common/linalg/vector.h"
-#include "common/site/rounds.h"
+#include "common/fit/coordinator.h"
 
+#include "common/base/limits.h"
+#include "common/fit/pipeline.h"
+#include "common/fit/round.h"
+#include "common/linalg/vector.h"
+#include "common/method/capacity.h"
+#include "common/method/method_table.h"
+
+#include <assert.h>
 #include <math.h>
 
-enum {
-    /* While a round waits for a shard that may be gone, the rest must not use up the passes. */
-    MOST_PASSES_UNCHECKED = 20,
+/* A shard's last task. */
+struct pending_task {
+    bool awaited;
+    struct task task;
+    size_t round;                /* its serial number, unless the task is an update */
+    struct shared_vector *point; /* an update's own copy, or the round's */
 };
 
-static void allocate(struct coordinator *coordinator)
+struct coordinator {
+    struct pool pool;
+    struct fit_spec spec;
+    struct pipeline pipeline;
+    struct progress progress;
+    double began;
+
+    size_t sequence, epoch;
+    struct pending_task *pending;
+    struct round round;
+    struct archive archive;
+};
+
+static bool has_ended(const struct coordinator *coordinator)
 {
-    struct centre *centre = &coordinator->centre;
-    struct pool *pool = &coordinator->pool;
-    double **vectors[] = {&centre->theta,          &centre->best,
-                          &centre->origin,         &coordinator->gradient,
-                          &coordinator->direction, &coordinator->round.point,
-                          &coordinator->std_errors};
-    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
-        *vectors[i] = POOL_NEW(pool, double, centre->problem.size);
-    centre->surveys = POOL_NEW(pool, struct survey, centre->shards);
-    coordinator->debts = POOL_NEW(pool, struct debt, centre->shards);
-    coordinator->round.answered = POOL_NEW(pool, bool, centre->shards);
-    coordinator->class_weights = POOL_NEW(pool, double, coordinator->classes);
-    coordinator->scales = POOL_NEW(pool, double, centre->problem.width);
+    return coordinator->pipeline.step == STEP_END;
+}
+
+static void set_time(struct coordinator *coordinator, double now)
+{
+    if (!has_ended(coordinator))
+        coordinator->progress.seconds = now - coordinator->began;
+}
+
+/* An update keeps its copy of the point, to reuse. The round's is let go, for the next round. */
+static void stop_awaiting(struct pending_task *pending)
+{
+    pending->awaited = false;
+    if (!request_is_update(pending->task.request.kind))
+        shared_vector_release(&pending->point);
+}
+
+static void drop_tasks(struct coordinator *coordinator)
+{
+    for (size_t shard = 0; shard < coordinator->spec.shards; shard++)
+        stop_awaiting(&coordinator->pending[shard]);
+}
+
+static void begin_epoch(struct coordinator *coordinator)
+{
+    coordinator->epoch++;
+    coordinator->round.open = false;
+    drop_tasks(coordinator);
+}
+
+static void end_fit(struct coordinator *coordinator)
+{
+    begin_epoch(coordinator);
+    pipeline_end(&coordinator->pipeline);
+}
+
+/* Does what the pipeline asks. An update is left to coordinator_task, which knows the shard. */
+static void perform(struct coordinator *coordinator, const struct action action)
+{
+    assert(action.kind != ACTION_STALLED);
+    if (action.reset_sites)
+        begin_epoch(coordinator);
+    if (action.kind == ACTION_DONE || action.kind == ACTION_FAILED ||
+        (action.kind == ACTION_ROUND &&
+         !round_open(&coordinator->round, &action.round, &coordinator->pipeline.error)))
+        end_fit(coordinator);
+}
+
+/* A Hessian that the options ask for is refused now, and not after a long fit. */
+static bool check_capacity(const struct fit_spec *spec, struct error *error)
+{
+    const bool by_method =
+        spec->options.method > 0 && method_named(&spec->options, spec->topology)->holds_hessian;
+    if (!capacity_check_vectors(&spec->shape, spec->memory, error))
+        return false;
+    if ((!by_method && !spec->options.std_errors) ||
+        capacity_check_hessian(spec->shape.size, SOLVER_HESSIAN_COPIES, spec->memory, error))
+        return true;
+    return error_input(error, "%s; %s", error->message,
+                       by_method ? "use --method auto, which does without one"
+                                 : "drop --std-errors");
 }
 
 static bool take_start(struct coordinator *coordinator, const struct coordinator_setup *setup,
-                       struct error *error)
+                       double now, struct error *error)
 {
-    struct centre *centre = &coordinator->centre;
-    Curvet__Progress *progress = &coordinator->progress;
-    if (setup->init != NULL) {
-        coordinator->start = setup->resumed != NULL ? START_WARM : START_GIVEN;
-        if (!model_project(setup->init, setup->schema, centre->problem.loss,
-                           centre->problem.intercept, centre->theta, error))
-            return error_wrap(error, "--init");
-        vector_copy(centre->problem.size, centre->theta, centre->best);
-    }
-    if (setup->resumed != NULL) {
-        progress->passes = setup->resumed->passes;
-        progress->check_passes = setup->resumed->check_passes;
-        progress->updates = setup->resumed->updates;
-        progress->messages = setup->resumed->messages;
-        progress->bytes = setup->resumed->bytes;
-        coordinator->began -= setup->resumed->seconds;
-    }
-    return true;
-}
-
-/* What the options ask for is refused now, not after a long fit. */
-static bool check_hessian(const struct coordinator *coordinator, struct error *error)
-{
-    const struct centre *centre = &coordinator->centre;
-    const struct method *method = method_named(centre->options, centre->topology);
-    const bool named = centre->options->method > 0 && method->holds_hessian;
-    if ((!named && !centre->options->std_errors) ||
-        method_check_hessian(&centre->problem, CENTRE_TRIANGLES, centre->memory, error))
-        return true;
-    return error_input(error, "%s; %s", error->message,
-                       named ? "use --method auto, which does without one" : "drop --std-errors");
+    if (setup->resumed != NULL)
+        progress_resume(&coordinator->progress, setup->resumed);
+    coordinator->began = now - coordinator->progress.seconds;
+    return setup->init == NULL ||
+           pipeline_start_from(&coordinator->pipeline, setup->init,
+                               setup->resumed != NULL ? START_WARM : START_GIVEN, error) ||
+           error_wrap(error, "--init");
 }
 
 bool coordinator_create(const struct coordinator_setup *setup, double now,
                         struct coordinator **created, struct error *error)
 {
-    const struct loss *loss = fit_loss(setup->options);
-    const size_t classes = loss_has_classes(loss) ? setup->schema->n_classes : 0;
-    struct problem problem = fit_problem(setup->options, setup->schema);
-    problem.l2 = setup->options->l2.values[0];
-    problem.l1 = setup->options->l1.values[0];
-    if (!method_check_size(&problem, setup->memory, error))
+    const struct fit_spec spec = {
+        .options = *setup->options,
+        .schema = setup->schema,
+        .shape = fit_problem(setup->options, setup->schema),
+        .topology = setup->topology,
+        .sites = setup->sites,
+        .shards = setup->topology == TOPOLOGY_GOSSIP ? 1 : setup->sites,
+        .memory = setup->memory,
+        .log = setup->log,
+    };
+    if (!check_capacity(&spec, error))
         return false;
     struct pool pool = {0};
     struct coordinator *coordinator = POOL_NEW(&pool, struct coordinator, 1);
     if (coordinator == NULL)
         return error_no_memory(error);
-    *coordinator = (struct coordinator){
-        .centre = {.options = &coordinator->options,
-                   .log = setup->log,
-                   .problem = problem,
-                   .topology = setup->topology,
-                   .shards = setup->topology == TOPOLOGY_GOSSIP ? 1 : setup->sites,
-                   .sites = setup->sites,
-                   .memory = setup->memory,
-                   .watched = setup->watch != NULL,
-                   .now = now,
-                   .best_objective = INFINITY,
-                   .best_grad_norm = INFINITY},
-        .pool = pool,
-        .options = *setup->options,
-        .schema = setup->schema,
-        .watch = setup->watch,
-        .classes = classes,
-        .progress = CURVET__PROGRESS__INIT,
-        .began = now,
-    };
-    vector_setup();
-    allocate(coordinator);
-    if (!check_hessian(coordinator, error) || !pool_check(&coordinator->pool, error) ||
-        !take_start(coordinator, setup, error)) {
+    *coordinator = (struct coordinator){pool, spec, .progress = {.sites = spec.sites}};
+    coordinator->pending = POOL_NEW(&coordinator->pool, struct pending_task, spec.shards);
+    round_create(&coordinator->round, &coordinator->spec.shape, spec.shards, &coordinator->pool);
+    pipeline_create(&coordinator->pipeline, &coordinator->spec, &coordinator->progress,
+                    setup->observer, &coordinator->pool);
+    if (!pool_check(&coordinator->pool, error) || !take_start(coordinator, setup, now, error)) {
         coordinator_destroy(&coordinator);
         return false;
     }
-    stage_survey(coordinator);
+    vector_setup();
+    perform(coordinator, pipeline_begin(&coordinator->pipeline));
     *created = coordinator;
     return true;
 }
 
-void coordinator_destroy(struct coordinator **coordinator)
+void coordinator_destroy(struct coordinator **held)
 {
-    if (*coordinator == NULL)
+    struct coordinator *coordinator = *held;
+    if (coordinator == NULL)
         return;
-    tally_release(&(*coordinator)->round.tally);
-    archive_release(&(*coordinator)->archive);
-    pool_release(&(*coordinator)->pool);
-    *coordinator = NULL;
+    for (size_t shard = 0; coordinator->pending != NULL && shard < coordinator->spec.shards;
+         shard++)
+        shared_vector_release(&coordinator->pending[shard].point);
+    round_release(&coordinator->round);
+    pipeline_release(&coordinator->pipeline);
+    archive_release(&coordinator->archive);
+    pool_release(&coordinator->pool);
+    *held = NULL;
 }
 
-static void fill_epoch(const struct coordinator *coordinator, Curvet__Task *task)
+const struct problem *coordinator_shape(const struct coordinator *coordinator)
 {
-    task->epoch = coordinator->epoch;
-    task->class_weights = coordinator->class_weights;
-    task->n_class_weights = coordinator->balanced ? coordinator->classes : 0;
-    task->fold = (uint32_t)coordinator->fold;
-    task->held_out = coordinator->stage == STAGE_HELD_OUT;
+    return &coordinator->spec.shape;
 }
 
-Curvet__Task coordinator_measuring_task(const struct centre *centre, const double *point)
+static const struct task *assign(struct coordinator *coordinator, struct pending_task *pending,
+                                 const struct request *request)
 {
-    Curvet__Task task = CURVET__TASK__INIT;
-    fill_epoch((const struct coordinator *)centre, &task);
-    task.kind = CURVET__TASK__KIND__EVALUATE;
-    task.point = (double *)point;
-    task.n_point = centre->problem.size;
-    return task;
-}
-
-const struct schema *coordinator_schema(const struct centre *centre)
-{
-    return ((const struct coordinator *)centre)->schema;
-}
-
-static void fill_round_task(const struct coordinator *coordinator, Curvet__Task *task)
-{
-    const struct round_request *request = &coordinator->round.request;
-    const struct centre *centre = &coordinator->centre;
-    task->kind = request->kind;
-    task->point = coordinator->round.point;
-    task->curvature = request->curvature;
-    task->single = request->single;
-    task->slack = request->slack;
-    task->grain = request->grain;
-    task->prime = request->curvature == CURVET__TASK__CURVATURE__FULL && request->for_update;
-    if (request->kind == CURVET__TASK__KIND__SURVEY) {
-        task->n_point = 0;
-        task->norms = centre->topology == TOPOLOGY_GOSSIP ||
-                      method_named(centre->options, centre->topology)->needs_norms;
-    }
-}
-
-static bool fill_update_task(struct coordinator *coordinator, size_t shard, Curvet__Task *task)
-{
-    struct centre *centre = &coordinator->centre;
-    const struct round *round = &coordinator->round;
-    if (coordinator->stage != STAGE_FIT || centre->surveys[shard].rows == 0 ||
-        (round->open &&
-         (round->request.hold || centre->passes > round->opened_at + MOST_PASSES_UNCHECKED)))
-        return false;
-    task->kind = CURVET__TASK__KIND__UPDATE;
-    task->point = centre->theta;
-    task->method = (char *)coordinator->method->name;
-    task->total_weight = centre->problem.weight;
-    task->l2 = centre->problem.l2;
-    const struct centre_ops *ops = coordinator->method->centre;
-    return ops->assign != NULL && ops->assign(centre, shard, task) &&
-           coordinator->stage == STAGE_FIT;
-}
-
-const Curvet__Task *coordinator_task(struct coordinator *coordinator, size_t shard, double now)
-{
-    struct debt *debt = &coordinator->debts[shard];
-    Curvet__Task *task = &coordinator->task;
-    coordinator->centre.now = now;
-    if (coordinator->stage == STAGE_DONE || debt->sequence != 0)
-        return NULL;
-    Curvet__Task blank = CURVET__TASK__INIT;
-    blank.n_point = coordinator->centre.problem.size;
-    *task = blank;
-    const struct round *round = &coordinator->round;
-    debt->update =
-        !(round->open && !round->answered[shard]) && fill_update_task(coordinator, shard, task);
-    if (!debt->update) {
-        /* Asked again, since a method may have opened a round just now. */
-        if (!round->open || round->answered[shard])
-            return NULL;
-        *task = blank;
-        fill_round_task(coordinator, task);
-    }
-    debt->round = coordinator->round_serial;
-    debt->sequence = task->sequence = ++coordinator->sequence;
-    fill_epoch(coordinator, task);
-    return task;
-}
-
-bool coordinator_awaits(const struct coordinator *coordinator, size_t shard, uint64_t sequence)
-{
-    return sequence != 0 && coordinator->debts[shard].sequence == sequence;
-}
-
-static bool suits_round(const struct coordinator *coordinator, const Curvet__Reply *reply)
-{
-    const struct problem *problem = &coordinator->centre.problem;
-    const struct round_request *request = &coordinator->round.request;
-    const Curvet__Task__Kind kind = request->kind;
-    const bool survey = kind == CURVET__TASK__KIND__SURVEY;
-    const bool vector = kind == CURVET__TASK__KIND__EVALUATE || kind == CURVET__TASK__KIND__PRODUCT;
-    const size_t sums = survey                               ? SURVEY_CLASSES + coordinator->classes
-                        : kind == CURVET__TASK__KIND__INFORM ? INFORM_SUMS
-                        : kind == CURVET__TASK__KIND__PROBE  ? PROBE_SUMS
-                                                             : 0;
-    if (reply->overflow)
-        return reply->n_vector + reply->n_extra + reply->n_curvature + reply->n_sums +
-                   reply->n_peaks ==
-               0;
-    return reply->n_vector == (vector ? problem->size : 0) && reply->n_extra == 0 &&
-           reply->n_sums == sums && reply->n_peaks == (survey ? SURVEY_PEAKS : 0) &&
-           (reply->n_curvature == rounds_curvature_size(problem, kind, request->curvature) ||
-            (reply->n_curvature == 0 && request->curvature == CURVET__TASK__CURVATURE__CHANGE));
-}
-
-static struct survey read_survey(const Curvet__Reply *reply)
-{
-    if (reply->overflow)
-        return (struct survey){0};
-    return (struct survey){
-        .rows = reply->rows,
-        .min_rows = (size_t)fmin(fmax(reply->peaks[SURVEY_MIN_ROWS], 0), LIMIT_SHARD_ROWS),
-        .weight = reply->sums[SURVEY_WEIGHT],
-        .entries = fmax(reply->sums[SURVEY_ENTRIES], 0),
-        .norms = fmax(reply->sums[SURVEY_NORMS], 0),
-        .norm_peak = fmax(reply->peaks[SURVEY_NORM_PEAK], 0),
+    pending->awaited = true;
+    pending->round = coordinator->round.serial;
+    pending->task = (struct task){
+        .sequence = ++coordinator->sequence,
+        .epoch = coordinator->epoch,
+        .rows = pipeline_rows(&coordinator->pipeline),
+        .request = *request,
     };
+    return &pending->task;
 }
 
-static bool take_answer(struct coordinator *coordinator, size_t shard, const Curvet__Reply *reply,
-                        struct error *error)
+static const struct task *assign_round(struct coordinator *coordinator,
+                                       struct pending_task *pending)
+{
+    shared_vector_release(&pending->point);
+    pending->point = shared_vector_retain(coordinator->round.point);
+    return assign(coordinator, pending, &coordinator->round.plan.request);
+}
+
+/* The iterate moves on while the shard works, so the task gets a copy of its point. */
+static const struct task *assign_update(struct coordinator *coordinator,
+                                        struct pending_task *pending, const struct request *update)
+{
+    const struct solver *solver = &pipeline_iterating(&coordinator->pipeline)->solver;
+    if (!shared_vector_make_writable(&pending->point, solver->problem.size)) {
+        error_format(&coordinator->pipeline.error, ERROR_MEMORY, "out of memory");
+        end_fit(coordinator);
+        return NULL;
+    }
+    vector_copy(solver->problem.size, update->point, pending->point->values);
+    assign(coordinator, pending, update);
+    pending->task.request.point = pending->point->values;
+    pending->task.update =
+        (struct update_context){solver->method_name, solver->problem.weight, solver->problem.l2};
+    return &pending->task;
+}
+
+const struct task *coordinator_task(struct coordinator *coordinator, size_t shard, double now)
+{
+    struct pending_task *pending = &coordinator->pending[shard];
+    set_time(coordinator, now);
+    if (pending->awaited)
+        return NULL;
+    if (!round_needs(&coordinator->round, shard) &&
+        pipeline_iterating(&coordinator->pipeline) != NULL) {
+        const struct action action = pipeline_next_update(&coordinator->pipeline, shard);
+        perform(coordinator, action);
+        if (action.kind == ACTION_UPDATE)
+            return assign_update(coordinator, pending, &action.update);
+    }
+    return round_needs(&coordinator->round, shard) ? assign_round(coordinator, pending) : NULL;
+}
+
+const struct task *coordinator_pending(const struct coordinator *coordinator, size_t shard)
+{
+    const struct pending_task *pending = &coordinator->pending[shard];
+    return pending->awaited ? &pending->task : NULL;
+}
+
+struct shared_vector *coordinator_pending_point(const struct coordinator *coordinator, size_t shard)
+{
+    return coordinator->pending[shard].point;
+}
+
+/* A survey reads no features, and nor does the loss at the intercept-only fit. */
+static bool is_check_pass(const struct coordinator *coordinator, const struct round_plan *plan)
+{
+    const struct request *request = &plan->request;
+    return !plan->counts_as_pass && request->kind != REQUEST_SURVEY &&
+           !(request->kind == REQUEST_LOSS &&
+             vector_is_zero(coordinator->spec.shape.penalised, request->point));
+}
+
+static struct action take_round_answer(struct coordinator *coordinator, size_t shard,
+                                       const struct answer *answer)
 {
     struct round *round = &coordinator->round;
-    if (!suits_round(coordinator, reply))
-        return error_runtime(error, "a reply has the wrong dimensions for its task");
-    if (!tally_add(&round->tally, reply, error))
-        return false;
-    if (coordinator->stage == STAGE_SURVEY) {
-        coordinator->centre.surveys[shard] = read_survey(reply);
-        coordinator->centre.survey = read_survey(&round->tally.sum);
-    }
-    coordinator->debts[shard].sequence = 0;
-    round->answered[shard] = true;
-    if (--round->unanswered == 0) {
-        round->open = false;
-        stage_round_done(coordinator);
-    }
-    return true;
+    struct pipeline *pipeline = &coordinator->pipeline;
+    if (!round_add(round, shard, answer, &pipeline->error))
+        return action_failed();
+    pipeline_take_shard(pipeline, shard, &round->plan.request, answer);
+    if (round->open)
+        return action_wait();
+    coordinator->progress.check_passes += is_check_pass(coordinator, &round->plan);
+    return pipeline_take_total(pipeline, &round->plan, &round->sum.total);
 }
 
-static bool take_update(struct coordinator *coordinator, size_t shard, const Curvet__Reply *reply,
-                        struct error *error)
-{
-    struct centre *centre = &coordinator->centre;
-    const size_t size = centre->problem.size;
-    const double passes = (double)reply->rows / (double)centre->survey.rows;
-    const struct debt debt = coordinator->debts[shard];
-    const bool shaped = (reply->n_vector == 0 || reply->n_vector == size) &&
-                        (reply->n_extra == 0 || reply->n_extra == size) &&
-                        (reply->n_curvature == 0 || reply->n_curvature == triangle_size(size));
-    /* Counted first, since the method reads the count and may end the fit. */
-    coordinator->debts[shard].sequence = 0;
-    centre->passes += passes;
-    coordinator->progress.passes += passes;
-    coordinator->progress.updates++;
-    if (!shaped || !coordinator->method->centre->absorb(centre, shard, reply)) {
-        coordinator->debts[shard] = debt;
-        centre->passes -= passes;
-        coordinator->progress.passes -= passes;
-        coordinator->progress.updates--;
-        return error_runtime(error, "an update has the wrong dimensions for %s",
-                             coordinator->method->name);
-    }
-    stage_review(coordinator);
-    return true;
-}
-
-bool coordinator_reply(struct coordinator *coordinator, size_t shard, const Curvet__Reply *reply,
+bool coordinator_reply(struct coordinator *coordinator, size_t shard, const struct reply *reply,
                        double now, struct error *error)
 {
-    struct debt *debt = &coordinator->debts[shard];
-    coordinator->centre.now = now;
-    if (!coordinator_awaits(coordinator, shard, reply->sequence))
+    struct pending_task *pending = &coordinator->pending[shard];
+    const struct answer *answer = &reply->answer;
+    const enum request_kind kind = pending->task.request.kind;
+    const struct solve *solve = pipeline_iterating(&coordinator->pipeline);
+    set_time(coordinator, now);
+    if (!pending->awaited || reply->sequence != pending->task.sequence)
         return true;
-    if (reply->rows > LIMIT_SHARD_ROWS * LIMIT_WORKERS)
-        return error_runtime(error, "a reply counts more rows than there can be");
-    if (debt->update && coordinator->stage == STAGE_FIT)
-        return take_update(coordinator, shard, reply, error);
-    if (!debt->update && coordinator->round.open && debt->round == coordinator->round_serial)
-        return take_answer(coordinator, shard, reply, error);
-    debt->sequence = 0; /* the fit has moved on */
+    if (answer->rows > LIMIT_SHARD_ROWS * LIMIT_WORKERS)
+        return error_protocol(error, "a reply counts more rows than there can be");
+    if (kind == REQUEST_BLOCK && solve != NULL && solve->method->needs_correction &&
+        !answer->overflow && answer->block.correction == NULL)
+        return error_protocol(error, "an update has the wrong dimensions for %s",
+                              solve->method->name);
+
+    /* If the fit has moved on since the task was given, its answer is dropped. */
+    stop_awaiting(pending);
+    if (request_is_update(kind) && solve != NULL)
+        perform(coordinator, pipeline_take_update(&coordinator->pipeline, shard, answer));
+    else if (!request_is_update(kind) && coordinator->round.open &&
+             pending->round == coordinator->round.serial)
+        perform(coordinator, take_round_answer(coordinator, shard, answer));
     return true;
 }
 
 void coordinator_restart(struct coordinator *coordinator, double now)
 {
-    struct centre *centre = &coordinator->centre;
-    centre->now = now;
-    if (coordinator->stage == STAGE_DONE)
+    set_time(coordinator, now);
+    if (has_ended(coordinator))
         return;
-    if (coordinator->stage == STAGE_FIT) {
-        stage_start_method(coordinator,
-                           isfinite(centre->best_objective) ? START_WARM : coordinator->start);
+    if (pipeline_iterating(&coordinator->pipeline) != NULL) {
+        perform(coordinator, pipeline_restart(&coordinator->pipeline));
     } else {
-        centre_forget(centre);
-        round_reopen(coordinator);
+        begin_epoch(coordinator);
+        round_reopen(&coordinator->round);
     }
 }
 
 void coordinator_wind_down(struct coordinator *coordinator, const char *reason, double now)
 {
-    coordinator->centre.now = now;
-    if (coordinator->stage != STAGE_FIT || coordinator->fold > 0) {
+    set_time(coordinator, now);
+    if (pipeline_iterating(&coordinator->pipeline) != NULL)
+        perform(coordinator, pipeline_wind_down(&coordinator->pipeline, reason));
+    else
         coordinator_abort(coordinator, reason, now);
-        return;
-    }
-    stage_last_check(coordinator, reason);
 }
 
 void coordinator_abort(struct coordinator *coordinator, const char *reason, double now)
 {
-    coordinator->centre.now = now;
-    if (coordinator->stage == STAGE_DONE)
+    set_time(coordinator, now);
+    if (has_ended(coordinator))
         return;
-    error_format(&coordinator->error, ERROR_RUNTIME, "%s%s", reason,
-                 coordinator->fold > 0 ? ", during cross-validation" : "");
-    stage_finish(coordinator, OUTCOME_STOPPED);
+    error_format(&coordinator->pipeline.error, ERROR_UNCONVERGED, "%s", reason);
+    end_fit(coordinator);
 }
 
 void coordinator_set_round_trip(struct coordinator *coordinator, double seconds)
 {
-    if (coordinator->method == NULL)
-        coordinator->centre.round_trip = seconds;
+    if (coordinator->pipeline.method == NULL)
+        coordinator->spec.round_trip = seconds;
 }
 
 void coordinator_count_traffic(struct coordinator *coordinator, size_t messages, size_t bytes)
 {
-    if (coordinator->stage == STAGE_DONE)
+    if (has_ended(coordinator))
         return;
     coordinator->progress.messages += messages;
     coordinator->progress.bytes += bytes;
@@ -362,78 +326,106 @@ void coordinator_count_traffic(struct coordinator *coordinator, size_t messages,
 
 size_t coordinator_rounds(const struct coordinator *coordinator)
 {
-    return coordinator->round_serial + coordinator->epoch;
+    return coordinator->round.serial + coordinator->epoch;
 }
 
 double coordinator_busy_seconds(const struct coordinator *coordinator)
 {
-    return coordinator->centre.busy_seconds;
+    const struct pipeline *pipeline = &coordinator->pipeline;
+    return pipeline->cv.solve.solver.busy_seconds + pipeline->solve.solver.busy_seconds;
 }
 
 enum outcome coordinator_outcome(const struct coordinator *coordinator)
 {
-    return coordinator->stage == STAGE_DONE ? coordinator->outcome : OUTCOME_RUNNING;
+    const enum error_kind kind = coordinator->pipeline.error.kind;
+    return !has_ended(coordinator)     ? OUTCOME_RUNNING
+           : kind == ERROR_NONE        ? OUTCOME_CONVERGED
+           : kind == ERROR_UNCONVERGED ? OUTCOME_STOPPED
+                                       : OUTCOME_FAILED;
 }
 
 const struct error *coordinator_error(const struct coordinator *coordinator)
 {
-    return &coordinator->error;
+    return &coordinator->pipeline.error;
+}
+
+const struct progress *coordinator_progress(struct coordinator *coordinator, double now)
+{
+    set_time(coordinator, now);
+    pipeline_update_progress(&coordinator->pipeline);
+    return &coordinator->progress;
 }
 
 bool coordinator_has_gained(const struct coordinator *coordinator)
 {
-    return coordinator->fold == 0 && coordinator->stage >= STAGE_LAST_CHECK &&
-           (isfinite(coordinator->centre.best_objective) || coordinator->start == START_WARM);
+    const struct solver *solver = &coordinator->pipeline.solve.solver;
+    return coordinator->pipeline.step >= STEP_SOLVE &&
+           (isfinite(solver->best.objective) || solver->start == START_WARM);
 }
 
 struct model coordinator_model(const struct coordinator *coordinator)
 {
-    const struct centre *centre = &coordinator->centre;
-    const Curvet__Progress *progress = &coordinator->progress;
     const enum outcome outcome = coordinator_outcome(coordinator);
-    const bool checked = isfinite(centre->best_objective) && coordinator->fold == 0;
-    const struct method *method = coordinator->method != NULL
-                                      ? coordinator->method
-                                      : method_named(centre->options, centre->topology);
-    struct model model = {
-        .loss = centre->problem.loss,
-        .l2 = centre->problem.l2,
-        .l1 = centre->problem.l1,
-        .schema = coordinator->schema,
-        .intercept = centre->problem.intercept,
-        .balanced = centre->options->class_weight == CLASS_WEIGHT_BALANCED,
-        .outputs = centre->problem.outputs,
-        .theta = centre->best,
-        .run = {.converged = outcome == OUTCOME_CONVERGED,
-                .method = method->name,
-                .topology = topology_name(centre->topology),
-                .stopped = outcome == OUTCOME_CONVERGED ? NULL
-                           : outcome == OUTCOME_RUNNING ? "the fit was still running"
-                                                        : coordinator->error.message,
-                .rows = centre->survey.rows,
-                .updates = progress->updates,
-                .messages = progress->messages,
-                .bytes = progress->bytes,
-                .objective = checked ? centre->best_objective : NAN,
-                .grad_norm = checked ? centre->best_grad_norm : NAN,
-                .passes = progress->passes,
-                .check_passes = progress->check_passes,
-                .seconds = outcome == OUTCOME_RUNNING ? centre->now - coordinator->began
-                                                      : progress->seconds},
-        .inference = coordinator->inference,
-    };
-    if (coordinator->path.chosen)
-        model.cv = (struct model_cv){centre->options->cv, coordinator->path.count,
-                                     coordinator->path.points};
+    struct model model = pipeline_model(&coordinator->pipeline);
+    model.run.converged = outcome == OUTCOME_CONVERGED;
+    model.run.stopped = outcome == OUTCOME_CONVERGED ? NULL
+                        : outcome == OUTCOME_RUNNING ? "the fit was still running"
+                                                     : coordinator->pipeline.error.message;
     return model;
 }
 
 struct model coordinator_iterate(const struct coordinator *coordinator)
 {
+    const struct solve *solve = &coordinator->pipeline.solve;
     struct model model = coordinator_model(coordinator);
-    if (coordinator->stage == STAGE_FIT) {
-        model.theta = coordinator->centre.theta;
+    if (pipeline_iterating(&coordinator->pipeline) == solve) {
+        model.theta = solve->solver.theta;
         model.run.objective = model.run.grad_norm = NAN;
     }
     return model;
+}
+
+static void archive_all(struct coordinator *coordinator, struct archive *archive)
+{
+    archive_count(archive, &coordinator->sequence, ARCHIVE_ANY_COUNT);
+    archive_count(archive, &coordinator->epoch, ARCHIVE_ANY_COUNT);
+    archive_finite(archive, &coordinator->spec.round_trip);
+    progress_archive(&coordinator->progress, archive);
+    round_archive(&coordinator->round, archive);
+    pipeline_archive(&coordinator->pipeline, archive);
+}
+
+const struct snapshot *coordinator_save(struct coordinator *coordinator)
+{
+    struct archive *archive = &coordinator->archive;
+    const struct error *error = &coordinator->pipeline.error;
+    archive_begin_save(archive);
+    archive_all(coordinator, archive);
+    archive->snapshot.layout = SNAPSHOT_LAYOUT;
+    archive->snapshot.note = error->kind != ERROR_NONE ? error->message : "";
+    return archive_end(archive) == ERROR_NONE ? &archive->snapshot : NULL;
+}
+
+bool coordinator_load(struct coordinator *coordinator, const struct snapshot *snapshot, double now,
+                      struct error *error)
+{
+    struct archive *archive = &coordinator->archive;
+    struct pipeline *pipeline = &coordinator->pipeline;
+    const struct round *round = &coordinator->round;
+    if (snapshot->layout != SNAPSHOT_LAYOUT)
+        return error_protocol(error, "the token has layout %u, and this release reads layout %d",
+                              snapshot->layout, SNAPSHOT_LAYOUT);
+    drop_tasks(coordinator);
+    archive_begin_load(archive, snapshot);
+    archive_all(coordinator, archive);
+    const enum error_kind fault = archive_end(archive);
+    if (fault == ERROR_MEMORY)
+        return error_no_memory(error);
+    if (fault != ERROR_NONE || coordinator->epoch == 0 ||
+        !pipeline_expects(pipeline, round->open ? &round->plan.request : NULL))
+        return error_protocol(error, "the token's state does not suit this fit");
+    if (pipeline->error.kind != ERROR_NONE)
+        error_format(&pipeline->error, pipeline->error.kind, "%s", snapshot->note);
+    set_time(coordinator, now);
+    return true;
 }

@@ -1,67 +1,94 @@
-/* Standard errors, deviance and AIC from the pooled Fisher information I at the result. The
- * covariance is the dispersion times the inverse of (I + the penalty's curvature). Weights are
- * precisions, as in R's glm: the residual degrees of freedom count rows. */
-#include "common/design/schema.h"
-#include "common/fit/coordination.h"
-#include "common/fit/survey.h"
+#include "common/fit/inference.h"
+
+#include "common/method/quadratic.h"
 
 #include <math.h>
 
-static struct loss_totals add_up(const struct coordinator *coordinator, double parameters)
+void inference_create(struct inference *inference, const struct fit_spec *spec,
+                      const struct problem *problem, const double *theta, struct pool *pool)
 {
-    const struct centre *centre = &coordinator->centre;
-    const Curvet__Reply *sum = &coordinator->round.tally.sum;
-    const double rows = (double)centre->survey.rows;
-    const double freedom = rows > parameters ? rows - parameters : NAN;
-    return (struct loss_totals){
+    *inference = (struct inference){spec, problem, theta,
+                                    .std_errors = POOL_NEW(pool, double, problem->size)};
+}
+
+struct action inference_begin(const struct inference *inference)
+{
+    return action_ask(request_at(REQUEST_INFORMATION, inference->theta));
+}
+
+/* `std_errors` holds the diagonal of the inverse of the mean information. */
+static void summarise(struct inference *inference, const struct answer *total, double parameters)
+{
+    const struct problem *problem = inference->problem;
+    const struct information_answer *sums = &total->information;
+    const double rows = (double)total->rows;
+    const double residual_freedom = rows > parameters ? rows - parameters : NAN;
+    const struct loss_totals totals = {
         .rows = rows,
-        .weight = centre->problem.weight,
-        .log_weight = sum->sums[INFORM_LOG_WEIGHT],
-        .loss = sum->loss,
-        .constant = sum->sums[INFORM_CONSTANT],
-        .dispersion =
-            centre->problem.loss->estimates_dispersion ? sum->sums[INFORM_PEARSON] / freedom : 1,
+        .weight = problem->weight,
+        .log_weight = sums->log_weight,
+        .loss = sums->loss,
+        .constant = sums->constant,
+        .dispersion = problem->loss->estimates_dispersion ? sums->pearson / residual_freedom : 1,
+    };
+    const double log_likelihood = problem->loss->log_likelihood != NULL
+                                      ? problem->loss->log_likelihood(&totals)
+                                      : -(totals.loss + totals.constant);
+    for (size_t i = 0; i < problem->size; i++)
+        inference->std_errors[i] =
+            sqrt(totals.dispersion * inference->std_errors[i] / problem->weight);
+    inference->result = (struct model_inference){
+        .std_errors = inference->std_errors,
+        .dispersion = totals.dispersion,
+        .deviance = 2 * (totals.loss - sums->saturated_loss),
+        .log_likelihood = log_likelihood,
+        .aic = 2 * (parameters - log_likelihood),
+        .weight = problem->weight,
+        .parameters = parameters,
     };
 }
 
-void infer_done(struct coordinator *coordinator)
+struct action inference_take_total(struct inference *inference, const struct answer *total,
+                                   struct error *error)
 {
-    const struct centre *centre = &coordinator->centre;
-    const struct problem *problem = &centre->problem;
-    const Curvet__Reply *sum = &coordinator->round.tally.sum;
-    struct error no_room;
+    const struct fit_spec *spec = inference->spec;
+    struct pool pool = {0};
+    struct quadratic *quadratic = quadratic_create(inference->problem, &pool);
+    const bool allocated = pool_check(&pool, error);
     double parameters = 0;
-    bool inverted = !sum->overflow && stage_hold_hessian(coordinator, &no_room);
+    bool inverted = allocated && !total->overflow;
     if (inverted) {
-        quadratic_load(coordinator->quadratic, sum->curvature, 0);
-        inverted = quadratic_inverse_diagonal(coordinator->quadratic, centre->best,
-                                              coordinator->std_errors, &parameters);
+        quadratic_load(quadratic, total->information.information, 0);
+        inverted = quadratic_inverse_diagonal(quadratic, inference->theta, inference->std_errors,
+                                              &parameters);
     }
-    if (inverted) {
-        if (!fit_is_unpenalised(centre->options) && schema_has_text(coordinator->schema))
-            log_warning(centre->log, "diagnosis",
-                        "under a penalty text columns keep every level, so the levels' standard "
-                        "errors reflect the penalty and not the data; add --l2 0 to test them");
-        const struct loss_totals totals = add_up(coordinator, parameters);
-        const double log_likelihood = problem->loss->log_likelihood != NULL
-                                          ? problem->loss->log_likelihood(&totals)
-                                          : -(totals.loss + totals.constant);
-        for (size_t i = 0; i < problem->size; i++)
-            coordinator->std_errors[i] =
-                sqrt(totals.dispersion * coordinator->std_errors[i] / problem->weight);
-        coordinator->inference = (struct model_inference){
-            .std_errors = coordinator->std_errors,
-            .dispersion = totals.dispersion,
-            .deviance = 2 * (totals.loss - sum->sums[INFORM_SATURATED]),
-            .log_likelihood = log_likelihood,
-            .aic = 2 * (parameters - log_likelihood),
-            .weight = problem->weight,
-            .parameters = parameters,
-        };
-    } else {
-        log_warning(centre->log, "diagnosis",
+    pool_release(&pool);
+    if (!allocated)
+        return action_failed();
+    if (!inverted) {
+        log_warning(spec->log, "diagnosis",
                     "the information matrix is singular, so the model has no standard errors; "
                     "leave out collinear columns, or raise --l2");
+        return action_done();
     }
-    stage_finish(coordinator, coordinator->outcome);
+    if (!fit_is_unpenalised(&spec->options) && schema_has_text(spec->schema))
+        log_warning(spec->log, "diagnosis",
+                    "under a penalty text columns keep every level, so the levels' standard "
+                    "errors reflect the penalty and not the data; add --l2 0 to test them");
+    summarise(inference, total, parameters);
+    return action_done();
+}
+
+void inference_archive(struct inference *inference, struct archive *archive)
+{
+    struct model_inference *result = &inference->result;
+    double *const numbers[] = {&result->dispersion, &result->deviance, &result->log_likelihood,
+                               &result->aic,        &result->weight,   &result->parameters};
+    bool present = result->std_errors != NULL;
+    archive_flag(archive, &present);
+    result->std_errors = present ? inference->std_errors : NULL;
+    for (size_t i = 0; present && i < inference->problem->size; i++)
+        archive_number(archive, &inference->std_errors[i]);
+    for (size_t i = 0; present && i < sizeof numbers / sizeof *numbers; i++)
+        archive_number(archive, numbers[i]);
 }

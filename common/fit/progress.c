@@ -1,61 +1,41 @@
-/* Where a fit stands, and a guess at how long it has left. */
-#include "common/fit/coordination.h"
+#include "common/fit/progress.h"
 
-#include <math.h>
+#define LEAST_FRACTION 1e-9 /* less says nothing about the time left */
 
-void progress_mark(struct coordinator *coordinator, double objective, double grad_norm, bool exact)
+void progress_mark(struct progress *progress, double objective, double grad_norm, bool exact)
 {
-    Curvet__Progress *progress = &coordinator->progress;
     progress->point++;
     progress->objective = objective;
     progress->grad_norm = grad_norm;
     progress->exact = exact;
-    coordinator->first_norm = fmax(coordinator->first_norm, grad_norm);
 }
 
-double progress_pass_limit(const struct coordinator *coordinator)
+void progress_set_fraction(struct progress *progress, double fraction)
 {
-    const double given = coordinator->options.max_passes;
-    return isnan(given) ? coordinator->method->max_passes : given;
-}
-
-/* The gradient's norm falls about evenly on a log scale, unless a limit comes first. */
-static double fraction_done(const struct coordinator *coordinator)
-{
-    const struct fit_options *options = &coordinator->options;
-    const Curvet__Progress *progress = &coordinator->progress;
-    const struct path *path = &coordinator->path;
-    double fraction = progress->seconds / options->max_seconds;
-    if (coordinator->method == NULL)
-        return 0;
-    if (path->count > 0) {
-        const size_t all = path->count * options->cv;
-        const size_t done = path->chosen ? all : (coordinator->fold - 1) * path->count + path->at;
-        return fmax(fraction, (double)done / (double)(all + 1));
-    }
-    const double first = coordinator->first_norm;
-    const double target = isnan(options->tol) ? 1e-7 * first : fmax(options->tol, 1e-16 * first);
-    if (first > target)
-        fraction = fmax(fraction, log(first / progress->grad_norm) / log(first / target));
-    return fmax(fraction, progress->passes / progress_pass_limit(coordinator));
-}
-
-const Curvet__Progress *coordinator_progress(struct coordinator *coordinator, double now)
-{
-    Curvet__Progress *progress = &coordinator->progress;
-    const bool done = coordinator->stage == STAGE_DONE;
-    if (!done)
-        progress->seconds = now - coordinator->began;
-    progress->fraction = done ? 1 : fmin(fraction_done(coordinator), 0.99);
+    progress->fraction = fraction;
     progress->seconds_left =
-        progress->fraction > 1e-9 ? progress->seconds * (1 / progress->fraction - 1) : -1;
-    progress->method = (char *)(coordinator->method != NULL ? coordinator->method->name : "");
-    progress->sites = (uint32_t)coordinator->centre.sites;
-    progress->stage = coordinator->stage_text;
-    coordinator->stage_text[0] = '\0';
-    if (coordinator->fold > 0)
-        snprintf(coordinator->stage_text, sizeof coordinator->stage_text,
-                 "fold %zu/%zu, penalty %zu/%zu", coordinator->fold, coordinator->options.cv,
-                 coordinator->path.at + 1, coordinator->path.count);
-    return progress;
+        fraction > LEAST_FRACTION ? progress->seconds * (1 / fraction - 1) : -1;
+}
+
+void progress_resume(struct progress *progress, const struct progress *before)
+{
+    progress->passes = before->passes;
+    progress->check_passes = before->check_passes;
+    progress->seconds = before->seconds;
+    progress->updates = before->updates;
+    progress->messages = before->messages;
+    progress->bytes = before->bytes;
+}
+
+void progress_archive(struct progress *progress, struct archive *archive)
+{
+    size_t *const counts[] = {&progress->point, &progress->updates, &progress->messages,
+                              &progress->bytes};
+    double *const numbers[] = {&progress->passes, &progress->check_passes, &progress->seconds,
+                               &progress->objective, &progress->grad_norm};
+    for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
+        archive_count(archive, counts[i], ARCHIVE_ANY_COUNT);
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        archive_finite(archive, numbers[i]);
+    archive_flag(archive, &progress->exact);
 }

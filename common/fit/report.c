@@ -2,18 +2,20 @@
 
 #include "common/base/text.h"
 
-#include <inttypes.h>
 #include <math.h>
 
-void report_trace_row(FILE *trace, const Curvet__Progress *progress)
+#define LINE_SECONDS 1
+#define BAR_SECONDS 0.1 /* often enough to look smooth */
+
+void report_trace_row(FILE *trace, const struct progress *progress)
 {
-    fprintf(trace, "%.6f,%.6g,%.6g,%" PRIu64 ",%" PRIu64 ",%" PRIu64 ",%s,%s,%d", progress->seconds,
-            progress->passes, progress->check_passes, progress->updates, progress->messages,
-            progress->bytes, text_number(progress->objective).text,
-            text_number(progress->grad_norm).text, progress->exact != 0);
+    fprintf(trace, "%.6f,%.6g,%.6g,%zu,%zu,%zu,%s,%s,%d", progress->seconds, progress->passes,
+            progress->check_passes, progress->updates, progress->messages, progress->bytes,
+            text_number(progress->objective).text, text_number(progress->grad_norm).text,
+            progress->exact);
 }
 
-static void log_line(const struct report *report, const Curvet__Progress *progress)
+static void log_line(const struct report *report, const struct progress *progress)
 {
     const double rate = (double)(progress->updates - report->line_updates) /
                         (progress->seconds - report->line_seconds);
@@ -41,14 +43,15 @@ static void log_line(const struct report *report, const Curvet__Progress *progre
         "%s", text);
 }
 
-void report_progress(struct report *report, const Curvet__Progress *progress)
+void report_progress(struct report *report, const struct progress *progress)
 {
     if (report->trace != NULL && progress->point != report->traced_point) {
         report_trace_row(report->trace, progress);
         fputc('\n', report->trace);
     }
     report->traced_point = progress->point;
-    const bool line = progress->seconds >= report->line_seconds + 1 && progress->fraction < 1;
+    const bool line =
+        progress->seconds >= report->line_seconds + LINE_SECONDS && progress->fraction < 1;
     if (line) {
         log_line(report, progress);
         report->line_seconds = progress->seconds;
@@ -56,7 +59,8 @@ void report_progress(struct report *report, const Curvet__Progress *progress)
         if (report->trace != NULL)
             fflush(report->trace);
     }
-    if (line || report->bar_seconds == 0 || progress->seconds >= report->bar_seconds + 0.1) {
+    if (line || report->bar_seconds == 0 ||
+        progress->seconds >= report->bar_seconds + BAR_SECONDS) {
         log_bar(report->log, progress->fraction, "fitting, pass %.1f", progress->passes);
         report->bar_seconds = progress->seconds;
     }

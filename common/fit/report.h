@@ -3,26 +3,26 @@
 #define CURVET_FIT_REPORT_H
 
 #include "common/base/log.h"
+#include "common/fit/progress.h"
 #include "common/model/model.h"
-#include "proto/fit.pb-c.h"
 
 /* Set the first two fields and zero the rest, for each fit. */
 struct report {
     const struct log *log;
     FILE *trace; /* borrowed; may be NULL */
-    uint64_t traced_point;
+    size_t traced_point;
     double bar_seconds, line_seconds;
-    uint64_t line_updates;
+    size_t line_updates;
 };
 
 #define REPORT_TRACE_HEADER                                                                        \
     "seconds,passes,check_passes,updates,messages,bytes,objective,grad_norm,exact"
 
 /* The columns of REPORT_TRACE_HEADER, without an end of line. */
-void report_trace_row(FILE *trace, const Curvet__Progress *progress);
+void report_trace_row(FILE *trace, const struct progress *progress);
 
 /* Call it as often as is handy: it is cheap when nothing is due. */
-void report_progress(struct report *report, const Curvet__Progress *progress);
+void report_progress(struct report *report, const struct progress *progress);
 
 void report_start(const struct log *log, const struct model *model, size_t sites, size_t rows);
 void report_summary(const struct log *log, const struct model *model);

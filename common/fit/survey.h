@@ -1,35 +1,34 @@
-/* The order of the totals in replies to SURVEY, INFORM and PROBE tasks. It is part of the wire
- * format: add only at an end. */
+/* The first step of a fit: it counts the rows, checks that they can be fitted at all, and finds the
+ * intercept-only fit. For --class-weight balanced it asks twice, the second time with the weights.
+ *
+ * Like every step, it returns ACTION_ROUND while it has more to ask, and then ACTION_DONE, or
+ * ACTION_FAILED with the error filled in. */
 #ifndef CURVET_FIT_SURVEY_H
 #define CURVET_FIT_SURVEY_H
 
-enum survey_sum {
-    SURVEY_WEIGHT,
-    SURVEY_ENTRIES,
-    SURVEY_ABOVE, /* weighted sums for the loss's `start` */
-    SURVEY_BELOW,
-    SURVEY_NORMS,   /* the weighted sum of |x|^2, if asked for */
-    SURVEY_CLASSES, /* from here on, the weight of each class */
+#include "common/fit/spec.h"
+#include "common/method/solver.h"
+#include "common/site/task.h"
+
+struct survey {
+    const struct fit_spec *spec;
+    struct row_selection rows; /* that it surveyed, and that the later steps use */
+    double *class_weights;
+
+    struct row_totals totals, *shard_totals;
+    double *origin; /* the intercept-only fit */
 };
 
-enum survey_peak {
-    SURVEY_NORM_PEAK, /* the greatest weight times |x|^2, if asked for */
-    SURVEY_MIN_ROWS,
-    SURVEY_PEAKS,
-};
+/* Its arrays lie in `pool`, whose failure the caller checks. */
+void survey_create(struct survey *survey, const struct fit_spec *spec, struct pool *pool);
 
-enum inform_sum {
-    INFORM_PEARSON,
-    INFORM_SATURATED,
-    INFORM_CONSTANT,
-    INFORM_LOG_WEIGHT,
-    INFORM_SUMS,
-};
+/* Begins a new epoch. With rows that have no class weights, it finds any that the options ask for.
+ */
+struct action survey_begin(struct survey *survey, struct row_selection rows);
+void survey_take_shard(struct survey *survey, size_t shard, const struct answer *answer);
+struct action survey_take_total(struct survey *survey, const struct answer *total,
+                                struct error *error);
 
-enum probe_sum {
-    PROBE_MOVED,
-    PROBE_HARMED,
-    PROBE_SUMS,
-};
+void survey_archive(struct survey *survey, struct archive *archive);
 
 #endif

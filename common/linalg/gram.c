@@ -1,6 +1,6 @@
 #include "common/linalg/gram.h"
 
-#include "common/linalg/lanes.h"
+#include "common/linalg/kernel.h"
 #include "common/linalg/vector.h"
 
 #include <cblas.h>
@@ -10,10 +10,14 @@
  * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
 
 enum {
-    PANEL_ROWS = 256,
+    PANEL_ROWS = 256,       /* enough for SYRK to reach its full speed */
     FEWEST_PANEL_ROWS = 12, /* fewer do not repay clearing and folding the square */
     NARROWEST_SINGLE = 32,  /* narrower rows gain nothing from single precision */
 };
+
+/* Smaller weights would make subnormal products, which are very slow. */
+#define LEAST_FLOAT_WEIGHT 1e-25
+#define LEAST_DOUBLE_WEIGHT 1e-250
 
 /* In the precision in use. */
 union numbers {
@@ -37,6 +41,8 @@ struct gram {
     union numbers square;
 };
 
+/* The seconds that a row takes, entry by entry and through a panel. The coefficients were fitted to
+ * timings on one core; only their ratio decides anything here. */
 static double entry_cost(double entries)
 {
     return 0.5e-9 * entries * (entries + 8);
@@ -52,14 +58,14 @@ double gram_row_cost(size_t width, double entries)
     return fmin(entry_cost(entries), panel_cost(width, entries));
 }
 
-struct gram *gram_create(const struct problem *problem, const struct matrix *x, struct pool *pool)
+struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *pool)
 {
     struct gram *gram = POOL_NEW(pool, struct gram, 1);
     if (gram == NULL)
         return NULL;
     const double entries = (double)matrix_entries(x) / fmax((double)x->rows, 1);
-    gram->width = problem->width;
-    gram->intercept = problem->intercept;
+    gram->width = x->columns + intercept;
+    gram->intercept = intercept;
     gram->panelled =
         x->rows >= FEWEST_PANEL_ROWS && panel_cost(gram->width, entries) < entry_cost(entries);
     if (gram->panelled) {
@@ -80,8 +86,8 @@ void gram_begin(struct gram *gram, double *triangle, size_t expected, bool singl
 
 /* Adds to `count` lines of the triangle, from the row's entry `first` on. Taking several together
  * shares the reading of the entries before them. */
-LANES_INLINE void add_lines(double *triangle, struct row row, bool pattern, double weight,
-                            size_t first, size_t count)
+KERNEL_INLINE void add_lines(double *triangle, struct row row, bool pattern, double weight,
+                             size_t first, size_t count)
 {
     double *lines[4];
     double scaled[4];
@@ -100,7 +106,7 @@ LANES_INLINE void add_lines(double *triangle, struct row row, bool pattern, doub
             lines[j][row.index[first + b]] += scaled[j] * (pattern ? 1 : row.value[first + b]);
 }
 
-LANES_INLINE void add_sparse(double *triangle, struct row row, bool pattern, double weight)
+KERNEL_INLINE void add_sparse(double *triangle, struct row row, bool pattern, double weight)
 {
     /* The odd entries go first, where their lines are shortest. */
     if (row.count & 1)
@@ -150,7 +156,7 @@ static void multiply_panel(struct gram *gram, size_t sign)
     panel->rows = 0;
 }
 
-#define SPREAD(type, line)                                                                         \
+#define SCATTER(type, line)                                                                        \
     do {                                                                                           \
         type *restrict out = line; /* NOLINT(bugprone-macro-parentheses) */                        \
         if (row.index == NULL) {                                                                   \
@@ -165,31 +171,30 @@ static void multiply_panel(struct gram *gram, size_t sign)
             out[width - 1] = (type)root;                                                           \
     } while (0)
 
-LANES_INLINE void spread(const struct gram *gram, const struct panel *panel, struct row row,
-                         double root)
+KERNEL_INLINE void scatter(const struct gram *gram, const struct panel *panel, struct row row,
+                           double root)
 {
     const size_t width = gram->width;
     if (gram->single)
-        SPREAD(float, panel->values.singles + panel->rows * width);
+        SCATTER(float, panel->values.singles + panel->rows * width);
     else
-        SPREAD(double, panel->values.doubles + panel->rows * width);
+        SCATTER(double, panel->values.doubles + panel->rows * width);
 }
 
-LANES_INLINE void add_rows(struct gram *gram, const struct rows *rows, const double *weights)
+KERNEL_INLINE void add_rows(struct gram *gram, const struct rows *rows, const double *weights)
 {
     for (size_t i = 0; i < rows->count; i++) {
-        /* So small a weight would make subnormal products, which are very slow. */
-        if (fabs(weights[i]) < (gram->single ? 1e-25 : 1e-250))
+        if (fabs(weights[i]) < (gram->single ? LEAST_FLOAT_WEIGHT : LEAST_DOUBLE_WEIGHT))
             continue;
         const size_t sign = weights[i] < 0;
         struct panel *panel = &gram->panels[sign];
-        spread(gram, panel, matrix_row(rows->x, rows->list[i]), sqrt(fabs(weights[i])));
+        scatter(gram, panel, matrix_row(rows->x, rows->list[i]), sqrt(fabs(weights[i])));
         if (++panel->rows == PANEL_ROWS)
             multiply_panel(gram, sign);
     }
 }
-LANES_KERNEL(add_to_panels, (struct gram * gram, const struct rows *rows, const double *weights),
-             (gram, rows, weights), add_rows(gram, rows, weights))
+DEFINE_KERNEL(add_to_panels, (struct gram * gram, const struct rows *rows, const double *weights),
+              (gram, rows, weights), add_rows(gram, rows, weights))
 
 size_t gram_add(struct gram *gram, const struct rows *rows, const double *weights)
 {

@@ -9,10 +9,10 @@
 struct gram;
 
 /* For one thread. Lives in `pool`; NULL if that fails. */
-struct gram *gram_create(const struct problem *problem, const struct matrix *x, struct pool *pool);
+struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *pool);
 
-/* Starts adding to a triangle of side problem->width, for about `expected` rows. With `single`,
- * products may be rounded to single precision. */
+/* Starts adding to a triangle with a line for each column and the intercept, for about `expected`
+ * rows. With `single`, products may be rounded to single precision. */
 void gram_begin(struct gram *gram, double *triangle, size_t expected, bool single);
 
 /* One weight a row, of either sign. Returns how many were not 0; the others cost nothing. */

@@ -1,6 +1,6 @@
 #include "common/linalg/rows.h"
 
-#include "common/linalg/lanes.h"
+#include "common/linalg/kernel.h"
 
 /* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
  * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
@@ -23,40 +23,45 @@ typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
 typedef double eight __attribute__((vector_size(64), aligned(8), may_alias));
 
 enum {
-    PREFETCH_BYTES = 2048,
-    CACHED_COEFFICIENTS = 1 << 16, /* a longer vector does not stay near the core */
+    PREFETCH_BYTES = 2048,         /* far enough ahead to cover the latency of memory */
+    CACHED_COEFFICIENTS = 1 << 16, /* a longer vector does not fit the second-level cache */
 };
 
-LANES_INLINE size_t column_at(enum layout layout, struct row row, size_t k)
+KERNEL_INLINE size_t intercepts_at(const struct rows *rows)
+{
+    return rows->x->columns * rows->outputs;
+}
+
+KERNEL_INLINE size_t column_at(enum layout layout, struct row row, size_t k)
 {
     return layout == DENSE ? k : row.index[k];
 }
 
-LANES_INLINE double value_at(enum layout layout, struct row row, size_t k)
+KERNEL_INLINE double value_at(enum layout layout, struct row row, size_t k)
 {
     return layout == PATTERN ? 1 : row.value[k];
 }
 
 /* Rows mostly follow one another in memory, and the processor's own prefetching stops at each page.
  */
-LANES_INLINE void prefetch_past(const void *address)
+KERNEL_INLINE void prefetch_past(const void *address)
 {
     /* NOLINTNEXTLINE(performance-no-int-to-ptr): it may lie past the array */
     __builtin_prefetch((const void *)((uintptr_t)address + PREFETCH_BYTES));
 }
 
 /* Starts to fetch the parts of a long vector that a later row will need, all at once. */
-LANES_INLINE void prefetch_row(enum layout layout, const struct rows *rows, size_t i,
-                               const double *vector)
+KERNEL_INLINE void prefetch_row(enum layout layout, const struct rows *rows, size_t i,
+                                const double *vector)
 {
-    if (layout == DENSE || rows->problem->size <= CACHED_COEFFICIENTS || i >= rows->count)
+    if (layout == DENSE || intercepts_at(rows) <= CACHED_COEFFICIENTS || i >= rows->count)
         return;
     const struct row row = matrix_row(rows->x, rows->list[i]);
     for (size_t k = 0; k < row.count; k++)
-        __builtin_prefetch(vector + row.index[k] * rows->problem->outputs, 0, 2);
+        __builtin_prefetch(vector + row.index[k] * rows->outputs, 0, 2);
 }
 
-LANES_INLINE double dot_dense(size_t count, const double *a, const double *b)
+KERNEL_INLINE double dot_dense(size_t count, const double *a, const double *b)
 {
     four low = {0};
     four high = {0};
@@ -77,7 +82,7 @@ LANES_INLINE double dot_dense(size_t count, const double *a, const double *b)
     return sum;
 }
 
-LANES_INLINE double dot_sparse(enum layout layout, struct row row, const double *vector)
+KERNEL_INLINE double dot_sparse(enum layout layout, struct row row, const double *vector)
 {
     /* Separate sums, since one chain of additions would wait on itself. */
     double sums[4] = {0};
@@ -97,8 +102,8 @@ LANES_INLINE double dot_sparse(enum layout layout, struct row row, const double 
 
 /* Defines the two loops over a row for as many neighbouring classes as `type` holds. */
 #define CLASS_LOOPS(type)                                                                          \
-    LANES_INLINE void score_##type(enum layout layout, struct row row, size_t stride,              \
-                                   const double *vector, double *scores)                           \
+    KERNEL_INLINE void score_##type(enum layout layout, struct row row, size_t stride,             \
+                                    const double *vector, double *scores)                          \
     {                                                                                              \
         type even = {0};                                                                           \
         type odd = {0};                                                                            \
@@ -114,8 +119,8 @@ LANES_INLINE double dot_sparse(enum layout layout, struct row row, const double 
                     *(const type *)(vector + column_at(layout, row, k) * stride);                  \
         *(type *)scores += even + odd;                                                             \
     }                                                                                              \
-    LANES_INLINE void add_##type(enum layout layout, struct row row, size_t stride,                \
-                                 const double *factors, double *vector)                            \
+    KERNEL_INLINE void add_##type(enum layout layout, struct row row, size_t stride,               \
+                                  const double *factors, double *vector)                           \
     {                                                                                              \
         const type factor = *(const type *)factors;                                                \
         _Pragma("GCC unroll 4") for (size_t k = 0; k < row.count; k++) *                           \
@@ -146,13 +151,12 @@ CLASS_LOOPS(eight)
             loop##_double(layout, row, outputs, (from) + c, (to) + c);                             \
     } while (0)
 
-LANES_INLINE void score_rows(enum layout layout, const struct rows *rows, const double *vector,
-                             double *scores)
+KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const double *vector,
+                              double *scores)
 {
-    const struct problem *problem = rows->problem;
     const struct matrix x = *rows->x;
-    const size_t outputs = problem->outputs;
-    const double intercept = problem->intercept ? vector[problem->penalised] : 0;
+    const size_t outputs = rows->outputs;
+    const double intercept = rows->intercept ? vector[intercepts_at(rows)] : 0;
     for (size_t i = 0; outputs == 1 && i < rows->count; i++) {
         const struct row row = matrix_row(&x, rows->list[i]);
         prefetch_row(layout, rows, i + 2, vector);
@@ -162,12 +166,12 @@ LANES_INLINE void score_rows(enum layout layout, const struct rows *rows, const 
     for (size_t i = 0; outputs > 1 && i < rows->count; i++, scores += outputs) {
         const struct row row = matrix_row(&x, rows->list[i]);
         for (size_t c = 0; c < outputs; c++)
-            scores[c] = problem->intercept ? vector[problem->penalised + c] : 0;
+            scores[c] = rows->intercept ? vector[intercepts_at(rows) + c] : 0;
         FOR_CLASSES(score, outputs, vector, scores);
     }
 }
-LANES_KERNEL(score, (const struct rows *rows, const double *vector, double *scores),
-             (rows, vector, scores), FOR_LAYOUT(rows->x, score_rows, rows, vector, scores))
+DEFINE_KERNEL(score, (const struct rows *rows, const double *vector, double *scores),
+              (rows, vector, scores), FOR_LAYOUT(rows->x, score_rows, rows, vector, scores))
 
 void rows_score(const struct rows *rows, const double *vector, double *scores)
 {
@@ -175,7 +179,7 @@ void rows_score(const struct rows *rows, const double *vector, double *scores)
 }
 
 /* Four rows at a time, so that the sum is read and written a quarter as often. */
-LANES_INLINE size_t add_dense_rows(const struct rows *rows, const double *f, double *vector)
+KERNEL_INLINE size_t add_dense_rows(const struct rows *rows, const double *f, double *vector)
 {
     const size_t columns = rows->x->columns;
     size_t i = 0;
@@ -195,12 +199,11 @@ LANES_INLINE size_t add_dense_rows(const struct rows *rows, const double *f, dou
     return i;
 }
 
-LANES_INLINE void add_rows(enum layout layout, const struct rows *rows, const double *factors,
-                           double *vector)
+KERNEL_INLINE void add_rows(enum layout layout, const struct rows *rows, const double *factors,
+                            double *vector)
 {
-    const struct problem *problem = rows->problem;
     const struct matrix x = *rows->x;
-    const size_t outputs = problem->outputs;
+    const size_t outputs = rows->outputs;
     if (outputs == 1)
         for (size_t i = layout == DENSE ? add_dense_rows(rows, factors, vector) : 0;
              i < rows->count; i++) {
@@ -212,17 +215,16 @@ LANES_INLINE void add_rows(enum layout layout, const struct rows *rows, const do
         FOR_CLASSES(add, outputs, factors + i * outputs, vector);
     }
 }
-LANES_KERNEL(accumulate, (const struct rows *rows, const double *factors, double *vector),
-             (rows, factors, vector), FOR_LAYOUT(rows->x, add_rows, rows, factors, vector))
+DEFINE_KERNEL(accumulate, (const struct rows *rows, const double *factors, double *vector),
+              (rows, factors, vector), FOR_LAYOUT(rows->x, add_rows, rows, factors, vector))
 
 static void add_intercepts(const struct rows *rows, const double *factors, double *vector)
 {
-    const struct problem *problem = rows->problem;
-    for (size_t c = 0; problem->intercept && c < problem->outputs; c++) {
+    for (size_t c = 0; rows->intercept && c < rows->outputs; c++) {
         double sum = 0;
         for (size_t i = 0; i < rows->count; i++)
-            sum += factors[i * problem->outputs + c];
-        vector[problem->penalised + c] += sum;
+            sum += factors[i * rows->outputs + c];
+        vector[intercepts_at(rows) + c] += sum;
     }
 }
 
@@ -232,8 +234,8 @@ void rows_accumulate(const struct rows *rows, const double *factors, double *vec
     add_intercepts(rows, factors, vector);
 }
 
-LANES_INLINE void add_squares(enum layout layout, size_t outputs, const struct rows *rows,
-                              const double *restrict factors, double *restrict vector)
+KERNEL_INLINE void add_squares(enum layout layout, size_t outputs, const struct rows *rows,
+                               const double *restrict factors, double *restrict vector)
 {
     for (size_t i = 0; i < rows->count; i++, factors += outputs) {
         const struct row row = matrix_row(rows->x, rows->list[i]);
@@ -249,10 +251,10 @@ LANES_INLINE void add_squares(enum layout layout, size_t outputs, const struct r
 
 void rows_accumulate_squares(const struct rows *rows, const double *factors, double *vector)
 {
-    if (rows->problem->outputs == 1)
+    if (rows->outputs == 1)
         FOR_LAYOUT(rows->x, add_squares, 1, rows, factors, vector);
     else
-        FOR_LAYOUT(rows->x, add_squares, rows->problem->outputs, rows, factors, vector);
+        FOR_LAYOUT(rows->x, add_squares, rows->outputs, rows, factors, vector);
     add_intercepts(rows, factors, vector);
 }
 
@@ -262,7 +264,7 @@ void rows_squared_norms(const struct rows *rows, double *norms)
         const struct row row = matrix_row(rows->x, rows->list[i]);
         norms[i] =
             (row.value != NULL ? dot_dense(row.count, row.value, row.value) : (double)row.count) +
-            rows->problem->intercept;
+            rows->intercept;
     }
 }
 

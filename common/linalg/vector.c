@@ -1,6 +1,6 @@
 #include "common/linalg/vector.h"
 
-#include "common/linalg/lanes.h"
+#include "common/linalg/kernel.h"
 
 #include <cblas.h>
 #include <float.h>
@@ -43,21 +43,21 @@ void vector_scale(size_t count, double factor, double *values)
     cblas_dscal((int)count, factor, values, 1);
 }
 
-LANES_INLINE size_t count_wild(size_t count, const double *values)
+KERNEL_INLINE size_t count_nonfinite(size_t count, const double *values)
 {
-    size_t wild = 0;
+    size_t nonfinite = 0;
     for (size_t i = 0; i < count; i++)
-        wild += fabs(values[i]) <= DBL_MAX ? 0U : 1U;
-    return wild;
+        nonfinite += fabs(values[i]) <= DBL_MAX ? 0U : 1U;
+    return nonfinite;
 }
-LANES_KERNEL(find_wild, (size_t count, const double *values, size_t *wild), (count, values, wild),
-             *wild = count_wild(count, values))
+DEFINE_KERNEL(find_nonfinite, (size_t count, const double *values, size_t *nonfinite),
+              (count, values, nonfinite), *nonfinite = count_nonfinite(count, values))
 
 bool vector_is_finite(size_t count, const double *values)
 {
-    size_t wild;
-    find_wild(count, values, &wild);
-    return wild == 0;
+    size_t nonfinite;
+    find_nonfinite(count, values, &nonfinite);
+    return nonfinite == 0;
 }
 
 bool vector_is_zero(size_t count, const double *values)

@@ -12,42 +12,42 @@
 
 #include <math.h>
 
-/* The vectors that are kept are theta less the theta before, and room for theta_ex. */
-static double *extrapolate(struct centre *centre, size_t shard)
+/* The rule's two vectors are theta less the theta before, and theta_ex. */
+static double *extrapolate(struct solver *solver, size_t shard)
 {
     (void)shard;
-    const struct centre_state *state = centre->state;
-    const double k = (double)state->streak;
-    const double alpha = isnan(centre->options->momentum) ? k / (k + 3) : centre->options->momentum;
-    double *theta_ex = state->kept + centre->problem.size;
-    vector_copy(centre->problem.size, centre->theta, theta_ex);
-    vector_add(centre->problem.size, alpha, state->kept, theta_ex);
+    const struct incremental_state *state = solver->state;
+    const double k = (double)state->momentum_age;
+    const double alpha = isnan(solver->options->momentum) ? k / (k + 3) : solver->options->momentum;
+    double *theta_ex = state->vectors + solver->problem.size;
+    vector_copy(solver->problem.size, solver->theta, theta_ex);
+    vector_add(solver->problem.size, alpha, state->vectors, theta_ex);
     return theta_ex;
 }
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    const size_t size = centre->problem.size;
-    double *moved = state->kept;
-    incremental_remember(centre, reply);
-    const double *theta_ex = extrapolate(centre, shard);
-    double *gradient = incremental_gradient(centre, theta_ex);
-    state->streak = vector_dot(size, gradient, moved) > 0 ? 0 : state->streak + 1;
+    struct incremental_state *state = solver->state;
+    const size_t size = solver->problem.size;
+    double *moved = state->vectors;
+    incremental_aggregate(solver, answer);
+    const double *theta_ex = extrapolate(solver, shard);
+    double *gradient = incremental_gradient(solver, theta_ex);
+    state->momentum_age = vector_dot(size, gradient, moved) > 0 ? 0 : state->momentum_age + 1;
 
-    vector_copy(size, centre->theta, moved);
-    vector_copy(size, theta_ex, centre->theta);
-    if (!incremental_step(centre, 1, gradient))
+    vector_copy(size, solver->theta, moved);
+    vector_copy(size, theta_ex, solver->theta);
+    if (!incremental_step(solver, 1, gradient))
         return false;
     for (size_t j = 0; j < size; j++)
-        moved[j] = centre->theta[j] - moved[j];
-    return vector_is_finite(size, extrapolate(centre, shard));
+        moved[j] = solver->theta[j] - moved[j];
+    return vector_is_finite(size, extrapolate(solver, shard));
 }
 
 static const struct incremental_rule rule = {
     .memory = MEMORY_CURVATURE,
     .order = ORDER_CYCLIC,
-    .kept = 2,
+    .vectors = 2,
     .safe_step = incremental_gradient_step,
     .point = extrapolate,
     .update = update,
@@ -61,6 +61,6 @@ const struct method method_aciag = {
     .settings = "step momentum batch order",
     .holds_hessian = true,
     .max_passes = 5000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

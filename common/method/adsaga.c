@@ -20,60 +20,61 @@
 #include <math.h>
 
 enum {
-    KEPT_U,
-    KEPT_X,
-    KEPT_VECTORS,
+    SHARD_U,
+    SHARD_X,
+    SHARD_VECTORS,
 };
 
-static double *kept(const struct centre *centre, size_t j, size_t which)
+static double *shard_vector(const struct solver *solver, size_t j, size_t which)
 {
-    return centre->state->kept_by_shard + (j * KEPT_VECTORS + which) * centre->problem.size;
+    return incremental_state(solver)->shard_vectors +
+           (j * SHARD_VECTORS + which) * solver->problem.size;
 }
 
-static double safe_step(const struct centre *centre)
+static double safe_step(const struct solver *solver)
 {
-    return incremental_sampled_step(centre, (double)centre->state->active, 1);
+    return incremental_sampled_step(solver, (double)incremental_state(solver)->active_shards, 1);
 }
 
-static double *point(struct centre *centre, size_t j)
+static double *point(struct solver *solver, size_t j)
 {
-    const bool own = centre->state->arrivals[j] > 0 && !supervisor_is_automatic(centre);
-    return own ? kept(centre, j, KEPT_X) : centre->theta;
+    const bool own = incremental_state(solver)->arrivals[j] > 0 && !step_is_automatic(solver);
+    return own ? shard_vector(solver, j, SHARD_X) : solver->theta;
 }
 
 /* Every count starts from 1, so that a worker not yet heard from does not stop the others. */
-static double rate_ratio(const struct centre *centre, size_t j)
+static double rate_ratio(const struct solver *solver, size_t j)
 {
-    const double *arrivals = centre->state->arrivals;
+    const double *arrivals = incremental_state(solver)->arrivals;
     double least = arrivals[j];
-    for (size_t other = 0; other < centre->shards; other++)
-        if (centre->surveys[other].rows > 0)
+    for (size_t other = 0; other < solver->shards; other++)
+        if (solver->shard_totals[other].rows > 0)
             least = fmin(least, arrivals[other]);
     return (least + 1) / (arrivals[j] + 1);
 }
 
-static bool update(struct centre *centre, size_t j, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t j, const struct answer *answer)
 {
-    const size_t size = centre->problem.size;
-    const double r = centre->options->vanilla ? 1 : rate_ratio(centre, j);
-    const double to_h = incremental_component_scale(centre, j);
-    double *u = kept(centre, j, KEPT_U);
-    centre->state->arrivals[j]++;
-    vector_copy(size, centre->theta, kept(centre, j, KEPT_X));
+    const size_t size = solver->problem.size;
+    const double r = solver->options->vanilla ? 1 : rate_ratio(solver, j);
+    const double to_h = incremental_component_scale(solver, j);
+    double *u = shard_vector(solver, j, SHARD_U);
+    incremental_state(solver)->arrivals[j]++;
+    vector_copy(size, solver->theta, shard_vector(solver, j, SHARD_X));
 
     vector_scale(size, 1 - r, u);
-    vector_add(size, r * to_h, reply->vector, u);
-    double *gradient = incremental_gradient(centre, centre->theta);
+    vector_add(size, r * to_h, answer->block.b_change, u);
+    double *gradient = incremental_gradient(solver, solver->theta);
     vector_add(size, 1, u, gradient);
-    incremental_remember(centre, reply);
-    vector_add(size, -to_h / (double)incremental_blocks(centre, j), reply->vector, u);
-    return incremental_step(centre, r, gradient);
+    incremental_aggregate(solver, answer);
+    vector_add(size, -to_h / (double)incremental_blocks(solver, j), answer->block.b_change, u);
+    return incremental_step(solver, r, gradient);
 }
 
 static const struct incremental_rule rule = {
     .memory = MEMORY_GRADIENT,
     .order = ORDER_RANDOM,
-    .kept_by_shard = KEPT_VECTORS,
+    .shard_vectors = SHARD_VECTORS,
     .safe_step = safe_step,
     .point = point,
     .update = update,
@@ -86,6 +87,6 @@ const struct method method_adsaga = {
     .topologies = ON_STAR,
     .settings = "step batch order vanilla",
     .max_passes = 50000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

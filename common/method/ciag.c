@@ -10,11 +10,11 @@
  * curvature information", Algorithm 1. */
 #include "common/method/incremental.h"
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
     (void)shard;
-    incremental_remember(centre, reply);
-    return incremental_step(centre, 1, incremental_gradient(centre, centre->theta));
+    incremental_aggregate(solver, answer);
+    return incremental_step(solver, 1, incremental_gradient(solver, solver->theta));
 }
 
 static const struct incremental_rule rule = {
@@ -32,6 +32,6 @@ const struct method method_ciag = {
     .settings = "step batch order",
     .holds_hessian = true,
     .max_passes = 20000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

@@ -11,7 +11,7 @@
 
 static bool estimate(struct site *site, struct gossip_batch batch, double *sum, struct error *error)
 {
-    return tracking_sample(site, batch, site->state->peer.state, sum, error);
+    return tracking_sample(site, batch, tracking_site(site)->peer.offer, sum, error);
 }
 
 static void create_plain(struct site *site, struct pool *pool)
@@ -34,7 +34,7 @@ const struct method method_dsgd = {
     .topologies = ON_GOSSIP,
     .settings = "step batch order",
     .max_passes = 200,
-    .centre = &tracking_baseline_centre,
+    .solver = &tracking_baseline_solver,
     .site = &plain_ops,
 };
 
@@ -43,6 +43,6 @@ const struct method method_gt_dsgd = {
     .topologies = ON_GOSSIP,
     .settings = "step batch order",
     .max_passes = 200,
-    .centre = &tracking_baseline_centre,
+    .solver = &tracking_baseline_solver,
     .site = &tracked_ops,
 };

@@ -2,99 +2,99 @@
  * function f_i(x) = (N / W) * (the weighted loss of its rows) + l2/2 |x|^2, so that the mean of the
  * f_i is F whatever the shards' sizes. theta is the mean of the x_i.
  *
- * The centre takes no steps. It gives two kinds of UPDATE task:
- *   a briefing, of no rounds. Its `parameters` are empty, or F's gradient at `point` followed by
- * the method's metric, if it has one. The first of an epoch starts every x_i at `point`; with that
- *     gradient at hand, the peers need not drift apart to find it out.
- *   a segment of some rounds, after which it may check theta. Neither disturbs the recursion. */
+ * The solver takes no steps. It gives two kinds of update, neither of which disturbs the recursion:
+ *   - A setup. The first of an epoch starts every x_i at its point. It may bring F's gradient
+ * there, so that the peers need not drift apart to find that out, and the method's preconditioner.
+ *   - A run of rounds, after which the solver may check theta. */
 #ifndef CURVET_METHOD_GOSSIP_H
 #define CURVET_METHOD_GOSSIP_H
 
-#include "common/fit/site.h"
-#include "common/method/supervisor.h"
+#include "common/method/site.h"
+#include "common/method/step_control.h"
 
-/* A reply's `vector` is the sum of x_i - point, and its one sum that of |x_i - point|^2. Its peaks
- * are part of the wire format: add only at the end. */
-enum gossip_peak {
-    GOSSIP_SIGMA,
-    GOSSIP_DIRECTED,
-    GOSSIP_GIVEN_WEIGHT, /* what a peer gives to all its neighbours together */
-    GOSSIP_CURVATURE,    /* these two are for first-order methods: see tracking.h */
-    GOSSIP_LEVERAGE,
-    GOSSIP_PEAKS,
+/* How a method chooses its settings. */
+struct gossip_tuning {
+    /* The form of Hessian that the preconditioner is made from. */
+    enum hessian_form form;
+    /* Fills in the preconditioner, from an evaluation in that form. */
+    void (*precondition)(struct solver *solver, const struct evaluation *evaluation,
+                         double *preconditioner);
+    /* Sees each check after which the method goes on, if there is a preconditioner. */
+    void (*review)(struct solver *solver, const struct evaluation *evaluation);
+    /* Fills in the settings of a run, and returns how many rounds should lie between checks. */
+    double (*configure)(struct solver *solver, struct gossip_rounds_request *run);
 };
 
-struct gossip_plan {
-    /* The curvature that the metric is made from, if the settings leave room for one. */
-    Curvet__Task__Curvature form;
-    /* Takes an evaluation with that curvature, and fills in the metric. */
-    void (*learn)(struct centre *centre, const struct evaluation *evaluation, double *metric);
-    /* Sees each check that the fit survives. */
-    void (*review)(struct centre *centre, const struct evaluation *evaluation);
-    /* Fills in the settings of a segment, and returns the rounds that should lie between checks. */
-    double (*prepare)(struct centre *centre, Curvet__Task *task);
-};
-
+/* What the solver does next. */
 enum gossip_phase {
-    GOSSIP_MEASURE, /* evaluate theta, for a briefing */
+    GOSSIP_MEASURE, /* evaluate theta, for a setup */
     GOSSIP_MEASURING,
-    GOSSIP_BRIEF,
+    GOSSIP_SET_UP,
     GOSSIP_RUN,
 };
 
-/* The first member of a gossip method's struct centre_state. */
-struct gossip_centre {
-    const struct gossip_plan *plan;
-    struct supervisor supervisor;
-    enum gossip_phase phase; /* the method may set it to MEASURE, for a fresh metric */
-    bool curved_checks;      /* the method sets this to have the metric renewed at each check */
+/* The first member of a gossip method's solver state. */
+struct gossip_solver {
+    const struct gossip_tuning *tuning;
+    struct step_control control;
+    enum gossip_phase phase; /* the method may set it to MEASURE, for a fresh preconditioner */
+    bool renew_at_checks;    /* the method sets this to have one from each check */
     bool warm;               /* theta is not where the fit began */
     bool announced;          /* the method has logged its settings */
 
-    double *briefing; /* the gradient, then the metric */
-    size_t metric_size, briefing_size;
-    double peaks[GOSSIP_PEAKS]; /* from the last briefing */
+    double *setup; /* F's gradient, then the preconditioner */
+    bool setup_known;
+    size_t preconditioner_size;
+    struct gossip_bounds bounds; /* from the last setup */
 
-    double pace;        /* passes in a round, lately; 0 if not yet known */
-    size_t segment;     /* rounds of the task that is out */
-    double rounds_left; /* until a check is considered */
+    double passes_per_round; /* lately; 0 if not yet known */
+    size_t run_length;       /* the rounds of the update that is out */
+    double rounds_to_check;  /* until a check is considered */
 };
 
-/* A `metric_size` of 0 means that there is no metric. */
-void gossip_create(struct centre *centre, struct pool *pool, const struct gossip_plan *plan,
-                   size_t metric_size);
-void gossip_start(struct centre *centre, enum start_kind kind);
-bool gossip_assign(struct centre *centre, size_t shard, Curvet__Task *task);
-bool gossip_absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply);
-void gossip_evaluated(struct centre *centre, const struct evaluation *evaluation);
+/* For a method's solver_ops. A `preconditioner_size` of 0 means that there is none. */
+void gossip_create(struct solver *solver, struct pool *pool, const struct gossip_tuning *tuning,
+                   size_t preconditioner_size);
+struct action gossip_start(struct solver *solver, enum start_kind kind);
+struct action gossip_next_update(struct solver *solver, size_t shard);
+struct action gossip_take_update(struct solver *solver, size_t shard, const struct answer *answer);
+struct action gossip_take_evaluation(struct solver *solver, const struct evaluation *evaluation);
 
-/* The first member of a gossip method's struct site_state. */
+#define GOSSIP_SOLVER_OPS(creator, starter)                                                        \
+    {                                                                                              \
+        .create = (creator), .start = (starter), .next_update = gossip_next_update,                \
+        .take_update = gossip_take_update, .take_evaluation = gossip_take_evaluation,              \
+    }
+
+/* The first member of a gossip method's site state. */
 struct gossip_site {
     const struct neighbourhood *near;
-    double *state; /* what it offers: x_i, and perhaps a second vector */
-    size_t state_size;
-    double *point; /* the task's */
+    double *offer; /* x_i, and perhaps a second vector */
+    size_t offer_size;
+    double *point; /* the request's */
     bool started;  /* in this epoch */
     bool overflow; /* then it offers zeros and does no work, until the next epoch */
     size_t rows;   /* evaluated, and not yet reported */
-    double sum, peaks[GOSSIP_PEAKS];
+    struct gossip_bounds bounds;
 };
 
-struct gossip_briefing {
-    bool first;                      /* of the epoch: x_i has just been set */
-    const double *gradient, *metric; /* either may be NULL */
+/* What a request brings besides its settings. */
+struct gossip_setup {
+    bool first;                              /* of the epoch: x_i has just been set */
+    const double *gradient, *preconditioner; /* either may be NULL, and both are in a run */
 };
 
 /* `vectors` is the number of vectors in an offer. */
 void gossip_site_create(struct site *site, struct pool *pool, size_t vectors);
 void gossip_forget(struct site *site);
-/* Checks what is common to all tasks. A segment gives an empty briefing. */
-bool gossip_begin(struct site *site, const Curvet__Task *task, const struct neighbourhood *near,
-                  size_t metric_size, struct gossip_briefing *briefing, struct error *error);
+/* Makes the checks that are common to all methods. */
+bool gossip_begin(struct site *site, const struct request *request,
+                  const struct neighbourhood *near, size_t preconditioner_size,
+                  struct gossip_setup *setup, struct error *error);
 const double *gossip_offer(struct site *site, size_t *length);
-void gossip_end(struct site *site, Curvet__Reply *reply);
+void gossip_end(struct site *site, struct answer *answer);
 
-/* out = the sum over neighbours r of w_ir * (own state - theirs), which is (I - W) state. */
+/* out = the sum over neighbours r of w_ir * (own offer - theirs), which is (I - W) offer. */
 void gossip_disagreement(const struct site *site, const double *const *heard, double *out);
 
 /* Turns a weighted sum of the rows' gradients at x into the gradient of f_i. */

@@ -1,4 +1,4 @@
-/* A peer's part in any gossip method: its offers, its batches and its replies. */
+/* A peer's part in any gossip method: its offers, its batches and its answers. */
 #include "common/linalg/vector.h"
 #include "common/method/gossip.h"
 
@@ -7,14 +7,14 @@
 
 static struct gossip_site *peer_of(const struct site *site)
 {
-    return (struct gossip_site *)site->state;
+    return site->state;
 }
 
 void gossip_site_create(struct site *site, struct pool *pool, size_t vectors)
 {
     *peer_of(site) = (struct gossip_site){
-        .state = POOL_NEW(pool, double, vectors * site->problem.size),
-        .state_size = vectors * site->problem.size,
+        .offer = POOL_NEW(pool, double, vectors * site->problem.size),
+        .offer_size = vectors * site->problem.size,
         .point = POOL_NEW(pool, double, site->problem.size),
     };
 }
@@ -26,73 +26,72 @@ void gossip_forget(struct site *site)
     peer->rows = 0;
 }
 
-static bool suits(const struct site *site, const Curvet__Task *task, size_t metric_size)
+static bool suits(const struct site *site, const struct request *request,
+                  size_t preconditioner_size)
 {
-    if (task->rounds > 0)
-        return peer_of(site)->started && task->step >= 0;
-    return task->n_parameters == site->problem.size + metric_size ||
-           (task->n_parameters == 0 && metric_size == 0);
+    if (request->kind == REQUEST_GOSSIP_ROUNDS)
+        return peer_of(site)->started && request->gossip_rounds.step >= 0;
+    return request->gossip_setup.preconditioner_size == preconditioner_size;
 }
 
-bool gossip_begin(struct site *site, const Curvet__Task *task, const struct neighbourhood *near,
-                  size_t metric_size, struct gossip_briefing *briefing, struct error *error)
+bool gossip_begin(struct site *site, const struct request *request,
+                  const struct neighbourhood *near, size_t preconditioner_size,
+                  struct gossip_setup *setup, struct error *error)
 {
     struct gossip_site *peer = peer_of(site);
     const size_t size = site->problem.size;
-    if (!suits(site, task, metric_size))
-        return error_runtime(error, "a task does not suit %.40s", task->method);
+    if (!suits(site, request, preconditioner_size))
+        return error_protocol(error, "a task does not suit the method");
     if (!site_check_rows(site, gossip_batch_size(site, site->options->batch, 1), error))
         return false;
-    *briefing = (struct gossip_briefing){.first = !peer->started};
-    if (task->rounds == 0 && task->n_parameters > 0) {
-        briefing->gradient = task->parameters;
-        briefing->metric = metric_size > 0 ? task->parameters + size : NULL;
+    *setup = (struct gossip_setup){.first = !peer->started};
+    if (request->kind == REQUEST_GOSSIP_SETUP && request->gossip_setup.gradient != NULL) {
+        setup->gradient = request->gossip_setup.gradient;
+        setup->preconditioner = preconditioner_size > 0 ? setup->gradient + size : NULL;
     }
-    vector_copy(size, task->point, peer->point);
-    if (briefing->first)
-        vector_copy(size, task->point, peer->state);
+    vector_copy(size, request->point, peer->point);
+    if (setup->first)
+        vector_copy(size, request->point, peer->offer);
     peer->started = true;
     peer->near = near;
-    peer->peaks[GOSSIP_SIGMA] = near->sigma;
-    peer->peaks[GOSSIP_DIRECTED] = near->directed;
-    peer->peaks[GOSSIP_GIVEN_WEIGHT] = 1 - near->own_weight;
+    peer->bounds.sigma = near->sigma;
+    peer->bounds.directed = near->directed;
+    peer->bounds.given_weight = 1 - near->own_weight;
     return true;
 }
 
 const double *gossip_offer(struct site *site, size_t *length)
 {
     struct gossip_site *peer = peer_of(site);
-    peer->overflow |= !vector_is_finite(peer->state_size, peer->state);
+    peer->overflow |= !vector_is_finite(peer->offer_size, peer->offer);
     if (peer->overflow)
-        vector_zero(peer->state_size, peer->state);
-    *length = peer->state_size;
-    return peer->state;
+        vector_zero(peer->offer_size, peer->offer);
+    *length = peer->offer_size;
+    return peer->offer;
 }
 
-void gossip_end(struct site *site, Curvet__Reply *reply)
+void gossip_end(struct site *site, struct answer *answer)
 {
     struct gossip_site *peer = peer_of(site);
     const size_t size = site->problem.size;
-    vector_copy(size, peer->state, site->vector);
-    vector_add(size, -1, peer->point, site->vector);
-    peer->sum = vector_dot(size, site->vector, site->vector);
-    reply->overflow = peer->overflow;
-    reply->rows += peer->rows;
+    vector_copy(size, peer->offer, site->gradient);
+    vector_add(size, -1, peer->point, site->gradient);
+    answer->overflow = peer->overflow;
+    answer->rows += peer->rows;
     peer->rows = 0;
-    reply->vector = site->vector;
-    reply->n_vector = size;
-    reply->sums = &peer->sum;
-    reply->n_sums = 1;
-    reply->peaks = peer->peaks;
-    reply->n_peaks = GOSSIP_PEAKS;
+    answer->gossip = (struct gossip_answer){
+        .displacement = site->gradient,
+        .squared_distance = vector_dot(size, site->gradient, site->gradient),
+        .bounds = peer->bounds,
+    };
 }
 
-/* Differences vanish at consensus, where a weighted mean would go on adding its rounding. */
+/* Summing differences gives exactly 0 at consensus; a weighted mean would keep adding rounding. */
 void gossip_disagreement(const struct site *site, const double *const *heard, double *out)
 {
     const struct gossip_site *peer = peer_of(site);
-    const size_t size = peer->state_size;
-    const double *own = peer->state;
+    const size_t size = peer->offer_size;
+    const double *own = peer->offer;
     vector_zero(size, out);
     for (size_t r = 0; r < peer->near->count; r++) {
         const double weight = peer->near->weights[r], *theirs = heard[r];

@@ -14,15 +14,15 @@
 /* T: unless it is given, the batches in a pass over the shard. */
 static size_t inner_steps(const struct site *site)
 {
-    const size_t given = site->options->inner_steps, batch = site->state->batch;
+    const size_t given = site->options->inner_steps, batch = tracking_site(site)->batch;
     return given > 0 ? given : batch > 0 ? (site->count + batch - 1) / batch : 1;
 }
 
 static bool estimate(struct site *site, struct gossip_batch batch, double *sum, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct tracking_site *state = site->state;
     const size_t size = site->problem.size;
-    const double *x = state->peer.state;
+    const double *x = state->peer.offer;
     double *tau = state->memory;
     if (state->age == 0 || state->age >= inner_steps(site)) {
         state->age = 0;
@@ -33,16 +33,16 @@ static bool estimate(struct site *site, struct gossip_batch batch, double *sum, 
         return true;
     }
     if (!tracking_sample(site, batch, x, sum, error) ||
-        !tracking_sample(site, batch, tau, site->extra, error))
+        !tracking_sample(site, batch, tau, site->scratch, error))
         return false;
-    vector_add(size, -1, site->extra, sum);
+    vector_add(size, -1, site->scratch, sum);
     vector_add(size, 1, state->total, sum);
     return true;
 }
 
 static void create(struct site *site, struct pool *pool)
 {
-    static const struct estimator svrg = {.tracks = true, .remembers = true, .estimate = estimate};
+    static const struct estimator svrg = {.tracks = true, .has_memory = true, .estimate = estimate};
     tracking_create(site, pool, &svrg, site->problem.size);
 }
 
@@ -53,6 +53,6 @@ const struct method method_gt_svrg = {
     .topologies = ON_GOSSIP,
     .settings = "step batch inner-steps order",
     .max_passes = 60000,
-    .centre = &tracking_centre,
+    .solver = &tracking_solver,
     .site = &site_ops,
 };

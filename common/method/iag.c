@@ -8,18 +8,22 @@
  * Equations 7 and 8 of the CIAG paper (ciag.c), with SAG's start from an empty memory. */
 #include "common/method/incremental.h"
 
-static double safe_step(const struct centre *centre)
+/* A gradient stays in the sum for about a pass. Its effect on the step is that of a delay of one
+ * update for every few blocks. */
+#define BLOCKS_PER_DELAY 4
+
+static double safe_step(const struct solver *solver)
 {
-    /* A gradient stays in the sum for about a pass, which adds to its delay. */
-    const double delay = (double)centre->state->active + incremental_all_blocks(centre) / 4;
-    return incremental_sampled_step(centre, delay, 1);
+    const double delay = (double)incremental_state(solver)->active_shards +
+                         incremental_all_blocks(solver) / BLOCKS_PER_DELAY;
+    return incremental_sampled_step(solver, delay, 1);
 }
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
     (void)shard;
-    incremental_remember(centre, reply);
-    return incremental_step(centre, 1, incremental_gradient(centre, centre->theta));
+    incremental_aggregate(solver, answer);
+    return incremental_step(solver, 1, incremental_gradient(solver, solver->theta));
 }
 
 static const struct incremental_rule rule = {
@@ -36,6 +40,6 @@ const struct method method_iag = {
     .topologies = ON_STAR | ON_WALK,
     .settings = "step batch order",
     .max_passes = 20000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

@@ -1,4 +1,4 @@
-/* The centre of the incremental methods. */
+/* The solver half of the incremental methods. */
 #include "common/method/incremental.h"
 
 #include "common/linalg/vector.h"
@@ -7,22 +7,33 @@
 #include <math.h>
 #include <string.h>
 
-/* A row's curvature is sent again once it has moved by this fraction. Most updates then carry no
- * triangle, and the optimum is still exact, since b is formed with the curvature that H holds. */
-#define SLACK 0.05
+/* A row's second derivative is sent again once it has moved by this fraction. Most updates then
+ * carry no triangle, and the optimum is still exact, since b is formed with what H holds. */
+#define REFRESH_TOLERANCE 0.05
+#define WEIGHT_ROUNDING 1e-10 /* in a sum of weights */
 
 enum {
-    FIRST_PRODUCTS = 8, /* steps of power iteration */
+    /* Steps of power iteration. Each costs a round, unless the solver holds H. Later measurements
+     * go on from the last eigenvector, so need fewer. */
+    FIRST_PRODUCTS = 8,
     LATER_PRODUCTS = 3,
-    FIRST_REMEASURE = 8, /* passes */
-    MOST_BLOCKS = 256,   /* in a pass over all shards */
+    LOCAL_PRODUCTS = 32,
+    FIRST_REMEASURE = 8, /* passes; after that the interval doubles */
+
+    /* Automatic blocks. With curvature a step is as long whatever the batch, so small blocks save
+     * passes. Without it they shorten the step, so a block might as well cost what its message
+     * does. */
+    CURVATURE_BLOCK_ROWS = 32,
+    GRADIENT_BLOCK_ROWS = 256,
+    FEWEST_BLOCKS = 16, /* in a pass over all shards */
+    MOST_BLOCKS = 256,
 };
 
-void incremental_create(struct centre *centre, struct pool *pool,
+void incremental_create(struct solver *solver, struct pool *pool,
                         const struct incremental_rule *rule)
 {
-    const size_t size = centre->problem.size;
-    struct centre_state *state = centre->state = POOL_NEW(pool, struct centre_state, 1);
+    const size_t size = solver->problem.size;
+    struct incremental_state *state = solver->state = POOL_NEW(pool, struct incremental_state, 1);
     if (state == NULL)
         return;
     state->rule = rule;
@@ -30,307 +41,303 @@ void incremental_create(struct centre *centre, struct pool *pool,
     if (rule->memory == MEMORY_CURVATURE)
         state->H = POOL_NEW(pool, double, triangle_size(size));
     state->gradient = POOL_NEW(pool, double, size);
-    state->kept = POOL_NEW(pool, double, size * rule->kept);
-    state->kept_by_shard = POOL_NEW(pool, double, size * rule->kept_by_shard * centre->shards);
-    state->arrivals = POOL_NEW(pool, double, centre->shards);
-    state->waiting = POOL_NEW(pool, bool, centre->shards);
-    metric_create(&state->metric, &centre->problem, pool);
+    state->vectors = POOL_NEW(pool, double, size * rule->vectors);
+    state->shard_vectors = POOL_NEW(pool, double, size * rule->shard_vectors * solver->shards);
+    state->arrivals = POOL_NEW(pool, double, solver->shards);
+    state->waiting = POOL_NEW(pool, bool, solver->shards);
+    scaling_create(&state->scaling, &solver->problem, pool);
 }
 
-size_t incremental_blocks(const struct centre *centre, size_t shard)
+size_t incremental_blocks(const struct solver *solver, size_t shard)
 {
-    return blocks_count(centre, shard, centre->state->blocks);
+    return blocks_count(solver, shard, incremental_state(solver)->blocks);
 }
 
-double incremental_component_scale(const struct centre *centre, size_t shard)
+double incremental_component_scale(const struct solver *solver, size_t shard)
 {
-    return (double)centre->state->active * (double)incremental_blocks(centre, shard) /
-           centre->problem.weight;
+    return (double)incremental_state(solver)->active_shards *
+           (double)incremental_blocks(solver, shard) / solver->problem.weight;
 }
 
-double incremental_all_blocks(const struct centre *centre)
+double incremental_all_blocks(const struct solver *solver)
 {
     size_t count = 0;
-    for (size_t shard = 0; shard < centre->shards; shard++)
-        count += centre->surveys[shard].rows > 0 ? incremental_blocks(centre, shard) : 0;
+    for (size_t shard = 0; shard < solver->shards; shard++)
+        count += solver->shard_totals[shard].rows > 0 ? incremental_blocks(solver, shard) : 0;
     return (double)count;
 }
 
-/* With curvature a step is as long whatever the batch, so small blocks save passes. Without it they
- * shorten the step, and a block might as well cost what its message does. Every shard gets as many,
- * so that all memories are about as old. */
-static void plan_blocks(struct centre *centre)
+/* Every shard gets as many blocks, so that all memories are about as old. */
+static void plan_blocks(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    state->active = 0;
-    for (size_t shard = 0; shard < centre->shards; shard++)
-        state->active += centre->surveys[shard].rows > 0;
-    const double rows = state->H != NULL ? 32 : 256;
-    const double all = fmin(fmax((double)centre->survey.rows / rows, 16), MOST_BLOCKS);
-    state->blocks = (size_t)ceil(all / (double)state->active);
+    struct incremental_state *state = solver->state;
+    state->active_shards = 0;
+    for (size_t shard = 0; shard < solver->shards; shard++)
+        state->active_shards += solver->shard_totals[shard].rows > 0;
+    const double rows = state->H != NULL ? CURVATURE_BLOCK_ROWS : GRADIENT_BLOCK_ROWS;
+    const double all = fmin(fmax((double)solver->totals->rows / rows, FEWEST_BLOCKS), MOST_BLOCKS);
+    state->blocks = (size_t)ceil(all / fmax((double)state->active_shards, 1));
 }
 
-double incremental_gradient_step(const struct centre *centre)
+double incremental_gradient_step(const struct solver *solver)
 {
-    return 1 / centre->state->metric.L;
+    return 1 / incremental_state(solver)->scaling.L;
 }
 
-double incremental_sampled_step(const struct centre *centre, double delay, double blocks)
+double incremental_sampled_step(const struct solver *solver, double delay, double blocks)
 {
-    /* In the metric a row's curvature along itself averages at most the number of coefficients.
-     * Where that is more than there are rows, no more than a block's own rows can interfere. */
-    const double rows = (double)centre->survey.rows;
+    /* With standardised columns, a row's curvature along itself averages at most the number of
+     * coefficients, and at most the number of rows. A block divides that by its own rows. */
+    const double rows = (double)solver->totals->rows;
     const double noise =
-        fmin((double)centre->problem.size, rows) * incremental_all_blocks(centre) / rows;
-    return 1 / (centre->state->metric.L * delay + noise / blocks);
+        fmin((double)solver->problem.size, rows) * incremental_all_blocks(solver) / rows;
+    return 1 / (incremental_state(solver)->scaling.L * delay + noise / blocks);
 }
 
-static void set_step(struct centre *centre)
+static void set_step(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    const bool automatic = supervisor_is_automatic(centre);
-    state->step = automatic ? state->rule->safe_step(centre) : centre->options->step;
-    if (state->announced || (!automatic && centre->options->batch > 0))
+    struct incremental_state *state = solver->state;
+    const bool automatic = step_is_automatic(solver);
+    state->step = automatic ? state->rule->safe_step(solver) : solver->options->step;
+    if (state->announced || (!automatic && solver->options->batch > 0))
         return;
     state->announced = true;
-    const double batch = (double)centre->survey.rows / incremental_all_blocks(centre);
-    log_event(centre->log, LOG_INFO, "settings",
+    const double batch = (double)solver->totals->rows / incremental_all_blocks(solver);
+    log_event(solver->log, LOG_INFO, "settings",
               LOG_FIELDS(LOG_NUMBER("step", state->step), LOG_NUMBER("batch", batch)),
               "step %.3g%s, about %.0f rows an update", state->step,
               automatic ? " on standardised columns" : "", batch);
 }
 
-/* With H at hand the metric follows it at no cost in messages. */
-static void follow_hessian(struct centre *centre, bool anew)
+/* With H at hand, the scaling follows it at no cost in messages. */
+static void scale_from_hessian(struct solver *solver, bool anew)
 {
-    struct centre_state *state = centre->state;
-    struct metric *metric = &state->metric;
-    const struct problem *problem = &centre->problem;
-    metric_fit_triangle(metric, problem, state->H);
+    struct incremental_state *state = solver->state;
+    struct scaling *scaling = &state->scaling;
+    const struct problem *problem = &solver->problem;
+    scaling_fit_triangle(scaling, problem, state->H);
     if (anew)
-        metric_seed(metric, problem);
-    for (size_t i = 0; i < (anew ? 4 * FIRST_PRODUCTS : 1); i++) {
-        vector_zero(problem->size, metric->product);
-        triangle_multiply(problem->size, 1, state->H, metric->probe, metric->product);
-        metric_iterate(metric, problem);
+        scaling_seed(scaling, problem);
+    for (size_t i = 0; i < (anew ? LOCAL_PRODUCTS : 1); i++) {
+        vector_zero(problem->size, scaling->product);
+        triangle_multiply(problem->size, 1, state->H, scaling->eigenvector, scaling->product);
+        scaling_iterate(scaling, problem);
     }
-    set_step(centre);
+    set_step(solver);
 }
 
-/* Without H it takes rounds, so it is measured ever more rarely. */
-static void measure(struct centre *centre, size_t products)
+/* Without H the scaling takes rounds, so it is measured ever more rarely. */
+static struct action begin_measuring(struct solver *solver, size_t products)
 {
-    struct centre_state *state = centre->state;
+    struct incremental_state *state = solver->state;
     state->measuring = true;
     state->products = products;
-    state->next_measure = 2 * centre->passes + FIRST_REMEASURE;
-    centre_open_round(centre,
-                      &(struct round_request){.kind = CURVET__TASK__KIND__EVALUATE,
-                                              .point = centre->best,
-                                              .curvature = CURVET__TASK__CURVATURE__DIAGONAL,
-                                              .hold = true});
+    state->next_measure = 2 * solver->passes + FIRST_REMEASURE;
+    return action_ask(request_evaluation(solver->best.theta, HESSIAN_DIAGONAL));
 }
 
-static void go_on_measuring(struct centre *centre)
+static struct action continue_measuring(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
+    struct incremental_state *state = solver->state;
     state->measuring = state->products > 0;
     if (!state->measuring) {
-        set_step(centre);
-        return;
+        set_step(solver);
+        return action_wait();
     }
     state->products--;
-    centre_open_round(centre, &(struct round_request){.kind = CURVET__TASK__KIND__PRODUCT,
-                                                      .point = state->metric.probe,
-                                                      .hold = true});
+    return action_ask(request_at(REQUEST_PRODUCT, state->scaling.eigenvector));
 }
 
-void incremental_summed(struct centre *centre, const Curvet__Reply *sum)
+struct action incremental_take_total(struct solver *solver, enum request_kind kind,
+                                     const struct answer *total)
 {
-    struct metric *metric = &centre->state->metric;
-    if (sum->n_vector == centre->problem.size) {
-        vector_copy(sum->n_vector, sum->vector, metric->product);
-        metric_iterate(metric, &centre->problem);
+    struct scaling *scaling = &incremental_state(solver)->scaling;
+    if (kind == REQUEST_PRODUCT && !total->overflow) {
+        vector_copy(solver->problem.size, total->product, scaling->product);
+        scaling_iterate(scaling, &solver->problem);
     }
-    go_on_measuring(centre);
+    return continue_measuring(solver);
 }
 
-static void open_barrier(struct centre *centre)
+static void open_barrier(struct solver *solver)
 {
-    memset(centre->state->waiting, 0, centre->shards * sizeof(bool));
-    centre->state->waiters = 0;
+    struct incremental_state *state = solver->state;
+    memset(state->waiting, 0, solver->shards * sizeof *state->waiting);
+    state->waiters = 0;
 }
 
-static void empty(struct centre *centre)
+static void empty_memory(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    const size_t size = centre->problem.size;
+    struct incremental_state *state = solver->state;
+    const size_t size = solver->problem.size;
     vector_zero(size, state->b);
     if (state->H != NULL)
         vector_zero(triangle_size(size), state->H);
-    vector_zero(size * state->rule->kept, state->kept);
-    vector_zero(size * state->rule->kept_by_shard * centre->shards, state->kept_by_shard);
-    vector_zero(centre->shards, state->arrivals);
-    state->seen = 0;
-    state->streak = 0;
-    state->measuring = state->priming = false;
-    open_barrier(centre);
+    vector_zero(size * state->rule->vectors, state->vectors);
+    vector_zero(size * state->rule->shard_vectors * solver->shards, state->shard_vectors);
+    vector_zero(solver->shards, state->arrivals);
+    state->seen_weight = 0;
+    state->momentum_age = 0;
+    state->measuring = state->filling = false;
+    open_barrier(solver);
 }
 
-/* Steps on empty memories would undo a good start, so only a paper's own start goes without. */
-static void begin(struct centre *centre, bool prime)
+/* Passes on an action of step_control's, after the solver's own part in any reset. Steps on empty
+ * memories would undo a good start, so only a paper's own start goes without `fill`. */
+static struct action follow_control(struct solver *solver, struct action action, bool fill)
 {
-    struct centre_state *state = centre->state;
-    empty(centre);
-    state->priming = prime && state->rule->memory != MEMORY_NONE;
-    if (!supervisor_is_automatic(centre))
-        set_step(centre);
+    struct incremental_state *state = solver->state;
+    if (!action.reset_sites)
+        return action;
+    empty_memory(solver);
+    state->filling = fill && state->rule->memory != MEMORY_NONE;
+    if (!step_is_automatic(solver))
+        set_step(solver);
     else if (state->H == NULL)
-        measure(centre, FIRST_PRODUCTS);
+        return action_after_reset(begin_measuring(solver, FIRST_PRODUCTS));
+    return action;
 }
 
-void incremental_start(struct centre *centre, enum start_kind kind)
+struct action incremental_start(struct solver *solver, enum start_kind kind)
 {
-    struct centre_state *state = centre->state;
-    struct error error;
-    if (!blocks_check(centre, &error)) {
-        centre_fail(centre, &error);
-        return;
-    }
-    plan_blocks(centre);
-    empty(centre);
-    state->supervisor.inexact = state->rule->memory == MEMORY_NONE;
-    if (supervisor_start(&state->supervisor, centre, kind) == VERDICT_BEGIN)
-        begin(centre, kind == START_WARM || supervisor_is_automatic(centre));
+    struct incremental_state *state = solver->state;
+    if (!blocks_check(solver, solver->error))
+        return action_failed();
+    plan_blocks(solver);
+    empty_memory(solver);
+    state->control.inexact = state->rule->memory == MEMORY_NONE;
+    return follow_control(solver, step_control_start(&state->control, solver, kind),
+                          kind == START_WARM || step_is_automatic(solver));
 }
 
-void incremental_evaluated(struct centre *centre, const struct evaluation *evaluation)
+struct action incremental_take_evaluation(struct solver *solver,
+                                          const struct evaluation *evaluation)
 {
-    struct centre_state *state = centre->state;
+    struct incremental_state *state = solver->state;
     if (state->measuring) {
-        if (evaluation->form == CURVET__TASK__CURVATURE__DIAGONAL && evaluation->curvature != NULL)
-            metric_fit_diagonal(&state->metric, &centre->problem, evaluation->curvature);
+        if (evaluation->form == HESSIAN_DIAGONAL)
+            scaling_fit_diagonal(&state->scaling, &solver->problem, evaluation->hessian);
         if (state->products == FIRST_PRODUCTS)
-            metric_seed(&state->metric, &centre->problem);
-        go_on_measuring(centre);
-        return;
+            scaling_seed(&state->scaling, &solver->problem);
+        return continue_measuring(solver);
     }
-    const enum verdict verdict = supervisor_evaluated(&state->supervisor, centre, evaluation);
-    if (verdict == VERDICT_BEGIN)
-        begin(centre, true);
-    else if (verdict == VERDICT_GO_ON && state->H == NULL && supervisor_is_automatic(centre) &&
-             centre->passes >= state->next_measure)
-        measure(centre, LATER_PRODUCTS);
+    const struct action action = step_control_take_evaluation(&state->control, solver, evaluation);
+    if (action_is_idle(action) && state->H == NULL && step_is_automatic(solver) &&
+        solver->passes >= state->next_measure)
+        return begin_measuring(solver, LATER_PRODUCTS);
+    return follow_control(solver, action, true);
 }
 
-bool incremental_assign(struct centre *centre, size_t shard, Curvet__Task *task)
+struct action incremental_next_update(struct solver *solver, size_t shard)
 {
-    struct centre_state *state = centre->state;
+    const struct incremental_state *state = solver->state;
     if (state->waiting[shard])
-        return false;
-    if (state->rule->point != NULL)
-        task->point = state->rule->point(centre, shard);
-    task->blocks = incremental_blocks(centre, shard);
-    task->prime = state->priming;
-    task->slack = supervisor_is_automatic(centre) ? SLACK : 0;
-    return true;
+        return action_wait();
+    const struct block_request block = {
+        .blocks = incremental_blocks(solver, shard),
+        .whole_shard = state->filling,
+        .accuracy = {.refresh_tolerance = step_is_automatic(solver) ? REFRESH_TOLERANCE : 0},
+    };
+    const double *point =
+        state->rule->point != NULL ? state->rule->point(solver, shard) : solver->theta;
+    return action_update((struct request){REQUEST_BLOCK, point, .block = block});
 }
 
-void incremental_remember(struct centre *centre, const Curvet__Reply *reply)
+void incremental_aggregate(struct solver *solver, const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    vector_add(reply->n_vector, 1, reply->vector, state->b);
+    struct incremental_state *state = solver->state;
+    const struct block_answer *block = &answer->block;
+    vector_add(solver->problem.size, 1, block->b_change, state->b);
     if (state->H == NULL)
         return;
-    vector_add(reply->n_curvature, 1, reply->curvature, state->H);
-    state->seen += reply->n_sums > 0 ? reply->sums[0] : 0;
-    if (reply->n_curvature > 0 && !state->priming && supervisor_is_automatic(centre))
-        follow_hessian(centre, false);
+    state->seen_weight += block->weight;
+    if (block->hessian_change == NULL)
+        return;
+    vector_add(triangle_size(solver->problem.size), 1, block->hessian_change, state->H);
+    if (!state->filling && step_is_automatic(solver))
+        scale_from_hessian(solver, false);
 }
 
-double *incremental_gradient(struct centre *centre, const double *point)
+double *incremental_gradient(struct solver *solver, const double *point)
 {
-    struct centre_state *state = centre->state;
-    struct problem held = centre->problem;
-    vector_copy(held.size, state->b, state->gradient);
+    struct incremental_state *state = solver->state;
+    struct problem seen = solver->problem;
+    vector_copy(seen.size, state->b, state->gradient);
     if (state->H != NULL) {
-        triangle_multiply(held.size, 1, state->H, point, state->gradient);
-        held.l2 *= state->seen > (1 - 1e-10) * held.weight ? 1 : state->seen / held.weight;
+        triangle_multiply(seen.size, 1, state->H, point, state->gradient);
+        if (!(state->seen_weight > (1 - WEIGHT_ROUNDING) * seen.weight))
+            seen.l2 *= state->seen_weight / seen.weight;
     }
-    problem_gradient(&held, point, state->gradient, state->gradient);
+    problem_gradient(&seen, point, state->gradient, state->gradient);
     return state->gradient;
 }
 
-bool incremental_step(struct centre *centre, double fraction, double *gradient)
+bool incremental_step(struct solver *solver, double fraction, double *gradient)
 {
-    const struct centre_state *state = centre->state;
-    const size_t size = centre->problem.size;
-    if (supervisor_is_automatic(centre))
-        metric_apply(&state->metric, &centre->problem, gradient);
-    vector_add(size, -fraction * state->supervisor.scale * state->step, gradient, centre->theta);
-    return vector_is_finite(size, centre->theta);
+    const struct incremental_state *state = solver->state;
+    const size_t size = solver->problem.size;
+    if (step_is_automatic(solver))
+        scaling_apply(&state->scaling, &solver->problem, gradient);
+    vector_add(size, -fraction * state->control.scale * state->step, gradient, solver->theta);
+    return vector_is_finite(size, solver->theta);
 }
 
-static bool prime(struct centre *centre, const Curvet__Reply *reply)
+/* Takes a whole shard's answer in the first pass. False if the aggregate overflows. */
+static bool fill_memory(struct solver *solver, const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    incremental_remember(centre, reply);
-    state->priming = state->waiters < state->active;
-    if (!state->priming && state->H != NULL && supervisor_is_automatic(centre))
-        follow_hessian(centre, true);
+    struct incremental_state *state = solver->state;
+    incremental_aggregate(solver, answer);
+    state->filling = state->waiters < state->active_shards;
+    if (!state->filling && state->H != NULL && step_is_automatic(solver))
+        scale_from_hessian(solver, true);
     /* Theta has not moved, so the next check is due a pass from now. */
-    state->supervisor.checked_at = centre->passes;
-    return vector_is_finite(centre->problem.size, incremental_gradient(centre, centre->theta));
+    state->control.checked_at = solver->passes;
+    return vector_is_finite(solver->problem.size, incremental_gradient(solver, solver->theta));
 }
 
-bool incremental_absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+struct action incremental_take_update(struct solver *solver, size_t shard,
+                                      const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    const struct incremental_rule *rule = state->rule;
-    if (!reply->overflow && (reply->n_vector == 0 || (rule->corrects && reply->n_extra == 0)))
-        return false;
-    if (state->priming || rule->synchronous) {
+    struct incremental_state *state = solver->state;
+    if (state->filling || state->rule->synchronous) {
         state->waiting[shard] = true;
         state->waiters++;
     }
-    if (reply->overflow ||
-        !(state->priming ? prime(centre, reply) : rule->update(centre, shard, reply))) {
-        if (supervisor_overflow(&state->supervisor, centre) == VERDICT_BEGIN)
-            begin(centre, true);
-        return true;
-    }
-    if (state->waiters >= state->active)
-        open_barrier(centre);
-    if (state->waiters == 0)
-        supervisor_tick(&state->supervisor, centre);
-    return true;
+    const bool finite =
+        !answer->overflow &&
+        (state->filling ? fill_memory(solver, answer) : state->rule->update(solver, shard, answer));
+    if (!finite)
+        return follow_control(solver, step_control_overflow(&state->control, solver), true);
+    if (state->waiters >= state->active_shards)
+        open_barrier(solver);
+    return state->waiters == 0 ? step_control_check_if_due(&state->control, solver) : action_wait();
 }
 
-void incremental_archive(struct centre *centre, struct archive *archive)
+void incremental_archive(struct solver *solver, struct archive *archive)
 {
-    struct centre_state *state = centre->state;
-    const size_t size = centre->problem.size;
-    supervisor_archive(&state->supervisor, archive);
+    struct incremental_state *state = solver->state;
+    const size_t size = solver->problem.size;
+    step_control_archive(&state->control, archive);
     archive_vector(archive, state->b, size);
     if (state->H != NULL)
         archive_vector(archive, state->H, triangle_size(size));
-    archive_vector(archive, state->kept, size * state->rule->kept);
-    archive_number(archive, &state->seen);
+    archive_vector(archive, state->vectors, size * state->rule->vectors);
+    archive_number(archive, &state->seen_weight);
     archive_number(archive, &state->step);
-    archive_count(archive, &state->streak, SIZE_MAX / 2);
-    archive_count(archive, &state->active, centre->shards);
+    archive_count(archive, &state->momentum_age, ARCHIVE_ANY_COUNT);
+    archive_count(archive, &state->active_shards, solver->shards);
     archive_count(archive, &state->blocks, MOST_BLOCKS);
     archive_flag(archive, &state->announced);
-    archive_flag(archive, &state->priming);
+    archive_flag(archive, &state->filling);
     if (archive->loading)
-        open_barrier(centre);
-    for (size_t shard = 0; state->priming && shard < centre->shards; shard++) {
+        open_barrier(solver);
+    for (size_t shard = 0; state->filling && shard < solver->shards; shard++) {
         archive_flag(archive, &state->waiting[shard]);
         state->waiters += archive->loading && state->waiting[shard];
     }
-    if (!supervisor_is_automatic(centre))
+    if (!step_is_automatic(solver))
         return;
-    metric_archive(&state->metric, &centre->problem, archive);
+    scaling_archive(&state->scaling, &solver->problem, archive);
     archive_flag(archive, &state->measuring);
     archive_count(archive, &state->products, FIRST_PRODUCTS);
     archive_number(archive, &state->next_measure);

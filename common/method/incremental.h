@@ -1,5 +1,5 @@
 /* What the incremental methods of the star and the walk share. Each update evaluates one block of
- * rows (blocks.h), the site remembers what it found, and the centre holds the sum of all memories.
+ * rows (blocks.h), the site remembers what it found, and the solver holds the sum of all memories.
  * A method adds only its rule: the step that an update leads to.
  *
  * A curvature-aided method remembers each row's gradient as a linear model, three numbers a row,
@@ -7,14 +7,15 @@
  * the sum.
  *
  * With --step, memories start empty and a step is the paper's. Without it, one pass first fills the
- * memories, steps are taken in the coordinates of metric.h, and supervisor.h backs them off. */
+ * memories, steps are taken in the coordinates of scaling.h, and step_control.h adapts them. */
 #ifndef CURVET_METHOD_INCREMENTAL_H
 #define CURVET_METHOD_INCREMENTAL_H
 
 #include "common/method/method.h"
-#include "common/method/metric.h"
-#include "common/method/supervisor.h"
+#include "common/method/scaling.h"
+#include "common/method/step_control.h"
 
+/* What a site remembers of each row. */
 enum memory {
     MEMORY_NONE,
     MEMORY_GRADIENT,
@@ -23,105 +24,117 @@ enum memory {
 
 struct incremental_rule {
     enum memory memory;
-    bool corrects;              /* a reply's `extra` is the block's gradient less its old model's */
-    bool synchronous;           /* a shard that has replied waits for all the others */
-    enum order order;           /* unless the user gives one */
-    size_t kept, kept_by_shard; /* vectors of its own */
+    bool corrects;    /* answers have a `correction`; set the method's needs_correction too */
+    bool synchronous; /* a shard that has answered waits for all the others */
+    enum order order; /* unless the user gives one */
+    size_t vectors, shard_vectors; /* how many the rule needs, in all and for each shard */
 
-    /* The automatic step, from the metric's L. */
-    double (*safe_step)(const struct centre *centre);
+    /* The automatic step, from the scaling's L. */
+    double (*safe_step)(const struct solver *solver);
     /* Where the shard evaluates its next block. NULL for theta. */
-    double *(*point)(struct centre *centre, size_t shard);
-    /* Takes a well-formed reply. False if the numbers overflowed. */
-    bool (*update)(struct centre *centre, size_t shard, const Curvet__Reply *reply);
+    double *(*point)(struct solver *solver, size_t shard);
+    /* Takes an answer that has not overflowed, and steps. False if the step overflows. */
+    bool (*update)(struct solver *solver, size_t shard, const struct answer *answer);
 };
 
-struct centre_state {
+struct incremental_state {
     const struct incremental_rule *rule;
-    struct supervisor supervisor;
+    struct step_control control;
 
     /* Sums over the rows, not yet divided by their weight. H only with MEMORY_CURVATURE. */
     double *b, *H;
-    double seen; /* the weight of the rows that they hold */
+    double seen_weight; /* of the rows that they hold */
     double *gradient;
 
-    /* The rule's own, all 0 whenever the method begins. The last two are for the star only. */
-    double *kept;
-    size_t streak;
-    double *kept_by_shard, *arrivals;
+    /* The rule's own, all 0 whenever the method begins. A token does not carry the last two. */
+    double *vectors;
+    size_t momentum_age; /* updates since the momentum was reset */
+    double *shard_vectors, *arrivals;
 
-    size_t active; /* shards with rows */
-    size_t blocks; /* wanted of each, if there is no --batch */
-    bool priming;
-    bool *waiting; /* at the barrier, while priming or for a synchronous rule */
+    size_t active_shards; /* those with rows */
+    size_t blocks;        /* wanted of each, if there is no --batch */
+    bool filling;         /* the first pass, which fills the memories and takes no step */
+    bool *waiting;        /* at the barrier, while filling or for a synchronous rule */
     size_t waiters;
 
-    struct metric metric;
-    bool measuring;      /* the open round is the metric's, not the supervisor's */
-    size_t products;     /* that it still needs */
+    struct scaling scaling;
+    bool measuring;      /* the open round is for the scaling, and not a check */
+    size_t products;     /* that the scaling still needs */
     double next_measure; /* in passes */
-    double step;         /* before the supervisor scales it */
-    bool announced;
+    double step;         /* before step_control scales it */
+    bool announced;      /* the settings have been logged */
 };
 
-/* For a method's centre_ops and site_ops. */
-void incremental_create(struct centre *centre, struct pool *pool,
+static inline struct incremental_state *incremental_state(const struct solver *solver)
+{
+    return solver->state;
+}
+
+/* For a method's solver_ops and site_ops. */
+void incremental_create(struct solver *solver, struct pool *pool,
                         const struct incremental_rule *rule);
-void incremental_start(struct centre *centre, enum start_kind kind);
-bool incremental_assign(struct centre *centre, size_t shard, Curvet__Task *task);
-bool incremental_absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply);
-void incremental_evaluated(struct centre *centre, const struct evaluation *evaluation);
-void incremental_summed(struct centre *centre, const Curvet__Reply *sum);
-void incremental_archive(struct centre *centre, struct archive *archive);
+struct action incremental_start(struct solver *solver, enum start_kind kind);
+struct action incremental_next_update(struct solver *solver, size_t shard);
+struct action incremental_take_update(struct solver *solver, size_t shard,
+                                      const struct answer *answer);
+struct action incremental_take_evaluation(struct solver *solver,
+                                          const struct evaluation *evaluation);
+struct action incremental_take_total(struct solver *solver, enum request_kind kind,
+                                     const struct answer *total);
+void incremental_archive(struct solver *solver, struct archive *archive);
 void incremental_create_site(struct site *site, struct pool *pool,
                              const struct incremental_rule *rule);
 void incremental_forget(struct site *site);
-bool incremental_update(struct site *site, const Curvet__Task *task, Curvet__Reply *reply,
+bool incremental_update(struct site *site, const struct request *request, struct answer *answer,
                         struct error *error);
 
-/* Defines `centre_half` and `site_half`, for the struct method of a rule. */
+/* Defines `solver_half` and `site_half`, for the struct method of a rule. */
 #define INCREMENTAL_HALVES(rule)                                                                   \
-    static void create_centre(struct centre *centre, struct pool *pool)                            \
+    static void create_solver(struct solver *solver, struct pool *pool)                            \
     {                                                                                              \
-        incremental_create(centre, pool, &(rule));                                                 \
+        incremental_create(solver, pool, &(rule));                                                 \
     }                                                                                              \
     static void create_site(struct site *site, struct pool *pool)                                  \
     {                                                                                              \
         incremental_create_site(site, pool, &(rule));                                              \
     }                                                                                              \
-    static const struct centre_ops centre_half = {                                                 \
-        create_centre,         incremental_start,  incremental_assign, incremental_absorb,         \
-        incremental_evaluated, incremental_summed, incremental_archive};                           \
+    static const struct solver_ops solver_half = {                                                 \
+        .create = create_solver,                                                                   \
+        .start = incremental_start,                                                                \
+        .next_update = incremental_next_update,                                                    \
+        .take_update = incremental_take_update,                                                    \
+        .take_evaluation = incremental_take_evaluation,                                            \
+        .take_total = incremental_take_total,                                                      \
+        .archive = incremental_archive,                                                            \
+    };                                                                                             \
     static const struct site_ops site_half = {                                                     \
         .create = create_site, .forget = incremental_forget, .update = incremental_update}
 
 /* For the rules. */
 
-/* Of one shard, and of all. */
-size_t incremental_blocks(const struct centre *centre, size_t shard);
-double incremental_all_blocks(const struct centre *centre);
+/* The number of blocks, in one shard and in all. */
+size_t incremental_blocks(const struct solver *solver, size_t shard);
+double incremental_all_blocks(const struct solver *solver);
 
 /* Turns a sum over one of the shard's blocks into the paper's component f_i: picking a shard and
  * then a block, both uniformly, makes it unbiased for F, however unequal the shards are. With n
  * equal blocks in all it is n over the total weight. */
-double incremental_component_scale(const struct centre *centre, size_t shard);
+double incremental_component_scale(const struct solver *solver, size_t shard);
 
-/* Adds a reply to b and H. */
-void incremental_remember(struct centre *centre, const Curvet__Reply *reply);
+/* Adds an answer to b and H. */
+void incremental_aggregate(struct solver *solver, const struct answer *answer);
 
 /* The gradient of F at `point` as the memories have it, in state->gradient. As in the CIAG paper, a
- * row's linear model brings its share of the penalty along. Without curvature, remembering the
- * penalty would cost a vector a row, so it is taken whole at `point`. */
-double *incremental_gradient(struct centre *centre, const double *point);
+ * row's linear model includes its share of the penalty. Without curvature, remembering the penalty
+ * would cost a vector a row, so it is taken whole at `point`. */
+double *incremental_gradient(struct solver *solver, const double *point);
 
 /* theta -= fraction * step * gradient. Overwrites the gradient. False if that overflows. */
-bool incremental_step(struct centre *centre, double fraction, double *gradient);
+bool incremental_step(struct solver *solver, double fraction, double *gradient);
 
-/* A safe step without curvature, if a gradient is `delay` steps old and comes from `blocks` blocks.
- */
-double incremental_sampled_step(const struct centre *centre, double delay, double blocks);
-
-/* For a rule's safe_step: 1 / L. */
-double incremental_gradient_step(const struct centre *centre);
+/* Two choices for safe_step. The first is 1 / L. The second is for a rule without curvature, whose
+ * gradient is `delay` steps old and comes from `blocks` blocks. */
+double incremental_gradient_step(const struct solver *solver);
+double incremental_sampled_step(const struct solver *solver, double delay, double blocks);
 
 #endif

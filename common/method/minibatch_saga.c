@@ -11,33 +11,33 @@
 #include "common/linalg/vector.h"
 #include "common/method/incremental.h"
 
-static double safe_step(const struct centre *centre)
+static double safe_step(const struct solver *solver)
 {
-    return incremental_sampled_step(centre, 1, (double)centre->state->active);
+    return incremental_sampled_step(solver, 1, (double)incremental_state(solver)->active_shards);
 }
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    const struct problem *problem = &centre->problem;
+    struct incremental_state *state = solver->state;
+    const struct problem *problem = &solver->problem;
     /* Alpha takes in each h_j as it comes, so the step needs only the rest of it. */
-    double *rest = state->kept;
-    const double whole = incremental_component_scale(centre, shard) / (double)state->active;
-    vector_add(problem->size, whole - 1 / problem->weight, reply->vector, rest);
-    incremental_remember(centre, reply);
-    if (state->waiters < state->active)
+    double *rest = state->vectors;
+    const double whole = incremental_component_scale(solver, shard) / (double)state->active_shards;
+    vector_add(problem->size, whole - 1 / problem->weight, answer->block.b_change, rest);
+    incremental_aggregate(solver, answer);
+    if (state->waiters < state->active_shards)
         return true;
-    double *gradient = incremental_gradient(centre, centre->theta);
+    double *gradient = incremental_gradient(solver, solver->theta);
     vector_add(problem->size, 1, rest, gradient);
     vector_zero(problem->size, rest);
-    return incremental_step(centre, 1, gradient);
+    return incremental_step(solver, 1, gradient);
 }
 
 static const struct incremental_rule rule = {
     .memory = MEMORY_GRADIENT,
     .synchronous = true,
     .order = ORDER_RANDOM,
-    .kept = 1,
+    .vectors = 1,
     .safe_step = safe_step,
     .update = update,
 };
@@ -49,6 +49,6 @@ const struct method method_minibatch_saga = {
     .topologies = ON_STAR,
     .settings = "step batch order",
     .max_passes = 20000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

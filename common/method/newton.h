@@ -2,53 +2,58 @@
 #ifndef CURVET_METHOD_NEWTON_H
 #define CURVET_METHOD_NEWTON_H
 
-#include "common/method/descent.h"
+#include "common/method/line_search.h"
 #include "common/method/method.h"
 #include "common/method/quadratic.h"
 
-/* An update's `sums`. */
-enum {
-    BLOCK_WEIGHT,
-    BLOCK_CURVATURE,
-    BLOCK_SUMS,
+/* The first phase: asynchronous updates from blocks of rows. */
+struct newton_block_phase {
+    bool running;
+    size_t blocks;           /* in a pass over each shard */
+    double *b;               /* with H, the aggregate model of the gradient: b + H theta */
+    bool unsolved;           /* b or H has changed since theta was set */
+    size_t *updates;         /* from each shard */
+    double slowest_passes;   /* of the shard that has made fewest */
+    double rows;             /* in all updates so far */
+    double mean_row_hessian; /* a row's second derivative, in recent updates */
+    double *pass_start;      /* theta when the present pass began */
+    double pass_loss, pass_weight;
+    double last_objective; /* as estimated from the pass before */
 };
 
-struct centre_state {
-    double *H, *b; /* sums over the rows */
+/* See `extrapolate` in newton_rounds.c. */
+enum extrapolation {
+    EXTRAPOLATION_UNTRIED,
+    EXTRAPOLATION_PENDING,
+    EXTRAPOLATION_REJECTED,
+};
+
+/* The second phase: exact rounds with a line search. */
+struct newton_round_phase {
+    double last_gap, least_gap; /* half the squared Newton decrement */
+    enum extrapolation extrapolation;
+    size_t extrapolated; /* the coefficient that it is for */
+};
+
+struct newton_state {
+    double *H;                        /* the sum of the rows' Hessians, each as it was last sent */
+    struct hessian_accuracy accuracy; /* without single_precision, each round forms H anew */
+    bool hessian_stale;               /* the next round must form it anew in any case */
     struct quadratic *quadratic;
-    struct descent descent;
-    bool incremental;
-    bool careful; /* every round forms H anew, in double precision */
-    bool spoiled; /* the next must form it anew */
-    double slack, grain;
-    double last_gap, least_gap;
-    enum {
-        LEAP_NOT_TRIED,
-        LEAP_IN_THE_AIR,
-        LEAP_IN_VAIN
-    } leap;
-    size_t leaper; /* the coefficient that the leap is for */
-
-    /* The incremental start. */
-    size_t blocks;
-    double mean_curve; /* of a row, lately */
-    size_t *done;      /* updates from each shard */
-    double slowest;    /* the passes of the shard that has made fewest */
-    bool unsolved;     /* b or H changed after theta was set */
-    double rows;       /* in all updates so far */
-    double *mark;      /* theta when the present pass began */
-    double pass_loss, pass_weight, last_objective;
+    struct line_search search;
+    double *work;
+    struct newton_block_phase block_phase;
+    struct newton_round_phase round_phase;
 };
 
-/* newton_blocks.c: the incremental start */
-size_t newton_choose_blocks(const struct centre *centre);
-void newton_begin_from_origin(struct centre *centre);
-bool newton_assign(struct centre *centre, size_t shard, Curvet__Task *task);
-bool newton_absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply);
+/* newton_blocks.c */
+struct action newton_start_from_origin(struct solver *solver);
+struct action newton_next_update(struct solver *solver, size_t shard);
+struct action newton_take_update(struct solver *solver, size_t shard, const struct answer *answer);
 
-/* newton_rounds.c: the exact rounds, each at theta */
-void newton_open_round(struct centre *centre);
-void newton_evaluated(struct centre *centre, const struct evaluation *at);
+/* newton_rounds.c. The first ends the block phase, and asks for an evaluation at theta. */
+struct action newton_ask_round(struct solver *solver);
+struct action newton_take_evaluation(struct solver *solver, const struct evaluation *at);
 
 /* newton_site.c */
 extern const struct site_ops newton_site;

@@ -1,229 +1,286 @@
-/* The start of `newton`: asynchronous updates from blocks of rows, each followed by a move to the
- * aggregate model's minimum. */
+/* The first phase of `newton`: asynchronous updates from blocks of rows, each followed by a move to
+ * the minimum of the aggregate model. A wave is one update from every shard. */
 #include "common/linalg/vector.h"
 #include "common/method/blocks.h"
+#include "common/method/cost.h"
 #include "common/method/newton.h"
 
 #include <math.h>
 
-#define CHEAP_WAVE_SECONDS 3e-3 /* for an update from every shard */
-#define SETTLED 1e-4 /* of all that F has fallen: what a last incremental pass may still gain */
-
+/* How many blocks. */
 enum {
-    MOST_BLOCKS = 16,
-    MOST_INCREMENTAL_PASSES = 10,
-    HEAVY_HESSIAN = 8, /* gradients, in cost: past this it is sampled */
-    SAMPLE_PER_COEFFICIENT = 12,
+    MOST_BLOCKS = 16,      /* more save hardly any further passes */
+    WORK_PER_OVERHEAD = 8, /* a wave's messages and solve should cost at most 1/8 of its rows */
+    /* Where a wave is cheap, use at least this many blocks over all shards, and in each. */
+    FEWEST_BLOCKS_IN_ALL = 8,
+    FEWEST_BLOCKS = 4,
+    /* The first step rests on one wave, which needs so many rows to determine it. */
+    WAVE_ROWS_PER_COEFFICIENT = 4,
+    WAVE_EXTRA_ROWS = 100,
+};
+#define CHEAP_WAVE_SECONDS 3e-3
+
+/* How far a shard may run ahead of the slowest, in passes. Further ahead, its work would be stale
+ * by the time that the slowest has caught up. */
+#define MOST_LEAD 0.5
+#define LEAD_ROUNDING 1.001
+
+/* Until every row has been seen, the few that have can be fitted too well. So H's diagonal is
+ * raised by this share of the ratio of coefficients to rows. */
+#define EARLY_DAMPING 0.1
+
+/* When to hand over to the rounds. */
+#define SETTLED_SHARE 1e-4  /* the last pass gained less than this share of F's whole fall */
+#define OVERSHOOT_SHARE 0.1 /* F is above its value at the origin by this share: start again */
+#define PASS_ROUNDING 1e-9  /* in a sum of weights */
+enum {
+    MOST_BLOCK_PASSES = 10
 };
 
+/* Sampling the Hessian. */
+enum {
+    COSTLY_HESSIAN = 8,          /* gradient passes: a Hessian that costs more is sampled */
+    SAMPLE_PER_COEFFICIENT = 12, /* rows, while theta is far from the optimum */
+    EARLY_SAMPLE_PASSES = 2,     /* after these, the sample grows with each pass */
+    SAMPLE_GROWTH = 3,
+    MEAN_MEMORY = 4, /* the running mean of second derivatives spans 1/4 of a pass */
+};
+#define LEAST_THRESHOLD_SHARE                                                                      \
+    0.25 /* of the mean: rows below it add little to H, so stay sampled                            \
+          */
+/* The threshold stays while the wanted one is within these factors of it. */
+#define THRESHOLD_LOW 0.8
+#define THRESHOLD_HIGH 2.5
+#define LARGEST_THRESHOLD 1e300 /* past it, the mean has as good as overflowed */
+
 /* Blocks save about half the passes, and each costs a message, a round trip and a factorisation. */
-size_t newton_choose_blocks(const struct centre *centre)
+static size_t choose_blocks(const struct solver *solver)
 {
-    const struct problem *problem = &centre->problem;
+    const struct problem *problem = &solver->problem;
     if (problem->loss->quadratic || problem->outputs > 1)
         return 1;
-    if (centre->options->blocks > 0)
-        return centre->options->blocks;
-    const double shards = (double)centre->shards;
-    const double pass = (cost_of_gradient(centre) + cost_of_hessian(centre)) / shards;
+    if (solver->options->blocks > 0)
+        return solver->options->blocks;
+    const double shards = (double)solver->shards;
+    const double pass = (cost_of_gradient(solver) + cost_of_hessian(solver)) / shards;
     const double wave = cost_of_solve(problem->size) + shards * cost_of_triangle(problem->size) +
-                        centre->round_trip;
-    /* Where they cost little in absolute terms, a few blocks are worth having anyway. */
-    const double few = wave < CHEAP_WAVE_SECONDS ? fmax(ceil(8 / shards), 4) : 1;
-    const double worth = fmax(floor(pass / (8 * wave)), few);
-    /* The first step is taken from one block of each shard, which has to say something. */
-    const double informed = floor((double)centre->survey.rows / (4 * (double)problem->size + 100));
-    return (size_t)fmax(fmin(fmin(worth, informed), MOST_BLOCKS), 1);
+                        solver->round_trip;
+    const double fewest =
+        wave < CHEAP_WAVE_SECONDS ? fmax(ceil(FEWEST_BLOCKS_IN_ALL / shards), FEWEST_BLOCKS) : 1;
+    const double affordable = fmax(floor(pass / (WORK_PER_OVERHEAD * wave)), fewest);
+    const double informative =
+        floor((double)solver->totals->rows /
+              (WAVE_ROWS_PER_COEFFICIENT * (double)problem->size + WAVE_EXTRA_ROWS));
+    return (size_t)fmax(fmin(fmin(affordable, informative), MOST_BLOCKS), 1);
 }
 
-void newton_begin_from_origin(struct centre *centre)
+struct action newton_start_from_origin(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    vector_zero(triangle_size(centre->problem.size), state->H);
-    state->spoiled = false;
-    if (state->blocks == 1) {
-        newton_open_round(centre);
-        return;
-    }
-    vector_zero(centre->problem.size, state->b);
-    vector_copy(centre->problem.size, centre->theta, state->mark);
-    for (size_t shard = 0; shard < centre->shards; shard++)
-        state->done[shard] = 0;
-    state->incremental = true;
-    state->unsolved = false;
-    state->slowest = state->rows = state->pass_loss = state->pass_weight = 0;
-    state->last_objective = INFINITY;
-    descent_ask_ceiling(centre, false);
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    vector_zero(triangle_size(solver->problem.size), state->H);
+    state->hessian_stale = false;
+    phase->blocks = choose_blocks(solver);
+    if (phase->blocks == 1)
+        return newton_ask_round(solver);
+
+    vector_zero(solver->problem.size, phase->b);
+    vector_copy(solver->problem.size, solver->theta, phase->pass_start);
+    for (size_t shard = 0; shard < solver->shards; shard++)
+        phase->updates[shard] = 0;
+    phase->running = true;
+    phase->unsolved = false;
+    phase->slowest_passes = phase->rows = phase->mean_row_hessian = 0;
+    phase->pass_loss = phase->pass_weight = 0;
+    phase->last_objective = INFINITY;
+    struct action action = line_search_ask_origin(solver);
+    action.round.allows_updates = true;
+    return action;
 }
 
 /* A guarded or tiny shard has fewer blocks than the rest. */
-static size_t blocks_of(const struct centre *centre, size_t shard)
+static size_t blocks_of(const struct solver *solver, size_t shard)
 {
-    return blocks_count(centre, shard, centre->state->blocks);
+    const struct newton_state *state = solver->state;
+    return blocks_count(solver, shard, state->block_phase.blocks);
 }
 
-static double passes_of(const struct centre *centre, size_t shard)
+static double passes_of(const struct solver *solver, size_t shard)
 {
-    return (double)centre->state->done[shard] / (double)blocks_of(centre, shard);
+    const struct newton_state *state = solver->state;
+    return (double)state->block_phase.updates[shard] / (double)blocks_of(solver, shard);
 }
 
-static double slowest_passes(const struct centre *centre)
+static double slowest_passes(const struct solver *solver)
 {
     double slowest = INFINITY;
-    for (size_t shard = 0; shard < centre->shards; shard++)
-        if (centre->surveys[shard].rows > 0)
-            slowest = fmin(slowest, passes_of(centre, shard));
+    for (size_t shard = 0; shard < solver->shards; shard++)
+        if (solver->shard_totals[shard].rows > 0)
+            slowest = fmin(slowest, passes_of(solver, shard));
     return slowest;
 }
 
-/* The smooth part's gradient at theta, by the aggregate. */
-static double *model_gradient(struct centre *centre)
+static struct action fall_back_to_origin(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    double *gradient = state->descent.gradient;
-    vector_copy(centre->problem.size, state->b, gradient);
-    triangle_multiply(centre->problem.size, 1, state->H, centre->theta, gradient);
-    problem_gradient(&centre->problem, centre->theta, gradient, gradient);
-    return gradient;
+    struct newton_state *state = solver->state;
+    log_debug(solver->log, "safeguard", "the incremental steps overshot; going on by line search");
+    vector_copy(solver->problem.size, solver->origin, solver->theta);
+    state->hessian_stale = true;
+    return newton_ask_round(solver);
 }
 
-static void fall_back_to_origin(struct centre *centre)
+/* Moves theta to the minimum of the aggregate model. False if that is not finite. */
+static bool minimise_model(struct solver *solver)
 {
-    log_debug(centre->log, "safeguard", "the incremental steps overshot; going on by line search");
-    vector_copy(centre->problem.size, centre->origin, centre->theta);
-    centre->state->spoiled = true;
-    newton_open_round(centre);
-}
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    const struct problem *problem = &solver->problem;
+    const bool first_pass = phase->rows < (double)solver->totals->rows;
+    double *gradient = state->work, *step = state->search.step;
+    vector_copy(problem->size, phase->b, gradient);
+    triangle_multiply(problem->size, 1, state->H, solver->theta, gradient);
+    problem_gradient(problem, solver->theta, gradient, gradient);
 
-static bool minimise_model(struct centre *centre)
-{
-    struct centre_state *state = centre->state;
-    const size_t size = centre->problem.size;
-    double *step = state->descent.step;
-    /* Few rows, or a rare column's few, can be fitted too well. Damping fades as they come in. */
-    const double damping =
-        state->rows < (double)centre->survey.rows ? 0.1 * (double)size / state->rows : 0;
-    quadratic_load(state->quadratic, state->H, damping);
-    centre->busy_seconds += cost_of_solve(centre->problem.size);
-    state->unsolved = false;
-    if (isnan(quadratic_step(state->quadratic, centre->theta, model_gradient(centre), step)) ||
-        !vector_is_finite(size, step)) {
-        fall_back_to_origin(centre);
+    quadratic_load(state->quadratic, state->H,
+                   first_pass ? EARLY_DAMPING * (double)problem->size / phase->rows : 0);
+    solver->busy_seconds += cost_of_solve(problem->size);
+    phase->unsolved = false;
+    if (isnan(quadratic_step(state->quadratic, solver->theta, gradient, step)) ||
+        !vector_is_finite(problem->size, step))
         return false;
-    }
-    /* Until a pass is done, the rows so far are all that the log has to go by. */
-    if (state->rows < (double)centre->survey.rows)
-        centre_estimate(
-            centre,
-            state->pass_loss / state->pass_weight +
-                problem_penalty(&centre->problem, centre->theta),
-            problem_gradient_norm(&centre->problem, centre->theta, state->descent.gradient));
-    vector_add(size, 1, step, centre->theta);
+    /* Later estimates come at the end of each pass. */
+    if (first_pass)
+        solver_estimate(
+            solver, phase->pass_loss / phase->pass_weight + problem_penalty(problem, solver->theta),
+            problem_gradient_norm(problem, solver->theta, gradient));
+    vector_add(problem->size, 1, step, solver->theta);
     return true;
 }
 
-bool newton_assign(struct centre *centre, size_t shard, Curvet__Task *task)
+/* The first step waits for every shard, since any one of them may hold a single class. */
+static bool is_too_far_ahead(const struct solver *solver, size_t shard)
 {
-    struct centre_state *state = centre->state;
-    if (!state->incremental)
-        return false;
-    /* The slowest shard sets the pace, so one that is well ahead rests. The first step waits for
-     * every shard, since any one of them may hold a single class. */
-    const double slowest = state->slowest;
-    const double lead = slowest < 1 ? 1 / (double)state->blocks : 0.5;
-    if (slowest == 0 ? state->done[shard] > 0 : passes_of(centre, shard) > slowest + lead * 1.001)
-        return false;
-    if (slowest > 0 && state->unsolved && !minimise_model(centre))
-        return false;
-    task->blocks = blocks_of(centre, shard);
-    task->single = !state->careful;
-    task->slack = state->slack;
-    task->grain = state->grain;
-    return true;
+    const struct newton_state *state = solver->state;
+    const struct newton_block_phase *phase = &state->block_phase;
+    if (phase->slowest_passes == 0)
+        return phase->updates[shard] > 0;
+    const double lead = phase->slowest_passes < 1 ? 1 / (double)phase->blocks : MOST_LEAD;
+    return passes_of(solver, shard) > phase->slowest_passes + lead * LEAD_ROUNDING;
 }
 
-/* At the end of a pass: hands over to rounds if theta has nearly settled or F has stopped falling.
- */
-static void review_pass(struct centre *centre)
+/* The model is minimised here, and not as each answer comes, so that one factorisation serves all
+ * the answers that were waiting. */
+struct action newton_next_update(struct solver *solver, size_t shard)
 {
-    struct centre_state *state = centre->state;
-    const struct problem *problem = &centre->problem;
-    if (!minimise_model(centre))
-        return;
-    const double objective =
-        state->pass_loss / state->pass_weight + problem_penalty(problem, centre->theta);
-    /* A pass ago the gradient was about H times the way that theta has come since. */
-    double *moved = state->mark;
-    double *gradient = state->descent.gradient;
-    vector_add(problem->size, -1, centre->theta, moved);
+    const struct newton_state *state = solver->state;
+    const struct newton_block_phase *phase = &state->block_phase;
+    if (!phase->running || is_too_far_ahead(solver, shard))
+        return action_wait();
+    if (phase->slowest_passes > 0 && phase->unsolved && !minimise_model(solver))
+        return fall_back_to_origin(solver);
+    return action_update((struct request){
+        REQUEST_BLOCK, solver->theta,
+        .block = {.blocks = blocks_of(solver, shard), .accuracy = state->accuracy}});
+}
+
+/* Estimates the gap as it was a pass ago, when the gradient was about H times the distance that
+ * theta has moved since. */
+static double estimate_gap(struct solver *solver, double objective)
+{
+    struct newton_state *state = solver->state;
+    const struct problem *problem = &solver->problem;
+    double *moved = state->block_phase.pass_start, *gradient = state->work;
+    vector_add(problem->size, -1, solver->theta, moved);
     vector_zero(problem->size, gradient);
     triangle_multiply(problem->size, 1, state->H, moved, gradient);
     problem_gradient(problem, moved, gradient, gradient);
-    const double gap = vector_dot(problem->size, moved, gradient) / 2;
-    centre_estimate(centre, objective, sqrt(vector_dot(problem->size, gradient, gradient)));
-
-    const double gained = state->descent.ceiling - objective;
-    if (gained > 0 && objective < state->last_objective)
-        centre_vouch(centre);
-    if (!(gained > -0.1 * fabs(state->descent.ceiling)))
-        fall_back_to_origin(centre);
-    else if (gap <= SETTLED * gained || !(objective < state->last_objective) || !(gained > 0) ||
-             state->rows >= MOST_INCREMENTAL_PASSES * (double)centre->survey.rows)
-        newton_open_round(centre);
-    vector_copy(problem->size, centre->theta, state->mark);
-    state->last_objective = objective;
-    state->pass_loss = state->pass_weight = 0;
+    solver_estimate(solver, objective, sqrt(vector_dot(problem->size, gradient, gradient)));
+    return vector_dot(problem->size, moved, gradient) / 2;
 }
 
-/* Where the Hessian is most of the work, a sample of the rows by their curvature will do for it:
- * some tens for each coefficient while theta is far off, and later all that matter. The grain is a
- * power of two, so that it seldom changes and sends rows back to be multiplied again. */
-static void choose_grain(struct centre *centre, const Curvet__Reply *reply)
+/* Hands over to the rounds if theta has nearly settled, or F has stopped falling. */
+static struct action end_pass(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    const double rows = (double)centre->survey.rows;
-    const double enough = SAMPLE_PER_COEFFICIENT * (double)centre->problem.size;
-    const double share = fmin((double)reply->rows / rows * 4, 1);
-    const double mean = reply->sums[BLOCK_CURVATURE] / fmax((double)reply->rows, 1);
-    state->mean_curve =
-        state->mean_curve > 0 ? state->mean_curve + share * (mean - state->mean_curve) : mean;
-    if (state->careful || state->rows < enough ||
-        cost_of_hessian(centre) < HEAVY_HESSIAN * cost_of_gradient(centre))
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    if (!minimise_model(solver))
+        return fall_back_to_origin(solver);
+    const double objective =
+        phase->pass_loss / phase->pass_weight + problem_penalty(&solver->problem, solver->theta);
+    const double gap = estimate_gap(solver, objective);
+    const double gained = state->search.origin_objective - objective;
+    const bool falling = gained > 0 && objective < phase->last_objective;
+    if (falling)
+        solver_checkpoint(solver);
+    if (!(gained > -OVERSHOOT_SHARE * fabs(state->search.origin_objective)))
+        return fall_back_to_origin(solver);
+    if (!falling || gap <= SETTLED_SHARE * gained ||
+        phase->rows >= MOST_BLOCK_PASSES * (double)solver->totals->rows)
+        return newton_ask_round(solver);
+
+    vector_copy(solver->problem.size, solver->theta, phase->pass_start);
+    phase->last_objective = objective;
+    phase->pass_loss = phase->pass_weight = 0;
+    return action_wait();
+}
+
+/* Where the Hessian is most of the work, a sample of the rows, drawn in proportion to their second
+ * derivatives, will do for it. The threshold is a power of two and changes seldom, since each
+ * change makes the sites multiply rows again. */
+static void adapt_sampling(struct solver *solver, const struct answer *answer)
+{
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    const double rows = (double)solver->totals->rows;
+    const double sample = SAMPLE_PER_COEFFICIENT * (double)solver->problem.size;
+    const double share = fmin((double)answer->rows / rows * MEAN_MEMORY, 1);
+    const double mean = answer->block.curvature / fmax((double)answer->rows, 1);
+    phase->mean_row_hessian =
+        phase->mean_row_hessian > 0
+            ? phase->mean_row_hessian + share * (mean - phase->mean_row_hessian)
+            : mean;
+    if (!state->accuracy.single_precision || phase->rows < sample ||
+        cost_of_hessian(solver) < COSTLY_HESSIAN * cost_of_gradient(solver))
         return;
-    /* From the third pass on, the sample about triples with each. */
-    const double rows_for_each = rows / enough * pow(3, -fmax(state->rows / rows - 2, 0));
-    const double wanted = state->mean_curve * fmax(rows_for_each, 0.25);
-    if (wanted > 0 && wanted < 1e300 &&
-        !(wanted >= 0.8 * state->grain && wanted < 2.5 * state->grain))
-        state->grain = exp2(floor(log2(wanted)));
+
+    const double rows_per_sampled_row =
+        rows / sample * pow(SAMPLE_GROWTH, -fmax(phase->rows / rows - EARLY_SAMPLE_PASSES, 0));
+    const double wanted =
+        phase->mean_row_hessian * fmax(rows_per_sampled_row, LEAST_THRESHOLD_SHARE);
+    const double present = state->accuracy.sampling_threshold;
+    if (wanted > 0 && wanted < LARGEST_THRESHOLD &&
+        !(wanted >= THRESHOLD_LOW * present && wanted < THRESHOLD_HIGH * present))
+        state->accuracy.sampling_threshold = exp2(floor(log2(wanted)));
 }
 
-bool newton_absorb(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+struct action newton_take_update(struct solver *solver, size_t shard, const struct answer *answer)
 {
-    struct centre_state *state = centre->state;
-    if (reply->overflow) {
-        if (state->incremental)
-            fall_back_to_origin(centre);
-        state->spoiled = true;
-        return true;
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    const struct block_answer *block = &answer->block;
+    const size_t size = solver->problem.size;
+    if (answer->overflow) {
+        const struct action action = phase->running ? fall_back_to_origin(solver) : action_wait();
+        state->hessian_stale = true;
+        return action;
     }
-    if (reply->n_vector == 0 || reply->n_sums != BLOCK_SUMS)
-        return false;
-    vector_add(reply->n_curvature, 1, reply->curvature, state->H);
-    if (!state->incremental)
-        return true;
-    vector_add(reply->n_vector, 1, reply->vector, state->b);
-    state->done[shard]++;
-    state->slowest = slowest_passes(centre);
-    state->unsolved = true;
-    state->rows += (double)reply->rows;
-    state->pass_loss += reply->loss;
-    state->pass_weight += reply->sums[BLOCK_WEIGHT];
-    choose_grain(centre, reply);
-    if (!vector_is_finite(reply->n_vector, state->b) || !isfinite(state->pass_loss))
-        fall_back_to_origin(centre);
-    else if (state->pass_weight >= centre->problem.weight * (1 - 1e-9) && state->slowest > 0 &&
-             !centre_round_is_open(centre))
-        review_pass(centre);
-    return true;
+    /* An update that arrives after the handover is still in its site's record of what H holds. */
+    if (block->hessian_change != NULL)
+        vector_add(triangle_size(size), 1, block->hessian_change, state->H);
+    if (!phase->running)
+        return action_wait();
+
+    vector_add(size, 1, block->b_change, phase->b);
+    phase->updates[shard]++;
+    phase->slowest_passes = slowest_passes(solver);
+    phase->unsolved = true;
+    phase->rows += (double)answer->rows;
+    phase->pass_loss += block->loss;
+    phase->pass_weight += block->weight;
+    adapt_sampling(solver, answer);
+    if (!vector_is_finite(size, phase->b) || !isfinite(phase->pass_loss))
+        return fall_back_to_origin(solver);
+    const bool pass_done = phase->pass_weight >= solver->problem.weight * (1 - PASS_ROUNDING) &&
+                           phase->slowest_passes > 0;
+    return pass_done && !solver->round_open ? end_pass(solver) : action_wait();
 }

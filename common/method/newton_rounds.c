@@ -1,159 +1,170 @@
-/* The end of `newton`: synchronous steps from exact gradients, with a line search. */
+/* The second phase of `newton`: synchronous steps from exact gradients, with a line search. */
 #include "common/linalg/vector.h"
+#include "common/method/convergence.h"
+#include "common/method/cost.h"
 #include "common/method/newton.h"
 
 #include <math.h>
 
-#define LEAP_STEPS 300 /* enough to take any row's curvature to nothing, yet not to overflow */
+/* Signs that an approximate H is holding the method back. */
+#define FLAT_PIVOT 1e-6 /* a relative pivot below this is within a float's rounding */
+#define SLOW_RATE 4     /* the gap fell by less than this factor, */
+#define NEAR_SHARE 1e-6 /* although it is within this share of F */
+
+/* Signs of the linear convergence that calls for an extrapolation. */
+#define LINEAR_RATE 5        /* the gap fell by less than this factor, e being typical */
+#define LARGE_GRAD_NORM 1e-3 /* or, at the first step, the gradient belies a closed gap */
+/* Newton steps: enough to take any row's second derivative to nothing, yet not to overflow. */
+#define EXTRAPOLATION_LENGTH 300
+#define REOPENED_GAP 100 /* times what would suffice: the gap that proves it worth accepting */
 
 enum {
-    MOST_STALLS = 4
+    MOST_STALLS = 4,          /* accepted steps without progress, before giving up */
+    MOST_REJECTED_STALLS = 8, /* likewise, while trial points are being rejected */
 };
 
-void newton_open_round(struct centre *centre)
+struct action newton_ask_round(struct solver *solver)
 {
-    struct centre_state *state = centre->state;
-    const bool anew = state->careful || state->spoiled || centre->problem.outputs > 1;
-    state->incremental = state->spoiled = false;
-    centre_open_round(centre, &(struct round_request){
-                                  .kind = CURVET__TASK__KIND__EVALUATE,
-                                  .point = centre->theta,
-                                  .curvature = anew ? CURVET__TASK__CURVATURE__FULL
-                                                    : CURVET__TASK__CURVATURE__CHANGE,
-                                  .single = !state->careful,
-                                  .slack = state->slack,
-                                  .grain = anew ? 0 : state->grain,
-                                  .hold = true,
-                                  .for_update = true,
-                              });
+    struct newton_state *state = solver->state;
+    const bool anew =
+        !state->accuracy.single_precision || state->hessian_stale || solver->problem.outputs > 1;
+    struct evaluate_request evaluate = {anew ? HESSIAN_FULL : HESSIAN_CHANGE, state->accuracy,
+                                        .baseline = anew};
+    if (anew)
+        evaluate.accuracy.sampling_threshold = 0;
+    state->block_phase.running = state->hessian_stale = false;
+    return action_pass((struct request){REQUEST_EVALUATE, solver->theta, .evaluate = evaluate});
 }
 
-/* H is suspect. Returns false if it has been formed with all care already. */
-static bool take_care(struct centre *centre)
+/* Has every later H formed anew, in double precision. False if that was so already. */
+static bool switch_to_exact_hessians(struct solver *solver)
 {
-    if (centre->state->careful)
+    struct newton_state *state = solver->state;
+    if (!state->accuracy.single_precision)
         return false;
-    log_debug(centre->log, "safeguard", "forming each Hessian anew, in double precision");
-    return centre->state->careful = true;
+    log_debug(solver->log, "safeguard", "forming each Hessian anew, in double precision");
+    state->accuracy.single_precision = false;
+    return true;
 }
 
-/* A row with a huge value has a curvature that dwarfs the others', and that falls only by a factor
- * of e with each step. It makes the gap look closed while the rest still have far to go. So before
- * a gap that shrinks like that is believed, one long step is tried. */
-static void leap(struct centre *centre)
+/* Fills `step` with Newton's, and returns the gap that it predicts. NaN if H cannot be used. */
+static double solve(struct solver *solver, const struct evaluation *at, double *step)
 {
-    struct centre_state *state = centre->state;
-    double stiffest = 0;
-    for (size_t i = 0; i < centre->problem.size; i++) {
-        const double part = fabs(state->descent.step[i]) * sqrt(state->H[triangle_index(i, i)]);
-        if (part > stiffest) {
-            stiffest = part;
-            state->leaper = i;
+    struct newton_state *state = solver->state;
+    quadratic_load(state->quadratic, state->H, 0);
+    solver->busy_seconds += cost_of_solve(solver->problem.size);
+    return -quadratic_step(state->quadratic, at->point, at->gradient, step) / 2;
+}
+
+/* A row with a huge feature value has a second derivative that dwarfs the others', and that falls
+ * only by a factor of e with each step. The predicted gap then looks closed, while the other rows
+ * would still move the coefficient far. So before such a gap is believed, one long step is tried.
+ */
+static struct action extrapolate(struct solver *solver)
+{
+    struct newton_state *state = solver->state;
+    double largest = 0;
+    for (size_t i = 0; i < solver->problem.size; i++) {
+        const double scaled = fabs(state->search.step[i]) * sqrt(state->H[triangle_index(i, i)]);
+        if (scaled > largest) {
+            largest = scaled;
+            state->round_phase.extrapolated = i;
         }
     }
-    state->leap = LEAP_IN_THE_AIR;
-    state->spoiled = true;
-    vector_scale(centre->problem.size, LEAP_STEPS, state->descent.step);
-    descent_advance(&state->descent, centre);
-    newton_open_round(centre);
+    state->round_phase.extrapolation = EXTRAPOLATION_PENDING;
+    state->hessian_stale = true;
+    vector_scale(solver->problem.size, EXTRAPOLATION_LENGTH, state->search.step);
+    line_search_advance(&state->search, solver);
+    return newton_ask_round(solver);
 }
 
-/* True if F still falls there. Otherwise it goes back to where it leapt from. */
-static bool land(struct centre *centre, const struct evaluation *at, double gap)
+/* Accepts it if F is still falling there. Otherwise theta goes back to where it was. */
+static bool accept_extrapolation(struct solver *solver, const struct evaluation *at)
 {
-    struct centre_state *state = centre->state;
-    const bool falling = isfinite(gap) && at->objective <= state->descent.objective &&
-                         at->gradient[state->leaper] * state->descent.step[state->leaper] < 0 &&
-                         !centre_gap_suffices(centre, at->objective, gap / 100);
-    state->leap = falling ? LEAP_NOT_TRIED : LEAP_IN_VAIN;
+    struct newton_state *state = solver->state;
+    struct newton_round_phase *phase = &state->round_phase;
+    const size_t i = phase->extrapolated;
+    const double gap = at->overflow ? NAN : solve(solver, at, state->work);
+    const bool falling = isfinite(gap) && at->objective <= state->search.objective &&
+                         at->gradient[i] * state->search.step[i] < 0 &&
+                         !convergence_gap_suffices(solver, at->objective, gap / REOPENED_GAP);
     if (falling) {
-        state->least_gap = state->descent.least_norm = INFINITY;
-        return true;
+        phase->extrapolation = EXTRAPOLATION_UNTRIED;
+        phase->least_gap = state->search.least_norm = INFINITY;
+    } else {
+        phase->extrapolation = EXTRAPOLATION_REJECTED;
+        vector_copy(solver->problem.size, state->search.base, solver->theta);
+        state->hessian_stale = true;
     }
-    vector_copy(centre->problem.size, state->descent.base, centre->theta);
-    state->spoiled = true;
-    newton_open_round(centre);
-    return false;
+    return falling;
 }
 
-/* Fills `step`, and returns what it promises to gain. */
-static double solve(struct centre *centre, const struct evaluation *at, double *step)
+static struct action step_from(struct solver *solver, const struct evaluation *at)
 {
-    quadratic_load(centre->state->quadratic, centre->state->H, 0);
-    centre->busy_seconds += cost_of_solve(centre->problem.size);
-    return -quadratic_step(centre->state->quadratic, at->point, at->gradient, step) / 2;
-}
+    struct newton_state *state = solver->state;
+    struct newton_round_phase *phase = &state->round_phase;
+    struct line_search *search = &state->search;
+    const double gap = solve(solver, at, search->step);
+    const bool flat = !(quadratic_least_pivot(state->quadratic) > FLAT_PIVOT) || isnan(gap);
+    const bool slow = gap > phase->last_gap / SLOW_RATE && gap < NEAR_SHARE * fabs(at->objective);
+    const bool linear = isfinite(phase->last_gap) ? gap > phase->last_gap / LINEAR_RATE
+                                                  : at->grad_norm > LARGE_GRAD_NORM;
+    if (gap < GAP_PROGRESS * phase->least_gap)
+        search->stalls = 0;
+    phase->least_gap = fmin(phase->least_gap, gap);
+    phase->last_gap = gap;
 
-static void step_from(struct centre *centre, const struct evaluation *at)
-{
-    struct centre_state *state = centre->state;
-    struct descent *descent = &state->descent;
-    const double gap = solve(centre, at, descent->step);
-    /* Rounding in H would hide a direction this flat, and with it part of the gap. */
-    const bool flat = !(quadratic_least_pivot(state->quadratic) > 1e-6) || isnan(gap);
-    const bool slow = gap > state->last_gap / 4 && gap < 1e-6 * fabs(at->objective);
-    const bool creeping =
-        isfinite(state->last_gap) ? gap > state->last_gap / 5 : at->grad_norm > 1e-3;
-    /* A rare level can still be on its way when neither F nor the gradient's norm shows it. */
-    if (gap < 0.7 * state->least_gap)
-        descent->stalls = 0;
-    state->least_gap = fmin(state->least_gap, gap);
-    state->last_gap = gap;
-    if ((flat || slow || descent->stalls > 1) && take_care(centre)) {
-        descent->stalls = 0;
-    } else if (creeping && state->leap == LEAP_NOT_TRIED && centre->problem.loss->harm != NULL &&
-               centre_gap_suffices(centre, at->objective, gap)) {
-        leap(centre);
-        return;
-    } else if (centre_settle(centre, at, isnan(gap) ? INFINITY : gap)) {
-        return;
+    if ((flat || slow || search->stalls > 1) && switch_to_exact_hessians(solver)) {
+        search->stalls = 0;
+    } else if (convergence_gap_suffices(solver, at->objective, gap)) {
+        const bool doubtful = linear && phase->extrapolation == EXTRAPOLATION_UNTRIED &&
+                              solver->problem.loss->separation_violation != NULL;
+        return doubtful ? extrapolate(solver) : action_done();
     }
-    if (descent->stalls >= MOST_STALLS) {
-        centre_reach_floor(centre, at, gap);
-        return;
-    }
+    if (search->stalls >= MOST_STALLS)
+        return action_stalled(gap);
     if (isnan(gap))
-        vector_zero(centre->problem.size, descent->step);
-    descent_advance(descent, centre);
-    newton_open_round(centre);
+        vector_zero(solver->problem.size, search->step);
+    line_search_advance(search, solver);
+    return newton_ask_round(solver);
 }
 
-void newton_evaluated(struct centre *centre, const struct evaluation *at)
+/* The line search has moved theta back from the point just evaluated. */
+static struct action retry(struct solver *solver, const struct evaluation *at)
 {
-    struct centre_state *state = centre->state;
-    const size_t entries = triangle_size(centre->problem.size);
-    if (centre_settle(centre, at, INFINITY))
-        return;
-    if (at->form == CURVET__TASK__CURVATURE__FULL && !at->overflow)
-        vector_copy(entries, at->curvature, state->H);
-    else if (at->form == CURVET__TASK__CURVATURE__CHANGE && at->curvature != NULL)
-        vector_add(entries, 1, at->curvature, state->H);
-    if (at->overflow && !isfinite(state->descent.objective) && take_care(centre)) {
-        newton_open_round(centre); /* perhaps only single precision overflowed */
-        return;
-    }
-    if (state->leap == LEAP_IN_THE_AIR &&
-        !land(centre, at, at->overflow ? NAN : solve(centre, at, state->mark)))
-        return;
-    switch (descent_judge(&state->descent, centre, at)) {
-    case TRIAL_ACCEPTED:
-        step_from(centre, at);
-        break;
-    case TRIAL_ABANDONED:
-        log_event(centre->log, centre->options->cv > 0 ? LOG_DEBUG : LOG_INFO, "safeguard", NULL,
+    struct newton_state *state = solver->state;
+    /* H at an overshoot can be vast, and subtracting it later would leave only rounding. */
+    state->hessian_stale = true;
+    state->accuracy.sampling_threshold = 0;
+    if (state->search.stalls > MOST_REJECTED_STALLS)
+        return action_stalled(state->round_phase.last_gap +
+                              fabs(at->objective - state->search.objective));
+    return newton_ask_round(solver);
+}
+
+struct action newton_take_evaluation(struct solver *solver, const struct evaluation *at)
+{
+    struct newton_state *state = solver->state;
+    const size_t entries = triangle_size(solver->problem.size);
+    if (convergence_meets_tol(solver, at))
+        return action_done();
+    if (at->form == HESSIAN_FULL)
+        vector_copy(entries, at->hessian, state->H);
+    else if (at->form == HESSIAN_CHANGE && at->hessian != NULL)
+        vector_add(entries, 1, at->hessian, state->H);
+
+    /* At the first point, an overflow may be single precision's alone. */
+    if (at->overflow && !isfinite(state->search.objective) && switch_to_exact_hessians(solver))
+        return newton_ask_round(solver);
+    if (state->round_phase.extrapolation == EXTRAPOLATION_PENDING &&
+        !accept_extrapolation(solver, at))
+        return newton_ask_round(solver);
+
+    const enum trial trial = line_search_judge(&state->search, solver, at);
+    if (trial == TRIAL_FAILED)
+        return action_failed();
+    if (trial == TRIAL_ABANDONED)
+        log_event(solver->log, solver->options->cv > 0 ? LOG_DEBUG : LOG_INFO, "safeguard", NULL,
                   "the start is worse than no features at all; starting from there instead");
-        /* fall through */
-    case TRIAL_SHORTENED:
-        /* H at an overshoot can be vast, and subtracting it later would leave only rounding. */
-        state->spoiled = true;
-        state->grain = 0;
-        if (state->descent.stalls > (size_t)2 * MOST_STALLS)
-            centre_reach_floor(centre, at,
-                               state->last_gap + fabs(at->objective - state->descent.objective));
-        else
-            newton_open_round(centre);
-        break;
-    case TRIAL_HOPELESS:
-        break;
-    }
+    return trial == TRIAL_ACCEPTED ? step_from(solver, at) : retry(solver, at);
 }

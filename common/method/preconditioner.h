@@ -3,19 +3,20 @@
 #ifndef CURVET_METHOD_PRECONDITIONER_H
 #define CURVET_METHOD_PRECONDITIONER_H
 
-#include "common/fit/centre.h"
+#include "common/method/solver.h"
 
 struct preconditioner {
-    double *curvature; /* as a DIAGONAL evaluation gives it */
-    double *factors;   /* a square for each class; NULL if there is no room for them */
+    double *diagonal; /* in the form HESSIAN_DIAGONAL */
+    double *factors;  /* a square for each class; NULL if there is no room for them */
     bool has_blocks;
     double *work;
 };
 
-void preconditioner_create(struct preconditioner *preconditioner, const struct centre *centre,
+void preconditioner_create(struct preconditioner *preconditioner, const struct solver *solver,
                            struct pool *pool);
 
-/* Takes a DIAGONAL or BLOCKS evaluation. Blocks stay in use until newer ones come. */
+/* Takes a HESSIAN_DIAGONAL or HESSIAN_CLASS_BLOCKS evaluation. Blocks stay in use until newer ones
+ * come. */
 void preconditioner_take(struct preconditioner *preconditioner, const struct problem *problem,
                          const struct evaluation *evaluation);
 
@@ -23,7 +24,7 @@ void preconditioner_take(struct preconditioner *preconditioner, const struct pro
 static inline double preconditioner_diagonal(const struct preconditioner *preconditioner,
                                              const struct problem *problem, size_t i)
 {
-    return preconditioner->curvature[i] / problem->weight +
+    return preconditioner->diagonal[i] / problem->weight +
            (i < problem->penalised ? problem->l2 : 0);
 }
 

@@ -5,18 +5,22 @@
 #include <math.h>
 
 enum {
-    MOST_FACES = 200, /* with l1: tries at the set of nonzero coefficients */
-    SWEEPS_PER_FACE = 8,
+    /* With l1. Coordinate descent finds most of the zeros in a few sweeps and then crawls, so a
+     * linear solve takes over. The outer Newton iteration mends a step that is cut short. */
+    SWEEPS_PER_ACTIVE_SET = 8,
+    MOST_ACTIVE_SETS = 200,
 };
+#define THRESHOLD_ROUNDING 1e-13 /* relative: a coefficient this near its threshold stays at 0 */
+#define SINGULAR_PIVOT 1e-14     /* a relative pivot below this is all rounding */
 
 struct quadratic {
     const struct problem *problem;
     const double *triangle;
-    double *diagonal; /* A's */
-    double *gauge;    /* for each feature, what is added to every entry of its block of classes */
+    double *diagonal;    /* A's */
+    double *sum_penalty; /* for each feature: added to every entry of its block of classes */
 
-    /* The factor of A's rows and columns `face`, which lists `face_size` coefficients. */
-    size_t *face, face_size;
+    /* The factor of A's rows and columns `active`, which lists `active_count` coefficients. */
+    size_t *active, active_count;
     double *factor;
     bool factored;
     double least_pivot;
@@ -33,8 +37,8 @@ struct quadratic *quadratic_create(const struct problem *problem, struct pool *p
     *quadratic = (struct quadratic){
         .problem = problem,
         .diagonal = POOL_NEW(pool, double, size),
-        .gauge = POOL_NEW(pool, double, problem->width),
-        .face = POOL_NEW(pool, size_t, size),
+        .sum_penalty = POOL_NEW(pool, double, problem->width),
+        .active = POOL_NEW(pool, size_t, size),
         .factor = POOL_NEW(pool, double, size *size),
         .point = POOL_NEW(pool, double, size),
         .residual = POOL_NEW(pool, double, size),
@@ -57,11 +61,12 @@ void quadratic_load(struct quadratic *quadratic, const double *triangle, double 
         for (size_t k = 0, i = feature * outputs; k < outputs; k++, i++)
             sum += diagonal[k] = fmax(triangle[triangle_index(i, i)], 0) / problem->weight;
         /* Adding one number to every class's coefficient changes no probability. Where no penalty
-         * fixes that freedom, stiffening it keeps the coefficients' sum where it started. */
-        const bool loose = outputs > 1 && !(penalised && (problem->l2 > 0 || problem->l1 > 0));
-        quadratic->gauge[feature] = loose ? sum / (double)(outputs * outputs) : 0;
+         * fixes that freedom, a penalty on the step's sum keeps the coefficients' sum as it is. */
+        const bool unidentified =
+            outputs > 1 && !(penalised && (problem->l2 > 0 || problem->l1 > 0));
+        quadratic->sum_penalty[feature] = unidentified ? sum / (double)(outputs * outputs) : 0;
         for (size_t k = 0; k < outputs; k++)
-            diagonal[k] = diagonal[k] * (1 + damping) + quadratic->gauge[feature] +
+            diagonal[k] = diagonal[k] * (1 + damping) + quadratic->sum_penalty[feature] +
                           (penalised ? problem->l2 : 0);
     }
 }
@@ -71,38 +76,38 @@ static double entry(const struct quadratic *quadratic, size_t i, size_t j)
     const size_t outputs = quadratic->problem->outputs;
     if (i == j)
         return quadratic->diagonal[i];
-    const double held = quadratic->triangle[i > j ? triangle_index(i, j) : triangle_index(j, i)];
-    return held / quadratic->problem->weight +
-           (outputs > 1 && i / outputs == j / outputs ? quadratic->gauge[i / outputs] : 0);
+    const double stored = quadratic->triangle[i > j ? triangle_index(i, j) : triangle_index(j, i)];
+    return stored / quadratic->problem->weight +
+           (outputs > 1 && i / outputs == j / outputs ? quadratic->sum_penalty[i / outputs] : 0);
 }
 
 /* The coefficients that have a column and, with l1, are not 0 at `point`. */
-static void choose_face(struct quadratic *quadratic, const double *point)
+static void choose_active_set(struct quadratic *quadratic, const double *point)
 {
     const struct problem *problem = quadratic->problem;
-    quadratic->face_size = 0;
+    quadratic->active_count = 0;
     for (size_t i = 0; i < problem->size; i++)
         if (quadratic->diagonal[i] > 0 &&
             (problem->l1 == 0 || i >= problem->penalised || point[i] != 0))
-            quadratic->face[quadratic->face_size++] = i;
+            quadratic->active[quadratic->active_count++] = i;
 }
 
 static bool factor_with(struct quadratic *quadratic, double jitter)
 {
     const struct problem *problem = quadratic->problem;
-    const size_t side = quadratic->face_size;
-    const size_t *face = quadratic->face;
+    const size_t side = quadratic->active_count;
+    const size_t *active = quadratic->active;
     const double scale = 1 / problem->weight;
     for (size_t a = 0; a < side; a++) {
         double *line = quadratic->factor + a * side;
-        const double *held = quadratic->triangle + triangle_size(face[a]);
-        for (size_t b = 0; face[a] == a && b < a; b++) /* apart, so that it vectorises */
-            line[b] = held[b] * scale;
-        for (size_t b = 0; face[a] != a && b < a; b++)
-            line[b] = held[face[b]] * scale;
-        for (size_t b = a; b-- > 0 && face[b] / problem->outputs == face[a] / problem->outputs;)
-            line[b] = entry(quadratic, face[a], face[b]);
-        line[a] = quadratic->diagonal[face[a]] * (1 + jitter);
+        const double *stored = quadratic->triangle + triangle_size(active[a]);
+        for (size_t b = 0; active[a] == a && b < a; b++) /* apart, so that it vectorises */
+            line[b] = stored[b] * scale;
+        for (size_t b = 0; active[a] != a && b < a; b++)
+            line[b] = stored[active[b]] * scale;
+        for (size_t b = a; b-- > 0 && active[b] / problem->outputs == active[a] / problem->outputs;)
+            line[b] = entry(quadratic, active[a], active[b]);
+        line[a] = quadratic->diagonal[active[a]] * (1 + jitter);
     }
     if (!cholesky_factor(side, quadratic->factor))
         return false;
@@ -110,12 +115,13 @@ static bool factor_with(struct quadratic *quadratic, double jitter)
     for (size_t a = 0; a < side; a++) {
         const double pivot = quadratic->factor[a * side + a];
         quadratic->least_pivot =
-            fmin(quadratic->least_pivot, pivot * pivot / quadratic->diagonal[face[a]]);
+            fmin(quadratic->least_pivot, pivot * pivot / quadratic->diagonal[active[a]]);
     }
     return true;
 }
 
-static bool factor_face(struct quadratic *quadratic)
+/* Raises the diagonal by ever more, until rounding no longer makes A indefinite. */
+static bool factor_active_set(struct quadratic *quadratic)
 {
     static const double jitters[] = {0, 1e-14, 1e-12, 1e-9, 1e-6, 1e-3, 1};
     for (size_t i = 0; i < sizeof jitters / sizeof *jitters; i++)
@@ -141,9 +147,10 @@ static bool sweep_coordinates(struct quadratic *quadratic)
     for (size_t i = 0; i < problem->size; i++) {
         const double from = quadratic->point[i];
         const double l1 = i < problem->penalised ? problem->l1 : 0;
-        const double pull = quadratic->diagonal[i] * from - quadratic->residual[i];
-        const bool held = fabs(pull) <= l1 * (1 + 1e-13) || quadratic->diagonal[i] == 0;
-        const double to = held ? 0 : (pull - copysign(l1, pull)) / quadratic->diagonal[i];
+        const double target = quadratic->diagonal[i] * from - quadratic->residual[i];
+        const bool at_zero =
+            fabs(target) <= l1 * (1 + THRESHOLD_ROUNDING) || quadratic->diagonal[i] == 0;
+        const double to = at_zero ? 0 : (target - copysign(l1, target)) / quadratic->diagonal[i];
         changed |= l1 > 0 && ((to > 0) != (from > 0) || (to < 0) != (from < 0));
         move_coefficient(quadratic, i, to);
     }
@@ -152,26 +159,26 @@ static bool sweep_coordinates(struct quadratic *quadratic)
 
 /* Heads for the minimum with the present signs, stopping where a coefficient reaches 0.
  * True if it got there. */
-static bool cross_face(struct quadratic *quadratic)
+static bool solve_on_active_set(struct quadratic *quadratic)
 {
     const struct problem *problem = quadratic->problem;
     const double *point = quadratic->point;
     double *direction = quadratic->work;
-    for (size_t a = 0; a < quadratic->face_size; a++)
+    for (size_t a = 0; a < quadratic->active_count; a++)
         direction[a] =
-            -problem_subgradient(problem, point, quadratic->residual, quadratic->face[a]);
-    cholesky_solve(quadratic->face_size, quadratic->factor, direction);
+            -problem_subgradient(problem, point, quadratic->residual, quadratic->active[a]);
+    cholesky_solve(quadratic->active_count, quadratic->factor, direction);
     double length = 1;
     size_t blocker = problem->size;
-    for (size_t a = 0; a < quadratic->face_size; a++) {
-        const size_t i = quadratic->face[a];
+    for (size_t a = 0; a < quadratic->active_count; a++) {
+        const size_t i = quadratic->active[a];
         if (i < problem->penalised && point[i] * (point[i] + length * direction[a]) < 0) {
             length = -point[i] / direction[a];
             blocker = i;
         }
     }
-    for (size_t a = 0; a < quadratic->face_size; a++) {
-        const size_t i = quadratic->face[a];
+    for (size_t a = 0; a < quadratic->active_count; a++) {
+        const size_t i = quadratic->active[a];
         move_coefficient(quadratic, i, i == blocker ? 0 : point[i] + length * direction[a]);
     }
     return blocker == problem->size;
@@ -185,16 +192,16 @@ static double step_with_l1(struct quadratic *quadratic, const double *theta, con
     vector_copy(problem->size, theta, quadratic->point);
     vector_copy(problem->size, gradient, quadratic->residual);
     bool arrived = false;
-    for (size_t face = 0; face < MOST_FACES; face++) {
+    for (size_t tries = 0; tries < MOST_ACTIVE_SETS; tries++) {
         size_t sweeps = 0;
-        while (sweeps < SWEEPS_PER_FACE && sweep_coordinates(quadratic))
+        while (sweeps < SWEEPS_PER_ACTIVE_SET && sweep_coordinates(quadratic))
             sweeps++;
         if (arrived && sweeps == 0)
             break;
-        choose_face(quadratic, quadratic->point);
-        if (!factor_face(quadratic))
+        choose_active_set(quadratic, quadratic->point);
+        if (!factor_active_set(quadratic))
             return NAN;
-        arrived = cross_face(quadratic);
+        arrived = solve_on_active_set(quadratic);
     }
     double change = 0;
     for (size_t i = 0; i < problem->size; i++) {
@@ -215,19 +222,19 @@ double quadratic_step(struct quadratic *quadratic, const double *theta, const do
         change = step_with_l1(quadratic, theta, gradient, step);
     } else {
         if (!quadratic->factored) {
-            choose_face(quadratic, theta);
-            if (!factor_face(quadratic))
+            choose_active_set(quadratic, theta);
+            if (!factor_active_set(quadratic))
                 return NAN;
             quadratic->factored = true;
         }
-        for (size_t a = 0; a < quadratic->face_size; a++)
-            quadratic->work[a] = -gradient[quadratic->face[a]];
-        cholesky_solve(quadratic->face_size, quadratic->factor, quadratic->work);
-        /* A slope with no curvature, as when that has underflowed, still has to be descended. */
+        for (size_t a = 0; a < quadratic->active_count; a++)
+            quadratic->work[a] = -gradient[quadratic->active[a]];
+        cholesky_solve(quadratic->active_count, quadratic->factor, quadratic->work);
+        /* Where the curvature has underflowed to 0, take a plain gradient step. */
         for (size_t i = 0; i < problem->size; i++)
             step[i] = -gradient[i];
-        for (size_t a = 0; a < quadratic->face_size; a++)
-            step[quadratic->face[a]] = quadratic->work[a];
+        for (size_t a = 0; a < quadratic->active_count; a++)
+            step[quadratic->active[a]] = quadratic->work[a];
         change = vector_dot(problem->size, gradient, step);
     }
     return isfinite(change) ? fmin(change, 0) : NAN;
@@ -244,20 +251,20 @@ bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta
     const struct problem *problem = quadratic->problem;
     const double classes = (double)problem->outputs;
     quadratic->factored = false;
-    choose_face(quadratic, theta);
-    const size_t side = quadratic->face_size;
-    if (!factor_with(quadratic, 0) || quadratic->least_pivot < 1e-14 ||
+    choose_active_set(quadratic, theta);
+    const size_t side = quadratic->active_count;
+    if (!factor_with(quadratic, 0) || quadratic->least_pivot < SINGULAR_PIVOT ||
         !cholesky_inverse_diagonal(side, quadratic->factor, quadratic->work))
         return false;
     for (size_t i = 0; i < problem->size; i++)
         diagonal[i] = NAN;
     *parameters = (double)side;
     for (size_t a = 0; a < side; a++) {
-        const size_t i = quadratic->face[a];
-        const double gauge = quadratic->gauge[i / problem->outputs];
+        const size_t i = quadratic->active[a];
+        const double sum_penalty = quadratic->sum_penalty[i / problem->outputs];
         diagonal[i] = quadratic->work[a];
-        if (gauge > 0) {
-            diagonal[i] -= 1 / (gauge * classes * classes);
+        if (sum_penalty > 0) {
+            diagonal[i] -= 1 / (sum_penalty * classes * classes);
             *parameters -= 1 / classes;
         }
         if (i < problem->penalised)

@@ -9,17 +9,19 @@
 #include "common/linalg/vector.h"
 #include "common/method/incremental.h"
 
-static double safe_step(const struct centre *centre)
+/* The delay is doubled, since the noise never dies away as it does with variance reduction. */
+static double safe_step(const struct solver *solver)
 {
-    return incremental_sampled_step(centre, 2 * (double)centre->state->active, 1);
+    return incremental_sampled_step(solver, 2 * (double)incremental_state(solver)->active_shards,
+                                    1);
 }
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
-    double *gradient = incremental_gradient(centre, centre->theta); /* the penalty's */
-    vector_add(reply->n_vector, incremental_component_scale(centre, shard), reply->vector,
-               gradient);
-    return incremental_step(centre, 1, gradient);
+    double *gradient = incremental_gradient(solver, solver->theta); /* the penalty's */
+    vector_add(solver->problem.size, incremental_component_scale(solver, shard),
+               answer->block.b_change, gradient);
+    return incremental_step(solver, 1, gradient);
 }
 
 static const struct incremental_rule rule = {
@@ -36,6 +38,6 @@ const struct method method_sgd = {
     .topologies = ON_STAR,
     .settings = "step batch order",
     .max_passes = 200,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

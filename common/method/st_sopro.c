@@ -22,29 +22,26 @@
 
 #include <math.h>
 
-struct site_state {
+#define MOST_DOUBLINGS 64 /* of a batch: past any shard, yet far from overflowing */
+
+struct st_sopro_site {
     struct gossip_site peer; /* x_i */
     struct gossip_sampler for_gradient, for_hessian;
-    double settings[SOPRO_PARAMETERS];
+    struct st_sopro_settings settings;
     size_t round; /* of this epoch */
     double *q, *y, *g;
-    double *metric;          /* in the form of a reply's triangle; NULL if M = I */
-    double *hessian;         /* the model's own, since a check overwrites site->triangle */
-    struct quadratic *model; /* (h_i + D_i) / stiffness */
-    double stiffness;
+    double *preconditioner;  /* M, as a weighted sum over the rows; NULL if M = I */
+    double *hessian;         /* the model's own, since a check overwrites site->hessian */
+    struct quadratic *model; /* (h_i + D_i) / divisor */
+    double divisor;
     bool model_is_whole; /* h_i is from all rows, and D_i is current */
 };
-
-size_t st_sopro_metric_size(const struct fit_options *options, const struct problem *problem)
-{
-    return isnan(options->step) && isnan(options->beta) ? triangle_size(problem->size) : 0;
-}
 
 static void create(struct site *site, struct pool *pool)
 {
     const size_t size = site->problem.size;
-    const size_t metric_size = st_sopro_metric_size(site->options, &site->problem);
-    struct site_state *state = site->state = POOL_NEW(pool, struct site_state, 1);
+    const size_t preconditioner_size = st_sopro_preconditioner_size(site->options, &site->problem);
+    struct st_sopro_site *state = site->state = POOL_NEW(pool, struct st_sopro_site, 1);
     if (state == NULL)
         return;
     gossip_site_create(site, pool, 1);
@@ -53,7 +50,8 @@ static void create(struct site *site, struct pool *pool)
     state->q = POOL_NEW(pool, double, size);
     state->y = POOL_NEW(pool, double, size);
     state->g = POOL_NEW(pool, double, size);
-    state->metric = metric_size > 0 ? POOL_NEW(pool, double, metric_size) : NULL;
+    state->preconditioner =
+        preconditioner_size > 0 ? POOL_NEW(pool, double, preconditioner_size) : NULL;
     state->hessian = POOL_NEW(pool, double, triangle_size(size));
     state->model = quadratic_create(&site->problem, pool);
 }
@@ -61,7 +59,7 @@ static void create(struct site *site, struct pool *pool)
 /* q_i = 0 or, if F's gradient is known, what q_i would be at an optimum: that less f_i's. */
 static bool start(struct site *site, const double *gradient, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct st_sopro_site *state = site->state;
     const size_t size = site->problem.size;
     state->round = 0;
     gossip_sampler_reset(site, &state->for_gradient);
@@ -69,8 +67,8 @@ static bool start(struct site *site, const double *gradient, struct error *error
     vector_zero(size, state->q);
     if (gradient == NULL)
         return true;
-    const double *x = state->peer.state;
-    struct sweep sweep = {site->rows, site->count, SWEEP_LOSS, x, .vector = state->g};
+    const double *x = state->peer.offer;
+    struct sweep sweep = {site->rows, site->count, SWEEP_LOSS, x, .gradient = state->g};
     if (!gossip_sweep(site, &sweep, error))
         return false;
     gossip_local_gradient(site, x, state->g);
@@ -79,66 +77,70 @@ static bool start(struct site *site, const double *gradient, struct error *error
     return true;
 }
 
-static bool take_settings(struct site_state *state, const Curvet__Task *task, struct error *error)
+static bool take_settings(struct st_sopro_site *state, const struct gossip_rounds_request *run,
+                          struct error *error)
 {
-    if (task->n_parameters != SOPRO_PARAMETERS)
-        return error_runtime(error, "a task does not suit st-sopro");
-    for (size_t i = 0; i < SOPRO_PARAMETERS; i++) {
-        if (task->parameters[i] < 0)
-            return error_runtime(error, "a task has a negative setting for st-sopro");
-        state->model_is_whole &= state->settings[i] == task->parameters[i];
-        state->settings[i] = task->parameters[i];
-    }
+    const struct st_sopro_settings *held = &state->settings, *given = &run->st_sopro;
+    if (!run->has_st_sopro)
+        return error_protocol(error, "a task does not suit st-sopro");
+    if (given->beta < 0 || given->proximal < 0 || given->coupling < 0 || given->first_share < 0 ||
+        given->keep_hessian < 0)
+        return error_protocol(error, "a task has a negative setting for st-sopro");
+    state->model_is_whole &= given->beta == held->beta && given->proximal == held->proximal &&
+                             given->coupling == held->coupling &&
+                             given->first_share == held->first_share &&
+                             given->keep_hessian == held->keep_hessian;
+    state->settings = *given;
     return true;
 }
 
-static bool begin(struct site *site, const Curvet__Task *task, const struct neighbourhood *near,
-                  struct error *error)
+static bool begin(struct site *site, const struct request *request,
+                  const struct neighbourhood *near, struct error *error)
 {
-    struct site_state *state = site->state;
-    const size_t metric_size = st_sopro_metric_size(site->options, &site->problem);
-    struct gossip_briefing briefing;
+    struct st_sopro_site *state = site->state;
+    const size_t preconditioner_size = st_sopro_preconditioner_size(site->options, &site->problem);
+    struct gossip_setup setup;
     if (near->directed)
         return error_input(error, "st-sopro needs an undirected graph; use --graph ring, or "
                                   "--method gt-saga on this one");
-    if (!gossip_begin(site, task, near, metric_size, &briefing, error) ||
+    if (!gossip_begin(site, request, near, preconditioner_size, &setup, error) ||
         !site_check_rows(site, gossip_batch_size(site, site->options->hessian_batch, 1), error))
         return false;
-    if (task->rounds > 0)
-        return take_settings(state, task, error);
+    if (request->kind == REQUEST_GOSSIP_ROUNDS)
+        return take_settings(state, &request->gossip_rounds, error);
     state->model_is_whole = false;
-    vector_copy(metric_size, briefing.metric, state->metric);
-    return !briefing.first || start(site, briefing.gradient, error);
+    vector_copy(preconditioner_size, setup.preconditioner, state->preconditioner);
+    return !setup.first || start(site, setup.gradient, error);
 }
 
 /* Turns the triangle of a batch into the model. The model adds the penalty once, and D_i = d M
  * holds it d times more, so all is divided by 1 + d. */
 static void load_model(struct site *site, struct gossip_batch batch)
 {
-    struct site_state *state = site->state;
+    struct st_sopro_site *state = site->state;
     const size_t size = site->problem.size;
     const struct neighbourhood *near = state->peer.near;
-    const double d =
-        state->settings[SOPRO_PROXIMAL] + state->settings[SOPRO_COUPLING] * (1 - near->own_weight);
-    state->stiffness = state->metric != NULL ? 1 + d : 1;
-    vector_scale(triangle_size(size), (double)near->peers * batch.scale / state->stiffness,
+    const double d = state->settings.proximal + state->settings.coupling * (1 - near->own_weight);
+    state->divisor = state->preconditioner != NULL ? 1 + d : 1;
+    vector_scale(triangle_size(size), (double)near->peers * batch.scale / state->divisor,
                  state->hessian);
-    if (state->metric != NULL)
-        vector_add(triangle_size(size), d / state->stiffness, state->metric, state->hessian);
-    for (size_t k = 0; state->metric == NULL && k < size; k++)
+    if (state->preconditioner != NULL)
+        vector_add(triangle_size(size), d / state->divisor, state->preconditioner, state->hessian);
+    for (size_t k = 0; state->preconditioner == NULL && k < size; k++)
         state->hessian[triangle_index(k, k)] += d * site->problem.weight;
     quadratic_load(state->model, state->hessian, 0);
     state->model_is_whole = batch.count == site->count;
 }
 
-/* Fills g, and renews the model unless it will serve. Batches that grow are one and the same: a
- * gradient from a row that the Hessian lacks would call for a long step. */
+/* Fills g, and renews the model unless the old one will do. Automatic batches are the same for the
+ * gradient and the Hessian, since a row that is only in the gradient would cause a long step. */
 static bool evaluate(struct site *site, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct st_sopro_site *state = site->state;
     const struct fit_options *options = site->options;
-    const double *x = state->peer.state;
-    const double share = state->settings[SOPRO_FIRST_SHARE] * exp2(fmin((double)state->round, 64));
+    const double *x = state->peer.offer;
+    const double share =
+        state->settings.first_share * exp2(fmin((double)state->round, MOST_DOUBLINGS));
     const struct gossip_batch first =
         gossip_draw(site, &state->for_gradient, gossip_batch_size(site, options->batch, share));
     const struct gossip_batch second =
@@ -147,13 +149,13 @@ static bool evaluate(struct site *site, struct error *error)
             : gossip_draw(site, &state->for_hessian,
                           gossip_batch_size(site, options->hessian_batch, share));
     const bool keep = state->model_is_whole &&
-                      (state->settings[SOPRO_SETTLED] > 0 || site->problem.loss->quadratic);
+                      (state->settings.keep_hessian > 0 || site->problem.loss->quadratic);
     const bool together = first.rows == second.rows;
 
     struct sweep gradient = {
-        first.rows, first.count,        SWEEP_LOSS,
-        x,          .vector = state->g, .triangle = together && !keep ? state->hessian : NULL};
-    struct sweep hessian = {second.rows, second.count, SWEEP_LOSS, x, .triangle = state->hessian};
+        first.rows, first.count,          SWEEP_LOSS,
+        x,          .gradient = state->g, .hessian = together && !keep ? state->hessian : NULL};
+    struct sweep hessian = {second.rows, second.count, SWEEP_LOSS, x, .hessian = state->hessian};
     if (!gossip_sweep(site, &gradient, error) ||
         (!together && !keep && !gossip_sweep(site, &hessian, error)))
         return false;
@@ -166,22 +168,23 @@ static bool evaluate(struct site *site, struct error *error)
 
 static void find_y(struct site *site, const double *const *heard)
 {
-    struct site_state *state = site->state;
+    struct st_sopro_site *state = site->state;
     const struct problem *problem = &site->problem;
-    gossip_disagreement(site, heard, state->metric != NULL ? site->extra : state->y);
-    if (state->metric == NULL)
+    gossip_disagreement(site, heard, state->preconditioner != NULL ? site->scratch : state->y);
+    if (state->preconditioner == NULL)
         return;
     vector_zero(problem->size, state->y);
-    triangle_multiply(problem->size, 1 / problem->weight, state->metric, site->extra, state->y);
-    vector_add(problem->penalised, problem->l2, site->extra, state->y);
+    triangle_multiply(problem->size, 1 / problem->weight, state->preconditioner, site->scratch,
+                      state->y);
+    vector_add(problem->penalised, problem->l2, site->scratch, state->y);
 }
 
 static bool mix(struct site *site, const double *const *heard, size_t *rows, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct st_sopro_site *state = site->state;
     const size_t size = site->problem.size;
-    const double beta = state->settings[SOPRO_BETA];
-    double *x = state->peer.state, *step = site->extra;
+    const double beta = state->settings.beta;
+    double *x = state->peer.offer, *step = site->scratch;
     if (state->peer.overflow)
         return true;
     if (!evaluate(site, error))
@@ -192,7 +195,7 @@ static bool mix(struct site *site, const double *const *heard, size_t *rows, str
     vector_add(size, 1, state->q, state->g);
     vector_add(size, beta, state->y, state->g);
     state->peer.overflow = !isfinite(quadratic_step(state->model, x, state->g, step));
-    vector_add(size, 1 / state->stiffness, step, x);
+    vector_add(size, 1 / state->divisor, step, x);
     *rows += state->peer.rows;
     state->peer.rows = 0;
     return true;
@@ -213,6 +216,6 @@ const struct method method_st_sopro = {
     .settings = "step beta batch hessian-batch order",
     .holds_hessian = true,
     .max_passes = 20000,
-    .centre = &st_sopro_centre,
+    .solver = &st_sopro_solver,
     .site = &site_ops,
 };

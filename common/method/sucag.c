@@ -11,22 +11,23 @@
 #include "common/linalg/vector.h"
 #include "common/method/incremental.h"
 
-static bool update(struct centre *centre, size_t shard, const Curvet__Reply *reply)
+static bool update(struct solver *solver, size_t shard, const struct answer *answer)
 {
-    const struct problem *problem = &centre->problem;
-    const double scale = incremental_component_scale(centre, shard);
-    double *gradient = incremental_gradient(centre, centre->theta);
-    vector_add(problem->size, scale, reply->extra, gradient);
-    /* A model has its block's share of the penalty exactly, but a new block has no model. */
-    if (reply->n_sums > 0)
-        vector_add(problem->penalised, scale * reply->sums[0] * problem->l2, centre->theta,
+    const struct problem *problem = &solver->problem;
+    const double scale = incremental_component_scale(solver, shard);
+    double *gradient = incremental_gradient(solver, solver->theta);
+    vector_add(problem->size, scale, answer->block.correction, gradient);
+    /* A block's model includes its share of the penalty, but a new block has no model yet. */
+    if (answer->block.weight > 0)
+        vector_add(problem->penalised, scale * answer->block.weight * problem->l2, solver->theta,
                    gradient);
-    if (!incremental_step(centre, 1, gradient))
+    if (!incremental_step(solver, 1, gradient))
         return false;
-    incremental_remember(centre, reply);
+    incremental_aggregate(solver, answer);
     /* No step has used the new sums yet, and a token cannot carry an infinity. */
-    return vector_is_finite(problem->size, centre->state->b) &&
-           vector_is_finite(reply->n_curvature, centre->state->H);
+    return vector_is_finite(problem->size, incremental_state(solver)->b) &&
+           (answer->block.hessian_change == NULL ||
+            vector_is_finite(triangle_size(problem->size), incremental_state(solver)->H));
 }
 
 static const struct incremental_rule rule = {
@@ -44,7 +45,8 @@ const struct method method_sucag = {
     .topologies = ON_STAR | ON_WALK,
     .settings = "step batch order",
     .holds_hessian = true,
+    .needs_correction = true,
     .max_passes = 20000,
-    .centre = &centre_half,
+    .solver = &solver_half,
     .site = &site_half,
 };

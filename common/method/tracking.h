@@ -6,11 +6,11 @@
  * be directed. The penalty's gradient is never estimated: it is taken at x_i.
  *
  * With --step, P = I. Otherwise P is the step in coordinates where the columns are centred and the
- * Hessian's diagonal is 1, and alpha comes from the graph and from two peaks measured there:
- *   GOSSIP_CURVATURE  the greatest eigenvalue of P times the Hessian of any f_i
- *   GOSSIP_LEVERAGE   the greatest that one row adds to F's; with --batch, times a batch's scale
- * The metric is each column's mean, then the inverse of its variance. A segment's `step` is alpha,
- * and its `blocks` the number of automatic batches in a shard. */
+ * Hessian's diagonal is 1, and alpha comes from the graph and from two bounds measured there:
+ *   smoothness  the greatest eigenvalue of P times the Hessian of any f_i
+ *   leverage    the most that one row adds to that for F; with --batch, times a batch's scale
+ * The preconditioner is each column's mean, then the inverse of its variance. A run's `step` is
+ * alpha. */
 #ifndef CURVET_METHOD_TRACKING_H
 #define CURVET_METHOD_TRACKING_H
 
@@ -18,13 +18,13 @@
 
 struct estimator {
     bool tracks;
-    bool remembers; /* so its first batch is the whole shard */
+    bool has_memory; /* so its first batch is the whole shard */
     /* Fills `sum` with an estimate of the weighted sum of all the rows' gradients at x_i. */
     bool (*estimate)(struct site *site, struct gossip_batch batch, double *sum,
                      struct error *error);
 };
 
-struct site_state {
+struct tracking_site {
     struct gossip_site peer; /* x_i, then y_i if it tracks */
     const struct estimator *estimator;
     struct gossip_sampler sampler;
@@ -33,24 +33,29 @@ struct site_state {
     double *g, *work;
 
     /* With an automatic step. */
-    double *metric;
-    double *curves;   /* of each row, where last measured */
-    double *steepest; /* the power iteration's vector */
+    double *preconditioner;
+    double *row_hessians; /* of each row, where last measured */
+    double *eigenvector;  /* the power iteration's vector */
 
     /* The estimator's own. */
-    size_t age;     /* 0 when an epoch begins */
-    double *memory; /* and its other arrays are empty */
+    size_t age; /* estimates so far; at 0, the estimator must empty its arrays */
+    double *memory;
     double *total;
 };
 
-/* For centre_ops: of methods that converge, and of those that stall by nature. */
-extern const struct centre_ops tracking_centre, tracking_baseline_centre;
+static inline struct tracking_site *tracking_site(const struct site *site)
+{
+    return site->state;
+}
+
+/* The solver half: of methods that converge, and of those that stall by nature. */
+extern const struct solver_ops tracking_solver, tracking_baseline_solver;
 
 /* `memory` is the size of the estimator's array of that name. */
 void tracking_create(struct site *site, struct pool *pool, const struct estimator *estimator,
                      size_t memory);
-bool tracking_begin(struct site *site, const Curvet__Task *task, const struct neighbourhood *near,
-                    struct error *error);
+bool tracking_begin(struct site *site, const struct request *request,
+                    const struct neighbourhood *near, struct error *error);
 bool tracking_mix(struct site *site, const double *const *heard, size_t *rows, struct error *error);
 
 #define TRACKING_SITE_OPS(creator)                                                                 \

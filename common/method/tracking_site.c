@@ -1,10 +1,11 @@
 #include "common/linalg/vector.h"
+/* The site half of the first-order gossip methods. */
 #include "common/method/tracking.h"
 
 #include <math.h>
 
 enum {
-    FIRST_POWER_STEPS = 6,
+    FIRST_POWER_STEPS = 6, /* each costs a pass; step_control makes up for a low estimate */
     LATER_POWER_STEPS = 2, /* they go on from the last vector */
 };
 
@@ -12,27 +13,27 @@ void tracking_create(struct site *site, struct pool *pool, const struct estimato
                      size_t memory)
 {
     const size_t size = site->problem.size, rows = site->data.x.rows;
-    struct site_state *state = site->state = POOL_NEW(pool, struct site_state, 1);
+    struct tracking_site *state = site->state = POOL_NEW(pool, struct tracking_site, 1);
     if (state == NULL)
         return;
     gossip_site_create(site, pool, estimator->tracks ? 2 : 1);
     state->estimator = estimator;
     state->sampler.order = POOL_NEW(pool, uint32_t, rows);
     state->g = POOL_NEW(pool, double, size);
-    state->work = POOL_NEW(pool, double, state->peer.state_size);
+    state->work = POOL_NEW(pool, double, state->peer.offer_size);
     state->memory = POOL_NEW(pool, double, memory);
-    state->total = POOL_NEW(pool, double, estimator->remembers ? size : 0);
+    state->total = POOL_NEW(pool, double, estimator->has_memory ? size : 0);
     if (isnan(site->options->step)) {
-        state->metric = POOL_NEW(pool, double, 2 * size);
-        state->curves = POOL_NEW(pool, double, rows);
-        state->steepest = POOL_NEW(pool, double, size);
+        state->preconditioner = POOL_NEW(pool, double, 2 * size);
+        state->row_hessians = POOL_NEW(pool, double, rows);
+        state->eigenvector = POOL_NEW(pool, double, size);
     }
 }
 
 bool tracking_sample(struct site *site, struct gossip_batch batch, const double *point, double *sum,
                      struct error *error)
 {
-    struct sweep sweep = {batch.rows, batch.count, SWEEP_LOSS, point, .vector = sum};
+    struct sweep sweep = {batch.rows, batch.count, SWEEP_LOSS, point, .gradient = sum};
     if (!gossip_sweep(site, &sweep, error))
         return false;
     vector_scale(site->problem.size, batch.scale, sum);
@@ -44,25 +45,25 @@ static void add_preconditioned(const struct site *site, double factor, const dou
                                double *to)
 {
     const struct problem *problem = &site->problem;
-    const double *mean = site->state->metric;
+    const double *mean = tracking_site(site)->preconditioner;
     if (mean == NULL) {
         vector_add(problem->size, factor, from, to);
         return;
     }
     const double *inverse = mean + problem->size;
     const size_t last = problem->features;
-    const double level = problem->intercept ? from[last] : 0;
+    const double at_intercept = problem->intercept ? from[last] : 0;
     double shift = 0;
     for (size_t k = 0; k < last; k++) {
-        const double move = factor * inverse[k] * (from[k] - mean[k] * level);
+        const double move = factor * inverse[k] * (from[k] - mean[k] * at_intercept);
         to[k] += move;
         shift += mean[k] * move;
     }
     if (problem->intercept)
-        to[last] += factor * inverse[last] * level - shift;
+        to[last] += factor * inverse[last] * at_intercept - shift;
 }
 
-struct gauge {
+struct measurement {
     struct sweep sweep;
     const struct site *site;
     double empty_norm; /* x' P x for a row with no entries */
@@ -70,57 +71,56 @@ struct gauge {
 
 static void measure_rows(const struct sweep *sweep, struct tile *tile)
 {
-    const struct gauge *gauge = (const struct gauge *)sweep;
-    const struct site_state *state = gauge->site->state;
-    const double *mean = state->metric, *inverse = mean + gauge->site->problem.size;
+    const struct measurement *measurement = (const struct measurement *)sweep;
+    const struct tracking_site *state = tracking_site(measurement->site);
+    const double *mean = state->preconditioner, *inverse = mean + measurement->site->problem.size;
     for (size_t i = 0; i < tile->rows.count; i++) {
         const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
-        double norm = gauge->empty_norm;
+        double norm = measurement->empty_norm;
         for (size_t entry = 0; entry < row.count; entry++) {
             const size_t k = row.index != NULL ? row.index[entry] : entry;
             const double value = row.value != NULL ? row.value[entry] : 1;
             norm += inverse[k] * value * (value - 2 * mean[k]);
         }
-        state->curves[tile->rows.list[i]] = tile->curve[i];
-        tile->peak = fmax(tile->peak, tile->curve[i] * norm);
+        state->row_hessians[tile->rows.list[i]] = tile->hessian[i];
+        tile->maximum = fmax(tile->maximum, tile->hessian[i] * norm);
     }
 }
 
-static void apply_curves(const struct sweep *sweep, struct tile *tile)
+static void multiply_by_hessian(const struct sweep *sweep, struct tile *tile)
 {
-    const double *curves = ((const struct gauge *)sweep)->site->state->curves;
+    const double *row_hessians =
+        tracking_site(((const struct measurement *)sweep)->site)->row_hessians;
     for (size_t i = 0; i < tile->rows.count; i++)
-        tile->slope[i] = curves[tile->rows.list[i]] * tile->score[i];
+        tile->gradient[i] = row_hessians[tile->rows.list[i]] * tile->score[i];
 }
 
 static bool measure_leverage(struct site *site, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct tracking_site *state = site->state;
     const struct problem *problem = &site->problem;
-    const double *mean = state->metric, *inverse = mean + problem->size;
-    struct gauge gauge = {
+    const double *mean = state->preconditioner, *inverse = mean + problem->size;
+    struct measurement measurement = {
         .sweep = {site->rows, site->count, SWEEP_LOSS, state->peer.point, .visit = measure_rows},
         .site = site,
         .empty_norm = problem->intercept ? inverse[problem->features] : 0};
     for (size_t k = 0; k < problem->features; k++)
-        gauge.empty_norm += inverse[k] * mean[k] * mean[k];
-    if (!gossip_sweep(site, &gauge.sweep, error))
+        measurement.empty_norm += inverse[k] * mean[k] * mean[k];
+    if (!gossip_sweep(site, &measurement.sweep, error))
         return false;
-    /* The peak is one row's own figure, so a guarded site tells only its power of two. */
-    const double peak = site->min_rows > 1 ? exp2(ceil(log2(gauge.sweep.peak))) : gauge.sweep.peak;
+    const double largest = site_blur_maximum(site, measurement.sweep.maximum);
     const double batch = (double)gossip_batch_size(site, site->options->batch, 1);
-    state->peer.peaks[GOSSIP_LEVERAGE] =
-        peak / problem->weight * (double)site->count / fmax(batch, 1);
+    state->peer.bounds.leverage = largest / problem->weight * (double)site->count / fmax(batch, 1);
     return true;
 }
 
 /* The power iteration u <- H P u, after measure_leverage. */
-static bool measure_curvature(struct site *site, bool afresh, struct error *error)
+static bool measure_smoothness(struct site *site, bool afresh, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct tracking_site *state = site->state;
     const size_t size = site->problem.size;
-    const double *inverse = state->metric + size;
-    double *u = state->steepest, *v = state->work;
+    const double *inverse = state->preconditioner + size;
+    double *u = state->eigenvector, *v = state->work;
     for (size_t k = 0; afresh && k < size; k++)
         u[k] = inverse[k] > 0 ? random_normal(&site->random) / sqrt(inverse[k]) : 0;
     double length = 0;
@@ -131,74 +131,77 @@ static bool measure_curvature(struct site *site, bool afresh, struct error *erro
         if (left == 0 || !(length > 0))
             break;
         vector_scale(size, 1 / length, v);
-        struct gauge gauge = {
-            .sweep = {site->rows, site->count, SWEEP_SCORE, v, apply_curves, .vector = u},
+        struct measurement measurement = {
+            .sweep = {site->rows, site->count, SWEEP_SCORE, v, multiply_by_hessian, .gradient = u},
             .site = site};
-        if (!gossip_sweep(site, &gauge.sweep, error))
+        if (!gossip_sweep(site, &measurement.sweep, error))
             return false;
         gossip_local_gradient(site, v, u);
     }
-    state->peer.peaks[GOSSIP_CURVATURE] = length;
+    state->peer.bounds.smoothness = length;
     return true;
 }
 
 static bool estimate(struct site *site, struct gossip_batch batch, double *g, struct error *error)
 {
-    if (!site->state->estimator->estimate(site, batch, g, error))
+    if (!tracking_site(site)->estimator->estimate(site, batch, g, error))
         return false;
-    gossip_local_gradient(site, site->state->peer.state, g);
-    site->state->age++;
+    gossip_local_gradient(site, tracking_site(site)->peer.offer, g);
+    tracking_site(site)->age++;
     return true;
 }
 
 /* y_i = g_i, or F's gradient if that is known: either way the sums are equal. */
 static bool start_tracking(struct site *site, const double *gradient, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct tracking_site *state = site->state;
     const size_t size = site->problem.size;
-    const struct gossip_batch batch = state->estimator->remembers || gradient != NULL
+    const struct gossip_batch batch = state->estimator->has_memory || gradient != NULL
                                           ? gossip_all_rows(site)
                                           : gossip_draw(site, &state->sampler, state->batch);
     if (!estimate(site, batch, state->g, error))
         return false;
-    vector_copy(size, gradient != NULL ? gradient : state->g, state->peer.state + size);
+    vector_copy(size, gradient != NULL ? gradient : state->g, state->peer.offer + size);
     return true;
 }
 
-bool tracking_begin(struct site *site, const Curvet__Task *task, const struct neighbourhood *near,
-                    struct error *error)
+bool tracking_begin(struct site *site, const struct request *request,
+                    const struct neighbourhood *near, struct error *error)
 {
-    struct site_state *state = site->state;
-    const size_t metric_size = state->metric != NULL ? 2 * site->problem.size : 0;
-    struct gossip_briefing briefing;
-    if (!gossip_begin(site, task, near, metric_size, &briefing, error))
+    struct tracking_site *state = site->state;
+    const size_t preconditioner_size = state->preconditioner != NULL ? 2 * site->problem.size : 0;
+    struct gossip_setup setup;
+    if (!gossip_begin(site, request, near, preconditioner_size, &setup, error))
         return false;
-    state->alpha = task->step;
-    state->batch = gossip_batch_size(site, site->options->batch, 1 / fmax((double)task->blocks, 1));
-    if (briefing.first) {
+    const struct gossip_rounds_request run = request->kind == REQUEST_GOSSIP_ROUNDS
+                                                 ? request->gossip_rounds
+                                                 : (struct gossip_rounds_request){0};
+    state->alpha = run.step;
+    state->batch = gossip_batch_size(site, site->options->batch, 1 / fmax((double)run.blocks, 1));
+    if (setup.first) {
         state->age = 0;
         gossip_sampler_reset(site, &state->sampler);
-        if (state->estimator->tracks && !start_tracking(site, briefing.gradient, error))
+        if (state->estimator->tracks && !start_tracking(site, setup.gradient, error))
             return false;
     }
-    if (briefing.metric == NULL || state->metric == NULL)
+    if (setup.preconditioner == NULL || state->preconditioner == NULL)
         return true;
-    vector_copy(metric_size, briefing.metric, state->metric);
-    return measure_leverage(site, error) && measure_curvature(site, briefing.first, error);
+    vector_copy(preconditioner_size, setup.preconditioner, state->preconditioner);
+    return measure_leverage(site, error) && measure_smoothness(site, setup.first, error);
 }
 
 static bool step(struct site *site, const double *const *heard, struct error *error)
 {
-    struct site_state *state = site->state;
+    struct tracking_site *state = site->state;
     const size_t size = site->problem.size;
     const bool tracks = state->estimator->tracks;
     const struct gossip_batch batch = gossip_draw(site, &state->sampler, state->batch);
-    double *x = state->peer.state, *y = tracks ? x + size : state->g;
+    double *x = state->peer.offer, *y = tracks ? x + size : state->g;
     if (!tracks && !estimate(site, batch, state->g, error))
         return false;
     gossip_disagreement(site, heard, state->work);
     add_preconditioned(site, state->alpha, y, state->work);
-    vector_add(state->peer.state_size, -1, state->work, x);
+    vector_add(state->peer.offer_size, -1, state->work, x);
     if (!tracks)
         return true;
     if (!estimate(site, batch, state->work, error))
@@ -212,7 +215,7 @@ static bool step(struct site *site, const double *const *heard, struct error *er
 
 bool tracking_mix(struct site *site, const double *const *heard, size_t *rows, struct error *error)
 {
-    struct gossip_site *peer = &site->state->peer;
+    struct gossip_site *peer = &tracking_site(site)->peer;
     const bool ok = peer->overflow || step(site, heard, error);
     *rows += peer->rows;
     peer->rows = 0;

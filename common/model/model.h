@@ -5,7 +5,6 @@
 #include "common/base/pool.h"
 #include "common/design/schema.h"
 #include "common/family/loss.h"
-#include "common/model/loss_design.h"
 
 #include <stdio.h>
 

@@ -269,7 +269,8 @@ static bool read_schema(struct reader *reader, struct json_view root, struct mod
     read_columns(reader, root, schema);
     model->schema = schema;
     model->outputs = many ? schema->n_classes : 1;
-    return reader_ok(reader) && schema_check(schema, model->loss, reader->error);
+    return reader_ok(reader) &&
+           schema_validate(schema, loss_label_spec(model->loss), reader->error);
 }
 
 static bool read_model(struct reader *reader, struct json_view root, struct model *model)

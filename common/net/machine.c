@@ -2,15 +2,13 @@
 
 #include "common/base/limits.h"
 
-#include <assert.h>
-
 static void log_bad_message(struct machine *machine, const struct sender *sender, const char *verb,
                             const char *why, double now)
 {
     machine->dropped++;
-    if (now < machine->next_complaint)
+    if (now < machine->next_warning_at)
         return;
-    machine->next_complaint = now + WARNING_INTERVAL_SECONDS;
+    machine->next_warning_at = now + WARNING_INTERVAL_SECONDS;
     log_event(
         machine->log, LOG_WARNING, verb,
         LOG_FIELDS(LOG_TEXT("address", sender->address), LOG_NUMBER("dropped", machine->dropped)),
@@ -101,23 +99,28 @@ static struct bytes pack(struct machine *machine, const Curvet__Envelope *envelo
     return bytes;
 }
 
-size_t machine_lend(struct machine *machine, link_id link, const Curvet__Envelope *envelope,
-                    struct loan loan)
+struct sent machine_lend(struct machine *machine, link_id link, const Curvet__Envelope *envelope,
+                         struct loan loan)
 {
     struct port *port = machine->port;
-    if (port->send_envelope == NULL) {
+    size_t size = 0;
+    bool left = false;
+    if (port->send_envelope != NULL) {
+        size = protobuf_c_message_get_packed_size(&envelope->base);
+        left = port->send_envelope(port, link, envelope, size, &loan);
+    } else {
         const struct bytes bytes = pack(machine, envelope);
-        return bytes.data != NULL && port->send(port, link, bytes) ? bytes.size : 0;
+        size = bytes.size;
+        left = bytes.data != NULL && port->send(port, link, bytes);
     }
-    assert(!machine_may_lose_parties(machine));
-    const size_t size = protobuf_c_message_get_packed_size(&envelope->base);
-    machine->packer.size = size;
-    return port->send_envelope(port, link, envelope, size, &loan) ? size : 0;
+    /* Where no party can be lost, only a lack of memory can stop a message. */
+    return (struct sent){left ? size : 0,
+                         !left && (size == 0 || !machine_may_lose_parties(machine))};
 }
 
 size_t machine_send(struct machine *machine, link_id link, const Curvet__Envelope *envelope)
 {
-    return machine_lend(machine, link, envelope, (struct loan){.owner = NULL});
+    return machine_lend(machine, link, envelope, NO_LOAN).size;
 }
 
 void machine_set_pulse(struct machine *machine, const Curvet__Envelope *envelope)
@@ -129,7 +132,7 @@ void machine_set_pulse(struct machine *machine, const Curvet__Envelope *envelope
         machine->port->pulse(machine->port, bytes);
 }
 
-void machine_spend(struct machine *machine, size_t rows, double seconds)
+void machine_charge_time(struct machine *machine, size_t rows, double seconds)
 {
     if (machine->port->spend != NULL)
         machine->port->spend(machine->port, rows, seconds);

@@ -82,11 +82,9 @@ struct machine {
     struct port *port; /* set by the driver */
     double wake_at;
     bool finished;
-    struct error error;    /* once finished: how it ended; ERROR_NONE for success */
-    size_t dropped;        /* messages that failed a check */
-    double next_complaint; /* no bad message is logged before this time */
-    /* After a send, its `size` is that message's packed size. Its `data` holds the packed message
-     * only if machine_may_lose_parties. */
+    struct error error;     /* once finished: how it ended; ERROR_NONE for success */
+    size_t dropped;         /* messages that failed a check */
+    double next_warning_at; /* no bad message is logged before this time */
     struct packer packer;
     struct unpacker unpacker;
 };
@@ -102,14 +100,20 @@ void machine_destroy(struct machine **machine);
 
 /* For roles. Sending returns the message's packed size, or 0 if it is known not to have left. */
 size_t machine_send(struct machine *machine, link_id link, const Curvet__Envelope *envelope);
+
+struct sent {
+    size_t size;        /* as machine_send returns it */
+    bool out_of_memory; /* that is why it did not leave, and not a closed link */
+};
+
 /* As machine_send, but a receiver in this process reads the lent arrays in place. Over TCP and in
  * the simulator the loan is ignored. */
-size_t machine_lend(struct machine *machine, link_id link, const Curvet__Envelope *envelope,
-                    struct loan loan);
+struct sent machine_lend(struct machine *machine, link_id link, const Curvet__Envelope *envelope,
+                         struct loan loan);
 /* Sets the heartbeat message, which the driver repeats on every dialled link. */
 void machine_set_pulse(struct machine *machine, const Curvet__Envelope *envelope);
 /* Advances virtual time by the work just done. Does nothing in real time. */
-void machine_spend(struct machine *machine, size_t rows, double seconds);
+void machine_charge_time(struct machine *machine, size_t rows, double seconds);
 /* False if messages are never lost and parties never fail on their own, as with threads. */
 bool machine_may_lose_parties(const struct machine *machine);
 

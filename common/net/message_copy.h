@@ -20,6 +20,8 @@ struct loan {
     struct shared_vector *owner;
 };
 
+#define NO_LOAN ((struct loan){.owner = NULL})
+
 /* The bytes that message_copy needs. */
 size_t message_copy_size(const ProtobufCMessage *message, const struct loan *loan);
 

@@ -1,10 +1,11 @@
 #include "common/site/executor.h"
 
-#include "common/fit/tally.h"
 #include "common/linalg/vector.h"
-#include "common/method/method.h"
+#include "common/method/capacity.h"
+#include "common/method/method_table.h"
 #include "common/site/rounds.h"
 
+#include <assert.h>
 #include <string.h>
 
 struct executor {
@@ -17,21 +18,20 @@ struct executor {
     uint32_t *rows;
 
     uint64_t epoch;
-    const struct method *method; /* from the first UPDATE on */
-    bool remembers;              /* the method's memory belongs to this epoch */
-    Curvet__Reply reply;
-    size_t mixed_rows, work;
+    const struct method *method; /* from the first update on */
+    bool memory_is_current;      /* the method's memory belongs to this epoch */
+    struct reply reply;
+    enum request_kind gossip_kind; /* of the gossip update under way */
+    size_t work;
 };
 
 bool executor_create(const struct executor_setup *setup, struct executor **created,
                      struct error *error)
 {
-    const struct loss *loss = fit_loss(setup->options);
-    const size_t classes = loss_has_classes(loss) ? setup->schema->n_classes : 0;
     const struct problem problem = fit_problem(setup->options, setup->schema);
-    if (!method_check_size(&problem, setup->memory, error))
+    if (!capacity_check_vectors(&problem, setup->memory, error))
         return false;
-    if (loss->labels == LABELS_MANY && setup->data.offset != NULL)
+    if (problem.loss->labels == LABELS_MANY && setup->data.offset != NULL)
         return error_input(error, "an offset has no effect with --loss multinomial; drop --offset");
 
     struct pool pool = {0};
@@ -41,7 +41,7 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
     *executor = (struct executor){
         .pool = pool,
         .options = *setup->options,
-        .space = {.pool = &executor->pool, .memory = setup->memory, .classes = classes},
+        .space = {.pool = &executor->pool, .memory = setup->memory},
         .index = setup->index,
         .given_weights = setup->data.weight,
     };
@@ -51,12 +51,11 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         .problem = problem,
         .data = setup->data,
         .min_rows = setup->min_rows,
-        .vector = POOL_NEW(&executor->pool, double, problem.size),
-        .extra = POOL_NEW(&executor->pool, double, problem.size),
+        .gradient = POOL_NEW(&executor->pool, double, problem.size),
+        .scratch = POOL_NEW(&executor->pool, double, problem.size),
     };
     site->rows = executor->rows = POOL_NEW(&executor->pool, uint32_t, setup->data.x.rows);
     site->sweeper = sweeper_create(&site->problem, &site->data, setup->team, &executor->pool);
-    executor->space.sums = POOL_NEW(&executor->pool, double, SURVEY_CLASSES + classes);
     if (!pool_check(&executor->pool, error)) {
         executor_destroy(&executor);
         return false;
@@ -72,127 +71,170 @@ void executor_destroy(struct executor **executor)
     *executor = NULL;
 }
 
-/* Each run of `cv` rows goes one to a fold, turned by a random amount. The folds are then even,
- * and stratified if the rows are sorted. */
-static bool is_in_use(const struct executor *executor, const Curvet__Task *task, size_t row)
+const struct problem *executor_problem(const struct executor *executor)
 {
-    const size_t folds = executor->options.cv;
-    if (task->fold == 0)
-        return true;
-    struct random turn = random_seeded(executor->options.seed, executor->index << 32 | row / folds);
-    return ((row + random_below(&turn, folds)) % folds + 1 == task->fold) == !!task->held_out;
+    return &executor->space.site.problem;
 }
 
-static bool begin_epoch(struct executor *executor, const Curvet__Task *task, struct error *error)
+/* Assigns folds in groups of K consecutive rows, with a random rotation for each group. The folds
+ * are then balanced, and also stratified if the rows are sorted. */
+static size_t fold_of(const struct executor *executor, size_t row)
+{
+    const size_t folds = executor->options.cv;
+    struct random rotation =
+        random_seeded(executor->options.seed, executor->index << 32 | row / folds);
+    return (row + random_below(&rotation, folds)) % folds + 1;
+}
+
+static void select_rows(struct executor *executor, const struct row_selection *selection)
 {
     struct site *site = &executor->space.site;
-    const size_t rows = site->data.x.rows;
-    const bool reweighted = task->n_class_weights > 0;
-    if (task->fold > executor->options.cv ||
-        (reweighted && task->n_class_weights != executor->space.classes))
-        return error_runtime(error, "a task's fold or class weights do not suit the fit");
-    if (reweighted && executor->weights == NULL &&
-        (executor->weights = POOL_NEW(&executor->pool, double, rows)) == NULL)
-        return error_no_memory(error);
-
+    const double *class_weights = selection->class_weights;
     site->count = 0;
     site->weight = 0;
-    for (size_t row = 0; row < rows; row++) {
+    for (size_t row = 0; row < site->data.x.rows; row++) {
         double weight = executor->given_weights != NULL ? executor->given_weights[row] : 1;
-        if (reweighted)
-            executor->weights[row] = weight *= task->class_weights[loss_class(site->data.y[row])];
-        if (weight > 0 && is_in_use(executor, task, row)) {
+        if (class_weights != NULL)
+            executor->weights[row] = weight *= class_weights[loss_class(site->data.y[row])];
+        if (weight > 0 && (selection->fold == 0 ||
+                           (fold_of(executor, row) == selection->fold) == selection->held_out)) {
             executor->rows[site->count++] = (uint32_t)row;
             site->weight += weight;
         }
     }
-    site->data.weight = reweighted ? executor->weights : executor->given_weights;
-    site->random = random_seeded(executor->options.seed, executor->index + 1);
-    if (site->held != NULL)
-        vector_zero(rows, site->held);
-    executor->remembers = false;
-    executor->epoch = task->epoch;
-    /* A fold's sums and the whole's differ by the rest, which must be large enough too. */
-    return site_check_rows(site, site->count, error) &&
-           (task->fold == 0 ||
-            site_check_rows(site,
-                            rows / executor->options.cv + (rows > 0 && rows < executor->options.cv),
-                            error));
+    site->data.weight = class_weights != NULL ? executor->weights : executor->given_weights;
 }
 
-static bool ready_method(struct executor *executor, const Curvet__Task *task, bool gossip,
-                         struct error *error)
+/* A fold's sums and the whole's differ by the fold that is left out, which must be large enough. */
+static bool check_fold_size(const struct executor *executor, struct error *error)
+{
+    const struct site *site = &executor->space.site;
+    const size_t rows = site->data.x.rows, folds = executor->options.cv;
+    return site_check_rows(site, rows / folds + (rows > 0 && rows < folds), error);
+}
+
+static bool begin_epoch(struct executor *executor, const struct task *task, struct error *error)
 {
     struct site *site = &executor->space.site;
+    const size_t rows = site->data.x.rows;
+    if (task->rows.fold > executor->options.cv)
+        return error_protocol(error, "a task's fold does not suit the fit");
+    if (task->rows.class_weights != NULL &&
+        !workspace_reserve(&executor->space, &executor->weights, rows, error))
+        return false;
+    select_rows(executor, &task->rows);
+    site->random = random_seeded(executor->options.seed, executor->index + 1);
+    if (site->sent_hessian != NULL)
+        vector_zero(rows, site->sent_hessian);
+    executor->memory_is_current = false;
+    executor->epoch = task->epoch;
+    return site_check_rows(site, site->count, error) &&
+           (task->rows.fold == 0 || check_fold_size(executor, error));
+}
+
+static bool accept_task(struct executor *executor, const struct task *task, struct error *error)
+{
+    assert(task->epoch > 0);
+    executor->reply = (struct reply){0, answer_empty()};
+    return task->epoch == executor->epoch || begin_epoch(executor, task, error);
+}
+
+/* The task's method, if it can answer this update. A fit keeps to one method. */
+static const struct method *method_for(const struct executor *executor, const struct task *task)
+{
     const struct method *method =
-        executor->method != NULL && !strcmp(executor->method->name, task->method)
-            ? executor->method
-            : method_find(task->method);
-    if (method == NULL || method->site == NULL ||
-        (executor->method && method != executor->method) ||
-        (gossip ? method->site->begin == NULL : method->site->update == NULL) ||
-        site->problem.outputs > 1 || !(task->total_weight > 0) || task->l2 < 0)
-        return error_runtime(error, "cannot make updates for the method \"%.40s\"", task->method);
-    site->problem.weight = task->total_weight;
-    site->problem.l2 = task->l2;
+        executor->method != NULL ? executor->method : method_find(task->update.method);
+    if (method == NULL || method->site == NULL || strcmp(method->name, task->update.method) != 0)
+        return NULL;
+    const bool able = task->request.kind == REQUEST_BLOCK ? method->site->update != NULL
+                                                          : method->site->begin != NULL;
+    return able ? method : NULL;
+}
+
+static bool prepare_method(struct executor *executor, const struct task *task, struct error *error)
+{
+    struct site *site = &executor->space.site;
+    const struct method *method = method_for(executor, task);
+    if (method == NULL || site->problem.outputs > 1 || !(task->update.total_weight > 0) ||
+        task->update.l2 < 0)
+        return error_protocol(error, "cannot make updates for the method \"%.40s\"",
+                              task->update.method);
+    site->problem.weight = task->update.total_weight;
+    site->problem.l2 = task->update.l2;
     if (executor->method == NULL) {
-        if (method->holds_hessian && !workspace_hold_hessian(&executor->space, error))
+        if (method->holds_hessian && !workspace_reserve_hessian(&executor->space, error))
             return false;
         method->site->create(site, &executor->pool);
         if (!pool_check(&executor->pool, error))
             return false;
         executor->method = method;
     }
-    if (!executor->remembers)
+    if (!executor->memory_is_current)
         method->site->forget(site);
-    executor->remembers = true;
+    executor->memory_is_current = true;
     return true;
 }
 
-static bool accept_task(struct executor *executor, const Curvet__Task *task, struct error *error)
+static bool answer_task(struct executor *executor, const struct task *task, struct answer *answer,
+                        struct error *error)
 {
-    const size_t size = executor->space.site.problem.size;
-    if (task->epoch == 0 || (task->kind != CURVET__TASK__KIND__SURVEY && task->n_point != size))
-        return error_runtime(error, "a task has %zu coefficients where the fit has %zu",
-                             task->n_point, size);
-    curvet__reply__init(&executor->reply);
-    return task->epoch == executor->epoch || begin_epoch(executor, task, error);
+    struct workspace *space = &executor->space;
+    const struct request *request = &task->request;
+    answer->rows = space->site.count;
+    switch (request->kind) {
+    case REQUEST_SURVEY:
+        return answer_survey(space, request, answer, error);
+    case REQUEST_LOSS:
+        return answer_loss(space, request, answer, error);
+    case REQUEST_EVALUATE:
+        return answer_evaluate(space, request, answer, error);
+    case REQUEST_PRODUCT:
+        return answer_product(space, request, answer, error);
+    case REQUEST_INFORMATION:
+        return answer_information(space, request, answer, error);
+    case REQUEST_PROBE:
+        return answer_probe(space, request, answer, error);
+    case REQUEST_BLOCK:
+        return prepare_method(executor, task, error) &&
+               executor->method->site->update(&space->site, request, answer, error);
+    case REQUEST_GOSSIP_SETUP:
+    case REQUEST_GOSSIP_ROUNDS:
+        break;
+    }
+    return error_protocol(error, "a gossip update needs neighbours");
 }
 
-bool executor_run(struct executor *executor, const Curvet__Task *task, const Curvet__Reply **reply,
+bool executor_run(struct executor *executor, const struct task *task, const struct reply **reply,
                   struct error *error)
 {
-    struct site *site = &executor->space.site;
+    const struct site *site = &executor->space.site;
+    struct answer *answer = &executor->reply.answer;
     if (task->sequence <= executor->reply.sequence) {
-        *reply = task->sequence > 0 && task->sequence == executor->reply.sequence ? &executor->reply
-                                                                                  : NULL;
+        const bool repeat = task->sequence > 0 && task->sequence == executor->reply.sequence;
+        *reply = repeat ? &executor->reply : NULL;
         return true;
     }
-    if (!accept_task(executor, task, error))
+    if (!accept_task(executor, task, error) || !answer_task(executor, task, answer, error) ||
+        !site_check_rows(site, answer->rows, error))
         return false;
-    const bool done = task->kind == CURVET__TASK__KIND__UPDATE
-                          ? ready_method(executor, task, false, error) &&
-                                executor->method->site->update(site, task, &executor->reply, error)
-                          : rounds_answer(&executor->space, task, &executor->reply, error);
-    if (!done || !site_check_rows(site, executor->reply.rows, error))
-        return false;
-    executor->work += task->kind != CURVET__TASK__KIND__SURVEY ? executor->reply.rows : 0;
+    answer_flag_overflow(answer, &task->request, &site->problem);
+    executor->work += task->request.kind != REQUEST_SURVEY ? answer->rows : 0;
     executor->reply.sequence = task->sequence;
-    reply_flag_overflow(&executor->reply);
     *reply = &executor->reply;
     return true;
 }
 
-bool executor_begin(struct executor *executor, const Curvet__Task *task,
+bool executor_begin(struct executor *executor, const struct task *task,
                     const struct neighbourhood *near, struct error *error)
 {
-    if (task->kind != CURVET__TASK__KIND__UPDATE)
-        return error_runtime(error, "only an update is done by gossip");
-    if (!accept_task(executor, task, error) || !ready_method(executor, task, true, error))
+    const enum request_kind kind = task->request.kind;
+    if (kind != REQUEST_GOSSIP_SETUP && kind != REQUEST_GOSSIP_ROUNDS)
+        return error_protocol(error, "only a gossip update is done with neighbours");
+    if (!accept_task(executor, task, error) || !prepare_method(executor, task, error))
         return false;
     executor->reply.sequence = task->sequence;
-    executor->mixed_rows = 0;
-    return executor->method->site->begin(&executor->space.site, task, near, error);
+    executor->gossip_kind = kind;
+    return executor->method->site->begin(&executor->space.site, &task->request, near, error);
 }
 
 const double *executor_offer(struct executor *executor, size_t *length)
@@ -204,16 +246,17 @@ bool executor_mix(struct executor *executor, const double *const *heard, struct 
 {
     size_t rows = 0;
     const bool ok = executor->method->site->mix(&executor->space.site, heard, &rows, error);
-    executor->mixed_rows += rows;
+    executor->reply.answer.rows += rows;
     executor->work += rows;
     return ok;
 }
 
-const Curvet__Reply *executor_end(struct executor *executor)
+const struct reply *executor_end(struct executor *executor)
 {
-    executor->reply.rows = executor->mixed_rows;
-    executor->method->site->end(&executor->space.site, &executor->reply);
-    reply_flag_overflow(&executor->reply);
+    struct site *site = &executor->space.site;
+    executor->method->site->end(site, &executor->reply.answer);
+    answer_flag_overflow(&executor->reply.answer, &(struct request){.kind = executor->gossip_kind},
+                         &site->problem);
     return &executor->reply;
 }
 

@@ -1,9 +1,10 @@
-/* A shard's half of a fit: it turns tasks into replies. */
+/* A site's half of a fit: it turns tasks into replies. An error means that this site cannot go on
+ * with the fit. */
 #ifndef CURVET_SITE_EXECUTOR_H
 #define CURVET_SITE_EXECUTOR_H
 
-#include "common/design/schema.h"
-#include "common/fit/site.h"
+#include "common/method/site.h"
+#include "common/site/task.h"
 
 struct executor;
 
@@ -21,18 +22,21 @@ bool executor_create(const struct executor_setup *setup, struct executor **execu
                      struct error *error);
 void executor_destroy(struct executor **executor);
 
-/* Checks the task and does it. The reply lasts until the next task. A repeat of the last task gets
- * the same reply, and an older one gets NULL. An error means that this shard cannot go on. */
-bool executor_run(struct executor *executor, const Curvet__Task *task, const Curvet__Reply **reply,
+/* The shape that a task's arrays must have. */
+const struct problem *executor_problem(const struct executor *executor);
+
+/* Does a task. A repeat of the last one gets the same reply, and an older one gets NULL. The reply
+ * and its arrays stay unchanged until a newer task comes. */
+bool executor_run(struct executor *executor, const struct task *task, const struct reply **reply,
                   struct error *error);
 
-/* A gossip UPDATE task, in the steps that struct site_ops describes. `near` must outlast the task.
- * The caller checks that what it heard has the length of its own offer. */
-bool executor_begin(struct executor *executor, const Curvet__Task *task,
+/* A gossip update, in the steps that struct site_ops describes. `near` must outlast them. The
+ * caller checks that what it heard has the length of its own offer. */
+bool executor_begin(struct executor *executor, const struct task *task,
                     const struct neighbourhood *near, struct error *error);
 const double *executor_offer(struct executor *executor, size_t *length);
 bool executor_mix(struct executor *executor, const double *const *heard, struct error *error);
-const Curvet__Reply *executor_end(struct executor *executor);
+const struct reply *executor_end(struct executor *executor);
 
 /* Rows evaluated so far, for updates and for checks: a simulation turns them into time. */
 size_t executor_work(const struct executor *executor);

@@ -1,32 +1,26 @@
-/* A shard's answers to the tasks that are the same for every method: all but UPDATE. */
+/* A site's answers to rounds, which are the same for every method. Each function fills the answer's
+ * member for its kind, with arrays that lie in the workspace. For common/site only. */
 #ifndef CURVET_SITE_ROUNDS_H
 #define CURVET_SITE_ROUNDS_H
 
-#include "common/fit/site.h"
-#include "common/fit/survey.h"
+#include "common/site/workspace.h"
 
-/* The site, and memory that is taken from `pool` when a task first needs it. */
-struct workspace {
-    struct site site;
-    struct pool *pool;
-    size_t memory;  /* the machine's, in bytes */
-    size_t classes; /* 0 for a loss on numbers */
-    double *sums;   /* room for SURVEY_CLASSES + classes */
-    double peaks[SURVEY_PEAKS];
-    double *curves;    /* each row's `curve` at the last evaluation that kept them */
-    double *diagonal;  /* twice the problem's size */
-    double *blocks;    /* a triangle for each class */
-    double *one_block; /* a triangle for one pair of classes */
-};
-
-/* Gives the site its `triangle` and `held`, if the machine can hold them. */
-bool workspace_hold_hessian(struct workspace *space, struct error *error);
-
-bool rounds_answer(struct workspace *space, const Curvet__Task *task, Curvet__Reply *reply,
+/* survey.c */
+bool answer_survey(struct workspace *space, const struct request *request, struct answer *answer,
                    struct error *error);
 
-/* How many numbers the `curvature` of a reply to such a task has. */
-size_t rounds_curvature_size(const struct problem *problem, Curvet__Task__Kind kind,
-                             Curvet__Task__Curvature form);
+/* evaluate.c */
+bool answer_loss(struct workspace *space, const struct request *request, struct answer *answer,
+                 struct error *error);
+bool answer_evaluate(struct workspace *space, const struct request *request, struct answer *answer,
+                     struct error *error);
+bool answer_product(struct workspace *space, const struct request *request, struct answer *answer,
+                    struct error *error);
+bool answer_information(struct workspace *space, const struct request *request,
+                        struct answer *answer, struct error *error);
+
+/* probe.c */
+bool answer_probe(struct workspace *space, const struct request *request, struct answer *answer,
+                  struct error *error);
 
 #endif

@@ -67,14 +67,6 @@ void shard_destroy(struct shard **shard);
 /* Owned by the shard. */
 const struct summary *shard_summary(const struct shard *shard);
 
-/* The older form of bind_for_fit (design/bind.h), defined in model/loss_design.c. Do not add
- * callers. */
-struct dataset;
-struct loss;
-struct schema;
-bool shard_bind(struct shard *shard, const struct schema *schema, const struct loss *loss,
-                struct dataset *dataset, struct error *error);
-
 /* The line of its file on which a row begins, in a shard loaded whole. */
 size_t shard_line(const struct shard *shard, size_t row);
 

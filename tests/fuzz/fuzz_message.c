@@ -2,6 +2,7 @@
  * every state of every role. The input is a byte that picks the cluster, then edits of the form
  *     which message (1 byte, after the last edit), how, offset (2), length, bytes... */
 #include "common/net/simulator.h"
+#include "common/net/wire_options.h"
 #include "server/server.h"
 #include "tests/fuzz/reader.h"
 #include "worker/peer/peer.h"

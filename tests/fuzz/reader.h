@@ -3,7 +3,8 @@
 #ifndef CURVET_TESTS_FUZZ_READER_H
 #define CURVET_TESTS_FUZZ_READER_H
 
-#include "common/model/loss_design.h"
+#include "common/design/bind.h"
+#include "common/family/loss.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -48,7 +49,7 @@ static inline void check_rows(const struct dataset *data, bool labelled)
 }
 
 static inline void bind_parts(struct shard_source source, struct shard *const parts[2],
-                              const struct schema_rules *rules)
+                              const struct schema_options *rules)
 {
     struct error error;
     struct pool pool = {0};
@@ -58,11 +59,10 @@ static inline void bind_parts(struct shard_source source, struct shard *const pa
                                         {"b", shard_summary(parts[1])}};
     insist(schema_check_summary(sites[0].summary, &error) &&
            schema_check_summary(sites[1].summary, &error));
-    if (schema_merge(sites, 2, rules, NULL, &pool, &schema, &error)) {
+    if (schema_build(sites, 2, rules, NULL, &pool, &schema, &error)) {
         for (size_t i = 0; i < 2; i++) {
-            const bool bound =
-                bind_for_fit(parts[i], schema, loss_label_spec(rules->loss), &data, &error);
-            insist(bound || !loss_has_classes(rules->loss));
+            const bool bound = bind_for_fit(parts[i], schema, rules->labels, &data, &error);
+            insist(bound || !labels_are_classes(rules->labels.kind));
             if (bound)
                 check_rows(&data, true);
         }
@@ -72,7 +72,7 @@ static inline void bind_parts(struct shard_source source, struct shard *const pa
         source.expected = &expected;
         source.parts = 0;
         if (shard_load(&source, NULL, NULL, &again, &error) &&
-            bind_for_prediction(again, schema, loss_label_spec(rules->loss), NULL, &data, &error))
+            bind_for_prediction(again, schema, rules->labels, NULL, &data, &error))
             check_rows(&data, false);
         shard_destroy(&again);
     }
@@ -89,7 +89,8 @@ static inline uint64_t read_and_bind(const char *path, struct shard_options opti
                                         .options = options,
                                         .part = choice >> 7 & 1,
                                         .parts = choice & 64 ? 2 : 0};
-    const struct schema_rules rules = {loss_at((choice & 7) % 5), choice & 8, choice & 16};
+    const struct schema_options rules = {loss_label_spec(loss_at((choice & 7) % 5)), choice & 8,
+                                         choice & 16};
     struct shard *whole;
     struct shard *parts[2];
     *error = (struct error){0};

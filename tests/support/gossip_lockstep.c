@@ -50,16 +50,18 @@ static bool take_round(struct gossip_run *run)
     return true;
 }
 
-static bool gather_replies(struct gossip_run *run, const Curvet__Task *task)
+static bool gather_replies(struct gossip_run *run, const struct task *task)
 {
     struct lockstep *fit = run->fit;
-    const bool update = task->kind == CURVET__TASK__KIND__UPDATE;
+    const bool update = request_is_update(task->request.kind);
+    const size_t rounds =
+        task->request.kind == REQUEST_GOSSIP_ROUNDS ? task->request.gossip_rounds.rounds : 0;
     for (size_t i = 0; i < run->graph.count; i++) {
         if (!(update ? executor_begin(fit->executors[i], task, &run->near[i], &fit->refusal)
                      : executor_run(fit->executors[i], task, &fit->replies[i], &fit->refusal)))
             return false;
     }
-    for (size_t round = 0; update && round < task->rounds; round++) {
+    for (size_t round = 0; round < rounds; round++) {
         if (!take_round(run))
             return false;
     }
@@ -71,18 +73,21 @@ static bool gather_replies(struct gossip_run *run, const Curvet__Task *task)
 bool gossip_run_task(struct gossip_run *run)
 {
     struct lockstep *fit = run->fit;
-    const Curvet__Task *task = coordinator_task(fit->coordinator, 0, fit->now += 1e-6);
+    const struct task *task = coordinator_task(fit->coordinator, 0, fit->now += 1e-6);
     require(task != NULL || coordinator_outcome(fit->coordinator) != OUTCOME_RUNNING,
             "the fit is running, but has no task");
     if (task == NULL || !gather_replies(run, task))
         return false;
-    struct tally tally = {0};
+    struct answer_sum sum = {0};
     struct error error;
-    tally_reset(&tally);
+    answer_sum_reset(&sum);
     for (size_t i = 0; i < run->graph.count; i++)
-        assert_ok(tally_add(&tally, fit->replies[i], &error), error);
-    assert_ok(coordinator_reply(fit->coordinator, 0, &tally.sum, fit->now, &error), error);
-    tally_release(&tally);
+        assert_ok(answer_sum_add(&sum, &fit->replies[i]->answer, &task->request,
+                                 coordinator_shape(fit->coordinator), &error),
+                  error);
+    const struct reply total = {task->sequence, sum.total};
+    assert_ok(coordinator_reply(fit->coordinator, 0, &total, fit->now, &error), error);
+    answer_sum_release(&sum);
     return true;
 }
 

@@ -2,7 +2,7 @@
 #ifndef CURVET_TESTS_GOSSIP_LOCKSTEP_H
 #define CURVET_TESTS_GOSSIP_LOCKSTEP_H
 
-#include "common/fit/tally.h"
+#include "common/method/answer_sum.h"
 #include "common/net/graph.h"
 #include "tests/support/lockstep.h"
 

@@ -69,13 +69,13 @@ struct lockstep *lockstep_create(struct lockstep_setup setup)
         .options = parse_fit_options(setup.sample->loss, setup.options, setup.topology),
         .schema = sample_schema(setup.sample),
         .executors = POOL_NEW(scratch_pool(), struct executor *, setup.shards),
-        .replies = POOL_NEW(scratch_pool(), const Curvet__Reply *, setup.shards),
+        .replies = POOL_NEW(scratch_pool(), const struct reply *, setup.shards),
     };
     require(run_count < COUNT(runs), "more than %zu runs", COUNT(runs));
     if (run_count == 0)
         atexit(destroy_runs);
     runs[run_count++] = run;
-    const struct coordinator_setup centre = {
+    const struct coordinator_setup fit = {
         .options = &run->options,
         .schema = run->schema,
         .topology = setup.topology,
@@ -83,12 +83,12 @@ struct lockstep *lockstep_create(struct lockstep_setup setup)
         .init = setup.init,
         .memory = MEMORY,
         .log = setup.log,
-        .watch = setup.watch,
+        .observer = setup.observer,
     };
     struct error error;
-    assert_ok(coordinator_create(&centre, 0, &run->coordinator, &error), error);
+    assert_ok(coordinator_create(&fit, 0, &run->coordinator, &error), error);
     if (setup.topology == TOPOLOGY_WALK)
-        assert_ok(coordinator_create(&centre, 0, &run->spare, &error), error);
+        assert_ok(coordinator_create(&fit, 0, &run->spare, &error), error);
     for (size_t shard = 0; shard < setup.shards; shard++)
         create_executor(run, shard);
     return run;
@@ -108,7 +108,7 @@ void lockstep_turn(struct lockstep *run, size_t shard)
     struct error error;
     run->now += 1e-6;
     deliver(run, shard);
-    const Curvet__Task *task = coordinator_task(run->coordinator, shard, run->now);
+    const struct task *task = coordinator_task(run->coordinator, shard, run->now);
     if (task != NULL &&
         !executor_run(run->executors[shard], task, &run->replies[shard], &run->refusal))
         return;
@@ -116,7 +116,7 @@ void lockstep_turn(struct lockstep *run, size_t shard)
         return;
     deliver(run, shard);
     struct coordinator *holder = run->coordinator;
-    const Curvet__Snapshot *token = coordinator_save(holder);
+    const struct snapshot *token = coordinator_save(holder);
     require(token != NULL, "the state of shard %zu was not saved", shard);
     assert_ok(coordinator_load(run->spare, token, run->now, &error), error);
     run->coordinator = run->spare;

@@ -3,6 +3,7 @@
 #define CURVET_TESTS_LOCKSTEP_H
 
 #include "common/fit/coordinator.h"
+#include "common/net/wire_options.h"
 #include "common/site/executor.h"
 #include "tests/support/sample.h"
 
@@ -16,7 +17,7 @@ struct lockstep_setup {
     const struct model *init;
     size_t min_rows;
     struct team *team;
-    struct watch *watch;
+    struct solve_observer *observer;
     const struct log *log;
 };
 
@@ -26,8 +27,8 @@ struct lockstep {
     const struct schema *schema;
     struct coordinator *coordinator, *spare;
     struct executor **executors;
-    const Curvet__Reply **replies; /* made, and not yet delivered */
-    struct error refusal;          /* an executor's, which ends the run */
+    const struct reply **replies; /* made, and not yet delivered */
+    struct error refusal;         /* an executor's, which ends the run */
     double now;
 };
 

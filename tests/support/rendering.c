@@ -74,15 +74,16 @@ static bool render(const struct reading *reading, struct shard *const *shards,
                                             shard_summary(shards[count])};
         assert_ok(schema_check_summary(sites[count].summary, error), *error);
     }
-    const struct schema_rules rules = {reading->loss != NULL ? reading->loss : &loss_logistic,
-                                       !reading->no_intercept, reading->reference_levels};
+    const struct schema_options rules = {
+        loss_label_spec(reading->loss != NULL ? reading->loss : &loss_logistic),
+        !reading->no_intercept, reading->reference_levels};
     const struct schema *schema;
-    if (!schema_merge(sites, count, &rules, log, scratch_pool(), &schema, error))
+    if (!schema_build(sites, count, &rules, log, scratch_pool(), &schema, error))
         return false;
     render_schema(schema, out);
     for (size_t i = 0; i < count; i++) {
         struct dataset data;
-        if (!bind_for_fit(shards[i], schema, loss_label_spec(rules.loss), &data, error))
+        if (!bind_for_fit(shards[i], schema, rules.labels, &data, error))
             return false;
         render_rows(&data, out);
     }

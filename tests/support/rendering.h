@@ -5,7 +5,8 @@
 #ifndef CURVET_TESTS_RENDERING_H
 #define CURVET_TESTS_RENDERING_H
 
-#include "common/model/loss_design.h"
+#include "common/design/bind.h"
+#include "common/family/loss.h"
 
 struct reading {
     struct shard_source source; /* without paths */

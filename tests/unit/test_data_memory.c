@@ -1,6 +1,7 @@
 /* Reading data and models when memory runs out, and how much memory a large model takes. */
 #include "common/base/file.h"
 #include "common/base/random.h"
+#include "common/design/bind.h"
 #include "common/model/model.h"
 #include "tests/support/process.h"
 #include "tests/support/scratch.h"

@@ -1,6 +1,7 @@
 /* The library as a guest in another program: no process-wide state, and no say in its signals. */
 #include "common/net/tcp.h"
 #include "common/net/threads.h"
+#include "common/net/wire_options.h"
 #include "server/server.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/process.h"

@@ -2,6 +2,7 @@
  * is one schedule, and each must end at the optimum. FAULT_SEED=N replays one, with its log;
  * FAULT_SCHEDULES=N runs more. */
 #include "common/net/simulator.h"
+#include "common/net/wire_options.h"
 #include "server/server.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"

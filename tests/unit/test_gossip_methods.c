@@ -239,27 +239,28 @@ TEST(no_offer_comes_from_fewer_than_min_rows)
 }
 
 struct spread_watch {
-    struct watch watch;
+    struct solve_observer observer;
     const struct gossip_run *run;
     double passes;
     size_t looks;
 };
 
-static bool compare_spread(struct watch *watch, const struct centre *centre,
-                           const Curvet__Progress *progress)
+static bool compare_spread(struct solve_observer *observer, const struct solve_view *view)
 {
-    struct spread_watch *self = (struct spread_watch *)watch;
-    const double peers = (double)centre->sites;
+    const struct solver *solver = view->solver;
+    const struct progress *progress = view->progress;
+    struct spread_watch *self = (struct spread_watch *)observer;
+    const double peers = (double)solver->sites;
     double spread = 0;
-    for (size_t i = 0; i < centre->sites && centre->rounds > 0; i++) {
+    for (size_t i = 0; i < solver->sites && solver->gossip_rounds > 0; i++) {
         size_t length;
         const double *x = executor_offer(self->run->fit->executors[i], &length);
-        for (size_t k = 0; k < centre->problem.size; k++)
-            spread += pow(x[k] - centre->theta[k], 2) / peers;
+        for (size_t k = 0; k < solver->problem.size; k++)
+            spread += pow(x[k] - solver->theta[k], 2) / peers;
     }
-    assert_near(centre->spread, spread, 1e-12);
-    assert_near(centre->rounds, self->run->rounds, 0);
-    assert_at_most(progress->passes - self->passes, centre->rounds > 0 ? 0.1001 : 1);
+    assert_near(solver->disagreement, spread, 1e-12);
+    assert_near(solver->gossip_rounds, self->run->rounds, 0);
+    assert_at_most(progress->passes - self->passes, solver->gossip_rounds > 0 ? 0.1001 : 1);
     self->passes = progress->passes;
     self->looks++;
     return false;
@@ -268,10 +269,10 @@ static bool compare_spread(struct watch *watch, const struct centre *centre,
 TEST(a_watch_sees_the_mean_and_spread_ten_times_a_pass)
 {
     const struct sample sample = sample_make((struct sample_recipe){"squared", 400, 4, .seed = 1});
-    struct spread_watch watch = {.watch = {.look = compare_spread}};
+    struct spread_watch watch = {.observer = {.look = compare_spread}};
     struct gossip_run *run = gossip_run_create(
         (struct lockstep_setup){&sample, "method=gt-saga step=0.01 batch=1 max-passes=5", 4,
-                                .watch = &watch.watch},
+                                .observer = &watch.observer},
         "ring");
     watch.run = run;
     assert_int_equal(gossip_run_finish(run), OUTCOME_STOPPED);
@@ -287,10 +288,11 @@ TEST(a_task_that_does_not_suit_is_refused)
         struct executor *peer = run->fit->executors[0];
         for (size_t i = 0; i < 3; i++) /* the survey, the first check and the measurement */
             assert_true(gossip_run_task(run));
-        const Curvet__Task *given = coordinator_task(run->fit->coordinator, 0, 0);
-        Curvet__Task early = *given, cut = *given;
-        early.rounds = 1;
-        cut.n_parameters--;
+        const struct task *given = coordinator_task(run->fit->coordinator, 0, 0);
+        struct task early = *given, cut = *given;
+        early.request = (struct request){REQUEST_GOSSIP_ROUNDS, given->request.point,
+                                         .gossip_rounds = {.rounds = 1}};
+        cut.request.gossip_setup.preconditioner_size--;
         struct error error;
         assert_false(executor_begin(peer, &early, &run->near[0], &error));
         assert_false(executor_begin(peer, &cut, &run->near[0], &error));

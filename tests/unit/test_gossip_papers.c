@@ -95,23 +95,22 @@ static void record(const struct gossip_run *run)
         memcpy(seen[run->rounds][i], run->offers[i], sizeof seen[0][0]);
 }
 
-static bool never(struct watch *watch, const struct centre *centre,
-                  const Curvet__Progress *progress)
+static bool never(struct solve_observer *observer, const struct solve_view *view)
 {
-    (void)watch, (void)centre, (void)progress;
+    (void)observer, (void)view;
     return false;
 }
 
-/* Runs the method, and returns the network at its start. A watch cuts the run into the shortest
- * segments, with checks among them. */
+/* Runs the method, and returns the network at its start. An observer cuts the run into the shortest
+ * runs of rounds, with checks among them. */
 static struct network run_method(const char *options, const char *graph)
 {
-    static struct watch watch = {.look = never};
+    static struct solve_observer observer = {.look = never};
     sample =
         sample_make((struct sample_recipe){"logistic", ROWS, D - 1, .sorted = true, .seed = 5});
     struct gossip_run *run = gossip_run_create(
         (struct lockstep_setup){&sample, format("%s l2=%g step=%g tol=0", options, LAMBDA, ALPHA),
-                                N, .unequal = true, .watch = &watch},
+                                N, .unequal = true, .observer = &observer},
         graph);
     run->observe = record;
     while (run->rounds <= ROUNDS)

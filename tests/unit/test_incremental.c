@@ -174,7 +174,7 @@ static void assert_diverges(const struct variant *variant, const struct sample *
     struct lockstep *run = lockstep_create(setup_of(variant, sample, "step=300 l2=1e-4"));
     require(lockstep_finish(run) == OUTCOME_FAILED, "%s %s", sample->loss, variant->method);
     const struct error *error = coordinator_error(run->coordinator);
-    assert_int_equal(error->kind, ERROR_RUNTIME);
+    assert_int_equal(error->kind, ERROR_DIVERGENCE);
     assert_contains(error->message, "diverged");
     assert_contains(error->message, "--step");
     assert_at_most(coordinator_model(run->coordinator).run.passes, 200);

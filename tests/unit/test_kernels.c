@@ -41,13 +41,13 @@ static struct sums sweep_all(const struct sample *sample, const struct dataset *
                           sample->rows,
                           SWEEP_LOSS,
                           point,
-                          .vector = NEW(problem.size),
-                          .triangle =
+                          .gradient = NEW(problem.size),
+                          .hessian =
                               problem.outputs == 1 ? NEW(triangle_size(problem.width)) : NULL,
-                          .single = single};
+                          .single_precision = single};
     assert_ok(sweep_run(sweeper_create(&problem, data, team, scratch_pool()), &sweep, &error),
               error);
-    return (struct sums){sweep.loss, sweep.vector, sweep.triangle};
+    return (struct sums){sweep.loss, sweep.gradient, sweep.hessian};
 }
 
 static void assert_close(size_t count, const double *got, const double *expected, double tolerance)

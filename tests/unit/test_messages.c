@@ -137,7 +137,7 @@ static void party_start(struct machine *machine, double now)
     party->expected_size = curvet__envelope__get_packed_size(&envelope);
     set_memory_exhausted(party->starved);
     for (size_t i = 0; i < 2; i++)
-        party->sent_size = machine_lend(machine, 0, &envelope, party->loan);
+        party->sent_size = machine_lend(machine, 0, &envelope, party->loan).size;
     set_memory_exhausted(false);
 }
 
@@ -150,7 +150,7 @@ static void party_receive(struct machine *machine, const struct sender *sender,
     party->received_at = envelope->peer->offer->values;
     party->received_first = party->received_at[0];
     party->owner_was_shared =
-        party->loan.owner != NULL && !shared_vector_is_unique(party->loan.owner);
+        party->loan.owner != NULL && atomic_load(&party->loan.owner->references) > 1;
     machine_finish(machine);
 }
 
@@ -190,7 +190,7 @@ TEST(threads_pass_lent_arrays_by_pointer_and_copy_the_rest)
         assert_int_equal(receiver.received_size, sender.expected_size);
         assert_null(sender.machine.packer.data);
         /* The second message was discarded, and its reference with it. */
-        assert_true(shared_vector_is_unique(vector));
+        assert_true(atomic_load(&vector->references) == 1);
     }
     shared_vector_release(&vector);
 }

@@ -419,7 +419,7 @@ TEST(a_guarded_site_sends_nothing_from_few_rows)
     for (size_t turn = 0; coordinator_outcome(run->coordinator) == OUTCOME_RUNNING; turn++) {
         lockstep_turn(run, turn % 3);
         assert_int_equal(run->refusal.kind, ERROR_NONE);
-        assert_true(run->replies[turn % 3] == NULL || run->replies[turn % 3]->rows >= 100);
+        assert_true(run->replies[turn % 3] == NULL || run->replies[turn % 3]->answer.rows >= 100);
     }
     assert_int_equal(coordinator_outcome(run->coordinator), OUTCOME_CONVERGED);
     for (size_t folds = 0; folds < 2; folds++) {

@@ -1,5 +1,7 @@
 #include "worker/peer/gossip.h"
 
+#include "common/net/wire_task.h"
+
 #include <assert.h>
 #include <stdlib.h>
 
@@ -53,7 +55,7 @@ void peer_gossip_end(struct peer_gossip *gossip)
     for (size_t slot = 0; run->edges != NULL && slot < gossip->links->count; slot++)
         queue_release(&run->edges[slot].offers);
     free(run->order_buffer);
-    tally_release(&run->tally);
+    answer_sum_release(&run->sum);
     pool_release(&run->pool);
     *run = (struct gossip_run){0};
 }
@@ -69,10 +71,9 @@ static uint64_t offer_tag(uint64_t sequence, uint64_t round)
 static bool store_order(struct gossip_run *run, const struct neighbour *from,
                         const Curvet__Order *order, struct error *error)
 {
-    const struct loan nothing_lent = {.owner = NULL};
     if (from != run->parent || order->task == NULL || run->pending != NULL || run->order.open)
         return error_protocol(error, "an order was not expected");
-    const size_t size = message_copy_size(&order->base, &nothing_lent);
+    const size_t size = message_copy_size(&order->base, &NO_LOAN);
     if (size > run->order_capacity) {
         free(run->order_buffer);
         run->order_buffer = malloc(size);
@@ -80,8 +81,7 @@ static bool store_order(struct gossip_run *run, const struct neighbour *from,
         if (run->order_buffer == NULL)
             return error_no_memory(error);
     }
-    run->pending =
-        (const Curvet__Order *)message_copy(&order->base, &nothing_lent, run->order_buffer);
+    run->pending = (const Curvet__Order *)message_copy(&order->base, &NO_LOAN, run->order_buffer);
     return true;
 }
 
@@ -101,14 +101,27 @@ static bool store_offer(struct peer_gossip *gossip, const struct neighbour *from
            error_no_memory(error);
 }
 
+static const struct problem *shape_of(const struct gossip_run *run)
+{
+    return executor_problem(run->site.executor);
+}
+
+static bool add_reply(struct gossip_run *run, const struct reply *reply, struct error *error)
+{
+    return answer_sum_add(&run->sum, &reply->answer, &run->order.task.request, shape_of(run),
+                          error);
+}
+
 static bool add_report(struct gossip_run *run, const struct neighbour *from,
                        const Curvet__Report *report, struct error *error)
 {
     struct gossip_edge *edge = &run->edges[from->slot];
     if (!run->order.open || !edge->child || edge->reported || report->reply == NULL ||
-        report->reply->sequence != run->order.sequence)
+        report->reply->sequence != run->order.task.sequence)
         return error_protocol(error, "a report was not expected");
-    if (!tally_add(&run->tally, report->reply, error))
+    struct reply reply;
+    if (!reply_from_wire(report->reply, &run->order.task, shape_of(run), &reply, error) ||
+        !add_reply(run, &reply, error))
         return false;
     assert(run->order.reports_awaited > 0);
     edge->reported = true;
@@ -144,18 +157,19 @@ static void send_counted(struct peer_gossip *gossip, struct neighbour *to,
 
 /* Forwards the order to the children. Then begins its task if that is an update, or else does it.
  */
-static bool open_order(struct peer_gossip *gossip, const Curvet__Order *order, struct error *error)
+static bool open_order(struct peer_gossip *gossip, const Curvet__Order *order,
+                       const struct task *task, struct error *error)
 {
     struct gossip_run *run = &gossip->run;
-    const Curvet__Task *task = order->task;
-    const Curvet__Reply *reply = NULL;
+    const struct request *request = &task->request;
+    const struct reply *reply = NULL;
     assert(!run->order.open);
-    tally_reset(&run->tally);
+    answer_sum_reset(&run->sum);
     run->order = (struct gossip_order){
         .open = true,
-        .mixing = task->kind == CURVET__TASK__KIND__UPDATE,
-        .sequence = task->sequence,
-        .rounds = task->rounds,
+        .mixing = request_is_update(request->kind),
+        .task = *task,
+        .rounds = request->kind == REQUEST_GOSSIP_ROUNDS ? request->gossip_rounds.rounds : 0,
     };
     FOR_NEIGHBOURS (gossip->links, neighbour) {
         run->edges[neighbour->slot].reported = false;
@@ -170,7 +184,7 @@ static bool open_order(struct peer_gossip *gossip, const Curvet__Order *order, s
         return false;
     if (reply == NULL)
         return error_protocol(error, "an order repeats a task");
-    return tally_add(&run->tally, reply, error);
+    return add_reply(run, reply, error);
 }
 
 /* At the leader: opens an order for the coordinator's next task, if it has one. */
@@ -179,14 +193,19 @@ static bool issue_order(struct peer_gossip *gossip, double now, struct error *er
     struct gossip_run *run = &gossip->run;
     struct checkpoint *best = &gossip->plan->best;
     Curvet__Order order = CURVET__ORDER__INIT;
-    order.task = (Curvet__Task *)coordinator_task(run->coordinator, 0, now);
+    const struct task *task = coordinator_task(run->coordinator, 0, now);
     order.progress = &gossip->progress->latest;
     if (checkpoint_is_known(best) && (best->message.objective != run->sent_objective ||
                                       best->message.grad_norm != run->sent_grad_norm))
         order.checkpoint = &best->message;
     run->sent_objective = best->message.objective;
     run->sent_grad_norm = best->message.grad_norm;
-    return order.task == NULL || open_order(gossip, &order, error);
+    if (task == NULL)
+        return true;
+    struct wire_task wire;
+    task_to_wire(task, shape_of(run), &wire);
+    order.task = &wire.message;
+    return open_order(gossip, &order, task, error);
 }
 
 /* At any other peer: opens the parent's order, if one has come. */
@@ -199,7 +218,9 @@ static bool follow_order(struct peer_gossip *gossip, struct error *error)
     if (order->progress != NULL)
         peer_progress_update(gossip->progress, order->progress);
     checkpoint_take(&gossip->plan->best, order->checkpoint);
-    return open_order(gossip, order, error);
+    struct task task;
+    return task_from_wire(order->task, shape_of(&gossip->run), TOPOLOGY_GOSSIP, &task, error) &&
+           open_order(gossip, order, &task, error);
 }
 
 /* Rounds. */
@@ -209,7 +230,7 @@ static void send_offers(struct peer_gossip *gossip)
     struct gossip_run *run = &gossip->run;
     const struct graph_list *sends = &peer_own_edges(gossip->setup)->sends;
     Curvet__Offer offer = CURVET__OFFER__INIT;
-    offer.sequence = run->order.sequence;
+    offer.sequence = run->order.task.sequence;
     offer.round = run->order.round;
     offer.values = (double *)executor_offer(run->site.executor, &offer.n_values);
     site_fit_charge(&run->site, gossip->links->machine);
@@ -236,7 +257,7 @@ static bool mix_round(struct peer_gossip *gossip, struct error *error)
     for (size_t i = 0; i < hears->count; i++) {
         const struct neighbour *from = links_find(gossip->links, hears->peers[i]);
         const struct record offer = queue_pop(&run->edges[from->slot].offers);
-        if (offer.tag != offer_tag(run->order.sequence, run->order.round) ||
+        if (offer.tag != offer_tag(run->order.task.sequence, run->order.round) ||
             offer.bytes.size != run->order.offer_length * sizeof(double))
             return error_protocol(error, "an offer from %s is for another round or size",
                                   from->name);
@@ -263,7 +284,7 @@ static bool run_rounds(struct peer_gossip *gossip, struct error *error)
             return false;
     }
     run->order.mixing = false;
-    return tally_add(&run->tally, executor_end(run->site.executor), error);
+    return add_reply(run, executor_end(run->site.executor), error);
 }
 
 /* Gives the subtree's sum to the parent, or at the leader to the coordinator. */
@@ -271,17 +292,20 @@ static bool close_order(struct peer_gossip *gossip, double now, struct error *er
 {
     struct gossip_run *run = &gossip->run;
     Curvet__Report report = CURVET__REPORT__INIT;
-    report.reply = &run->tally.sum;
+    const struct reply sum = {run->order.task.sequence, run->sum.total};
     report.messages = run->messages;
     report.bytes = run->bytes;
     run->messages = run->bytes = 0;
     run->order.open = false;
     if (run->parent != NULL) {
+        struct wire_reply wire;
+        reply_to_wire(&sum, &run->order.task, shape_of(run), &wire);
+        report.reply = &wire.message;
         send_counted(gossip, run->parent, PEER_MESSAGE(REPORT, report, &report));
         return true;
     }
     coordinator_count_traffic(run->coordinator, report.messages, report.bytes);
-    return coordinator_reply(run->coordinator, 0, report.reply, now, error);
+    return coordinator_reply(run->coordinator, 0, &sum, now, error);
 }
 
 enum gossip_event peer_gossip_step(struct peer_gossip *gossip, double now, struct error *error)

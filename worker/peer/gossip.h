@@ -5,7 +5,7 @@
 #ifndef CURVET_WORKER_PEER_GOSSIP_H
 #define CURVET_WORKER_PEER_GOSSIP_H
 
-#include "common/fit/tally.h"
+#include "common/method/answer_sum.h"
 #include "worker/peer/plan.h"
 
 struct gossip_edge {
@@ -16,10 +16,11 @@ struct gossip_edge {
 
 /* The order that is being carried out. */
 struct gossip_order {
-    bool open;    /* until it is reported */
-    bool mixing;  /* it is an update with rounds left */
-    bool offered; /* in the present round */
-    uint64_t sequence, round, rounds;
+    bool open;        /* until it is reported */
+    bool mixing;      /* it is an update with rounds left */
+    bool offered;     /* in the present round */
+    struct task task; /* its arrays are the order's, or the coordinator's */
+    uint64_t round, rounds;
     size_t offer_length;
     size_t reports_awaited;
 };
@@ -38,7 +39,7 @@ struct gossip_run {
     uint8_t *order_buffer;        /* holds a copy of the pending order, until that is reported */
     size_t order_capacity;
     struct gossip_order order;
-    struct tally tally;                    /* this subtree's replies to it */
+    struct answer_sum sum;                 /* this subtree's replies to it */
     size_t messages, bytes;                /* sent in this subtree since the last report */
     double sent_objective, sent_grad_norm; /* of the leader's checkpoint at its last order */
 };

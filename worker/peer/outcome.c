@@ -120,7 +120,7 @@ static void adopt(struct peer_outcome *outcome, const Curvet__Outcome *given, do
 
 /* Makes the outcome of a fit that ends at this peer. `model` is NULL for a failure. */
 static void decide(struct peer_outcome *outcome, const struct error *why, const struct model *model,
-                   enum best_point best, double now)
+                   enum best_point_use best, double now)
 {
     if (outcome_is_known(outcome))
         return;
@@ -148,14 +148,12 @@ void outcome_conclude(struct peer_outcome *outcome, const struct coordinator *co
 {
     const enum outcome end = coordinator_outcome(coordinator);
     const struct model model = coordinator_model(coordinator);
-    struct error why = *coordinator_error(coordinator);
     assert(end != OUTCOME_RUNNING);
-    if (end != OUTCOME_FAILED)
-        why.kind = end == OUTCOME_CONVERGED ? ERROR_NONE : ERROR_UNCONVERGED;
-    decide(outcome, &why, end == OUTCOME_FAILED ? NULL : &model, DISCARD_BEST, now);
+    decide(outcome, coordinator_error(coordinator), end == OUTCOME_FAILED ? NULL : &model,
+           DISCARD_BEST, now);
 }
 
-void outcome_fail(struct peer_outcome *outcome, const struct error *why, enum best_point best,
+void outcome_fail(struct peer_outcome *outcome, const struct error *why, enum best_point_use best,
                   double now)
 {
     assert(error_is_failure(why->kind));

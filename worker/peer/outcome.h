@@ -29,7 +29,7 @@ struct peer_outcome {
 };
 
 /* What a failure does with the best point. */
-enum best_point {
+enum best_point_use {
     DISCARD_BEST,
     KEEP_BEST, /* each peer that has had a plan writes it, as an unconverged model */
 };
@@ -48,7 +48,7 @@ static inline bool outcome_is_known(const struct peer_outcome *outcome)
  * of the tolerance, with the best point of a plan that must exist. */
 void outcome_conclude(struct peer_outcome *outcome, const struct coordinator *coordinator,
                       double now);
-void outcome_fail(struct peer_outcome *outcome, const struct error *why, enum best_point best,
+void outcome_fail(struct peer_outcome *outcome, const struct error *why, enum best_point_use best,
                   double now);
 void outcome_stop(struct peer_outcome *outcome, const char *why, double now);
 

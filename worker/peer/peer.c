@@ -2,6 +2,7 @@
  * Start reading at step() and receive(). */
 #include "worker/peer/peer.h"
 
+#include "common/net/wire_progress.h"
 #include "worker/peer/custody.h"
 #include "worker/peer/gossip.h"
 #include "worker/peer/outcome.h"
@@ -64,7 +65,8 @@ static void fail_here(struct peer *peer, struct error *error, double now)
 /* Copies the coordinator's progress and best point, and ends the fit if the coordinator has. */
 static void review(struct peer *peer, struct coordinator *coordinator, double now)
 {
-    peer_progress_update(&peer->progress, coordinator_progress(coordinator, now));
+    const Curvet__Progress progress = progress_to_wire(coordinator_progress(coordinator, now));
+    peer_progress_update(&peer->progress, &progress);
     if (coordinator_has_gained(coordinator)) {
         const struct model best = coordinator_model(coordinator);
         checkpoint_take_model(&peer->plan.best, &best, &peer->progress.latest);
@@ -401,7 +403,8 @@ static void advance_gossip(struct peer *peer, double now)
         break;
     case GOSSIP_REPORTED:
         /* The count of work goes on from the roll call's hops. */
-        generation_advance(&peer->generation, 0, peer->generation.hop + run->order.sequence, now);
+        generation_advance(&peer->generation, 0, peer->generation.hop + run->order.task.sequence,
+                           now);
         if (run->coordinator != NULL) {
             review(peer, run->coordinator, now);
             wake_by(peer, now);
@@ -470,10 +473,10 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
         handle_refusal(peer, neighbour, &error, now);
     } else if (neighbour->session != 0 || neighbour->other_layout) {
         links_mark_lost(&peer->links, neighbour, why);
-    } else if (now >= machine->next_complaint) {
+    } else if (now >= machine->next_warning_at) {
         log_warning(peer_report_log(&peer->setup), "waiting", "cannot reach %s: %s",
                     neighbour->name, why);
-        machine->next_complaint = now + REMINDER_SECONDS;
+        machine->next_warning_at = now + REMINDER_SECONDS;
     }
 }
 

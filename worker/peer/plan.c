@@ -1,8 +1,9 @@
 #include "worker/peer/plan.h"
 
 #include "common/base/text.h"
-#include "common/method/method.h"
+#include "common/method/capacity.h"
 #include "common/net/wire_data.h"
+#include "common/net/wire_progress.h"
 
 #include <assert.h>
 #include <math.h>
@@ -41,8 +42,8 @@ bool plan_check(const struct plan *plan, const Curvet__Plan *message, struct err
         return error_protocol(error, "the plan is for other peers or other data");
     struct pool pool = {0};
     const struct schema *schema = schema_from_wire(message->schema, &pool);
-    const bool ok =
-        pool_check(&pool, error) && schema_check(schema, fit_loss(setup->options), error);
+    const bool ok = pool_check(&pool, error) &&
+                    schema_validate(schema, loss_label_spec(fit_loss(setup->options)), error);
     pool_release(&pool);
     return ok;
 }
@@ -55,7 +56,7 @@ static bool prepare_checkpoint(struct plan *plan, const Curvet__Plan *message,
     const bool same_data =
         plan_exists(plan) && memcmp(plan->message->fingerprints, message->fingerprints,
                                     message->n_fingerprints * sizeof *message->fingerprints) == 0;
-    if (!method_check_size(&problem, plan->setup->resources.memory, error))
+    if (!capacity_check_vectors(&problem, plan->setup->resources.memory, error))
         return false;
     return (same_data && problem.size == plan->best.size) ||
            checkpoint_reset(&plan->best, problem.size, error);
@@ -149,14 +150,16 @@ bool plan_create_coordinator(const struct plan *plan, const Curvet__Checkpoint *
         .init = peer->init,
         .memory = peer->resources.memory,
         .log = peer->log,
-        .watch = peer->watch,
+        .observer = peer->observer,
     };
     struct model resumed;
+    struct progress counters;
     assert(plan->current && *coordinator == NULL);
     if (checkpoint_suits(&plan->best, start)) {
         resumed = model_at(plan, start);
         setup.init = &resumed;
-        setup.resumed = start->progress;
+        counters = progress_from_wire(start->progress);
+        setup.resumed = &counters;
     }
     if (!coordinator_create(&setup, now, coordinator, error))
         return false;

@@ -1,6 +1,7 @@
 #include "worker/peer/progress.h"
 
-#include "common/method/method.h"
+#include "common/method/method_table.h"
+#include "common/net/wire_progress.h"
 
 enum {
     ONLY_FIT = 1 /* a host numbers fits from 1, and a peer runs one */
@@ -19,7 +20,8 @@ void peer_progress_init(struct peer_progress *progress, const struct peer_setup 
 void peer_progress_update(struct peer_progress *progress, const Curvet__Progress *latest)
 {
     progress->latest = peer_progress_copy(latest);
-    report_progress(&progress->report, &progress->latest);
+    const struct progress plain = progress_from_wire(latest);
+    report_progress(&progress->report, &plain);
     if (progress->host->mark != NULL)
         progress->host->mark(progress->host, ONLY_FIT, &progress->latest);
 }

@@ -135,15 +135,14 @@ bool roll_call_make_plan(struct roll_call *roll, const struct peer_setup *setup,
 {
     const size_t count = setup->graph->count;
     const struct fit_options *options = setup->options;
-    const struct schema_rules rules = {fit_loss(options), !options->no_intercept,
-                                       fit_is_unpenalised(options)};
+    const struct schema_options rules = fit_schema_options(options);
     struct schema_site *sites = POOL_NEW(&roll->pool, struct schema_site, count);
     uint64_t *fingerprints = POOL_NEW(&roll->pool, uint64_t, count);
     const struct schema *schema;
     assert(roll_call_is_complete(roll, setup));
     if (!pool_check(&roll->pool, error) ||
         !read_summaries(roll, setup, sites, fingerprints, error) ||
-        !schema_merge(sites, count, &rules, setup->log, &roll->pool, &schema, error))
+        !schema_build(sites, count, &rules, setup->log, &roll->pool, &schema, error))
         return false;
     curvet__plan__init(plan);
     plan->schema = schema_to_wire(schema, &roll->pool);

@@ -31,8 +31,8 @@ struct peer_setup {
     bool local;
     double round_trip; /* to a neighbour, in that case; otherwise it is measured */
     struct host *host;
-    FILE *trace;         /* may be NULL */
-    struct watch *watch; /* may be NULL */
+    FILE *trace;                     /* may be NULL */
+    struct solve_observer *observer; /* may be NULL */
     const struct log *log;
 };
 

@@ -1,5 +1,7 @@
 #include "worker/peer/terms.h"
 
+#include "common/net/wire_options.h"
+
 #include "common/base/random.h"
 
 #include <string.h>

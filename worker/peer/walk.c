@@ -1,5 +1,7 @@
 #include "worker/peer/walk.h"
 
+#include "common/net/wire_progress.h"
+
 #include <assert.h>
 
 enum {
@@ -34,15 +36,16 @@ bool walk_load_token(struct walk *walk, const Curvet__Token *token, size_t bytes
 {
     if (token->snapshot == NULL)
         return error_protocol(error, "the token holds no state");
-    if (!coordinator_load(walk->coordinator, token->snapshot, now, error))
+    const struct snapshot snapshot = snapshot_from_wire(token->snapshot);
+    if (!coordinator_load(walk->coordinator, &snapshot, now, error))
         return false;
     coordinator_count_traffic(walk->coordinator, 1, bytes);
     return true;
 }
 
-static bool do_task(struct walk *walk, const Curvet__Task *task, double now, struct error *error)
+static bool do_task(struct walk *walk, const struct task *task, double now, struct error *error)
 {
-    const Curvet__Reply *reply = NULL;
+    const struct reply *reply = NULL;
     if (!executor_run(walk->site.executor, task, &reply, error))
         return false;
     if (reply == NULL)
@@ -57,28 +60,30 @@ bool walk_visit(struct walk *walk, double now, bool *worked, struct error *error
     bool updated = false;
     *worked = false;
     for (size_t done = 0; done < TASKS_PER_VISIT && !updated; done++) {
-        const Curvet__Task *task = coordinator_task(walk->coordinator, walk->setup->index, now);
+        const struct task *task = coordinator_task(walk->coordinator, walk->setup->index, now);
         if (task == NULL)
             break;
-        updated = task->kind == CURVET__TASK__KIND__UPDATE;
+        updated = request_is_update(task->request.kind);
         if (!do_task(walk, task, now, error))
             return false;
         walk->updates++;
         *worked = true;
     }
     site_fit_charge(&walk->site, machine);
-    machine_spend(machine, 0, coordinator_busy_seconds(walk->coordinator) - busy_before);
+    machine_charge_time(machine, 0, coordinator_busy_seconds(walk->coordinator) - busy_before);
     return true;
 }
 
 bool walk_send_token(struct walk *walk, struct neighbour *to, const Curvet__Trail *trail,
                      struct error *error)
 {
+    const struct snapshot *snapshot = coordinator_save(walk->coordinator);
+    if (snapshot == NULL)
+        return error_raise(error, ERROR_MEMORY, "out of memory for the token");
+    Curvet__Snapshot message = snapshot_to_wire(snapshot);
     Curvet__Token token = CURVET__TOKEN__INIT;
     token.trail = (Curvet__Trail *)trail;
-    token.snapshot = (Curvet__Snapshot *)coordinator_save(walk->coordinator);
-    if (token.snapshot == NULL)
-        return error_raise(error, ERROR_MEMORY, "out of memory for the token");
+    token.snapshot = &message;
     plan_send_with(walk->plan, walk->links, to, PEER_MESSAGE(TOKEN, token, &token));
     return true;
 }

@@ -1,0 +1,401 @@
+#include "common/fit/solve.h"
+
+#include "common/base/text.h"
+#include "common/fit/separation.h"
+#include "common/linalg/vector.h"
+#include "common/method/capacity.h"
+#include "common/method/convergence.h"
+
+#include <assert.h>
+#include <math.h>
+
+#define OBJECTIVE_ROUNDING 1e-14 /* relative: two objectives this close cannot be told apart */
+#define PASS_ROUNDING 1e-12      /* in a sum of fractions of a pass */
+
+/* For the part done: the gradient's usual fall by the default stopping rule, and its greatest. */
+#define USUAL_NORM_FALL 1e-7
+#define GREATEST_NORM_FALL 1e-16
+
+enum {
+    /* While a round waits for a shard that may be gone, the rest must not use up the passes. */
+    MOST_PASSES_IN_A_ROUND = 20,
+    /* A fit with an optimum seldom takes so many passes. Later pauses are ever further apart. */
+    FIRST_PAUSE = 100,
+    PAUSE_GROWTH = 4,
+};
+
+void solve_create(struct solve *solve, const struct survey *survey, struct progress *progress,
+                  struct solve_observer *observer, struct pool *pool, struct error *error)
+{
+    const struct fit_spec *spec = survey->spec;
+    const size_t size = spec->shape.size;
+    *solve = (struct solve){
+        .solver = {.options = &spec->options,
+                   .log = spec->log,
+                   .problem = spec->shape,
+                   .topology = spec->topology,
+                   .shards = spec->shards,
+                   .sites = spec->sites,
+                   .totals = &survey->totals,
+                   .shard_totals = survey->shard_totals,
+                   .origin = survey->origin,
+                   .memory = spec->memory,
+                   .observed = observer != NULL,
+                   .best = {POOL_NEW(pool, double, size), INFINITY, INFINITY},
+                   .theta = POOL_NEW(pool, double, size),
+                   .error = error},
+        .survey = survey,
+        .progress = progress,
+        .observer = observer,
+        .pool = pool,
+        .gradient = POOL_NEW(pool, double, size),
+    };
+    convergence_create(&solve->solver, pool);
+}
+
+bool solve_set_method(struct solve *solve, const struct method *method)
+{
+    struct solver *solver = &solve->solver;
+    assert(solve->method == NULL);
+    if (method->holds_hessian &&
+        !capacity_check_hessian(solver->problem.size, SOLVER_HESSIAN_COPIES, solver->memory,
+                                solver->error))
+        return false;
+    solver->method_name = method->name;
+    if (method->solver->create != NULL)
+        method->solver->create(solver, solve->pool);
+    if (!pool_check(solve->pool, solver->error))
+        return false;
+    solve->method = method;
+    return true;
+}
+
+void solve_set_problem(struct solve *solve, double l2, double l1)
+{
+    struct solver *solver = &solve->solver;
+    solver->problem.weight = solve->survey->totals.weight;
+    solver->problem.l2 = l2;
+    solver->problem.l1 = l1;
+    solver->round_trip = solve->survey->spec->round_trip;
+}
+
+static void mark(struct solve *solve, double objective, double grad_norm, bool exact)
+{
+    progress_mark(solve->progress, objective, grad_norm, exact);
+    solve->largest_norm = fmax(solve->largest_norm, grad_norm);
+}
+
+static struct solve_view view_of(const struct solve *solve)
+{
+    return (struct solve_view){&solve->solver, solve->progress, solve->survey};
+}
+
+static bool is_fold(const struct solve *solve)
+{
+    return solve->survey->rows.fold > 0;
+}
+
+/* Every action leaves through here, so that the solver knows whether a round is open. */
+static struct action issue(struct solve *solve, struct action action)
+{
+    struct solver *solver = &solve->solver;
+    if (!pool_check(solve->pool, solver->error))
+        return action_failed();
+    if (action.reset_sites)
+        solver->round_open = false;
+    if (action.kind == ACTION_ROUND) {
+        solver->round_open = true;
+        solve->updates_allowed = action.round.allows_updates;
+        solve->round_opened_at = solver->passes;
+    }
+    return action;
+}
+
+/* Takes up what the method reported beside its action. */
+static struct action from_method(struct solve *solve, struct action action)
+{
+    struct solver_estimate *estimate = &solve->solver.estimate;
+    if (estimate->fresh)
+        mark(solve, estimate->objective, estimate->grad_norm, false);
+    estimate->fresh = false;
+    return issue(solve, action);
+}
+
+static struct action start_method(struct solve *solve, enum start_kind kind)
+{
+    struct solver *solver = &solve->solver;
+    solver_return_to_best(solver);
+    if (kind != START_ORIGIN)
+        problem_centre_classes(&solver->problem, solver->theta);
+    solve->phase = SOLVE_ITERATING;
+    solver->round_open = false;
+    solver->error->kind = ERROR_NONE;
+    return from_method(solve, action_after_reset(solve->method->solver->start(solver, kind)));
+}
+
+struct action solve_begin(struct solve *solve, enum start_kind kind)
+{
+    struct solver *solver = &solve->solver;
+    if (kind == START_ORIGIN)
+        vector_copy(solver->problem.size, solver->origin, solver->best.theta);
+    solver->start = kind;
+    solver->best.objective = solver->best.grad_norm = INFINITY;
+    solver->passes = 0;
+    /* A resumed fit has spent part of its passes. With cross-validation, each solve has its own. */
+    solve->passes_before = solver->options->cv > 0 ? solve->progress->passes : 0;
+    solve->next_pause = FIRST_PAUSE;
+    solve->largest_norm = 0;
+    return start_method(solve, kind);
+}
+
+struct action solve_restart(struct solve *solve)
+{
+    const struct solver *solver = &solve->solver;
+    return start_method(solve, isfinite(solver->best.objective) ? START_WARM : solver->start);
+}
+
+static struct action end(struct solve *solve)
+{
+    solve->phase = SOLVE_IDLE;
+    if (solve->observer != NULL && solve->observer->last_look != NULL) {
+        const struct solve_view view = view_of(solve);
+        solver_return_to_best(&solve->solver);
+        solve->observer->last_look(solve->observer, &view);
+    }
+    return action_done();
+}
+
+static void keep(struct solver *solver, const struct evaluation *evaluation)
+{
+    vector_copy(solver->problem.size, evaluation->point, solver->best.theta);
+    solver->best.objective = evaluation->objective;
+    solver->best.grad_norm = evaluation->grad_norm;
+}
+
+static void keep_if_best(struct solve *solve, const struct evaluation *evaluation)
+{
+    struct solver *solver = &solve->solver;
+    if (evaluation->overflow)
+        return;
+    if (!isfinite(solver->best.objective))
+        solver->first_objective = evaluation->objective;
+    /* Near the optimum objectives differ only by rounding, and the gradient decides. */
+    const double excess = evaluation->objective - solver->best.objective;
+    if (fabs(excess) <= OBJECTIVE_ROUNDING * fabs(evaluation->objective)
+            ? evaluation->grad_norm <= solver->best.grad_norm
+            : excess < 0)
+        keep(solver, evaluation);
+    mark(solve, evaluation->objective, evaluation->grad_norm, true);
+}
+
+static struct action converge(struct solve *solve, const struct round_plan *round,
+                              const struct evaluation *evaluation)
+{
+    keep(&solve->solver, evaluation);
+    solve->solver.error->kind = ERROR_NONE;
+    /* A round that led to no further step was a check after all. */
+    if (round->counts_as_pass) {
+        solve->progress->passes = fmax(solve->progress->passes - 1, 0);
+        solve->progress->check_passes++;
+    }
+    return end(solve);
+}
+
+/* Rounding allows no more progress. That may still be convergence, but never with --tol. */
+static struct action stall(struct solve *solve, const struct round_plan *round,
+                           const struct evaluation *evaluation, double gap)
+{
+    struct solver *solver = &solve->solver;
+    const bool close = convergence_within_promise(evaluation, gap);
+    if (close && isnan(solver->options->tol))
+        return converge(solve, round, evaluation);
+    error_format(solver->error, ERROR_UNCONVERGED,
+                 "rounding allows no gradient norm below about %.1e; %s", solver->best.grad_norm,
+                 close ? "the model is at the optimum as nearly as doubles can tell, so raise or "
+                         "drop --tol"
+                       : "centre and rescale the columns, or raise --l2");
+    return end(solve);
+}
+
+static struct action ask_last_check(struct solve *solve)
+{
+    solve->phase = SOLVE_LAST_CHECK;
+    return issue(solve, action_ask(convergence_request(&solve->solver, solve->solver.theta)));
+}
+
+struct action solve_wind_down(struct solve *solve, const char *reason)
+{
+    assert(solve->phase == SOLVE_ITERATING);
+    error_format(solve->solver.error, ERROR_UNCONVERGED, "%s", reason);
+    /* A fold's model is of no use by itself, so it is not worth a check. */
+    return is_fold(solve) ? action_failed() : ask_last_check(solve);
+}
+
+static double pass_limit(const struct solve *solve)
+{
+    const double given = solve->solver.options->max_passes;
+    return isnan(given) ? solve->method->max_passes : given;
+}
+
+static bool should_pause(const struct solve *solve)
+{
+    const struct solver *solver = &solve->solver;
+    return solver->passes >= solve->next_pause && separation_is_possible(&solver->problem) &&
+           !is_fold(solve) && isnan(solver->options->step) && isfinite(solver->best.objective);
+}
+
+/* After each answer: lets the method's action stand, unless a limit or the observer ends the run.
+ */
+static struct action apply_limits(struct solve *solve, struct action action)
+{
+    const struct fit_options *options = solve->solver.options;
+    const struct solve_view view = view_of(solve);
+    assert(action.kind == ACTION_WAIT || action.kind == ACTION_ROUND ||
+           action.kind == ACTION_FAILED);
+    if (action.kind == ACTION_FAILED)
+        return action;
+    if (solve->progress->seconds >= options->max_seconds) {
+        char reason[96] = "";
+        text_append(reason, sizeof reason, "--max-seconds %g was reached", options->max_seconds);
+        return action_replace(action, solve_wind_down(solve, reason));
+    }
+    if (solve->observer != NULL && solve->observer->look(solve->observer, &view))
+        return action_replace(action, ask_last_check(solve));
+    if (solve->progress->passes - solve->passes_before >= pass_limit(solve) * (1 - PASS_ROUNDING)) {
+        error_format(solve->solver.error, ERROR_UNCONVERGED, "--max-passes %g was reached",
+                     pass_limit(solve));
+        return action_replace(action, ask_last_check(solve));
+    }
+    if (should_pause(solve)) {
+        solve->next_pause *= PAUSE_GROWTH;
+        solve->phase = SOLVE_PAUSED;
+        return action_replace(action, action_done());
+    }
+    return action;
+}
+
+struct action solve_next_update(struct solve *solve, size_t shard)
+{
+    struct solver *solver = &solve->solver;
+    const struct solver_ops *ops = solve->method->solver;
+    assert(solve->phase == SOLVE_ITERATING);
+    const bool held_back =
+        solver->round_open && (!solve->updates_allowed ||
+                               solver->passes > solve->round_opened_at + MOST_PASSES_IN_A_ROUND);
+    if (ops->next_update == NULL || held_back || solver->shard_totals[shard].rows == 0)
+        return action_wait();
+    return from_method(solve, ops->next_update(solver, shard));
+}
+
+static void count_work(struct solve *solve, double passes, size_t updates)
+{
+    solve->solver.passes += passes;
+    solve->progress->passes += passes;
+    solve->progress->updates += updates;
+}
+
+struct action solve_take_update(struct solve *solve, size_t shard, const struct answer *answer)
+{
+    struct solver *solver = &solve->solver;
+    assert(solve->phase == SOLVE_ITERATING);
+    count_work(solve, (double)answer->rows / (double)solver->totals->rows, 1);
+    const struct action action = solve->method->solver->take_update(solver, shard, answer);
+    return apply_limits(solve, from_method(solve, action));
+}
+
+static struct action take_last_check(struct solve *solve, const struct round_plan *round,
+                                     const struct evaluation *evaluation)
+{
+    const bool met = convergence_check(&solve->solver, evaluation);
+    if (!pool_check(solve->pool, solve->solver.error))
+        return action_failed();
+    if (met)
+        return converge(solve, round, evaluation);
+    /* With no reason to stop, it was the observer that asked, and rounding misled it. */
+    return solve->solver.error->kind == ERROR_NONE ? start_method(solve, START_WARM) : end(solve);
+}
+
+static struct action take_evaluation(struct solve *solve, const struct round_plan *round,
+                                     const struct answer *total)
+{
+    struct solver *solver = &solve->solver;
+    const struct evaluation evaluation =
+        evaluation_of(&solver->problem, &round->request, total, solve->gradient);
+    keep_if_best(solve, &evaluation);
+    if (solve->phase == SOLVE_LAST_CHECK)
+        return take_last_check(solve, round, &evaluation);
+    const struct action action =
+        from_method(solve, solve->method->solver->take_evaluation(solver, &evaluation));
+    if (action.kind == ACTION_DONE)
+        return converge(solve, round, &evaluation);
+    if (action.kind == ACTION_STALLED)
+        return stall(solve, round, &evaluation, action.gap);
+    return apply_limits(solve, action);
+}
+
+struct action solve_take_total(struct solve *solve, const struct round_plan *round,
+                               const struct answer *total)
+{
+    struct solver *solver = &solve->solver;
+    const enum request_kind kind = round->request.kind;
+    solver->round_open = false;
+    if (round->counts_as_pass)
+        count_work(solve, 1, solver->sites);
+    if (kind == REQUEST_EVALUATE)
+        return take_evaluation(solve, round, total);
+    const struct action action = solve->method->solver->take_total(solver, kind, total);
+    return apply_limits(solve, from_method(solve, action));
+}
+
+/* The gradient's norm falls about evenly on a log scale, unless the limit of passes comes first. */
+double solve_fraction(const struct solve *solve)
+{
+    const double tol = solve->solver.options->tol;
+    const double first = solve->largest_norm;
+    const double target =
+        isnan(tol) ? USUAL_NORM_FALL * first : fmax(tol, GREATEST_NORM_FALL * first);
+    const double by_norm =
+        first > target ? log(first / solve->progress->grad_norm) / log(first / target) : 0;
+    return fmax(by_norm, solve->progress->passes / pass_limit(solve));
+}
+
+bool solve_expects(const struct solve *solve, const struct request *request)
+{
+    if (solve->solver.round_open != (request != NULL))
+        return false;
+    if (solve->phase == SOLVE_LAST_CHECK)
+        return request != NULL && request->kind == REQUEST_EVALUATE;
+    if (solve->phase != SOLVE_ITERATING)
+        return false;
+    return request == NULL || request->kind == REQUEST_EVALUATE ||
+           (solve->method->solver->take_total != NULL &&
+            (request->kind == REQUEST_LOSS || request->kind == REQUEST_PRODUCT));
+}
+
+void solve_archive(struct solve *solve, const struct method *method, struct archive *archive)
+{
+    struct solver *solver = &solve->solver;
+    double *const numbers[] = {&solver->problem.weight,  &solver->problem.l2,
+                               &solver->round_trip,      &solver->passes,
+                               &solver->first_objective, &solve->round_opened_at,
+                               &solve->next_pause,       &solve->largest_norm};
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        archive_finite(archive, numbers[i]);
+    archive_enum(archive, &solve->phase, SOLVE_PAUSED);
+    archive_enum(archive, &solver->start, START_WARM);
+    archive_flag(archive, &solver->round_open);
+    archive_flag(archive, &solve->updates_allowed);
+    archive_number(archive, &solver->best.objective);
+    archive_number(archive, &solver->best.grad_norm);
+    archive_vector(archive, solver->best.theta, solver->problem.size);
+    archive_vector(archive, solver->theta, solver->problem.size);
+    if (solve->phase == SOLVE_IDLE)
+        return;
+    archive_require(archive, method != NULL && (solve->method == NULL || solve->method == method));
+    if (method == NULL || archive->fault != ERROR_NONE)
+        return;
+    if (solve->method == NULL && !solve_set_method(solve, method))
+        archive_lack_memory(archive);
+    else if (method->solver->archive != NULL)
+        method->solver->archive(solver, archive);
+}

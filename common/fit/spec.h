@@ -1,0 +1,20 @@
+/* What one fit is about. The coordinator fills it in, and its steps only read it. */
+#ifndef CURVET_FIT_SPEC_H
+#define CURVET_FIT_SPEC_H
+
+#include "common/base/log.h"
+#include "common/method/fit_options.h"
+
+struct fit_spec {
+    struct fit_options options;
+    const struct schema *schema;
+    struct problem shape; /* with no weight or penalty */
+    enum topology topology;
+    size_t sites;
+    size_t shards;     /* that answer separately: the sites, or 1 in gossip */
+    double round_trip; /* seconds, to the farthest site */
+    size_t memory;     /* bytes */
+    const struct log *log;
+};
+
+#endif

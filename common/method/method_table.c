@@ -1,0 +1,105 @@
+#include "common/method/method_table.h"
+
+#include "common/base/text.h"
+#include "common/method/capacity.h"
+#include "common/method/cost.h"
+
+#include <string.h>
+
+/* A row NAME stands for `method_NAME`. Add rows at the end: a walk's token holds the index. */
+#define METHOD_TABLE(ROW)                                                                          \
+    ROW(newton)                                                                                    \
+    ROW(newton_cg)                                                                                 \
+    ROW(sucag)                                                                                     \
+    ROW(ciag)                                                                                      \
+    ROW(aciag)                                                                                     \
+    ROW(adsaga)                                                                                    \
+    ROW(iag)                                                                                       \
+    ROW(sgd)                                                                                       \
+    ROW(minibatch_saga)                                                                            \
+    ROW(gt_saga)                                                                                   \
+    ROW(gt_svrg)                                                                                   \
+    ROW(st_sopro)                                                                                  \
+    ROW(dsgd)                                                                                      \
+    ROW(gt_dsgd)
+
+#define DECLARE_METHOD(name) extern const struct method method_##name;
+METHOD_TABLE(DECLARE_METHOD)
+
+#define LIST_METHOD(name) &method_##name,
+static const struct method *const table[] = {METHOD_TABLE(LIST_METHOD)};
+
+/* What a typical fit takes: by Newton's method, and by conjugate gradients. */
+enum {
+    NEWTON_FACTORISATIONS = 10,
+    NEWTON_HESSIANS = 4,
+    CONJUGATE_GRADIENT_PRODUCTS = 200,
+    /* Up to this width Newton is picked whatever the estimate, since it is cheap either way, and
+     * bad conditioning cannot slow it. */
+    ALWAYS_NEWTON_WIDTH = 1000,
+};
+
+const struct method *method_at(size_t index)
+{
+    return index < sizeof table / sizeof(const struct method *) ? table[index] : NULL;
+}
+
+const struct method *method_find(const char *name)
+{
+    size_t index = 0;
+    while (method_at(index) != NULL && strcmp(method_at(index)->name, name) != 0)
+        index++;
+    return method_at(index);
+}
+
+bool method_runs_on(const struct method *method, enum topology topology)
+{
+    return (method->topologies >> topology & 1) != 0;
+}
+
+bool method_takes(const struct method *method, const char *setting)
+{
+    if (method->settings == NULL)
+        return false;
+    for (const char *word = method->settings; *word != '\0'; word += strspn(word, " ")) {
+        const size_t length = strcspn(word, " ");
+        if (length == strlen(setting) && strncmp(word, setting, length) == 0)
+            return true;
+        word += length;
+    }
+    return false;
+}
+
+const struct method *method_named(const struct fit_options *options, enum topology topology)
+{
+    if (options->method > 0)
+        return method_at((size_t)options->method - 1);
+    return topology == TOPOLOGY_GOSSIP ? &method_st_sopro : &method_newton;
+}
+
+static bool hessian_pays(const struct solver *solver)
+{
+    const size_t size = solver->problem.size;
+    const double sites = (double)solver->sites;
+    if (!capacity_allows_hessian(size, SOLVER_HESSIAN_COPIES, solver->memory))
+        return false;
+    if (size <= ALWAYS_NEWTON_WIDTH || solver->options->blocks > 0)
+        return true;
+    const double with_hessian =
+        NEWTON_FACTORISATIONS * (cost_of_solve(size) + sites * cost_of_triangle(size)) +
+        NEWTON_HESSIANS * cost_of_hessian(solver) / sites;
+    return with_hessian <
+           CONJUGATE_GRADIENT_PRODUCTS * (cost_of_gradient(solver) / sites + solver->round_trip);
+}
+
+const struct method *method_choose(const struct solver *solver)
+{
+    const struct method *method = method_named(solver->options, solver->topology);
+    if (solver->options->method > 0 || hessian_pays(solver))
+        return method;
+    method = solver->topology == TOPOLOGY_GOSSIP ? &method_gt_saga : &method_newton_cg;
+    log_info(solver->log, "method",
+             "a Hessian for %s coefficients would not pay, so the method is %s",
+             text_count(solver->problem.size).text, method->name);
+    return method;
+}

@@ -1,0 +1,122 @@
+/* The solver half of a method: what it is given to work on, and the functions that it provides.
+ *
+ * A shard has at most one task at a time. When it is free it gets the open round's request, if it
+ * has not yet answered that, and otherwise whatever `next_update` returns. */
+#ifndef CURVET_METHOD_SOLVER_H
+#define CURVET_METHOD_SOLVER_H
+
+#include "common/base/archive.h"
+#include "common/base/log.h"
+#include "common/base/pool.h"
+#include "common/method/action.h"
+#include "common/method/fit_options.h"
+
+/* Of one shard, or of all. Rows of no weight do not count anywhere. */
+struct row_totals {
+    size_t rows;
+    size_t min_rows; /* the fewest rows that an answer may come from; 0 for any */
+    double weight, entries;
+};
+
+/* A completed REQUEST_EVALUATE round, in terms of the objective F. */
+struct evaluation {
+    bool overflow; /* then the objective and the norm are infinite, and only `point` is valid */
+    const double *point;
+    double objective, grad_norm; /* with the penalties */
+    const double *gradient;      /* of F's smooth part */
+    enum hessian_form form;
+    const double *hessian; /* the sites' weighted sum in that form; NULL if there is none */
+};
+
+/* Turns a round's total into an evaluation, whose gradient it writes to `gradient`. */
+struct evaluation evaluation_of(const struct problem *problem, const struct request *request,
+                                const struct answer *total, double *gradient);
+
+enum start_kind {
+    START_ORIGIN, /* theta is solver->origin */
+    START_GIVEN,  /* theta is the user's --init */
+    START_WARM,   /* theta is the best point so far: after a crash, or on a path of penalties */
+};
+
+/* The point of least objective among those evaluated. */
+struct best_point {
+    double *theta;
+    double objective, grad_norm; /* infinite until a point has been evaluated */
+};
+
+/* A method's own guess at where it stands, for the log and the trace. */
+struct solver_estimate {
+    bool fresh;
+    double objective, grad_norm;
+};
+
+struct solver {
+    /* Given: the method only reads these. */
+    const char *method_name;
+    const struct fit_options *options;
+    const struct log *log;
+    struct problem problem;
+    enum topology topology;
+    /* In gossip the peers' answers are summed on their way here, so there is one shard. */
+    size_t shards, sites;
+    const struct row_totals *totals;
+    const struct row_totals *shard_totals; /* a shard with no rows gets no updates */
+    const double *origin;                  /* the intercept-only fit */
+    double round_trip;                     /* seconds, to the farthest shard */
+    size_t memory;                         /* bytes */
+    bool observed;   /* a simulation wants theta to be fresh ten times a pass */
+    double passes;   /* over the rows, since this problem was begun */
+    bool round_open; /* some shard has yet to answer it */
+    struct best_point best;
+    double first_objective; /* of the first point evaluated */
+    enum start_kind start;  /* what best.theta is, while its objective is not known */
+
+    /* The method keeps this at its present iterate, and finite. The fit's last check, a `pull` and
+     * a simulation read it. */
+    double *theta;
+    struct error *error; /* to fill before returning ACTION_FAILED */
+    struct solver_estimate estimate;
+    /* For a simulation: the estimated time of the method's factorisations, and in gossip the rounds
+     * so far and the mean of |x_i - theta|^2. */
+    double busy_seconds, gossip_rounds, disagreement;
+
+    struct gap_workspace *gap_workspace; /* convergence.c's */
+    void *state;                         /* the method's own, of a type that only it knows */
+};
+
+/* Each function but the first and the last returns what the method wants next. */
+struct solver_ops {
+    /* Allocates solver->state in `pool`, whose failure the caller checks. Sizes may depend on the
+     * problem's shape and the number of shards, but not on the rows or the penalties. May be NULL.
+     */
+    void (*create)(struct solver *solver, struct pool *pool);
+    /* Begins from theta, with every site's memory empty. Called again after each crash. */
+    struct action (*start)(struct solver *solver, enum start_kind kind);
+
+    /* For a free shard: ACTION_UPDATE, or ACTION_WAIT to let it rest. At least one shard must get
+     * work when no round is open and no update is out. NULL if the method uses only rounds. */
+    struct action (*next_update)(struct solver *solver, size_t shard);
+    /* Takes the answer to that update, once. Its numbers are finite, unless it has overflowed. */
+    struct action (*take_update)(struct solver *solver, size_t shard, const struct answer *answer);
+
+    /* Takes the result of a REQUEST_EVALUATE round that it asked for. convergence.h says whether
+     * that is the optimum. */
+    struct action (*take_evaluation)(struct solver *solver, const struct evaluation *evaluation);
+    /* Takes the total of a REQUEST_LOSS or REQUEST_PRODUCT round. NULL if it asks for neither. */
+    struct action (*take_total)(struct solver *solver, enum request_kind kind,
+                                const struct answer *total);
+
+    /* Lists solver->state for a walk's token. NULL if there is none, or the method never walks. */
+    void (*archive)(struct solver *solver, struct archive *archive);
+};
+
+/* Says that theta is probably good. Until a point has been evaluated, it is then the one that is
+ * saved, restarted from, or written if the fit is cut short. */
+void solver_checkpoint(struct solver *solver);
+
+void solver_estimate(struct solver *solver, double objective, double grad_norm);
+
+/* Sets theta to the best point. */
+void solver_return_to_best(struct solver *solver);
+
+#endif

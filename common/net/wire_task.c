@@ -1,0 +1,188 @@
+#include "common/net/wire_task.h"
+
+#include <string.h>
+
+/* Each kind of round, and each form of Hessian, at its number on the wire. */
+static const enum request_kind round_kinds[] = {
+    [CURVET__TASK__KIND__SURVEY] = REQUEST_SURVEY,
+    [CURVET__TASK__KIND__SCORE] = REQUEST_LOSS,
+    [CURVET__TASK__KIND__EVALUATE] = REQUEST_EVALUATE,
+    [CURVET__TASK__KIND__PRODUCT] = REQUEST_PRODUCT,
+    [CURVET__TASK__KIND__INFORM] = REQUEST_INFORMATION,
+    [CURVET__TASK__KIND__PROBE] = REQUEST_PROBE,
+};
+static const enum hessian_form hessian_forms[] = {
+    [CURVET__TASK__CURVATURE__NONE] = HESSIAN_NONE,
+    [CURVET__TASK__CURVATURE__DIAGONAL] = HESSIAN_DIAGONAL,
+    [CURVET__TASK__CURVATURE__BLOCKS] = HESSIAN_CLASS_BLOCKS,
+    [CURVET__TASK__CURVATURE__FULL] = HESSIAN_FULL,
+    [CURVET__TASK__CURVATURE__CHANGE] = HESSIAN_CHANGE,
+    [CURVET__TASK__CURVATURE__DESIGN] = HESSIAN_DESIGN,
+};
+
+enum {
+    ROUND_KINDS = sizeof round_kinds / sizeof *round_kinds,
+    HESSIAN_FORMS = sizeof hessian_forms / sizeof *hessian_forms,
+    ST_SOPRO_PARAMETERS = 5,
+};
+
+static Curvet__Task__Kind kind_to_wire(enum request_kind kind)
+{
+    for (size_t number = 0; number < ROUND_KINDS; number++)
+        if (round_kinds[number] == kind)
+            return (Curvet__Task__Kind)number;
+    return CURVET__TASK__KIND__UPDATE;
+}
+
+static Curvet__Task__Curvature form_to_wire(enum hessian_form form)
+{
+    size_t number = 0;
+    while (number + 1 < HESSIAN_FORMS && hessian_forms[number] != form)
+        number++;
+    return (Curvet__Task__Curvature)number;
+}
+
+static void accuracy_to_wire(const struct hessian_accuracy *accuracy, Curvet__Task *message)
+{
+    message->single_precision = accuracy->single_precision;
+    message->refresh_tolerance = accuracy->refresh_tolerance;
+    message->sampling_threshold = accuracy->sampling_threshold;
+}
+
+static struct hessian_accuracy accuracy_from_wire(const Curvet__Task *message)
+{
+    return (struct hessian_accuracy){message->single_precision, message->refresh_tolerance,
+                                     message->sampling_threshold};
+}
+
+static void rounds_to_wire(const struct gossip_rounds_request *run, struct wire_task *wire)
+{
+    const struct st_sopro_settings *settings = &run->st_sopro;
+    const double parameters[ST_SOPRO_PARAMETERS] = {settings->beta, settings->proximal,
+                                                    settings->coupling, settings->first_share,
+                                                    settings->keep_hessian};
+    _Static_assert(sizeof parameters == sizeof wire->parameters, "room for St-SoPro's settings");
+    memcpy(wire->parameters, parameters, sizeof parameters);
+    wire->message.rounds = run->rounds;
+    wire->message.step = run->step;
+    wire->message.blocks = run->blocks;
+    wire->message.parameters = wire->parameters;
+    wire->message.n_parameters = run->has_st_sopro ? ST_SOPRO_PARAMETERS : 0;
+}
+
+static struct gossip_rounds_request rounds_from_wire(const Curvet__Task *message)
+{
+    const double *p = message->parameters;
+    struct gossip_rounds_request run = {
+        .rounds = message->rounds,
+        .step = message->step,
+        .blocks = message->blocks,
+        .has_st_sopro = message->n_parameters == ST_SOPRO_PARAMETERS,
+    };
+    if (run.has_st_sopro)
+        run.st_sopro = (struct st_sopro_settings){p[0], p[1], p[2], p[3], p[4]};
+    return run;
+}
+
+static void request_to_wire(const struct request *request, const struct problem *problem,
+                            struct wire_task *wire)
+{
+    Curvet__Task *message = &wire->message;
+    message->kind = kind_to_wire(request->kind);
+    message->point = (double *)request->point;
+    message->n_point = request->point != NULL ? problem->size : 0;
+    if (request->kind == REQUEST_SURVEY) {
+        message->norms = request->survey.row_norms;
+    } else if (request->kind == REQUEST_EVALUATE) {
+        message->curvature = form_to_wire(request->evaluate.form);
+        message->prime = request->evaluate.baseline;
+        accuracy_to_wire(&request->evaluate.accuracy, message);
+    } else if (request->kind == REQUEST_BLOCK) {
+        message->blocks = request->block.blocks;
+        message->prime = request->block.whole_shard;
+        accuracy_to_wire(&request->block.accuracy, message);
+    } else if (request->kind == REQUEST_GOSSIP_SETUP && request->gossip_setup.gradient != NULL) {
+        message->parameters = (double *)request->gossip_setup.gradient;
+        message->n_parameters = problem->size + request->gossip_setup.preconditioner_size;
+    } else if (request->kind == REQUEST_GOSSIP_ROUNDS) {
+        rounds_to_wire(&request->gossip_rounds, wire);
+    }
+}
+
+void task_to_wire(const struct task *task, const struct problem *problem, struct wire_task *wire)
+{
+    Curvet__Task *message = &wire->message;
+    curvet__task__init(message);
+    message->sequence = task->sequence;
+    message->epoch = task->epoch;
+    message->class_weights = (double *)task->rows.class_weights;
+    message->n_class_weights = task->rows.class_weights != NULL ? problem->classes : 0;
+    message->fold = (uint32_t)task->rows.fold;
+    message->held_out = task->rows.held_out;
+    if (request_is_update(task->request.kind)) {
+        message->method = (char *)task->update.method;
+        message->total_weight = task->update.total_weight;
+        message->l2 = task->update.l2;
+    }
+    request_to_wire(&task->request, problem, wire);
+}
+
+static bool update_from_wire(const Curvet__Task *message, const struct problem *problem,
+                             enum topology topology, struct request *request, struct error *error)
+{
+    if (topology != TOPOLOGY_GOSSIP) {
+        request->kind = REQUEST_BLOCK;
+        request->block =
+            (struct block_request){message->blocks, message->prime, accuracy_from_wire(message)};
+    } else if (message->rounds > 0) {
+        request->kind = REQUEST_GOSSIP_ROUNDS;
+        request->gossip_rounds = rounds_from_wire(message);
+    } else if (message->n_parameters == 0) {
+        request->kind = REQUEST_GOSSIP_SETUP;
+        request->gossip_setup = (struct gossip_setup_request){NULL, 0};
+    } else if (message->n_parameters >= problem->size) {
+        request->kind = REQUEST_GOSSIP_SETUP;
+        request->gossip_setup = (struct gossip_setup_request){
+            message->parameters, message->n_parameters - problem->size};
+    } else {
+        return error_protocol(error, "a task does not suit %.40s", message->method);
+    }
+    return true;
+}
+
+static bool request_from_wire(const Curvet__Task *message, const struct problem *problem,
+                              enum topology topology, struct request *request, struct error *error)
+{
+    if (message->kind != CURVET__TASK__KIND__SURVEY && message->n_point != problem->size)
+        return error_protocol(error, "a task has %zu coefficients where the fit has %zu",
+                              message->n_point, problem->size);
+    *request = (struct request){.point = message->point};
+    if (message->kind == CURVET__TASK__KIND__UPDATE)
+        return update_from_wire(message, problem, topology, request, error);
+    if ((size_t)message->kind >= ROUND_KINDS)
+        return error_protocol(error, "a task is of a kind that this release lacks");
+    if ((size_t)message->curvature >= HESSIAN_FORMS)
+        return error_protocol(error, "a task asks for a form of Hessian that this release lacks");
+    request->kind = round_kinds[message->kind];
+    if (request->kind == REQUEST_SURVEY)
+        *request = (struct request){REQUEST_SURVEY, NULL, .survey = {message->norms}};
+    else if (request->kind == REQUEST_EVALUATE)
+        request->evaluate = (struct evaluate_request){hessian_forms[message->curvature],
+                                                      accuracy_from_wire(message), message->prime};
+    return true;
+}
+
+bool task_from_wire(const Curvet__Task *message, const struct problem *problem,
+                    enum topology topology, struct task *task, struct error *error)
+{
+    const bool weighted = message->n_class_weights > 0;
+    if (message->epoch == 0 || (weighted && message->n_class_weights != problem->classes))
+        return error_protocol(error, "a task's epoch or class weights do not suit the fit");
+    *task = (struct task){
+        .sequence = message->sequence,
+        .epoch = message->epoch,
+        .rows = {weighted ? message->class_weights : NULL, message->fold, message->held_out},
+        .update = {message->method, message->total_weight, message->l2},
+    };
+    return request_from_wire(message, problem, topology, &task->request, error);
+}

@@ -1,0 +1,61 @@
+/* Counts the rows that a direction moves, and those that it moves the wrong way. Along a direction
+ * of separation, each Newton step moves some scores by about 1, and none the wrong way. */
+#include "common/site/rounds.h"
+
+#include <math.h>
+
+#define MOVED_SCORE 0.5
+/* A violation is measured against what the direction could do to the row, since a tiny step moves
+ * a row that has one huge value. Less than this share of that is put down to rounding. */
+#define VIOLATION_SHARE 1e-4
+
+/* A tile's sums. */
+enum {
+    SUM_MOVED,
+    SUM_VIOLATING,
+};
+
+/* How far the direction would move a row's scores if none of its terms cancelled. */
+static double largest_change(const struct tile *tile, size_t i, const double *direction)
+{
+    const struct problem *problem = tile->problem;
+    const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+    double sum = 0;
+    for (size_t c = 0; c < problem->outputs; c++) {
+        sum += problem->intercept ? fabs(direction[problem->penalised + c]) : 0;
+        for (size_t k = 0; k < row.count; k++)
+            sum += fabs((row.value != NULL ? row.value[k] : 1) *
+                        direction[(row.index != NULL ? row.index[k] : k) * problem->outputs + c]);
+    }
+    return sum;
+}
+
+static void count_rows(const struct sweep *sweep, struct tile *tile)
+{
+    const struct loss *loss = tile->problem->loss;
+    const size_t outputs = tile->problem->outputs;
+    for (size_t i = 0; loss->separation_violation != NULL && i < tile->rows.count; i++) {
+        const double *change = tile->score + i * outputs;
+        double low = outputs > 1 ? change[0] : 0;
+        double high = low;
+        for (size_t k = 0; k < outputs; k++) {
+            low = fmin(low, change[k]);
+            high = fmax(high, change[k]);
+        }
+        tile->sums[SUM_MOVED] += high - low > MOVED_SCORE;
+        tile->sums[SUM_VIOLATING] +=
+            loss->separation_violation(tile->y[i], change, outputs) >
+            VIOLATION_SHARE * fmin(largest_change(tile, i, sweep->point), 1);
+    }
+}
+
+bool answer_probe(struct workspace *space, const struct request *request, struct answer *answer,
+                  struct error *error)
+{
+    struct sweep sweep = workspace_sweep(space, SWEEP_SCORE, request->point);
+    sweep.visit = count_rows;
+    if (!sweep_run(space->site.sweeper, &sweep, error))
+        return false;
+    answer->probe = (struct probe_answer){sweep.sums[SUM_MOVED], sweep.sums[SUM_VIOLATING]};
+    return true;
+}

@@ -1,0 +1,29 @@
+#include "common/site/workspace.h"
+
+#include "common/linalg/vector.h"
+#include "common/method/capacity.h"
+
+bool workspace_reserve(const struct workspace *space, double **array, size_t count,
+                       struct error *error)
+{
+    if (*array == NULL)
+        *array = POOL_NEW(space->pool, double, count);
+    return *array != NULL || error_no_memory(error);
+}
+
+bool workspace_reserve_blocks(const struct workspace *space, double **array, size_t count,
+                              struct error *error)
+{
+    const size_t width = space->site.problem.width;
+    return capacity_check_hessian(width, count * SITE_HESSIAN_COPIES, space->memory, error) &&
+           workspace_reserve(space, array, count * triangle_size(width), error);
+}
+
+bool workspace_reserve_hessian(struct workspace *space, struct error *error)
+{
+    struct site *site = &space->site;
+    const size_t size = site->problem.size;
+    return capacity_check_hessian(size, SITE_HESSIAN_COPIES, space->memory, error) &&
+           workspace_reserve(space, &site->hessian, triangle_size(size), error) &&
+           workspace_reserve(space, &site->sent_hessian, site->data.x.rows, error);
+}
