@@ -2,6 +2,6 @@
 #ifndef CURVET_BASE_VERSION_H
 #define CURVET_BASE_VERSION_H
 
-#define CURVET_VERSION "0.1.0"
+#define CURVET_VERSION "0.2.0"
 
 #endif
