@@ -1,5 +1,6 @@
 #include "cli/graph_flags.h"
 #include "cli/http_flags.h"
+#include "cli/interrupt_flags.h"
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
@@ -122,13 +123,16 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
 static bool run(struct invocation *call)
 {
     struct member_flags flags = {0};
-    const struct option_group groups[] = {
-        {"Peer", specs, &flags},     {"Topology", graph_specs, &flags.graph},
-        SITE_GROUPS(&flags.site),    {"Monitoring", http_specs, &flags.http},
-        FIT_GROUPS(&flags.http.fit), {0}};
-    command_exit_on_signal(EXIT_FAILED);
+    struct interrupt_flags interrupt = {0};
+    const struct option_group groups[] = {{"Peer", specs, &flags},
+                                          {"Topology", graph_specs, &flags.graph},
+                                          SITE_GROUPS(&flags.site),
+                                          {"Monitoring", http_specs, &flags.http},
+                                          FIT_GROUPS(&flags.http.fit),
+                                          {"Signals", interrupt_specs, &interrupt},
+                                          {0}};
     const bool ok =
-        command_parse(call, groups) &&
+        interrupt_flags_parse(&interrupt, call, groups, EXIT_FAILED) &&
         (flags.graph.topology != TOPOLOGY_STAR ||
          error_input(&call->error, "a peer needs --topology walk or gossip; for a star use `curvet "
                                    "server` and `curvet worker`")) &&
@@ -140,7 +144,8 @@ static bool run(struct invocation *call)
         plan_connections(&flags, call) && take_part(&flags, call);
     site_flags_release(&flags.site);
     http_flags_close(&flags.http);
-    return ok;
+    const bool converged = ok && call->status == EXIT_DONE;
+    return converged || interrupt_flags_conclude(&interrupt, call, ok);
 }
 
 const struct command command_peer = {

@@ -2,12 +2,14 @@
 
 #include "cli/call_flags.h"
 #include "cli/http_flags.h"
+#include "cli/interrupt_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
 #include "server/state_file.h"
 
 struct daemon {
     struct http_flags http; /* first, for its host */
+    struct interrupt_flags interrupt;
     struct server_setup server;
     struct tcp_setup tcp;
     const char *state_folder, *key_path;
@@ -84,6 +86,7 @@ static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job 
     job->allow_missing = daemon->allow_missing;
     daemon->http.fit.host.save_state = daemon->state_folder != NULL ? save_state : NULL;
     setup->job = daemon->idle ? NULL : job;
+    setup->will_restart = daemon->interrupt.status != 0;
     setup->session = system_random();
     setup->memory = system_memory();
     setup->host = &daemon->http.fit.host;
@@ -102,6 +105,8 @@ static bool serve(struct daemon *daemon, struct invocation *call)
     if (ok) {
         command_run_tcp(tcp, machine);
         ok = command_conclude(call, machine);
+        if (server_was_cut_short(machine))
+            ok = interrupt_flags_conclude(&daemon->interrupt, call, ok);
     }
     tcp_close(&tcp);
     /* The job is done and its workers are gone, so the same command should now start afresh. */
@@ -120,10 +125,10 @@ static bool run(struct invocation *call)
                                           {"Keys", key_specs, &daemon},
                                           {"Monitoring", http_specs, &daemon.http},
                                           FIT_GROUPS(&daemon.http.fit),
+                                          {"Signals", interrupt_specs, &daemon.interrupt},
                                           {0}};
-    command_exit_on_signal(0);
-    const bool ok =
-        command_parse(call, groups) && prepare(&daemon, call, &job) && serve(&daemon, call);
+    const bool ok = interrupt_flags_parse(&daemon.interrupt, call, groups, EXIT_DONE) &&
+                    prepare(&daemon, call, &job) && serve(&daemon, call);
     http_flags_close(&daemon.http);
     state_file_close(&daemon.state);
     keyring_release(&daemon.keyring);

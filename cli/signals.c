@@ -6,14 +6,25 @@
 #include <unistd.h>
 
 /* A handler has no argument through which to reach these. */
-static volatile sig_atomic_t status_on_signal;
+static volatile sig_atomic_t status_on_signal, deferred_signal;
+static atomic_uint cancellation_requests;
 static struct cancellation cancellation;
 
-static void install(void (*handler)(int number))
+static void install(void (*handler)(int number), int flags)
 {
-    const struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART};
+    const struct sigaction action = {.sa_handler = handler, .sa_flags = flags};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+}
+
+static void defer(int number)
+{
+    deferred_signal = number;
+}
+
+void command_defer_signals(void)
+{
+    install(defer, 0);
 }
 
 static void exit_now(int number)
@@ -28,13 +39,16 @@ static void exit_now(int number)
 void command_exit_on_signal(enum exit_status status)
 {
     status_on_signal = (sig_atomic_t)status;
-    install(exit_now);
+    install(exit_now, SA_RESTART);
+    if (deferred_signal != 0)
+        exit_now(deferred_signal);
 }
 
 static void request_cancellation(int number)
 {
     (void)number;
     cancellation_request(&cancellation);
+    atomic_fetch_add(&cancellation_requests, 1);
 }
 
 struct cancellation *command_cancel_on_signal(struct error *error)
@@ -43,7 +57,7 @@ struct cancellation *command_cancel_on_signal(struct error *error)
     if (!is_open && !cancellation_open(&cancellation, error))
         return NULL;
     is_open = true;
-    install(request_cancellation);
+    install(request_cancellation, SA_RESTART);
     return &cancellation;
 }
 
@@ -53,4 +67,10 @@ void command_run_tcp(struct tcp *tcp, struct machine *machine)
     struct cancellation *on_signal = command_cancel_on_signal(&error);
     if (on_signal == NULL || !tcp_drive(tcp, machine, on_signal, &error))
         machine_fail(machine, &error);
+}
+
+bool command_was_interrupted(void)
+{
+    const unsigned requests = atomic_load(&cancellation_requests);
+    return requests > atomic_load(&cancellation.pending);
 }

@@ -8,6 +8,10 @@
 struct machine;
 struct tcp;
 
+/* From now on, a signal is only noted, and fails any system call that it finds waiting. The next
+ * command_exit_on_signal acts on it. */
+void command_defer_signals(void);
+
 /* From now on, a signal ends the program at once with this status. For times when there is nothing
  * to save, such as while loading. */
 void command_exit_on_signal(enum exit_status status);
@@ -18,5 +22,8 @@ struct cancellation *command_cancel_on_signal(struct error *error);
 
 /* tcp_drive, with each signal as an interrupt. The outcome is the machine's. */
 void command_run_tcp(struct tcp *tcp, struct machine *machine);
+
+/* Whether a machine has been interrupted. A signal that came after its end does not count. */
+bool command_was_interrupted(void);
 
 #endif

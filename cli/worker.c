@@ -1,6 +1,7 @@
 #include "worker/worker.h"
 
 #include "cli/call_flags.h"
+#include "cli/interrupt_flags.h"
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
@@ -64,14 +65,18 @@ static bool run(struct invocation *call)
     struct worker_setup setup = {0};
     struct call_flags server;
     struct site_flags site = {0};
-    const struct option_group groups[] = {
-        {"Server", call_specs, &server}, {"Worker", specs, &setup}, SITE_GROUPS(&site), {0}};
-    command_exit_on_signal(EXIT_DONE);
-    const bool ok = command_parse(call, groups) && call_flags_prepare(&server, call) &&
+    struct interrupt_flags interrupt = {0};
+    const struct option_group groups[] = {{"Server", call_specs, &server},
+                                          {"Worker", specs, &setup},
+                                          SITE_GROUPS(&site),
+                                          {"Signals", interrupt_specs, &interrupt},
+                                          {0}};
+    const bool ok = interrupt_flags_parse(&interrupt, call, groups, EXIT_DONE) &&
+                    call_flags_prepare(&server, call) &&
                     (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
                     site_flags_load(&site, call) && serve(call, &server, &site, &setup);
     site_flags_release(&site);
-    return ok;
+    return interrupt_flags_conclude(&interrupt, call, ok);
 }
 
 const struct command command_worker = {

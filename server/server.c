@@ -41,6 +41,7 @@ struct server {
     bool save_forbidden; /* a checkpoint was lost, so the state on disk is the better one */
 
     bool interrupted;
+    bool cut_short; /* the interrupt has left a fit unfinished */
     bool shutting_down;
     bool resumed_dismissal; /* the server was restarted while it was dismissing its workers */
     double next_dismissal, exit_at;
@@ -61,10 +62,11 @@ static void begin_shutdown(struct server *server, double now)
     server->next_dismissal = now;
 }
 
-/* An interrupted server that saves its state will be back, so it leaves its workers waiting. */
+/* A server that will be back to finish its fit leaves its workers waiting. */
 static bool should_dismiss_workers(const struct server *server)
 {
-    return server->setup.once && !(server->interrupted && server->setup.host->save_state != NULL);
+    const bool will_restart = server->setup.will_restart || server->setup.host->save_state != NULL;
+    return server->setup.once && !(server->cut_short && will_restart);
 }
 
 static bool awaits_goodbye(const struct server *server)
@@ -151,6 +153,7 @@ static void end_job(struct server *server, const struct error *outcome, const ch
         jobs_remove(&server->jobs, 0);
         note_queue_change(server);
     }
+    server->cut_short = server->interrupted && (!converged || server->jobs.count > 0);
     if (server->interrupted || (own && server->setup.once))
         begin_shutdown(server, now);
 }
@@ -225,7 +228,7 @@ static void handle_changed_data(struct server *server, const struct member *memb
         return;
     log_info(log, "resume", "the saved result is for other data, so the fit runs again");
     server->resumed_dismissal = false;
-    server->shutting_down = server->interrupted;
+    server->shutting_down = server->cut_short = server->interrupted;
     server->next_heartbeat = server->next_dismissal; /* heartbeats take over from dismissals */
     if (jobs_add(&server->jobs, server->jobs.own.request, &error))
         note_queue_change(server);
@@ -442,6 +445,7 @@ static void interrupt(struct machine *machine, double now)
     log_info(machine->log, "interrupt", "interrupted; %s",
              fitting ? "ending the fit at its best model" : "stopping");
     server->interrupted = true;
+    server->cut_short |= server->jobs.count > 0;
     server->clients.accepts_jobs = false;
     if (fitting)
         run_stop(server->run, "interrupted", now);
@@ -513,4 +517,9 @@ bool server_create(const struct server_setup *setup, struct machine **machine, s
 bool server_has_finished_fit(const struct machine *machine)
 {
     return jobs_are_finished(&((const struct server *)machine)->jobs);
+}
+
+bool server_was_cut_short(const struct machine *machine)
+{
+    return ((const struct server *)machine)->cut_short;
 }

@@ -14,6 +14,7 @@ struct server_setup {
     /* The fit on its own command line, whose model goes to the host; NULL for none. Copied. */
     const Curvet__Job *job;
     bool once;         /* dismiss the workers and finish after that fit */
+    bool will_restart; /* after an interrupt, even if it saves no state */
     bool local;        /* the workers are threads, whose comings and goings are not news */
     double round_trip; /* to them, in that case; otherwise it is measured */
     const Curvet__SavedState *saved; /* to resume from; read only while creating; may be NULL */
@@ -29,5 +30,8 @@ bool server_create(const struct server_setup *setup, struct machine **machine, s
 
 /* Whether its own fit has ended, and no other is left to do. */
 bool server_has_finished_fit(const struct machine *machine);
+
+/* Whether an interrupt has left a fit unfinished, or not begun. */
+bool server_was_cut_short(const struct machine *machine);
 
 #endif
