@@ -1,9 +1,9 @@
 #include "cli/site_flags.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/file.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
-#include "common/table/c_locale.h"
 
 #include <stdlib.h>
 #include <string.h>

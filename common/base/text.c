@@ -1,5 +1,6 @@
 #include "common/base/text.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/limits.h"
 
 #include <assert.h>
@@ -9,7 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
+#include <unistr.h>
 
 void text_append(char *text, size_t size, const char *format, ...)
 {
@@ -23,22 +24,11 @@ void text_append(char *text, size_t size, const char *format, ...)
 
 size_t text_character_length(const char *text)
 {
-    /* The least code point of each length: anything lower is an overlong encoding. */
-    static const unsigned least[] = {0, 0, 0x80, 0x800, 0x10000};
-    const unsigned char *bytes = (const unsigned char *)text;
-    if (bytes[0] < 0x80)
-        return bytes[0] != 0;
-    if (bytes[0] < 0xc2 || bytes[0] > 0xf4)
-        return 0;
-    const size_t length = bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
-    unsigned code = bytes[0] & (0x7fU >> length);
-    for (size_t i = 1; i < length; i++) {
-        if ((bytes[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (bytes[i] & 0x3fU);
-    }
-    const bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    return code < least[length] || code > 0x10ffff || surrogate ? 0 : length;
+    if ((unsigned char)*text < 0x80)
+        return *text != '\0';
+    ucs4_t code;
+    const int length = u8_strmbtouc(&code, (const uint8_t *)text);
+    return length > 0 ? (size_t)length : 0;
 }
 
 bool text_is_utf8(const char *text)
@@ -78,24 +68,26 @@ bool text_check_name(const char *name, struct error *error)
 
 bool text_is_near(const char *first, const char *second)
 {
-    for (; *first != '\0' && strncasecmp(first, second, 1) == 0; first++)
+    for (; *first != '\0' && ascii_ncasecmp(first, second, 1) == 0; first++)
         second++;
     if (*first == '\0' || *second == '\0')
         return strlen(first) + strlen(second) <= 1;
-    return strcasecmp(first + 1, second) == 0 || strcasecmp(first, second + 1) == 0 ||
-           strcasecmp(first + 1, second + 1) == 0 ||
+    return ascii_casecmp(first + 1, second) == 0 || ascii_casecmp(first, second + 1) == 0 ||
+           ascii_casecmp(first + 1, second + 1) == 0 ||
            (first[0] == second[1] && first[1] == second[0] &&
-            strcasecmp(first + 2, second + 2) == 0);
+            ascii_casecmp(first + 2, second + 2) == 0);
 }
 
 struct number_text text_number(double value)
 {
     struct number_text out;
+    const locale_t previous = c_locale_enter();
     for (int digits = DBL_DIG; digits <= DBL_DECIMAL_DIG; digits++) {
         snprintf(out.text, sizeof out.text, "%.*g", digits, value);
         if (strtod(out.text, NULL) == value)
             break;
     }
+    c_locale_leave(previous);
     return out;
 }
 

@@ -24,7 +24,8 @@ bool text_check_name(const char *name, struct error *error);
  * changed, or two neighbours swapped. */
 bool text_is_near(const char *first, const char *second);
 
-/* The shortest decimal form that reads back as the same double. */
+/* The shortest decimal form that reads back as the same double, with a point in any locale.
+ * Every site spells labels and levels that are numbers this way, so the form must not change. */
 struct number_text {
     char text[32];
 };

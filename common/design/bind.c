@@ -63,7 +63,7 @@ static double class_value(const struct table *table, const struct names *classes
         return NAN;
     const size_t k = text_labels->count > 0
                          ? names_match(classes, text_labels->items[(size_t)label], two)
-                         : names_find(classes, number_spell(label).text);
+                         : names_find(classes, text_number(label).text);
     return k == NAMES_ABSENT ? NAN : two ? 2 * (double)k - 1 : (double)k;
 }
 

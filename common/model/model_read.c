@@ -1,8 +1,8 @@
 /* Reads the model file. Unknown fields are skipped, so that later releases may add some. */
 #include "common/base/limits.h"
 #include "common/design/schema.h"
-#include "common/model/json_view.h"
 #include "common/model/model.h"
+#include "common/model/model_json.h"
 #include "common/table/input.h"
 #include "common/table/region.h"
 
@@ -21,6 +21,7 @@ enum {
 /* Only the first error is kept. Reading then continues with empty values, and reader_ok reports it.
  */
 struct reader {
+    const struct model_json *json;
     struct pool *pool;
     struct error *error;
     bool failed;
@@ -35,34 +36,27 @@ static void reject(struct reader *reader, const char *key, const char *wanted)
     reader->failed = true;
 }
 
-static struct json_view member(struct reader *reader, struct json_view object, const char *key)
+/* NULL if the field is absent or null. A field of another type is rejected. JSON_TRUE stands for
+ * either boolean. */
+static const json_t *get(struct reader *reader, const json_t *object, const char *key,
+                         json_type type, const char *wanted)
 {
-    bool repeated = false;
-    const struct json_view value = json_view_member(object, key, &repeated);
-    if (repeated && !reader->failed)
-        error_format(reader->error, ERROR_INPUT, DAMAGED ": duplicate object key \"%s\"", key);
-    reader->failed |= repeated;
-    return value;
-}
-
-/* Absent if the field is absent or null. A field of another type is rejected. */
-static struct json_view get(struct reader *reader, struct json_view object, const char *key,
-                            enum view_type type, const char *wanted)
-{
-    const struct json_view value = member(reader, object, key);
-    if (value.type == type)
+    const json_t *value = json_object_get(object, key);
+    if (value == NULL || json_is_null(value))
+        return NULL;
+    if (json_typeof(value) == type || (type == JSON_TRUE && json_is_false(value)))
         return value;
-    if (value.type != VIEW_ABSENT && value.type != VIEW_NULL)
-        reject(reader, key, wanted);
-    return (struct json_view){0};
+    reject(reader, key, wanted);
+    return NULL;
 }
 
-static double get_number(struct reader *reader, struct json_view object, const char *key)
+static double get_number(struct reader *reader, const json_t *object, const char *key)
 {
-    return json_view_number(get(reader, object, key, VIEW_NUMBER, "a number"));
+    const json_t *value = get(reader, object, key, JSON_REAL, "a number");
+    return value != NULL ? json_real_value(value) : NAN;
 }
 
-static size_t get_count(struct reader *reader, struct json_view object, const char *key)
+static size_t get_count(struct reader *reader, const json_t *object, const char *key)
 {
     const double value = get_number(reader, object, key);
     if (value >= 0 && value < 0x1p64 && value == floor(value))
@@ -73,39 +67,38 @@ static size_t get_count(struct reader *reader, struct json_view object, const ch
 }
 
 /* NULL if the value is not a string, or if the pool has failed. */
-static char *copy_string(struct reader *reader, struct json_view value)
+static char *copy_string(struct reader *reader, const json_t *value)
 {
-    if (value.type != VIEW_STRING)
+    if (!json_is_string(value))
         return NULL;
-    const size_t size = (size_t)(value.end - value.begin);
+    const size_t size = json_string_length(value) + 1;
     if (reader->strings == NULL || size > reader->string_room) {
         reader->string_room = size > STRING_BLOCK_BYTES ? size : STRING_BLOCK_BYTES;
         if ((reader->strings = POOL_NEW(reader->pool, char, reader->string_room)) == NULL)
             return NULL;
     }
-    char *text = reader->strings;
-    reader->strings = json_view_copy_string(value, text);
-    reader->string_room -= (size_t)(reader->strings - text);
+    char *text = memcpy(reader->strings, json_string_value(value), size);
+    reader->strings += size;
+    reader->string_room -= size;
     return text;
 }
 
-static char *get_text(struct reader *reader, struct json_view object, const char *key,
+static char *get_text(struct reader *reader, const json_t *object, const char *key,
                       const char *absent)
 {
-    const struct json_view value = get(reader, object, key, VIEW_STRING, "a string");
-    return value.type == VIEW_ABSENT && absent != NULL ? pool_text(reader->pool, absent)
-                                                       : copy_string(reader, value);
+    const json_t *value = get(reader, object, key, JSON_STRING, "a string");
+    return value == NULL && absent != NULL ? pool_text(reader->pool, absent)
+                                           : copy_string(reader, value);
 }
 
-static char **get_texts(struct reader *reader, struct json_view object, const char *key,
-                        size_t *count)
+static char **get_texts(struct reader *reader, const json_t *object, const char *key, size_t *count)
 {
-    const struct json_view array = get(reader, object, key, VIEW_ARRAY, "a list of strings");
-    char **list = array.count > 0 ? POOL_NEW(reader->pool, char *, array.count) : NULL;
-    struct json_view item = {0};
-    for (*count = 0; list != NULL && *count < array.count; ++*count) {
-        item = json_view_next(array, item);
-        if (item.type != VIEW_STRING) {
+    const json_t *array = get(reader, object, key, JSON_ARRAY, "a list of strings");
+    const size_t size = json_array_size(array);
+    char **list = size > 0 ? POOL_NEW(reader->pool, char *, size) : NULL;
+    for (*count = 0; list != NULL && *count < size; ++*count) {
+        const json_t *item = json_array_get(array, *count);
+        if (!json_is_string(item)) {
             reject(reader, key, "a list of strings");
             break;
         }
@@ -114,15 +107,15 @@ static char **get_texts(struct reader *reader, struct json_view object, const ch
     return list;
 }
 
-static void read_columns(struct reader *reader, struct json_view root, struct schema *schema)
+static void read_columns(struct reader *reader, const json_t *root, struct schema *schema)
 {
     schema->feature_names = get_texts(reader, root, "features", &schema->n_feature_names);
-    const struct json_view list = get(reader, root, "columns", VIEW_ARRAY, "a list");
-    const bool listed = list.type == VIEW_ARRAY;
+    const json_t *list = get(reader, root, "columns", JSON_ARRAY, "a list");
+    const bool listed = list != NULL;
     if (!listed && schema->n_feature_names == 0)
         return;
     /* Without "columns", each feature is a column of numbers. */
-    const size_t count = listed ? list.count : schema->n_feature_names;
+    const size_t count = listed ? json_array_size(list) : schema->n_feature_names;
     schema->columns = POOL_NEW(reader->pool, struct column, count);
     schema->roles = POOL_NEW(reader->pool, struct roles, 1);
     if (reader->pool->failed)
@@ -130,9 +123,8 @@ static void read_columns(struct reader *reader, struct json_view root, struct sc
     schema->roles->label = get_text(reader, root, "label_column", "");
     schema->roles->weight = get_text(reader, root, "weight_column", "");
     schema->roles->offset = get_text(reader, root, "offset_column", "");
-    struct json_view item = {0};
     for (size_t j = 0; j < count; j++) {
-        item = json_view_next(list, item);
+        const json_t *item = json_array_get(list, j);
         struct column *column = &schema->columns[schema->n_columns++];
         column->name = listed ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
         column->levels = get_texts(reader, item, "levels", &column->n_levels);
@@ -144,49 +136,48 @@ static void read_columns(struct reader *reader, struct json_view root, struct sc
     }
 }
 
-/* SIZE_MAX if the value is not a list. */
-static size_t list_length(struct json_view value)
+/* SIZE_MAX if the value is not a list of numbers. */
+static size_t count_numbers(const struct reader *reader, const json_t *value)
 {
-    return value.type == VIEW_ARRAY ? value.count : SIZE_MAX;
+    const struct model_list *list = model_json_list(reader->json, value);
+    return list != NULL ? list->count : SIZE_MAX;
 }
 
-static void read_numbers(struct reader *reader, struct json_view list, double *values,
-                         size_t stride, const char *key, bool nullable)
+static void read_numbers(struct reader *reader, const json_t *value, double *values, size_t stride,
+                         const char *key, bool nullable)
 {
-    if (!json_view_numbers(list, nullable, values, stride))
-        reject(reader, key, "made of numbers");
+    const struct model_list *list = model_json_list(reader->json, value);
+    if (!model_lists_read(list, values, stride))
+        reject(reader, key, "made of numbers that do not overflow");
+    for (size_t i = 0; !nullable && i < list->count; i++)
+        if (isnan(values[i * stride]))
+            reject(reader, key, "made of numbers");
 }
 
 /* Values laid out as theta, with room for the intercept's in any case. */
-static double *read_parameters(struct reader *reader, struct json_view root,
-                               const struct model *model, const char *key,
-                               const char *intercept_key, bool nullable)
+static double *read_parameters(struct reader *reader, const json_t *root, const struct model *model,
+                               const char *key, const char *intercept_key, bool nullable)
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const size_t features = model->schema->features;
     const size_t outputs = model->outputs;
-    const struct json_view lists = member(reader, root, key);
-    const struct json_view intercepts = member(reader, root, intercept_key);
+    const json_t *lists = json_object_get(root, key);
+    const json_t *intercepts = json_object_get(root, intercept_key);
     const double intercept = many ? 0 : get_number(reader, root, intercept_key);
-    if (many && list_length(lists) != outputs)
+    if (many && json_array_size(lists) != outputs)
         reject(reader, key, "a list for each class");
-    if (many && list_length(intercepts) != outputs)
+    if (many && count_numbers(reader, intercepts) != outputs)
         reject(reader, intercept_key, "a list with a number for each class");
-    /* Each number takes at least two bytes, so a short file cannot ask for a large allocation. */
-    if (lists.type != VIEW_ARRAY || (size_t)(lists.end - lists.begin) / 2 < features * outputs)
-        reject(reader, key, "a list with a number for each feature");
+    for (size_t k = 0; k < outputs; k++)
+        if (count_numbers(reader, many ? json_array_get(lists, k) : lists) != features)
+            reject(reader, key, "a list with a number for each feature");
     double *values =
         reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * outputs);
     if (values == NULL)
         return NULL;
-    struct json_view list = {0};
-    for (size_t k = 0; k < outputs; k++) {
-        list = many ? json_view_next(lists, list) : lists;
-        if (list_length(list) == features)
-            read_numbers(reader, list, values + k, outputs, key, nullable);
-        else
-            reject(reader, key, "a list with a number for each feature");
-    }
+    for (size_t k = 0; k < outputs; k++)
+        read_numbers(reader, many ? json_array_get(lists, k) : lists, values + k, outputs, key,
+                     nullable);
     if (many)
         read_numbers(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
     else if (isnan(values[features] = intercept) && !nullable)
@@ -194,11 +185,11 @@ static double *read_parameters(struct reader *reader, struct json_view root,
     return values;
 }
 
-static void read_run(struct reader *reader, struct json_view root, struct model_run *run)
+static void read_run(struct reader *reader, const json_t *root, struct model_run *run)
 {
-    const struct json_view fit = get(reader, root, "fit", VIEW_OBJECT, "an object");
-    run->converged =
-        json_view_is_true(get(reader, fit, "converged", VIEW_BOOLEAN, "true or false"));
+    const json_t *fit = get(reader, root, "fit", JSON_OBJECT, "an object");
+    const json_t *converged = get(reader, fit, "converged", JSON_TRUE, "true or false");
+    run->converged = json_is_true(converged);
     run->method = get_text(reader, fit, "method", "unknown");
     run->topology = get_text(reader, fit, "topology", "unknown");
     run->stopped = get_text(reader, fit, "stopped", NULL);
@@ -214,11 +205,11 @@ static void read_run(struct reader *reader, struct json_view root, struct model_
     run->omitted = (const char *const *)get_texts(reader, fit, "omitted", &run->omitted_count);
 }
 
-static void read_inference(struct reader *reader, struct json_view root, struct model *model)
+static void read_inference(struct reader *reader, const json_t *root, struct model *model)
 {
-    const struct json_view object = get(reader, root, "inference", VIEW_OBJECT, "an object");
+    const json_t *object = get(reader, root, "inference", JSON_OBJECT, "an object");
     struct model_inference *inference = &model->inference;
-    if (get(reader, root, "std_errors", VIEW_ARRAY, "a list").type != VIEW_ABSENT)
+    if (get(reader, root, "std_errors", JSON_ARRAY, "a list") != NULL)
         inference->std_errors =
             read_parameters(reader, root, model, "std_errors", "intercept_std_error", true);
     inference->dispersion = get_number(reader, object, "dispersion");
@@ -229,15 +220,15 @@ static void read_inference(struct reader *reader, struct json_view root, struct 
     inference->parameters = get_number(reader, object, "parameters");
 }
 
-static void read_cv(struct reader *reader, struct json_view root, struct model_cv *cv)
+static void read_cv(struct reader *reader, const json_t *root, struct model_cv *cv)
 {
-    const struct json_view object = get(reader, root, "cv", VIEW_OBJECT, "an object");
-    const struct json_view curve = get(reader, object, "curve", VIEW_ARRAY, "a list");
-    struct model_cv_point *points = POOL_NEW(reader->pool, struct model_cv_point, curve.count);
-    *cv = (struct model_cv){get_count(reader, object, "folds"), curve.count, points};
-    struct json_view point = {0};
+    const json_t *object = get(reader, root, "cv", JSON_OBJECT, "an object");
+    const json_t *curve = get(reader, object, "curve", JSON_ARRAY, "a list");
+    struct model_cv_point *points =
+        POOL_NEW(reader->pool, struct model_cv_point, json_array_size(curve));
+    *cv = (struct model_cv){get_count(reader, object, "folds"), json_array_size(curve), points};
     for (size_t i = 0; points != NULL && i < cv->count; i++) {
-        point = json_view_next(curve, point);
+        const json_t *point = json_array_get(curve, i);
         points[i].l2 = get_number(reader, point, "l2");
         points[i].l1 = get_number(reader, point, "l1");
         points[i].loss = get_number(reader, point, "loss");
@@ -250,14 +241,14 @@ static bool reader_ok(const struct reader *reader)
     return pool_check(reader->pool, reader->error) && !reader->failed;
 }
 
-static bool read_schema(struct reader *reader, struct json_view root, struct model *model)
+static bool read_schema(struct reader *reader, const json_t *root, struct model *model)
 {
     struct schema *schema = POOL_NEW(reader->pool, struct schema, 1);
     if (schema == NULL)
         return error_no_memory(reader->error);
     const bool many = model->loss->labels == LABELS_MANY;
-    const struct json_view coef = member(reader, root, "coef");
-    const size_t features = list_length(many ? json_view_next(coef, (struct json_view){0}) : coef);
+    const json_t *coef = json_object_get(root, "coef");
+    const size_t features = count_numbers(reader, many ? json_array_get(coef, 0) : coef);
     if (features == SIZE_MAX)
         reject(reader, "coef", many ? "a list of numbers for each class" : "a list of numbers");
     const double base = get_number(reader, root, "index_base");
@@ -273,11 +264,9 @@ static bool read_schema(struct reader *reader, struct json_view root, struct mod
            schema_validate(schema, loss_label_spec(model->loss), reader->error);
 }
 
-static bool read_model(struct reader *reader, struct json_view root, struct model *model)
+static bool read_model(struct reader *reader, const json_t *root, struct model *model)
 {
-    const char *format = copy_string(reader, member(reader, root, "format"));
-    if (!reader_ok(reader))
-        return false;
+    const char *format = json_string_value(json_object_get(root, "format"));
     if (format == NULL || strcmp(format, MODEL_FORMAT) != 0)
         return error_input(reader->error, "not a model file: \"format\" is not \"%s\"",
                            MODEL_FORMAT);
@@ -289,9 +278,7 @@ static bool read_model(struct reader *reader, struct json_view root, struct mode
                            version, MODEL_VERSION);
     if (version == 0)
         reject(reader, "version", "a whole number from 1");
-    const char *loss = copy_string(reader, member(reader, root, "loss"));
-    if (!pool_check(reader->pool, reader->error))
-        return false;
+    const char *loss = json_string_value(json_object_get(root, "loss"));
     *model = (struct model){.loss = loss != NULL ? loss_find(loss) : NULL};
     if (model->loss == NULL)
         return error_input(reader->error, "unknown loss \"%.40s\"", loss != NULL ? loss : "");
@@ -301,15 +288,13 @@ static bool read_model(struct reader *reader, struct json_view root, struct mode
     model->l1 = get_number(reader, root, "l1");
     if (model->l2 < 0 || model->l1 < 0)
         reject(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
-    model->balanced =
-        get(reader, root, "class_weight", VIEW_STRING, "a string").type != VIEW_ABSENT;
+    model->balanced = get(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
     model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
-    const struct json_view stated =
-        get(reader, root, "has_intercept", VIEW_BOOLEAN, "true or false");
-    model->intercept = json_view_is_true(stated);
+    const json_t *stated = get(reader, root, "has_intercept", JSON_TRUE, "true or false");
+    model->intercept = json_is_true(stated);
     for (size_t k = 0; model->theta != NULL && k < model->outputs; k++)
         model->intercept |= model->theta[model->schema->features * model->outputs + k] != 0;
-    if (model->intercept && stated.type == VIEW_BOOLEAN && !json_view_is_true(stated))
+    if (model->intercept && json_is_false(stated))
         reject(reader, "intercept", "0 where \"has_intercept\" is false");
     read_run(reader, root, &model->run);
     read_inference(reader, root, model);
@@ -320,12 +305,13 @@ static bool read_model(struct reader *reader, struct json_view root, struct mode
 bool model_from_text(const char *text, size_t size, struct pool *pool, struct model *model,
                      struct error *error)
 {
-    struct json_view root;
-    bool ok = json_view_open(text, size, &root, error);
+    struct model_json json;
+    bool ok = model_json_parse(text, size, &json, error);
     if (!ok && error->kind == ERROR_INPUT)
         error_prefix(error, DAMAGED);
-    ok = ok && read_model(&(struct reader){.pool = pool, .error = error}, root, model);
-    json_view_release(&root);
+    ok = ok && read_model(&(struct reader){.json = &json, .pool = pool, .error = error}, json.root,
+                          model);
+    model_json_release(&json);
     return ok;
 }
 
@@ -343,7 +329,7 @@ static bool read_text(struct input *input, char **text, size_t *size, struct err
             return error_input(error, "%s: too large for a model", input_name(input));
         REGION_GROW(*text, *size + READ_BYTES, &failed);
         if (failed)
-            return error_no_memory(error);
+            return error_no_memory(error) || error_wrap(error, "%s", input_name(input));
         if (!input_read(input, *text + *size, READ_BYTES, &got, error))
             return false;
     }

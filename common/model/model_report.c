@@ -1,9 +1,9 @@
 /* The coefficient table, as text and as CSV. */
 #include "common/model/model_report.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/text.h"
 #include "common/design/schema.h"
-#include "common/table/c_locale.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
 

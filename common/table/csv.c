@@ -4,10 +4,10 @@
  * numbers and errors do not depend on the number of threads. */
 #include "common/table/csv.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/limits.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
-#include "common/table/c_locale.h"
 #include "common/table/csv_row.h"
 #include "common/table/region.h"
 

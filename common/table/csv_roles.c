@@ -1,7 +1,7 @@
 /* Which column is the label, the weight, the offset or a feature: from the options when fitting,
  * and from the expected columns when predicting. */
+#include "common/base/c_locale.h"
 #include "common/base/text.h"
-#include "common/table/c_locale.h"
 #include "common/table/csv_layout.h"
 #include "common/table/number.h"
 

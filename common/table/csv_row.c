@@ -43,7 +43,7 @@ static const char *canonical_level(const struct csv_layout *layout, const struct
         !csv_number(cell, layout->numbers, &value) ||
         !(label || value == floor(value) || layout->numbers.mark == ','))
         return cell;
-    *spelling = number_spell(value + 0.0);
+    *spelling = text_number(value + 0.0);
     return spelling->text;
 }
 

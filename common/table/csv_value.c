@@ -1,6 +1,6 @@
 #include "common/table/csv_value.h"
 
-#include "common/table/c_locale.h"
+#include "common/base/c_locale.h"
 #include "common/table/number.h"
 
 #include <string.h>

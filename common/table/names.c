@@ -1,7 +1,7 @@
 #include "common/table/names.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/text.h"
-#include "common/table/c_locale.h"
 #include "common/table/number.h"
 
 #include <assert.h>

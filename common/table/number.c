@@ -1,7 +1,7 @@
 #include "common/table/number.h"
 
+#include "common/base/c_locale.h"
 #include "common/base/text.h"
-#include "common/table/c_locale.h"
 #include "common/table/decimal.h"
 
 #include <assert.h>
@@ -20,14 +20,6 @@ double number_strtod(const char *text, char **end)
     const double value = strtod(text, end);
     c_locale_leave(previous);
     return value;
-}
-
-struct number_text number_spell(double value)
-{
-    const locale_t previous = c_locale_enter();
-    const struct number_text spelling = text_number(value);
-    c_locale_leave(previous);
-    return spelling;
 }
 
 static const char *read_digits(const char *text, uint64_t *digits)
@@ -172,6 +164,6 @@ char *number_print(char *text, double value)
          count++)
         if (decimal_to_double(digits, power, &back) && back == fabs(value))
             return print_decimal(text, value < 0, digits, power);
-    const struct number_text slow = number_spell(value);
+    const struct number_text slow = text_number(value);
     return mempcpy(text, slow.text, strlen(slow.text));
 }

@@ -32,9 +32,7 @@ char *number_print(char *text, double value);
 char *number_print_rounded(char *text, double value, int digits);
 char *number_print_count(char *text, uint64_t count);
 
-/* strtod and text_number in the C locale. Labels and levels that are numbers are spelled by the
- * second at every site, so its form must not change. */
+/* strtod in the C locale. */
 double number_strtod(const char *text, char **end);
-struct number_text number_spell(double value);
 
 #endif

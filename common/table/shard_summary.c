@@ -107,7 +107,7 @@ static bool list_labels(struct shard *shard, bool whole, struct error *error)
         if (slots[at].rows > 0)
             summary->labels[summary->n_labels++] =
                 words->count > 0 ? words->items[(size_t)slots[at].label]
-                                 : pool_text(&shard->pool, number_spell(slots[at].label).text);
+                                 : pool_text(&shard->pool, text_number(slots[at].label).text);
     if (!pool_check(&shard->pool, error))
         return false;
     summary->n_labels = names_sort(summary->labels, summary->n_labels, false);

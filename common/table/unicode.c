@@ -2,22 +2,17 @@
 
 #include <assert.h>
 #include <string.h>
+#include <unistr.h>
 
-#define GREATEST_CODE 0x10ffffU
-
-static size_t utf8_length(uint32_t code)
-{
-    return code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
-}
+enum {
+    INVALID_SEQUENCE = -1, /* what libunistring's decoders return, besides a count of units */
+    INCOMPLETE_SEQUENCE = -2,
+};
 
 char *unicode_put(char *out, uint32_t code)
 {
-    static const uint32_t lead[UNICODE_MOST_BYTES + 1] = {0, 0, 0xc0, 0xe0, 0xf0};
-    assert(code <= GREATEST_CODE);
-    const size_t length = utf8_length(code);
-    for (size_t i = length - 1; i > 0; i--, code >>= 6)
-        out[i] = (char)(0x80 | (code & 0x3f));
-    out[0] = (char)(lead[length] | code);
+    const int length = u8_uctomb((uint8_t *)out, code, UNICODE_MOST_BYTES);
+    assert(length > 0);
     return out + length;
 }
 
@@ -65,30 +60,37 @@ static void convert_ascii(struct unicode_encoding encoding, struct window *in, s
     window_advance(out, count);
 }
 
+/* Decodes the next character, from at least one unit, in this machine's byte order. */
+static int decode(struct unicode_encoding encoding, const struct window *in, ucs4_t *code)
+{
+    const uint32_t first = read_unit(encoding, in->at);
+    if (encoding.unit_bytes == 4)
+        return u32_mbtoucr(code, &first, 1);
+    uint16_t units[2] = {(uint16_t)first, 0};
+    if (in->size < sizeof units)
+        return u16_mbtoucr(code, units, 1);
+    units[1] = (uint16_t)read_unit(encoding, in->at + sizeof *units);
+    return u16_mbtoucr(code, units, 2);
+}
+
 enum unicode_status unicode_convert(struct unicode_encoding encoding, struct window *in,
                                     struct window *out)
 {
     assert(encoding.unit_bytes == 2 || encoding.unit_bytes == 4);
     for (;;) {
         convert_ascii(encoding, in, out);
-        size_t used = encoding.unit_bytes;
-        if (in->size < used)
+        ucs4_t code = 0;
+        const int units =
+            in->size < encoding.unit_bytes ? INCOMPLETE_SEQUENCE : decode(encoding, in, &code);
+        if (units == INCOMPLETE_SEQUENCE)
             return UNICODE_NEEDS_INPUT;
-        uint32_t code = read_unit(encoding, in->at);
-        if (encoding.unit_bytes == 2 && unicode_is_high_surrogate(code)) {
-            used = 4;
-            if (in->size < used)
-                return UNICODE_NEEDS_INPUT;
-            const uint32_t low = read_unit(encoding, in->at + 2);
-            if (unicode_is_low_surrogate(low))
-                code = unicode_join_surrogates(code, low);
-        }
-        if (code > GREATEST_CODE || unicode_is_high_surrogate(code) ||
-            unicode_is_low_surrogate(code))
+        if (units == INVALID_SEQUENCE)
             return UNICODE_MALFORMED;
-        if (out->size < utf8_length(code))
+        const int room = out->size < UNICODE_MOST_BYTES ? (int)out->size : UNICODE_MOST_BYTES;
+        const int length = u8_uctomb((uint8_t *)out->at, code, room);
+        if (length < 0)
             return UNICODE_NEEDS_ROOM;
-        window_advance(out, (size_t)(unicode_put(out->at, code) - out->at));
-        window_advance(in, used);
+        window_advance(out, (size_t)length);
+        window_advance(in, (size_t)units * encoding.unit_bytes);
     }
 }

@@ -1,5 +1,4 @@
-/* Conversion to UTF-8. It is done here rather than by iconv, which loads modules into the process
- * and reports a failed allocation while doing so as an unsupported encoding. */
+/* Conversion to UTF-8, by libunistring. Unlike iconv, it loads no modules and allocates nothing. */
 #ifndef CURVET_TABLE_UNICODE_H
 #define CURVET_TABLE_UNICODE_H
 
@@ -11,22 +10,7 @@ enum {
     UNICODE_MOST_BYTES = 4 /* of one character, in UTF-8 */
 };
 
-static inline bool unicode_is_high_surrogate(uint32_t code)
-{
-    return code >= 0xd800 && code < 0xdc00;
-}
-
-static inline bool unicode_is_low_surrogate(uint32_t code)
-{
-    return code >= 0xdc00 && code < 0xe000;
-}
-
-static inline uint32_t unicode_join_surrogates(uint32_t high, uint32_t low)
-{
-    return 0x10000 + ((high - 0xd800) << 10) + (low - 0xdc00);
-}
-
-/* Writes a code point as UTF-8, and returns the end. */
+/* Writes a code point as UTF-8, and returns the end. It must not be a surrogate. */
 char *unicode_put(char *out, uint32_t code);
 
 struct unicode_encoding {

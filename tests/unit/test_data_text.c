@@ -1,6 +1,6 @@
 /* JSON and Unicode, checked against Jansson and iconv; and independence of the locale. */
 #include "common/base/random.h"
-#include "common/model/json_view.h"
+#include "common/model/model_json.h"
 #include "common/model/model_report.h"
 #include "common/table/number.h"
 #include "common/table/unicode.h"
@@ -13,41 +13,34 @@
 #include <jansson.h>
 #include <locale.h>
 
+/* False if a list of numbers has one that overflows, which is only found as it is read. */
 /* NOLINTNEXTLINE(misc-no-recursion) */
-static void assert_same_value(struct json_view view, json_t *value)
+static bool read_lists(const struct model_json *json, json_t *value)
 {
-    char text[200];
-    bool repeated = false;
-    assert_int_equal(view.count, json_array_size(value) + json_object_size(value));
-    assert_int_equal(view.type == VIEW_NULL, json_is_null(value));
-    assert_int_equal(json_view_is_true(view), json_is_true(value));
-    if (json_is_real(value))
-        assert_near(json_view_number(view), json_real_value(value), 0);
-    if (json_is_string(value)) {
-        json_view_copy_string(view, text);
-        assert_string_equal(text, json_string_value(value));
+    const struct model_list *list = model_json_list(json, value);
+    double numbers[200];
+    if (list != NULL) {
+        if (!model_lists_read(list, numbers, 1))
+            return false;
+        json_array_clear(value);
+        for (size_t i = 0; i < list->count; i++)
+            json_array_append_new(value, isnan(numbers[i]) ? json_null() : json_real(numbers[i]));
+        return true;
     }
-    struct json_view element = {0};
-    for (size_t i = 0; i < json_array_size(value); i++)
-        assert_same_value(element = json_view_next(view, element), json_array_get(value, i));
-    assert_int_equal(json_view_next(view, element).type, VIEW_ABSENT);
-    for (void *at = json_object_iter(value); at != NULL; at = json_object_iter_next(value, at))
-        assert_same_value(json_view_member(view, json_object_iter_key(at), &repeated),
-                          json_object_iter_value(at));
-    assert_false(repeated);
-}
-
-/* Whether Jansson stopped at a number such as .5, +1, 01 or 1., which json_view allows. */
-static bool stopped_at_number(const json_error_t *why)
-{
-    const char *near = strstr(why->text, "invalid token near '");
-    return near != NULL && strchr("0123456789+-.", near[strlen("invalid token near '")]) != NULL;
+    bool ok = true;
+    for (size_t i = 0; ok && i < json_array_size(value); i++)
+        ok = read_lists(json, json_array_get(value, i));
+    for (void *at = json_object_iter(value); ok && at != NULL;
+         at = json_object_iter_next(value, at))
+        ok = read_lists(json, json_object_iter_value(at));
+    return ok;
 }
 
 TEST(damaged_json_is_read_as_jansson_reads_it)
 {
     static const char whole[] =
-        "{\"aa\": [1, -2.5e-3, null, 0.12345678901234567, 1e308, [], {}],\n\"\\u0062b\": {\"cc\": "
+        "{\"aa\": [[1, -2.5e-3,\nnull, 0.12345678901234567, 1e308], [], {}, [7], "
+        "0],\n\"\\u0062b\": {\"cc\": "
         "true, \"dd\": [false, \"\\\"\\\\\\/\\b\\f\\n\\r\\t\"]}, \"\": \"\\ud83d\\ude00\\u00E9 "
         "ø€😀\"}";
     static const char bytes[] = "{}[],:\"\\u09de-+. \n\t\x01\x80\xc3\xff";
@@ -67,16 +60,22 @@ TEST(damaged_json_is_read_as_jansson_reads_it)
         }
         json_error_t why;
         struct error error;
-        struct json_view view;
+        struct model_json json;
         json_t *value =
             json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &why);
-        const bool ok = json_view_open(text, size, &view, &error);
-        require(ok == (value != NULL) || (ok && stopped_at_number(&why)), "%.*s: %s", (int)size,
-                text, ok ? why.text : error.message);
-        if (value != NULL)
-            assert_same_value(view, value);
+        const bool parsed = model_json_parse(text, size, &json, &error);
+        const bool ok = parsed && read_lists(&json, json.root);
+        require(ok == (json_object_size(value) > 0), "%.*s: %s", (int)size, text,
+                parsed ? why.text : error.message);
+        if (ok) {
+            json_object_del(json.root, json_object_iter_key(json_object_iter(json.root)));
+            assert_true(json_equal(json.root, value));
+        } else if (!parsed && strncmp(error.message, "line ", strlen("line ")) == 0 &&
+                   json_error_code(&why) != json_error_numeric_overflow) {
+            assert_int_equal(strtol(error.message + strlen("line "), NULL, 10), why.line);
+        }
         accepted += ok;
-        json_view_release(&view);
+        model_json_release(&json);
         json_decref(value);
         free(text);
     }
@@ -85,11 +84,12 @@ TEST(damaged_json_is_read_as_jansson_reads_it)
 
 TEST(deep_json_is_refused)
 {
-    const size_t size = 1000000;
+    const size_t size = 50000;
     char *text = memset(POOL_NEW(scratch_pool(), char, size), '[', size);
-    struct json_view view;
+    struct model model;
     struct error error;
-    assert_false(json_view_open(text, size, &view, &error));
+    memcpy(text, "{\"a\":", strlen("{\"a\":")); /* NOLINT(bugprone-not-null-terminated-result) */
+    assert_false(model_from_text(text, size, scratch_pool(), &model, &error));
     assert_contains(error.message, "depth");
 }
 
@@ -164,7 +164,8 @@ static const char *read_and_write(void)
     fclose(stream);
     char rounded[NUMBER_CAPACITY + 1] = "";
     number_print_rounded(rounded, 1.5e-200, 3);
-    return format("%s\n%s%s%s", rows, text, summary, rounded);
+    return format("%s\n%s%s%s %s %d", rows, text, summary, rounded, text_number(0.1 + 0.2).text,
+                  text_is_near("INIT", "init"));
 }
 
 /* Turkish has a decimal comma, and its capital of i is not I. */

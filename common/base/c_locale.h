@@ -1,7 +1,7 @@
 /* Text handling that ignores the process's locale. A program that embeds curvet may have chosen one
  * with a decimal comma, or in which I is not the capital of i. */
-#ifndef CURVET_TABLE_C_LOCALE_H
-#define CURVET_TABLE_C_LOCALE_H
+#ifndef CURVET_BASE_C_LOCALE_H
+#define CURVET_BASE_C_LOCALE_H
 
 #include <assert.h>
 #include <locale.h>
