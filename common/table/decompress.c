@@ -10,13 +10,15 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-/* A header could otherwise ask for gigabytes. `xz -9` needs 65 MB. */
-#define MOST_XZ_MEMORY ((uint64_t)512 << 20)
+/* Enough for the largest dictionary that xz writes, of 1.5 GiB, and the same as zstd's largest
+ * window. Only as much of either is touched as there is text. */
+#define MOST_XZ_MEMORY ((uint64_t)2 << 30)
 
 enum step {
     STEP_MORE,
     STEP_END, /* of one stream */
     STEP_DAMAGED,
+    STEP_UNSUPPORTED, /* perhaps valid */
     STEP_NO_MEMORY,
 };
 
@@ -109,6 +111,8 @@ static enum step xz_step(struct decompressor *self, struct window *in, struct wi
     window_advance(out, out->size - self->xz.avail_out);
     if (status == LZMA_MEM_ERROR)
         return STEP_NO_MEMORY;
+    if (status == LZMA_MEMLIMIT_ERROR || status == LZMA_OPTIONS_ERROR)
+        return STEP_UNSUPPORTED;
     if (status == LZMA_STREAM_END)
         return STEP_END;
     return status == LZMA_OK || status == LZMA_BUF_ERROR ? STEP_MORE : STEP_DAMAGED;
@@ -121,7 +125,12 @@ static void xz_end(struct decompressor *self)
 
 static bool zstd_begin(struct decompressor *self)
 {
-    return (self->zstd = ZSTD_createDStream()) != NULL;
+    if ((self->zstd = ZSTD_createDStream()) == NULL)
+        return false;
+    /* By default it refuses a window over 128 MiB, as `zstd --long=28` and above write. */
+    ZSTD_DCtx_setParameter(self->zstd, ZSTD_d_windowLogMax,
+                           ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound);
+    return true;
 }
 
 static enum step zstd_step(struct decompressor *self, struct window *in, struct window *out)
@@ -131,8 +140,11 @@ static enum step zstd_step(struct decompressor *self, struct window *in, struct 
     const size_t status = ZSTD_decompressStream(self->zstd, &to, &from);
     window_advance(in, from.pos);
     window_advance(out, to.pos);
-    if (ZSTD_getErrorCode(status) == ZSTD_error_memory_allocation)
+    const ZSTD_ErrorCode code = ZSTD_getErrorCode(status);
+    if (code == ZSTD_error_memory_allocation)
         return STEP_NO_MEMORY;
+    if (code == ZSTD_error_frameParameter_windowTooLarge || code == ZSTD_error_dictionary_wrong)
+        return STEP_UNSUPPORTED;
     return status == 0 ? STEP_END : ZSTD_isError(status) ? STEP_DAMAGED : STEP_MORE;
 }
 
@@ -194,6 +206,11 @@ bool decompressor_run(struct decompressor *decompressor, struct window *in, stru
         return error_no_memory(error);
     if (step == STEP_DAMAGED)
         return error_input(error, "the %s data is damaged; copy the file again", codec->name);
+    if (step == STEP_UNSUPPORTED)
+        return error_input(error,
+                           "the %s data needs a separate dictionary, an unknown filter or a window "
+                           "over 2 GiB; decompress it with %s first",
+                           codec->name, codec->name);
     if (step == STEP_END) {
         codec->end(decompressor);
         decompressor->inside = false;

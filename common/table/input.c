@@ -6,6 +6,7 @@
 #include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -198,39 +199,70 @@ static bool begin_stages(struct input *input, struct error *error)
     return read_head(input, error);
 }
 
-static bool copy_failed(struct error *error)
+static const char *temporary_folder(void)
 {
-    return errno == ENOMEM
-               ? error_no_memory(error)
-               : error_system(error, "cannot keep a temporary copy: %s", strerror(errno));
+    const char *folder = getenv("TMPDIR");
+    return folder != NULL && folder[0] != '\0' ? folder : "/tmp";
 }
 
-/* Replaces a pipe by a nameless temporary file with the same bytes. */
+static bool copy_failed(struct error *error)
+{
+    if (errno == ENOMEM)
+        return error_no_memory(error);
+    return error_system(error,
+                        "cannot keep a temporary copy in %s: %s; set TMPDIR to another folder",
+                        temporary_folder(), strerror(errno));
+}
+
+/* The descriptor of a new file with no name, or -1 with errno set. */
+static int open_temporary(void)
+{
+    char path[PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/curvet-XXXXXX", temporary_folder()) >= PATH_MAX) {
+        errno = ENAMETOOLONG;
+        return -1;
+    }
+    const int descriptor = mkostemp(path, O_CLOEXEC);
+    if (descriptor >= 0)
+        unlink(path);
+    return descriptor;
+}
+
+static bool write_copy(int copy, struct window part, struct error *error)
+{
+    while (part.size > 0) {
+        const ssize_t written = write(copy, part.at, part.size);
+        if (written < 0 && errno != EINTR)
+            return copy_failed(error);
+        window_advance(&part, written > 0 ? (size_t)written : 0);
+    }
+    return true;
+}
+
+/* Replaces a pipe by a temporary file with the same bytes. */
 static bool spool(struct input *input, struct error *error)
 {
-    FILE *copy = tmpfile();
-    if (copy == NULL)
+    const int copy = open_temporary();
+    if (copy < 0)
         return copy_failed(error);
     bool ok = true;
     struct window *part = &input->packed;
     do {
         *part = (struct window){input->packed_buffer, 0};
         ok = refill(input, part, input->packed_buffer, BUFFER_BYTES, read_file, error) &&
-             (fwrite(part->at, 1, part->size, copy) == part->size || copy_failed(error));
+             write_copy(copy, *part, error);
     } while (ok && part->size == BUFFER_BYTES);
-    if (ok && (fflush(copy) != 0 || dup3(fileno(copy), input->descriptor, O_CLOEXEC) < 0 ||
-               lseek(input->descriptor, 0, SEEK_SET) != 0))
-        ok = copy_failed(error);
-    fclose(copy);
+    close(input->descriptor);
+    input->descriptor = copy;
     input->regular = true;
     input->size = input->taken;
-    return ok;
+    return ok && (lseek(copy, 0, SEEK_SET) == 0 || copy_failed(error));
 }
 
 static bool open_file(struct input *input, const char *path, bool measurable, struct error *error)
 {
     const bool standard = strcmp(path, "-") == 0;
-    input->name = standard ? "standard input" : path;
+    input->name = input_path_name(path);
     input->descriptor =
         standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     struct stat status;
@@ -245,10 +277,15 @@ static bool open_file(struct input *input, const char *path, bool measurable, st
     return (input->regular || !measurable || spool(input, error)) && begin_stages(input, error);
 }
 
+const char *input_path_name(const char *path)
+{
+    return strcmp(path, "-") == 0 ? "standard input" : path;
+}
+
 bool input_open(const char *path, bool measurable, struct input **input, struct error *error)
 {
     if ((*input = calloc(1, sizeof **input)) == NULL)
-        return error_no_memory(error);
+        return error_no_memory(error) || error_wrap(error, "%s", input_path_name(path));
     if (open_file(*input, path, measurable, error))
         return true;
     error_prefix(error, "%s", (*input)->name);

@@ -11,12 +11,13 @@
 struct input;
 
 /* "-" is standard input. The path is borrowed. To be `measurable`, a pipe is first copied to a
- * temporary file. */
+ * temporary file in $TMPDIR, or else /tmp. */
 bool input_open(const char *path, bool measurable, struct input **input, struct error *error);
 void input_close(struct input **input);
 
 /* The file's name in messages. */
 const char *input_name(const struct input *input);
+const char *input_path_name(const char *path);
 
 /* The first bytes of the text, with a terminator. `*whole` says that there are no more. */
 const char *input_head(const struct input *input, size_t *size, bool *whole);

@@ -127,6 +127,22 @@ static bool load_file(struct table_load *load, struct error *error)
     return csv ? csv_load(load, error) : libsvm_load(load, error);
 }
 
+/* An allocation or a limit can fail in code that knows no file. So the name is added here, unless
+ * the message already begins with one of these. Returns false. */
+static bool name_files(const char *const *paths, size_t count, struct error *error)
+{
+    if (count == 0)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const char *name = input_path_name(paths[i]);
+        const size_t length = strlen(name);
+        if (strncmp(error->message, name, length) == 0 &&
+            (error->message[length] == ':' || error->message[length] == ' '))
+            return false;
+    }
+    return error_wrap(error, "%s%s", input_path_name(paths[0]), count > 1 ? " and more" : "");
+}
+
 static bool is_single_use(const char *path)
 {
     struct stat status;
@@ -173,7 +189,7 @@ static bool load_files(struct table_load *load, struct error *error)
             ok && (file->input != NULL || input_open(source->paths[i], false, &file->input, error));
         load->input = file->input;
         load->single_use = is_single_use(source->paths[i]);
-        ok = ok && load_file(load, error);
+        ok = ok && (load_file(load, error) || name_files(&source->paths[i], 1, error));
         input_close(&file->input);
         load->begin -= load->begin < file->size ? load->begin : file->size;
         load->end -= load->end < file->size ? load->end : file->size;
@@ -188,7 +204,7 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     struct shard *created = *shard = calloc(1, sizeof *created);
     if (created == NULL || (created->table = table_create()) == NULL) {
         shard_destroy(shard);
-        return error_no_memory(error);
+        return error_no_memory(error) || name_files(source->paths, source->path_count, error);
     }
     struct table_load load = {.table = created->table, .source = source, .team = team, .log = log};
     bool ok = load_files(&load, error);
@@ -202,7 +218,7 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     created->summary.parts = (uint32_t)source->parts;
     if (!ok)
         shard_destroy(shard);
-    return ok;
+    return ok || name_files(source->paths, source->path_count, error);
 }
 
 bool shard_split(struct shard **whole, size_t count, struct shard **parts, struct error *error)

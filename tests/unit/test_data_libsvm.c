@@ -246,6 +246,42 @@ TEST(compressed_streams_are_read_whole_or_refused)
     assert_true(strcmp(render_file(squared, "wide"), expected) == 0);
 }
 
+TEST(long_windows_are_read)
+{
+    const char *expected = write_stretches("big", "s");
+    /* From a pipe the size is unknown, so the header asks for the whole window. */
+    process_run(0, "cat big | zstd -1 --long=31 > long.zst");
+    assert_true(strcmp(render_file(squared, "long.zst"), expected) == 0);
+    /* One row, with a dictionary of 1 GiB. xz itself would need about 10 GiB to write it. */
+    static const char xz[] =
+        "\xfd\x37\x7a\x58\x5a\x00\x00\x00\xff\x12\xd9\x41\x02\x00\x21\x01\x24\x00\x00\x00"
+        "\x5e\x1f\xc7\xf9\x01\x00\x05\x31\x20\x31\x3a\x32\x0a\x00\x00\x00\x00\x01\x16\x06"
+        "\xc9\xa5\x7d\xd5\x06\x72\x9e\x7a\x01\x00\x00\x00\x00\x00\x59\x5a";
+    scratch_write_bytes("long.xz", xz, sizeof xz - 1);
+    assert_string_equal(render_file(squared, "long.xz"), "from 1 | 1: 2");
+    process_run(0, "zstd -q --train -B1024 --maxdict=4096 big -o words && "
+                   "zstd -q -D words big -o words.zst");
+    assert_contains(render_file(squared, "words.zst"),
+                    "words.zst: the zstd data needs a separate dictionary");
+}
+
+TEST(a_pipe_is_copied_to_tmpdir)
+{
+    static const char *const command = "echo 1 1:1 | TMPDIR=copies curvet worker - --shard 0/2 "
+                                       "--server tcp://127.0.0.1:%d";
+    assert_contains(process_log(process_run(1, command, free_port())),
+                    "standard input: cannot keep a temporary copy in copies: No such file");
+    process_run(0, "mkdir copies && mkfifo pipe");
+    struct process *writer = process_start("sh -c 'printf \"1 1:1\\n2 1:2\\n\" > pipe'");
+    const struct reading half = {{.part = 1, .parts = 2}, &loss_squared, .one_shard = true};
+    setenv("TMPDIR", scratch_path("copies"), 1);
+    const char *rows = render_file(half, "pipe");
+    unsetenv("TMPDIR");
+    process_expect_exit(writer, 0);
+    assert_string_equal(rows, "from 1 | 2: 2");
+    process_run(0, "rmdir copies"); /* which is empty again */
+}
+
 /* The rows of all the parts of the files, end to end. */
 static const char *join_parts(const char *const *paths, size_t parts)
 {
@@ -305,6 +341,8 @@ int main(void)
         process_test(a_part_has_its_own_summary_and_can_be_bound_again),
         process_test(measured_labels_stay_at_the_site),
         process_test(compressed_streams_are_read_whole_or_refused),
+        process_test(long_windows_are_read),
+        process_test(a_pipe_is_copied_to_tmpdir),
         process_test(parts_cover_the_data_once),
         process_test(a_part_reads_only_its_own_lines_and_gives_their_true_numbers),
         process_test(an_endless_line_is_refused),

@@ -3,60 +3,10 @@
 #include "common/base/random.h"
 #include "common/design/bind.h"
 #include "common/model/model.h"
+#include "tests/support/heap.h"
 #include "tests/support/process.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
-
-#include <errno.h>
-
-/* This program's own malloc, calloc and realloc also serve the libraries that it links. */
-#ifdef __has_feature
-#if __has_feature(address_sanitizer)
-#define SANITIZED
-#endif
-#endif
-#if defined(__SANITIZE_ADDRESS__) || defined(SANITIZED)
-#define REAL_PREFIX "__interceptor_"
-#else
-#define REAL_PREFIX "__libc_"
-#endif
-void *real_malloc(size_t size) __asm__(REAL_PREFIX "malloc");
-void *real_calloc(size_t count, size_t size) __asm__(REAL_PREFIX "calloc");
-void *real_realloc(void *old, size_t size) __asm__(REAL_PREFIX "realloc");
-
-/* The loader allocates before the sanitizers have started. */
-#define UNINSTRUMENTED __attribute__((no_sanitize("address", "undefined")))
-
-static _Thread_local struct {
-    size_t calls, bytes;
-    size_t first_failure, last_failure; /* calls count from 1 */
-} heap;
-
-UNINSTRUMENTED static bool grant(size_t bytes)
-{
-    heap.bytes += bytes;
-    if (++heap.calls < heap.first_failure || heap.calls > heap.last_failure)
-        return true;
-    errno = ENOMEM;
-    return false;
-}
-
-/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
-UNINSTRUMENTED void *malloc(size_t size)
-{
-    return grant(size) ? real_malloc(size) : NULL;
-}
-
-UNINSTRUMENTED void *calloc(size_t count, size_t size)
-{
-    return grant(count * size) ? real_calloc(count, size) : NULL;
-}
-
-UNINSTRUMENTED void *realloc(void *old, size_t size)
-{
-    return grant(size) ? real_realloc(old, size) : NULL;
-}
-/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 
 /* Reads a file, and gives a digest of everything that it made. */
 typedef bool operation(const char *path, uint64_t *digest, struct error *error);
@@ -83,12 +33,12 @@ static void fail_each_allocation(operation *run, const char *name)
         uint64_t digest = 0;
         heap.calls = 0;
         heap.first_failure = trial % calls + 1;
-        heap.last_failure = trial < calls ? heap.first_failure : SIZE_MAX;
+        heap.last_failure = trial < calls ? trial + 1 : SIZE_MAX;
         const bool ok = run(path, &digest, &error);
         heap.last_failure = 0;
         require(ok ? digest == expected
                    : error.kind == ERROR_MEMORY && strstr(error.message, "out of memory") != NULL,
-                "%s, failing allocation %zu: %s", name, heap.first_failure,
+                "%s, failing allocation %zu: %s", name, trial % calls + 1,
                 ok ? "a different result" : error.message);
         reported += !ok;
     }
@@ -136,6 +86,23 @@ static bool fit_and_predict(const char *path, uint64_t *digest, struct error *er
     return ok;
 }
 
+static bool load_only(const char *path, uint64_t *digest, struct error *error)
+{
+    const struct shard_source source = {.paths = &path, .path_count = 1};
+    struct shard *shard = NULL;
+    struct pool pool = {0};
+    struct model model;
+    const bool ok = strstr(path, ".json") != NULL ? model_load(path, &pool, &model, error)
+                                                  : shard_load(&source, NULL, NULL, &shard, error);
+    *digest = shard != NULL ? shard_summary(shard)->rows : 0;
+    shard_destroy(&shard);
+    pool_release(&pool);
+    if (!ok && (strstr(error->message, path) != error->message ||
+                strstr(error->message + 1, path) != NULL))
+        error_format(error, ERROR_RUNTIME, "the file is not named once: %s", error->message);
+    return ok;
+}
+
 TEST(loading_and_binding_report_each_failed_allocation)
 {
     const char *csv = "y,dose,city\n";
@@ -149,8 +116,10 @@ TEST(loading_and_binding_report_each_failed_allocation)
                 "&& iconv -t UTF-16 d.svm > d.utf16");
     static const char *const files[] = {"d.csv",    "d.svm",     "d.svm.gz", "d.svm.bz2",
                                         "d.svm.xz", "d.svm.zst", "d.utf16"};
-    for (size_t i = 0; i < COUNT(files); i++)
+    for (size_t i = 0; i < COUNT(files); i++) {
         fail_each_allocation(fit_and_predict, files[i]);
+        fail_each_allocation(load_only, files[i]);
+    }
 }
 
 static bool copy_model(const char *path, uint64_t *digest, struct error *error)
@@ -179,6 +148,13 @@ TEST(models_report_each_failed_allocation)
               error);
     scratch_write("v1.json", text);
     fail_each_allocation(copy_model, "v1.json");
+    fail_each_allocation(load_only, "v1.json");
+    /* Jansson's token buffer doubles from 16 bytes. Make it grow at the last byte of a token. */
+    for (int length = 50; length <= 64; length++) {
+        scratch_write("long.json", format("{\"a\": 0.%0*d, \"b\": \"%0*d\", %s", length - 2, 1,
+                                          length + 64, 1, text + 1));
+        fail_each_allocation(copy_model, "long.json");
+    }
 }
 
 TEST(a_million_coefficients_take_little_more_than_their_text)
@@ -209,12 +185,65 @@ TEST(a_million_coefficients_take_little_more_than_their_text)
     }
 }
 
+/* `head`, `count` times `item` with its index for any %zx, and `tail`. */
+static char *repeat(const char *head, const char *item, size_t count, const char *tail)
+{
+    const size_t index_bytes = strchr(item, '%') != NULL ? 8 : 0;
+    char *text = POOL_NEW(scratch_pool(), char,
+                          strlen(head) + count * (strlen(item) + index_bytes) + strlen(tail) + 1);
+    char *end = stpcpy(text, head);
+    for (size_t i = 0; i < count; i++)
+        end = index_bytes > 0 ? end + sprintf(end, item, i) : stpcpy(end, item);
+    stpcpy(end, tail);
+    return text;
+}
+
+TEST(a_flood_of_values_is_refused_before_it_is_parsed)
+{
+    static const char *const items[] = {"{},", "[],", "[0],", "\"\",", "{\"a\":0},", "0,"};
+    for (size_t i = 0; i < COUNT(items); i++) {
+        const size_t bytes = i == 0 ? 45000000 : 4500000;
+        const char *text = repeat("{\"format\": \"curvet-model\", \"columns\": [", items[i],
+                                  bytes / strlen(items[i]), "{}]}");
+        struct model model;
+        struct error error;
+        heap.bytes = 0;
+        assert_false(model_from_text(text, strlen(text), scratch_pool(), &model, &error));
+        assert_at_most(heap.bytes, 4 << 20);
+        assert_int_equal(error.kind, ERROR_INPUT);
+        assert_contains(error.message, "not a model file, or a damaged one: it has ");
+    }
+}
+
+/* These have the most values for their coefficients: columns of two levels, and of one. */
+TEST(models_with_many_values_still_open)
+{
+    const size_t columns = 40000;
+    for (size_t width = 0; width <= 1; width++) {
+        const char *column =
+            format("{\"name\":\"c%%zx\",\"levels\":[\"a\"%s],\"reference\":\"a\"},",
+                   width > 0 ? ",\"b\"" : "");
+        const char *text = "{\"format\":\"curvet-model\",\"version\":1,\"loss\":\"squared\","
+                           "\"intercept\":0,\"columns\":[";
+        text = repeat(text, column, columns, "{\"name\":\"x\"}],\"features\":[");
+        text = repeat(text, "\"c%zx=b\",", width * columns, "\"x\"],\"coef\":[");
+        text = repeat(text, "0,", width * columns, "1]}");
+        struct model model;
+        struct error error;
+        assert_ok(model_from_text(text, strlen(text), scratch_pool(), &model, &error), error);
+        assert_int_equal(model.schema->n_columns, columns + 1);
+        assert_near(model.theta[width * columns], 1, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         process_test(loading_and_binding_report_each_failed_allocation),
         process_test(models_report_each_failed_allocation),
         process_test(a_million_coefficients_take_little_more_than_their_text),
+        cmocka_unit_test(a_flood_of_values_is_refused_before_it_is_parsed),
+        cmocka_unit_test(models_with_many_values_still_open),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
