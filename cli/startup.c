@@ -1,13 +1,15 @@
 #include "cli/startup.h"
 
 #include "common/base/limits.h"
+#include "common/base/log.h"
+#include "common/linalg/blas.h"
+#include "common/linalg/blas_build.h"
 
 #include <cblas.h>
 #include <event2/event.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <strings.h>
 #include <sys/resource.h>
 
 /* As it loads, OpenBLAS starts a spinning thread for each core that it sees, and curvet uses none
@@ -27,20 +29,37 @@ static void hide_cores(void)
 __attribute__((used,
                section(".preinit_array"))) static void (*const before_libraries)(void) = hide_cores;
 
-/* OpenBLAS takes QEMU's default processor for an Opteron, and then uses 3DNow!, which it lacks.
- * The two functions exist only in a build that chooses its kernels at run time. */
+/* These exist only in a build of OpenBLAS that chooses its kernels at run time. */
 void gotoblas_dynamic_quit(void) __attribute__((weak));
 void gotoblas_dynamic_init(void) __attribute__((weak));
 
-static void avoid_3dnow(void)
+/* Replaces kernels that are faulty or far too old for the processor, unless the user chose them. */
+static void choose_blas_kernels(void)
 {
-#ifdef __x86_64__
-    if (strncasecmp(openblas_get_corename(), "Opteron", 7) == 0 && __builtin_cpu_supports("sse3") &&
-        gotoblas_dynamic_init != NULL && setenv("OPENBLAS_CORETYPE", "Prescott", 1) == 0) {
+    static const char variable[] = "OPENBLAS_CORETYPE";
+    const char *chosen_by_user = getenv(variable);
+    if ((chosen_by_user != NULL && chosen_by_user[0] != '\0') || gotoblas_dynamic_init == NULL)
+        return;
+    const struct blas_build build = blas_build_loaded();
+    const char *better = blas_build_better_core(&build);
+    if (better != NULL && setenv(variable, better, 1) == 0) {
         gotoblas_dynamic_quit();
         gotoblas_dynamic_init();
+        unsetenv(variable);
     }
-#endif
+}
+
+static void configure_blas(void)
+{
+    /* The workers and their teams already fill the cores. */
+    if (openblas_get_num_threads() != 1)
+        openblas_set_num_threads(1);
+    choose_blas_kernels();
+    const char *objection = blas_prepare();
+    const struct log log = {.stream = stderr, .threshold = LOG_WARNING};
+    if (objection != NULL)
+        log_warning(&log, "blas", "using plain loops, which are slower on wide data, because %s",
+                    objection);
 }
 
 /* The usual soft limit is 1,024. A server needs two descriptors for each worker, and a peer about a
@@ -66,10 +85,10 @@ void startup_configure_process(void)
 {
     if (CPU_COUNT(&cores) > 0)
         sched_setaffinity(0, sizeof cores, &cores);
-    avoid_3dnow();
     raise_descriptor_limit();
     event_set_log_callback(discard_libevent_log);
     /* A closed pipe or a file size limit is then an error from write, which callers report. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+    configure_blas();
 }

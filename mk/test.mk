@@ -13,6 +13,8 @@ test: ## run the tests, then again under AddressSanitizer and UBSan
 	@$(MAKE) check
 	@$(MAKE) check-sanitized
 
+# Unit tests embed the library, which leaves OpenBLAS's threads to its host.
+check: export OPENBLAS_NUM_THREADS = 1
 check: $(BUILD)/curvet $(TESTS) ## run the tests once; ONLY=word picks some
 	@CURVET_PROGRAM=$(abspath $(BUILD)/curvet) scripts/run-tests.sh $(TESTS)
 
@@ -26,5 +28,11 @@ $(SUPPORT) $(TESTS:=.o): | $(BUILD)/.packages-test
 
 $(TESTS): %: %.o $(BUILD)/libsupport.a $(BUILD)/libcurvet.a
 	@$(LINK) -o $@ $< $(BUILD)/libsupport.a $(BUILD)/libcurvet.a -lcmocka $(LIBRARIES)
+
+# A faulty OpenBLAS for test_blas to preload. Uninstrumented, like the real one.
+$(BUILD)/tests/cluster/test_blas: | $(BUILD)/tests/shims/faulty_blas.so
+
+$(BUILD)/tests/shims/%.so: tests/shims/%.c | $(BUILD)/.packages-build
+	@mkdir -p $(@D) && $(CC) $(LANGUAGE) $(CFLAGS) $(WARNINGS) -shared -fPIC -o $@ $< -ldl
 
 -include $(SUPPORT:.o=.d) $(TESTS:=.d)

@@ -1,9 +1,9 @@
 #include "common/linalg/gram.h"
 
+#include "common/linalg/blas.h"
 #include "common/linalg/kernel.h"
 #include "common/linalg/vector.h"
 
-#include <cblas.h>
 #include <math.h>
 
 /* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
@@ -138,20 +138,16 @@ static void add_entries(const struct gram *gram, struct row row, double weight)
 static void multiply_panel(struct gram *gram, size_t sign)
 {
     struct panel *panel = &gram->panels[sign];
-    const int width = (int)gram->width;
-    const int rows = (int)panel->rows;
     const float alpha = sign == 0 ? 1.0F : -1.0F;
-    if (rows == 0)
+    if (panel->rows == 0)
         return;
     if (!gram->square_filled)
         memset(gram->square.doubles, 0,
                gram->width * gram->width * (gram->single ? sizeof(float) : sizeof(double)));
     if (gram->single)
-        cblas_ssyrk(CblasRowMajor, CblasLower, CblasTrans, width, rows, alpha,
-                    panel->values.singles, width, 1, gram->square.singles, width);
+        blas_ssyrk(panel->rows, gram->width, alpha, panel->values.singles, gram->square.singles);
     else
-        cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, width, rows, alpha,
-                    panel->values.doubles, width, 1, gram->square.doubles, width);
+        blas_dsyrk(panel->rows, gram->width, alpha, panel->values.doubles, gram->square.doubles);
     gram->square_filled = true;
     panel->rows = 0;
 }

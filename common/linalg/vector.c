@@ -1,19 +1,14 @@
 #include "common/linalg/vector.h"
 
+#include "common/linalg/blas.h"
 #include "common/linalg/kernel.h"
 
-#include <cblas.h>
 #include <float.h>
 #include <math.h>
 
-/* LAPACK reads arrays by columns, so our lower triangle is its upper one. */
-void dtrtri_(const char *uplo, const char *diag, const int *n, double *a, const int *lda, int *info,
-             size_t uplo_length, size_t diag_length);
-
 void vector_setup(void)
 {
-    if (openblas_get_num_threads() != 1)
-        openblas_set_num_threads(1);
+    blas_prepare();
 }
 
 void vector_zero(size_t count, double *values)
@@ -30,17 +25,17 @@ void vector_copy(size_t count, const double *from, double *to)
 
 double vector_dot(size_t count, const double *a, const double *b)
 {
-    return cblas_ddot((int)count, a, 1, b, 1);
+    return blas_dot(count, a, b);
 }
 
 void vector_add(size_t count, double factor, const double *from, double *to)
 {
-    cblas_daxpy((int)count, factor, from, 1, to, 1);
+    blas_axpy(count, factor, from, to);
 }
 
 void vector_scale(size_t count, double factor, double *values)
 {
-    cblas_dscal((int)count, factor, values, 1);
+    blas_scal(count, factor, values);
 }
 
 KERNEL_INLINE size_t count_nonfinite(size_t count, const double *values)
@@ -71,29 +66,28 @@ bool vector_is_zero(size_t count, const double *values)
 void triangle_multiply(size_t side, double factor, const double *triangle, const double *from,
                        double *to)
 {
-    cblas_dspmv(CblasRowMajor, CblasLower, (int)side, factor, triangle, from, 1, 1, to, 1);
+    blas_spmv(side, factor, triangle, from, to);
 }
 
 /* From the last row up, a panel at a time, with nearly all the work in one product a panel. For the
  * sides that matter here this is two to three times as fast as OpenBLAS's dpotrf. */
 bool cholesky_factor(size_t side, double *square)
 {
-    const int n = (int)side;
-    const int panel = n < 200 ? 8 : n < 500 ? 16 : n < 2000 ? 32 : 128;
-    for (int end = n; end > 0; end -= panel) {
-        const int begin = end > panel ? end - panel : 0;
-        const double *done = square + (size_t)end * side;
-        if (end < n)
-            cblas_dgemm(CblasRowMajor, CblasTrans, CblasNoTrans, end - begin, end, n - end, -1,
-                        done + begin, n, done, n, 1, square + (size_t)begin * side, n);
-        for (int i = end - 1; i >= begin; i--) {
-            double *row = square + (size_t)i * side;
+    const size_t panel = side < 200 ? 8 : side < 500 ? 16 : side < 2000 ? 32 : 128;
+    for (size_t end = side, begin; end > 0; end = begin) {
+        begin = end > panel ? end - panel : 0;
+        const double *done = square + end * side;
+        if (end < side)
+            blas_gemm((struct blas_product){end - begin, end, side - end, side}, done + begin, done,
+                      square + begin * side);
+        for (size_t i = end; i-- > begin;) {
+            double *row = square + i * side;
             if (i + 1 < end)
-                cblas_dgemv(CblasRowMajor, CblasTrans, end - 1 - i, i + 1, -1, row + side, n,
-                            row + side + i, n, 1, row, 1);
+                blas_gemm((struct blas_product){1, i + 1, end - 1 - i, side}, row + side + i,
+                          row + side, row);
             if (!(row[i] > 0 && row[i] <= DBL_MAX))
                 return false;
-            cblas_dscal(i + 1, 1 / sqrt(row[i]), row, 1);
+            blas_scal(i + 1, 1 / sqrt(row[i]), row);
         }
     }
     return true;
@@ -101,20 +95,14 @@ bool cholesky_factor(size_t side, double *square)
 
 void cholesky_solve(size_t side, const double *factor, double *values)
 {
-    const int n = (int)side;
-    if (side == 0)
-        return;
-    cblas_dtrsv(CblasRowMajor, CblasLower, CblasTrans, CblasNonUnit, n, factor, n, values, 1);
-    cblas_dtrsv(CblasRowMajor, CblasLower, CblasNoTrans, CblasNonUnit, n, factor, n, values, 1);
+    blas_trsm(BLAS_LEFT_TRANSPOSED, side, factor, 1, values);
+    blas_trsm(BLAS_LEFT, side, factor, 1, values);
 }
 
 bool cholesky_inverse_diagonal(size_t side, double *factor, double *diagonal)
 {
-    const int n = (int)side;
-    int info = 0;
-    if (side > 0)
-        dtrtri_("U", "N", &n, factor, &n, &info, 1, 1);
+    const bool inverted = blas_trtri(side, factor);
     for (size_t i = 0; i < side; i++)
         diagonal[i] = vector_dot(i + 1, factor + i * side, factor + i * side);
-    return info == 0;
+    return inverted;
 }

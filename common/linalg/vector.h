@@ -5,8 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Call before the first dense operation. It keeps OpenBLAS to its caller's thread: the workers and
- * their teams already fill the cores. */
+/* Chooses the BLAS now, which the first dense operation would otherwise do: see blas.h. */
 void vector_setup(void);
 
 void vector_zero(size_t count, double *values);

@@ -275,14 +275,15 @@ TEST(the_library_has_no_writable_globals)
     const char *found =
         library_symbols("type ~ /OBJECT|TLS/ && section ~ /^(.t?data|.t?bss|.COM)/ && "
                         "section !~ /rel.ro/ && name !~ /^__/ && sub(/[.][0-9]+$|$/, \"\", name)");
-    /* The one exception caches a fact about the processor, and is written once. */
-    assert_string_equal(found, "common/base/simd.o cached_level\n");
+    /* One caches a fact about the processor. The other guards OpenBLAS's own global buffers. */
+    assert_string_equal(found, "common/base/simd.o cached_level\ncommon/linalg/blas.o choice\n");
 }
 
 TEST(the_library_calls_nothing_that_changes_the_whole_process)
 {
     const char *found = library_symbols(
         "name ~ /^(signal|sigaction|uv_signal_start|setrlimit|setenv|putenv|setlocale|chdir|umask|"
+        "openblas_set_num_threads|gotoblas_dynamic_init|"
         "srand|rand|exit|_exit|atexit|event_set_log_callback|pthread_create|uv_thread_create)$/");
     /* So every thread comes from thread_start, which blocks its signals. */
     assert_string_equal(found, "common/base/thread.o pthread_create\n");
