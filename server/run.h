@@ -1,7 +1,6 @@
-/* The running fit: it carries the coordinator's tasks to the workers, one shard to each, and their
- * replies back. One `struct run` serves all of a server's fits in turn, and between them keeps the
- * last one's progress and statistics. No other module of the server uses the coordinator, a task or
- * a reply.
+/* A fit from its beginning to its end: it agrees on the schema, makes the coordinator, reports the
+ * progress, and decides when to give up. dispatch.h carries the tasks meanwhile. One `struct run`
+ * serves all of a server's fits in turn, and between them keeps the last one's progress.
  *
  * A fault in mid-fit, such as a worker that stays away or a lack of memory, stops the coordinator
  * at its best model; run_finish then returns the fault. */
@@ -9,32 +8,21 @@
 #define CURVET_SERVER_RUN_H
 
 #include "common/net/host.h"
+#include "server/dispatch.h"
 #include "server/jobs.h"
-#include "server/members.h"
 
 struct run;
 struct solve_observer;
 
 /* Pointers are borrowed. */
 struct run_setup {
-    struct machine *machine; /* for its log and its virtual time */
     struct members *members;
+    struct dispatch *dispatch;
     struct host *host;
-    uint64_t session;  /* random, so that fits' ids differ from those before a restart */
-    size_t memory;     /* bytes */
-    double round_trip; /* to local workers; that to others is measured */
-    FILE *trace;       /* for the server's own fit; may be NULL */
+    uint64_t session; /* random, so that fits' ids differ from those before a restart */
+    size_t memory;    /* bytes */
+    FILE *trace;      /* for the server's own fit; may be NULL */
     struct solve_observer *observer; /* may be NULL */
-};
-
-/* A member's part in the running fit, and its statistics from the last fit that it was in. */
-struct run_statistics {
-    bool in_fit;
-    bool working; /* it has a task that it has not answered */
-    size_t updates;
-    double rate;         /* updates a second, over the last heartbeat */
-    size_t staleness;    /* replies taken from others while its last task was out */
-    double busy_seconds; /* the time that its tasks have been out, with any present one */
 };
 
 /* NULL if memory runs out. */
@@ -45,23 +33,14 @@ void run_destroy(struct run **run);
  * the fit ends. On failure the workers have been told, and no fit is active. */
 bool run_begin(struct run *run, const struct job_entry *job, double now, struct error *error);
 
-/* What members do. Each is ignored unless the member is in the active fit. */
-
-/* True if the reply was taken, so that there may be progress to report. */
-bool run_take_answer(struct run *run, const struct member *member, const struct sender *sender,
-                     const Curvet__Answer *answer, double now);
-/* Sends the member's task again if the pong shows that the task or its reply was lost. */
-void run_take_pong(struct run *run, const struct member *member, const struct sender *sender,
-                   uint64_t pong, double now);
-/* False if the fit has thereby failed, and is no longer active. */
+/* False if the member is in the active fit, which has thereby failed and is no longer active. */
 bool run_take_decline(struct run *run, const struct member *member, const Curvet__Decline *decline,
                       struct error *error);
-void run_take_rejoin(struct run *run, const struct member *member, bool data_changed, double now);
 
 /* The calls from here to run_model_text need an active fit. */
 
-/* Sends a task to each shard for which the coordinator has one. */
-void run_assign_tasks(struct run *run, double now);
+/* Sends the tasks that are due, or ends a stopped fit whose time is up. */
+void run_advance(struct run *run, double now);
 /* Updates the log, the trace and the host. Returns the progress if it has a new point, or NULL. */
 const Curvet__Progress *run_report(struct run *run, double now);
 /* Whether the coordinator has ended, so that run_finish is due. */
@@ -93,11 +72,10 @@ bool run_model_text(const struct run *run, enum run_point point, struct pool *po
 
 bool run_is_active(const struct run *run);
 bool run_is_stopping(const struct run *run);
-bool run_includes(const struct run *run, const struct member *member);
 bool run_omits_workers(const struct run *run);
 /* How many fits have begun. */
 size_t run_fit_count(const struct run *run);
-/* The latest time for the next run_assign_tasks; infinite if there is none. */
+/* The latest time for the next run_advance; infinite if there is none. */
 double run_deadline(const struct run *run);
 
 /* Of the active fit, or else of the last. Each lasts until the next call on the run. */
@@ -105,10 +83,5 @@ const Curvet__Progress *run_progress(struct run *run, double now);
 const Curvet__Progress *run_last_progress(struct run *run);
 /* Copies the counters of the last fit from saved state. */
 void run_restore_progress(struct run *run, const Curvet__Progress *progress);
-
-/* Once a heartbeat. */
-void run_update_rates(struct run *run);
-struct run_statistics run_statistics(const struct run *run, const struct member *member,
-                                     double now);
 
 #endif

@@ -2,7 +2,8 @@
  * those listed before it:
  *   members.h      who has joined, and who is lost
  *   jobs.h         the queue of fits, and their results
- *   run.h          the running fit
+ *   dispatch.h     the running fit's tasks and replies
+ *   run.h          its beginning, its progress and its end
  *   schedule.h     when the next job may begin
  *   clients.h      requests and responses
  *   status.h       the server's account of itself
@@ -32,6 +33,7 @@ struct server {
 
     struct members members;
     struct jobs jobs;
+    struct dispatch *dispatch;
     struct run *run;
     struct clients clients;
 
@@ -194,7 +196,7 @@ static void report_fit(struct server *server, double now)
 
 static void advance_fit(struct server *server, double now)
 {
-    run_assign_tasks(server->run, now);
+    run_advance(server->run, now);
     report_fit(server, now);
     if (!run_is_over(server->run))
         return;
@@ -211,7 +213,8 @@ static void log_loss(const struct server *server, const struct member *member,
                      enum member_loss loss)
 {
     if (loss != MEMBER_LOSS_NONE && !server->shutting_down)
-        members_log_loss(&server->members, member, loss, run_includes(server->run, member));
+        members_log_loss(&server->members, member, loss,
+                         dispatch_includes(server->dispatch, member));
 }
 
 /* A checkpoint or a saved result is for the old rows, so neither may stand. */
@@ -239,12 +242,13 @@ static void handle_changed_data(struct server *server, const struct member *memb
 static void handle_join(struct server *server, const struct member_event *event,
                         const struct sender *sender, double now)
 {
-    const bool too_late = run_is_active(server->run) && !run_includes(server->run, event->member);
+    const bool too_late =
+        run_is_active(server->run) && !dispatch_includes(server->dispatch, event->member);
     members_log_join(&server->members, event->member, sender->address, too_late);
     server->schedule_due = true;
     if (event->data_changed)
         handle_changed_data(server, event->member);
-    run_take_rejoin(server->run, event->member, event->data_changed, now);
+    dispatch_take_rejoin(server->dispatch, event->member, event->data_changed, now);
 }
 
 static void receive_from_worker(struct server *server, const struct sender *sender,
@@ -257,11 +261,11 @@ static void receive_from_worker(struct server *server, const struct sender *send
     server->schedule_due |= event.returned;
     switch (event.kind) {
     case MEMBER_ANSWERED:
-        if (run_take_answer(server->run, event.member, sender, message->answer, now))
+        if (dispatch_take_answer(server->dispatch, event.member, sender, message->answer, now))
             report_fit(server, now);
         break;
     case MEMBER_PONGED:
-        run_take_pong(server->run, event.member, sender, message->pong, now);
+        dispatch_take_pong(server->dispatch, event.member, sender, message->pong, now);
         break;
     case MEMBER_DECLINED:
         if (!run_take_decline(server->run, event.member, message->decline, &error))
@@ -285,7 +289,8 @@ static const Curvet__Status *build_status(struct server *server, double now, str
 {
     const struct status_overview overview = {now - server->began, server->machine.dropped,
                                              server->shutting_down};
-    return status_build(&server->members, &server->jobs, server->run, overview, now, pool);
+    return status_build(&server->members, &server->jobs, server->dispatch, server->run, overview,
+                        now, pool);
 }
 
 static void receive_from_client(struct server *server, const struct sender *sender,
@@ -336,7 +341,7 @@ static void heartbeat(struct server *server, double now)
             log_loss(server, members->list[i],
                      members_check_liveness(members, members->list[i], now));
         members_prune(members);
-        run_update_rates(server->run);
+        dispatch_update_rates(server->dispatch);
     }
     if (run_is_active(server->run)) {
         server->save_due |= run_checkpoint_is_due(server->run);
@@ -457,6 +462,7 @@ static void destroy(struct machine *machine)
 {
     struct server *server = (struct server *)machine;
     run_destroy(&server->run); /* first, since it borrows members and a job */
+    dispatch_destroy(&server->dispatch);
     members_release(&server->members);
     jobs_release(&server->jobs);
     free(server);
@@ -469,19 +475,19 @@ static bool create_modules(struct server *server, struct error *error)
     server->members.expected = setup->workers;
     server->members.timeout = setup->worker_timeout;
     server->members.local = setup->local;
+    server->dispatch = dispatch_create(&server->members, setup->round_trip);
     server->run = run_create(&(struct run_setup){
-        .machine = &server->machine,
+        .dispatch = server->dispatch,
         .members = &server->members,
         .host = setup->host,
         .session = setup->session,
         .memory = setup->memory,
-        .round_trip = setup->round_trip,
         .trace = setup->trace,
         .observer = setup->observer,
     });
     server->clients = (struct clients){&server->machine, &server->members, &server->jobs,
                                        server->run, .accepts_jobs = !setup->once};
-    return server->run != NULL || error_no_memory(error);
+    return (server->dispatch != NULL && server->run != NULL) || error_no_memory(error);
 }
 
 static bool fill_queue(struct server *server, struct error *error)

@@ -21,7 +21,7 @@ static const char *server_state(const struct jobs *jobs, const struct run *run, 
     return error_is_failure(result_kind(jobs->last_result)) ? "failed" : "done";
 }
 
-static const char *member_state(const struct member *member, const struct run_statistics *work)
+static const char *member_state(const struct member *member, const struct dispatch_statistics *work)
 {
     if (member->lost)
         return "lost";
@@ -35,19 +35,21 @@ struct workload {
     double tasks, seconds;
 };
 
-static struct workload workload_of(const struct member *member, const struct run_statistics *work)
+static struct workload workload_of(const struct member *member,
+                                   const struct dispatch_statistics *work)
 {
     if (member->lost || !work->in_fit)
         return (struct workload){0};
     return (struct workload){(double)work->updates + work->working, work->busy_seconds};
 }
 
-static struct workload total_workload(const struct members *members, const struct run *run,
-                                      double now)
+static struct workload total_workload(const struct members *members,
+                                      const struct dispatch *dispatch, double now)
 {
     struct workload total = {0};
     for (size_t i = 0; i < members->count; i++) {
-        const struct run_statistics work = run_statistics(run, members->list[i], now);
+        const struct dispatch_statistics work =
+            dispatch_statistics(dispatch, members->list[i], now);
         const struct workload own = workload_of(members->list[i], &work);
         total.tasks += own.tasks;
         total.seconds += own.seconds;
@@ -64,10 +66,10 @@ static bool is_straggler(struct workload own, struct workload total)
            own.seconds / own.tasks > STRAGGLER_RATIO * others.seconds / others.tasks;
 }
 
-static void describe_member(const struct member *member, const struct run *run,
+static void describe_member(const struct member *member, const struct dispatch *dispatch,
                             struct workload total, double now, Curvet__Member *row)
 {
-    const struct run_statistics work = run_statistics(run, member, now);
+    const struct dispatch_statistics work = dispatch_statistics(dispatch, member, now);
     curvet__member__init(row);
     row->name = (char *)member->name;
     row->rows = member->rows;
@@ -81,8 +83,8 @@ static void describe_member(const struct member *member, const struct run *run,
 }
 
 const Curvet__Status *status_build(const struct members *members, const struct jobs *jobs,
-                                   struct run *run, struct status_overview overview, double now,
-                                   struct pool *pool)
+                                   const struct dispatch *dispatch, struct run *run,
+                                   struct status_overview overview, double now, struct pool *pool)
 {
     _Static_assert((int)DETAIL_BYTES >= (int)SCHEDULE_TEXT_BYTES, "the detail holds the wait");
     Curvet__Status *status = POOL_NEW(pool, Curvet__Status, 1);
@@ -96,9 +98,9 @@ const Curvet__Status *status_build(const struct members *members, const struct j
         text_append(detail, DETAIL_BYTES, "%s", jobs->last_result->message);
     text_make_printable(detail);
 
-    const struct workload total = total_workload(members, run, now);
+    const struct workload total = total_workload(members, dispatch, now);
     for (size_t i = 0; i < members->count; i++) {
-        describe_member(members->list[i], run, total, now, &rows[i]);
+        describe_member(members->list[i], dispatch, total, now, &rows[i]);
         workers[i] = &rows[i];
     }
     curvet__status__init(status);

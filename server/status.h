@@ -14,7 +14,7 @@ struct status_overview {
 /* The status lies in `pool`, and borrows from the members and the run until either changes. NULL if
  * memory runs out. */
 const Curvet__Status *status_build(const struct members *members, const struct jobs *jobs,
-                                   struct run *run, struct status_overview overview, double now,
-                                   struct pool *pool);
+                                   const struct dispatch *dispatch, struct run *run,
+                                   struct status_overview overview, double now, struct pool *pool);
 
 #endif

@@ -1,0 +1,376 @@
+#include "server/dispatch.h"
+
+#include "common/fit/coordinator.h"
+#include "common/net/wire_task.h"
+
+#include <assert.h>
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    /* Of one task, at about one a heartbeat. A lossy network is very unlikely to drop so many while
+     * it delivers the pongs, so the fault is the worker's. */
+    MAX_RESENDS = 30
+};
+
+/* One worker's place in the active fit. */
+struct dispatch_shard {
+    struct member *member;
+    size_t index;
+    uint64_t starts; /* the worker's count of Start messages acted on; 0 before its first answer */
+
+    /* The last task given. */
+    double sent_at;
+    size_t replies_at_send;
+    uint64_t next_ping; /* the number of the first ping to follow it */
+    size_t resends;
+};
+
+/* What is kept for each member, also between fits. */
+struct member_record {
+    struct dispatch_shard *shard; /* NULL unless it is in the active fit */
+    size_t updates, updates_at_heartbeat, staleness;
+    double busy_seconds, rate;
+};
+
+/* All zero between fits. */
+struct open_fit {
+    uint64_t id;
+    struct coordinator *coordinator;
+    Curvet__Start *start;
+    struct dispatch_shard *shards;
+    size_t shard_count;
+    size_t replies;
+    double charged_seconds; /* of the coordinator's work, to virtual time */
+    struct error fault;
+};
+
+struct dispatch {
+    struct members *members;
+    const struct log *log;
+    double round_trip;
+    struct open_fit fit;
+    struct member_record records[LIMIT_WORKERS]; /* by member id */
+};
+
+struct dispatch *dispatch_create(struct members *members, double round_trip)
+{
+    struct dispatch *dispatch = calloc(1, sizeof *dispatch);
+    if (dispatch == NULL)
+        return NULL;
+    dispatch->members = members;
+    dispatch->log = members->machine->log;
+    dispatch->round_trip = round_trip;
+    return dispatch;
+}
+
+void dispatch_destroy(struct dispatch **dispatch)
+{
+    free(*dispatch);
+    *dispatch = NULL;
+}
+
+void dispatch_abort(struct dispatch *dispatch, const struct error *fault, double now)
+{
+    assert(error_is_failure(fault->kind));
+    dispatch->fit.fault = *fault;
+    coordinator_abort(dispatch->fit.coordinator, fault->message, now);
+}
+
+static void abort_for_memory(struct dispatch *dispatch, double now)
+{
+    struct error fault;
+    (void)error_no_memory(&fault);
+    dispatch_abort(dispatch, &fault, now);
+}
+
+const struct error *dispatch_fault(const struct dispatch *dispatch)
+{
+    return dispatch->fit.fault.kind != ERROR_NONE ? &dispatch->fit.fault : NULL;
+}
+
+/* Tasks, out to the workers. */
+
+static void send_counted(struct dispatch *dispatch, const struct dispatch_shard *shard,
+                         Curvet__ToWorker *message, struct loan loan, double now)
+{
+    const struct sent sent = members_send(dispatch->members, shard->member, message, loan);
+    if (sent.out_of_memory)
+        abort_for_memory(dispatch, now);
+    else
+        coordinator_count_traffic(dispatch->fit.coordinator, 1, sent.size);
+}
+
+static void send_start(struct dispatch *dispatch, const struct dispatch_shard *shard, double now)
+{
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    dispatch->fit.start->index = (uint32_t)shard->index;
+    message.body_case = CURVET__TO_WORKER__BODY_START;
+    message.start = dispatch->fit.start;
+    send_counted(dispatch, shard, &message, NO_LOAN, now);
+}
+
+static const struct task *pending_task(const struct dispatch *dispatch,
+                                       const struct dispatch_shard *shard)
+{
+    return coordinator_pending(dispatch->fit.coordinator, shard->index);
+}
+
+/* Sends the shard's pending task, if it still has one. */
+static void send_task(struct dispatch *dispatch, struct dispatch_shard *shard, double now)
+{
+    const struct coordinator *coordinator = dispatch->fit.coordinator;
+    const struct task *task = pending_task(dispatch, shard);
+    if (task == NULL)
+        return;
+    struct wire_task wire;
+    Curvet__Assignment assignment = CURVET__ASSIGNMENT__INIT;
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    task_to_wire(task, coordinator_shape(coordinator), &wire);
+    assignment.fit = dispatch->fit.id;
+    assignment.task = &wire.message;
+    message.body_case = CURVET__TO_WORKER__BODY_ASSIGNMENT;
+    message.assignment = &assignment;
+    shard->next_ping = shard->member->ping + 1;
+    const struct loan point = {{task->request.point},
+                               coordinator_pending_point(coordinator, shard->index)};
+    send_counted(dispatch, shard, &message, point, now);
+}
+
+static void assign_task(struct dispatch *dispatch, struct dispatch_shard *shard, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    if (coordinator_task(fit->coordinator, shard->index, now) == NULL)
+        return;
+    /* In a simulation, the task leaves only after the time that it took to work out. */
+    const double busy_seconds = coordinator_busy_seconds(fit->coordinator);
+    machine_charge_time(dispatch->members->machine, 0, busy_seconds - fit->charged_seconds);
+    fit->charged_seconds = busy_seconds;
+
+    shard->resends = 0;
+    shard->sent_at = now;
+    shard->replies_at_send = fit->replies;
+    send_task(dispatch, shard, now);
+}
+
+void dispatch_assign_tasks(struct dispatch *dispatch, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    /* Asking for one shard's task may open a round, which has tasks for the earlier shards too. */
+    size_t rounds;
+    do {
+        rounds = coordinator_rounds(fit->coordinator);
+        for (size_t i = 0; i < fit->shard_count; i++)
+            if (fit->shards[i].member->session != 0)
+                assign_task(dispatch, &fit->shards[i], now);
+    } while (rounds != coordinator_rounds(fit->coordinator));
+}
+
+/* The shards of a fit. */
+
+/* The coordinator sizes its tasks by the slowest link. */
+static void update_round_trip(struct dispatch *dispatch)
+{
+    const struct open_fit *fit = &dispatch->fit;
+    double longest = dispatch->round_trip;
+    for (size_t i = 0; i < fit->shard_count && !dispatch->members->local; i++)
+        if (isfinite(fit->shards[i].member->round_trip))
+            longest = fmax(longest, fit->shards[i].member->round_trip);
+    coordinator_set_round_trip(fit->coordinator, longest);
+}
+
+bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, struct error *error)
+{
+    const struct members *members = dispatch->members;
+    struct open_fit *fit = &dispatch->fit;
+    fit->id = id;
+    fit->shards = POOL_NEW(pool, struct dispatch_shard, members->count);
+    if (!pool_check(pool, error))
+        return false;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
+        if (member->lost)
+            continue;
+        struct dispatch_shard *shard = &fit->shards[fit->shard_count];
+        struct member_record *record = &dispatch->records[member->id];
+        *shard = (struct dispatch_shard){.member = member, .index = fit->shard_count++};
+        *record = (struct member_record){.shard = shard, .rate = record->rate};
+    }
+    return true;
+}
+
+void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
+                    Curvet__Start *start, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    fit->coordinator = coordinator;
+    fit->start = start;
+    update_round_trip(dispatch);
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        member_require(fit->shards[i].member);
+        send_start(dispatch, &fit->shards[i], now);
+    }
+}
+
+void dispatch_close(struct dispatch *dispatch, const char *outcome, bool failed)
+{
+    struct open_fit *fit = &dispatch->fit;
+    Curvet__Finish finish = CURVET__FINISH__INIT;
+    Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    finish.fit = fit->id;
+    finish.outcome = (char *)outcome;
+    finish.failed = failed;
+    message.body_case = CURVET__TO_WORKER__BODY_FINISH;
+    message.finish = &finish;
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        struct member *member = fit->shards[i].member;
+        if (member->session != 0)
+            members_send(dispatch->members, member, &message, NO_LOAN);
+        dispatch->records[member->id].shard = NULL;
+    }
+    *fit = (struct open_fit){0};
+}
+
+size_t dispatch_shard_count(const struct dispatch *dispatch)
+{
+    return dispatch->fit.shard_count;
+}
+
+const struct member *dispatch_member(const struct dispatch *dispatch, size_t shard)
+{
+    assert(shard < dispatch->fit.shard_count);
+    return dispatch->fit.shards[shard].member;
+}
+
+/* What comes back from the workers. */
+
+/* NULL unless the member is in the active fit. */
+static struct dispatch_shard *shard_of(const struct dispatch *dispatch, const struct member *member)
+{
+    struct dispatch_shard *shard = dispatch->records[member->id].shard;
+    assert(shard == NULL || (shard->member == member && member->required));
+    return shard;
+}
+
+/* For a worker that would only repeat its fault. The fit then waits for it as for any lost worker,
+ * unless it is a thread, which nobody can restart. */
+static void expel(struct dispatch *dispatch, const struct dispatch_shard *shard,
+                  const struct sender *sender, struct error *why, double now)
+{
+    error_prefix(why, "worker %s is dismissed", shard->member->name);
+    members_expel(dispatch->members, shard->member, sender, why, now);
+    if (dispatch->members->local)
+        dispatch_abort(dispatch, why, now);
+}
+
+bool dispatch_take_answer(struct dispatch *dispatch, const struct member *member,
+                          const struct sender *sender, const Curvet__Answer *answer, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    struct dispatch_shard *shard = shard_of(dispatch, member);
+    struct error error;
+    if (shard == NULL || answer->fit != fit->id || answer->reply == NULL)
+        return false;
+    coordinator_count_traffic(fit->coordinator, 1, sender->bytes);
+    /* A worker thread lends its arrays, and may be overwriting those of a reply that is not
+     * awaited. So none may be read before this check. */
+    const struct task *task = pending_task(dispatch, shard);
+    if (task == NULL || task->sequence != answer->reply->sequence)
+        return false;
+    /* A worker that has acted on another Start has forgotten what it contributed. */
+    const bool restarted = shard->starts != 0 && shard->starts != answer->starts;
+    shard->starts = answer->starts;
+    if (restarted) {
+        coordinator_restart(fit->coordinator, now);
+        return false;
+    }
+    struct reply reply;
+    if (!reply_from_wire(answer->reply, task, coordinator_shape(fit->coordinator), &reply,
+                         &error) ||
+        !coordinator_reply(fit->coordinator, shard->index, &reply, now, &error)) {
+        expel(dispatch, shard, sender, &error, now);
+        return false;
+    }
+    struct member_record *record = &dispatch->records[member->id];
+    record->updates++;
+    record->staleness = fit->replies++ - shard->replies_at_send;
+    record->busy_seconds += now - shard->sent_at;
+    return true;
+}
+
+void dispatch_take_pong(struct dispatch *dispatch, const struct member *member,
+                        const struct sender *sender, uint64_t pong, double now)
+{
+    struct dispatch_shard *shard = shard_of(dispatch, member);
+    if (shard == NULL)
+        return;
+    if (dispatch->fit.replies < dispatch->fit.shard_count) /* the survey is not yet in */
+        update_round_trip(dispatch);
+    /* A worker handles messages in order, so a reply precedes the pong of any later ping. */
+    if (pong < shard->next_ping || pending_task(dispatch, shard) == NULL)
+        return;
+    if (++shard->resends > MAX_RESENDS) {
+        struct error why = {ERROR_PROTOCOL,
+                            "it answers pings, but no sound reply to its task arrives"};
+        expel(dispatch, shard, sender, &why, now);
+        return;
+    }
+    log_debug(dispatch->log, "resend", "sending %s its task again", member->name);
+    send_start(dispatch, shard, now);
+    send_task(dispatch, shard, now);
+}
+
+void dispatch_take_rejoin(struct dispatch *dispatch, const struct member *member, bool data_changed,
+                          double now)
+{
+    struct dispatch_shard *shard = shard_of(dispatch, member);
+    if (shard == NULL)
+        return;
+    if (data_changed) {
+        struct error fault;
+        error_format(&fault, ERROR_CONFLICT,
+                     "worker %s came back with changed data in mid-fit; run the fit again to use "
+                     "the new data",
+                     member->name);
+        dispatch_abort(dispatch, &fault, now);
+        return;
+    }
+    log_info(dispatch->log, "rebuild", "rebuilding the aggregate from the best point, for %s",
+             member->name);
+    shard->starts = 0;
+    coordinator_restart(dispatch->fit.coordinator, now);
+    send_start(dispatch, shard, now);
+}
+
+bool dispatch_includes(const struct dispatch *dispatch, const struct member *member)
+{
+    return shard_of(dispatch, member) != NULL;
+}
+
+/* Statistics. */
+
+void dispatch_update_rates(struct dispatch *dispatch)
+{
+    const struct members *members = dispatch->members;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member_record *record = &dispatch->records[members->list[i]->id];
+        record->rate = (double)(record->updates - record->updates_at_heartbeat) / HEARTBEAT_SECONDS;
+        record->updates_at_heartbeat = record->updates;
+    }
+}
+
+struct dispatch_statistics dispatch_statistics(const struct dispatch *dispatch,
+                                               const struct member *member, double now)
+{
+    const struct member_record *record = &dispatch->records[member->id];
+    const struct dispatch_shard *shard = shard_of(dispatch, member);
+    const bool working = shard != NULL && pending_task(dispatch, shard) != NULL;
+    return (struct dispatch_statistics){
+        .in_fit = shard != NULL,
+        .working = working,
+        .updates = record->updates,
+        .rate = record->rate,
+        .staleness = record->staleness,
+        .busy_seconds = record->busy_seconds + (working ? now - shard->sent_at : 0),
+    };
+}
