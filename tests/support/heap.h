@@ -3,7 +3,9 @@
 #ifndef CURVET_TESTS_HEAP_H
 #define CURVET_TESTS_HEAP_H
 
+#include <dlfcn.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -37,8 +39,12 @@ static struct {
     atomic_long blocks; /* not yet freed; wrong under a sanitizer, whose strdup bypasses malloc */
 } heap;
 
+static _Thread_local bool heap_exempt;
+
 UNINSTRUMENTED static bool heap_grant(size_t bytes, bool new_block)
 {
+    if (heap_exempt)
+        return true;
     const size_t call = ++heap.calls;
     heap.bytes += bytes;
     if (call >= heap.first_failure && call <= heap.last_failure) {
@@ -80,6 +86,18 @@ UNINSTRUMENTED void free(void *block)
     heap.blocks -= block != NULL;
     real_free(block);
 }
+
+#ifdef SANITIZED
+/* The sanitizers call this as each thread starts, and abort if it cannot allocate. */
+UNINSTRUMENTED int pthread_getattr_np(pthread_t thread, pthread_attr_t *attributes)
+{
+    heap_exempt = true;
+    int (*real)(pthread_t, pthread_attr_t *) = dlsym(RTLD_NEXT, "pthread_getattr_np");
+    const int status = real(thread, attributes);
+    heap_exempt = false;
+    return status;
+}
+#endif
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 
 #endif
