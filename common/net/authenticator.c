@@ -2,6 +2,8 @@
 
 #include "common/base/system.h"
 
+#include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #include <zmq.h>
 
@@ -9,6 +11,9 @@
  * should work at once, but a flood of unknown ones must not keep the disk busy. */
 #define KNOWN_KEY_REFRESH_SECONDS 1.0
 #define UNKNOWN_KEY_REFRESH_SECONDS 0.01
+/* With nobody connecting, the folders are read at every tick, or more rarely if they are large. */
+#define IDLE_REFRESH_SECONDS 0.9
+#define KEYS_READ_PER_IDLE_SECOND 500.0
 /* Frequent enough to show each of several unlisted workers, as they retry. */
 #define REFUSAL_WARNING_SECONDS 0.1
 
@@ -22,16 +27,10 @@ enum {
     ZAP_FRAME_BYTES = 256,
 };
 
-/* A User-Id is 'w' or '-' (may work), then 'c' or '-' (may control), then the key's name. */
-enum {
-    USER_MAY_WORK,
-    USER_MAY_CONTROL,
-    USER_NAME,
-};
-
 bool authenticator_open(struct authenticator *authenticator, void *context, uv_loop_t *loop,
                         struct error *error)
 {
+    grants_update(authenticator->grants, authenticator->keyring, system_now());
     return socket_open(&authenticator->requests, context, ZMQ_REP, loop, error) &&
            (zmq_bind(authenticator->requests.socket, "inproc://zeromq.zap.01") == 0 ||
             socket_error(error, "cannot set up the check of keys"));
@@ -42,40 +41,66 @@ void authenticator_close(struct authenticator *authenticator)
     socket_close(&authenticator->requests, 0);
 }
 
-/* NULL, with a warning, if the key is not listed. */
-static const struct keyring_entry *look_up(struct authenticator *authenticator,
-                                           const struct key *key, const char *address)
+static void refresh_if_older(struct authenticator *authenticator, double seconds, double now)
 {
-    struct keyring *ring = authenticator->keyring;
-    const double now = system_now();
-    const bool may_warn = now >= authenticator->next_warning_at;
-    const double interval =
-        keyring_find(ring, key) != NULL ? KNOWN_KEY_REFRESH_SECONDS : UNKNOWN_KEY_REFRESH_SECONDS;
-    if (now >= authenticator->refreshed_at + interval) {
-        struct error error;
-        authenticator->refreshed_at = now;
-        if (!keyring_refresh(ring, &error) && may_warn) {
-            authenticator->next_warning_at = now + WARNING_INTERVAL_SECONDS;
-            log_warning(authenticator->log, "key", "%s", error.message);
-        }
+    if (now < authenticator->refreshed_at + seconds)
+        return;
+    struct error error;
+    authenticator->refreshed_at = now;
+    if (keyring_refresh(authenticator->keyring, &error)) {
+        authenticator->refresh_error.message[0] = '\0';
+    } else if (strcmp(error.message, authenticator->refresh_error.message) != 0) {
+        authenticator->refresh_error = error;
+        log_warning(authenticator->log, "key", "%s", error.message);
     }
-    const struct keyring_entry *entry = keyring_find(ring, key);
-    if (entry == NULL && may_warn) {
-        authenticator->next_warning_at = now + REFUSAL_WARNING_SECONDS;
+    grants_update(authenticator->grants, authenticator->keyring, now);
+}
+
+static void log_refusal(const struct authenticator *authenticator, const struct key *key,
+                        const char *address)
+{
+    const char *name = grants_former_name(authenticator->grants, key);
+    if (name == NULL) {
         log_event(authenticator->log, LOG_WARNING, "refused",
                   LOG_FIELDS(LOG_TEXT("address", address), LOG_TEXT("key", key->text)),
                   "refused a connection from %s: its key is not listed: %s", address, key->text);
+        return;
     }
-    return entry;
+    const bool listed = keyring_find(authenticator->keyring, key) != NULL;
+    log_event(authenticator->log, LOG_WARNING, "refused",
+              LOG_FIELDS(LOG_TEXT("address", address), LOG_TEXT("key", key->text),
+                         LOG_TEXT("name", name)),
+              "refused a connection from %s at %s: its key is not listed %s: %s", name, address,
+              listed ? "as a neighbour's" : "any more", key->text);
 }
 
-/* `entry` is NULL to refuse. */
-static void send_reply(void *socket, const char *request_id, const struct keyring_entry *entry)
+/* NULL, with a warning, if the key may not connect. */
+static const struct keyring_entry *look_up(struct authenticator *authenticator,
+                                           const struct key *key, const char *address)
 {
-    char user[USER_NAME + LIMIT_NAME_BYTES + 1] = "";
+    const struct keyring *ring = authenticator->keyring;
+    const double now = system_now();
+    const bool known = keyring_find(ring, key) != NULL;
+    refresh_if_older(authenticator, known ? KNOWN_KEY_REFRESH_SECONDS : UNKNOWN_KEY_REFRESH_SECONDS,
+                     now);
+    const struct keyring_entry *entry = keyring_find(ring, key);
+    if (entry != NULL && (entry->may_work || entry->may_control))
+        return entry;
+    if (now >= authenticator->next_warning_at) {
+        authenticator->next_warning_at = now + REFUSAL_WARNING_SECONDS;
+        log_refusal(authenticator, key, socket_plain_address(address));
+    }
+    return NULL;
+}
+
+/* `entry` is NULL to refuse. The User-Id is the index of its grant. */
+static void send_reply(struct authenticator *authenticator, const char *request_id,
+                       const struct keyring_entry *entry)
+{
+    void *socket = authenticator->requests.socket;
+    char user[ZAP_FRAME_BYTES] = "";
     if (entry != NULL)
-        snprintf(user, sizeof user, "%c%c%s", entry->may_work ? 'w' : '-',
-                 entry->may_control ? 'c' : '-', entry->name);
+        snprintf(user, sizeof user, "%zu", grants_issue(authenticator->grants, entry));
     /* Version, request, status code, status text, User-Id, metadata. */
     const char *const reply[] = {"1.0", request_id, entry != NULL ? "200" : "400", "", user, ""};
     const size_t count = sizeof reply / sizeof *reply;
@@ -99,20 +124,23 @@ static bool answer_request(struct authenticator *authenticator)
     struct key key = {""};
     if (strcmp(frames[ZAP_MECHANISM], "CURVE") == 0 && sizes[ZAP_KEY] == KEY_BINARY_BYTES)
         zmq_z85_encode(key.text, (const uint8_t *)frames[ZAP_KEY], KEY_BINARY_BYTES);
-    send_reply(socket, frames[ZAP_REQUEST_ID], look_up(authenticator, &key, frames[ZAP_ADDRESS]));
+    send_reply(authenticator, frames[ZAP_REQUEST_ID],
+               look_up(authenticator, &key, frames[ZAP_ADDRESS]));
     return true;
 }
 
 void authenticator_poll(struct authenticator *authenticator)
 {
-    while (authenticator->requests.socket != NULL && answer_request(authenticator))
+    if (authenticator->requests.socket == NULL)
+        return;
+    const double keys = (double)authenticator->keyring->count;
+    refresh_if_older(authenticator, fmax(IDLE_REFRESH_SECONDS, keys / KEYS_READ_PER_IDLE_SECOND),
+                     system_now());
+    while (answer_request(authenticator))
         continue;
 }
 
-void authenticator_read_user(const char *user, struct sender *sender)
+size_t authenticator_read_user(const char *user)
 {
-    const bool known = user != NULL && strlen(user) > USER_NAME;
-    sender->may_work = known && user[USER_MAY_WORK] == 'w';
-    sender->may_control = known && user[USER_MAY_CONTROL] == 'c';
-    sender->key_name = known ? user + USER_NAME : "";
+    return user != NULL && user[0] != '\0' ? strtoul(user, NULL, 10) : NO_GRANT;
 }

@@ -1,9 +1,11 @@
 /* An outgoing connection that keeps itself up. ZeroMQ retries a refused connection by itself; this
- * also starts over, with the name resolved anew and its next address, while the link stays down. */
+ * also starts over, with the name resolved anew and its next address, while the link stays down.
+ * No call blocks. */
 #ifndef CURVET_NET_DIALER_H
 #define CURVET_NET_DIALER_H
 
 #include "common/net/keys.h"
+#include "common/net/lookup.h"
 #include "common/net/socket.h"
 
 /* A party to connect to. */
@@ -14,9 +16,10 @@ struct dial {
     struct key key;   /* if there are keys */
 };
 
-/* Set the first four fields and zero the rest. It must not move while it is open. */
+/* Set the first five fields and zero the rest. It must not move while it is open. */
 struct dialer {
     const struct dial *dial;
+    struct lookup *lookup;      /* of the dial's address */
     const struct key_pair *own; /* NULL without keys */
     void *context;
     uv_loop_t *loop;
@@ -25,6 +28,7 @@ struct dialer {
     bool up;
     size_t attempt; /* picks which of the host's addresses to try */
     double redial_at;
+    double lookup_report_at; /* when to report that a lookup is slow; 0 if none is awaited */
     struct error last_error;
 };
 

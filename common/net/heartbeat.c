@@ -2,6 +2,7 @@
 
 #include "common/base/system.h"
 #include "common/base/thread.h"
+#include "common/net/accept_monitor.h"
 #include "common/net/authenticator.h"
 #include "common/net/queue.h"
 
@@ -22,6 +23,7 @@ struct heartbeat {
 
     /* Only the heartbeat thread uses these while it runs. */
     struct authenticator authenticator;
+    struct accept_monitor accept_monitor;
     struct dialer *dialers;
     bool due;      /* the timer has ticked since the last heartbeat */
     bool dialling; /* true from the first tick at which there is a message */
@@ -67,8 +69,9 @@ static void *run_thread(void *argument)
     struct heartbeat *heartbeat = argument;
     while (!heartbeat->stopping) {
         authenticator_poll(&heartbeat->authenticator);
+        const bool more = accept_monitor_poll(&heartbeat->accept_monitor);
         send_heartbeats(heartbeat);
-        uv_run(&heartbeat->loop, UV_RUN_ONCE);
+        uv_run(&heartbeat->loop, more ? UV_RUN_NOWAIT : UV_RUN_ONCE);
     }
     return NULL;
 }
@@ -80,6 +83,7 @@ static void release(struct heartbeat *heartbeat)
         dialer_close(&heartbeat->dialers[i]);
     }
     authenticator_close(&heartbeat->authenticator);
+    accept_monitor_close(&heartbeat->accept_monitor);
     if (heartbeat->wakeup.data != NULL)
         uv_close((uv_handle_t *)&heartbeat->wakeup, NULL);
     uv_close((uv_handle_t *)&heartbeat->timer, NULL);
@@ -114,11 +118,14 @@ bool heartbeat_start(const struct heartbeat_setup *setup, struct heartbeat **sta
     }
     heartbeat->pool = pool;
     heartbeat->setup = *setup;
-    heartbeat->authenticator = (struct authenticator){.keyring = setup->keyring, .log = setup->log};
+    heartbeat->authenticator = (struct authenticator){
+        .keyring = setup->keyring, .grants = setup->grants, .log = setup->log};
+    heartbeat->accept_monitor =
+        (struct accept_monitor){.log = setup->log, .keyed = setup->own != NULL};
     heartbeat->dialers = dialers;
     for (size_t i = 0; i < setup->dial_count; i++)
-        dialers[i] =
-            (struct dialer){&setup->dials[i], setup->own, setup->context, .loop = &heartbeat->loop};
+        dialers[i] = (struct dialer){&setup->dials[i], setup->lookups[i], setup->own,
+                                     setup->context, .loop = &heartbeat->loop};
     pthread_mutex_init(&heartbeat->lock, NULL);
     uv_timer_init(&heartbeat->loop, &heartbeat->timer);
     heartbeat->timer.data = heartbeat;
@@ -126,6 +133,8 @@ bool heartbeat_start(const struct heartbeat_setup *setup, struct heartbeat **sta
     const bool ok =
         (setup->keyring == NULL ||
          authenticator_open(&heartbeat->authenticator, setup->context, &heartbeat->loop, error)) &&
+        (setup->listener == NULL || accept_monitor_open(&heartbeat->accept_monitor, setup->listener,
+                                                        setup->context, &heartbeat->loop, error)) &&
         start_thread(heartbeat, error);
     if (ok)
         *started = heartbeat;

@@ -175,34 +175,56 @@ static int is_public_file(const struct dirent *entry)
            strcmp(entry->d_name + length - suffix, PUBLIC_SUFFIX) == 0;
 }
 
-bool keyring_refresh(struct keyring *ring, struct error *error)
+static bool is_shortage(int number)
+{
+    return number == EMFILE || number == ENFILE || number == ENOMEM;
+}
+
+/* Fills an empty ring. Sets `incomplete` if a failure was no fault of the files. */
+static bool read_folders(struct keyring *ring, bool *incomplete, struct error *error)
 {
     const char *const folders[2] = {ring->workers_folder, ring->admins_folder};
     struct dirent **files[2] = {NULL, NULL};
     int counts[2] = {0, 0};
     bool ok = true;
-    if (folders[0] == NULL && folders[1] == NULL)
-        return true;
     for (size_t i = 0; i < 2; i++) {
         if (folders[i] != NULL &&
             (counts[i] = scandir(folders[i], &files[i], is_public_file, alphasort)) < 0) {
+            *incomplete |= is_shortage(errno);
             ok = error_errno(error, ERROR_INPUT, errno, "%s", folders[i]);
             counts[i] = 0;
         }
     }
-    keyring_release(ring);
     ring->entries =
         POOL_NEW(&ring->pool, struct keyring_entry, (size_t)counts[0] + (size_t)counts[1]);
     for (size_t i = 0; i < 2; i++) {
         for (int k = 0; k < counts[i]; k++) {
+            errno = 0;
             if (ring->entries != NULL &&
-                !list_key(ring, folders[i], files[i][k]->d_name, i == 1, error))
+                !list_key(ring, folders[i], files[i][k]->d_name, i == 1, error)) {
+                *incomplete |= is_shortage(errno) || error->kind == ERROR_MEMORY;
                 ok = false;
+            }
             free(files[i][k]);
         }
         free(files[i]);
     }
-    return pool_check(&ring->pool, error) && ok;
+    *incomplete |= !pool_check(&ring->pool, error);
+    return ok && !*incomplete;
+}
+
+bool keyring_refresh(struct keyring *ring, struct error *error)
+{
+    if (ring->workers_folder == NULL && ring->admins_folder == NULL)
+        return true;
+    struct keyring fresh = {.workers_folder = ring->workers_folder,
+                            .admins_folder = ring->admins_folder};
+    bool incomplete = false;
+    const bool ok = read_folders(&fresh, &incomplete, error);
+    keyring_release(incomplete ? &fresh : ring);
+    if (!incomplete)
+        *ring = fresh;
+    return ok;
 }
 
 const struct keyring_entry *keyring_find(const struct keyring *ring, const struct key *key)

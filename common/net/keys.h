@@ -33,7 +33,7 @@ bool key_pair_read(const char *path, const struct log *log, struct key_pair *pai
  * component of `stem`. Fails if either file exists. */
 bool key_pair_generate(const char *stem, struct key_pair *pair, struct error *error);
 
-/* Who may connect. */
+/* Who may connect. A key with neither right is refused, but the log can name it. */
 struct keyring_entry {
     struct key key;
     const char *name;
@@ -48,7 +48,8 @@ struct keyring {
     struct pool pool;
 };
 
-/* Reads the folders anew, if there are any. A bad file is an error, but the rest are still read. */
+/* Reads the folders anew, if there are any. A bad file is an error, but the rest are still read.
+ * If the process is short of descriptors or memory, it fails and the ring stays as it was. */
 bool keyring_refresh(struct keyring *ring, struct error *error);
 /* NULL if the key is not listed. The entry lasts until the next refresh. */
 const struct keyring_entry *keyring_find(const struct keyring *ring, const struct key *key);

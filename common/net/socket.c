@@ -90,11 +90,8 @@ bool socket_open(struct watched_socket *watched, void *context, int type, uv_loo
 }
 
 bool socket_open_monitor(struct watched_socket *monitor, const struct watched_socket *subject,
-                         void *context, uv_loop_t *loop, struct error *error)
+                         int events, void *context, uv_loop_t *loop, struct error *error)
 {
-    const int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED |
-                       ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
-                       ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
     char name[64];
     snprintf(name, sizeof name, "inproc://monitor-%p-%llu", subject->socket,
              (unsigned long long)uv_hrtime());
@@ -128,17 +125,40 @@ bool socket_next_event(struct watched_socket *monitor, struct socket_event *even
 {
     /* An event is a frame with its kind and its detail, then one with the endpoint. */
     uint8_t frame[sizeof(uint16_t) + sizeof(int32_t)];
-    char endpoint[1];
+    char endpoint[sizeof(struct endpoint)] = "";
     if (!monitor->maybe_readable ||
         zmq_recv(monitor->socket, frame, sizeof frame, ZMQ_DONTWAIT) < 0)
         return monitor->maybe_readable = false;
-    zmq_recv(monitor->socket, endpoint, sizeof endpoint, ZMQ_DONTWAIT);
+    zmq_recv(monitor->socket, endpoint, sizeof endpoint - 1, ZMQ_DONTWAIT);
     uint16_t kind;
     int32_t detail;
     memcpy(&kind, frame, sizeof kind);
     memcpy(&detail, frame + sizeof kind, sizeof detail);
-    *event = (struct socket_event){kind, detail};
+    const char *colon = strrchr(endpoint, ':');
+    const unsigned port = colon != NULL ? (unsigned)strtoul(colon + 1, NULL, 10) : 0;
+    *event = (struct socket_event){kind, detail, port};
     return true;
+}
+
+bool socket_end_connection(int descriptor, unsigned port)
+{
+    union {
+        struct sockaddr any;
+        struct sockaddr_in ipv4;
+        struct sockaddr_in6 ipv6;
+    } own = {.ipv6 = {0}};
+    socklen_t size = sizeof own;
+    if (getsockname(descriptor, &own.any, &size) != 0)
+        return false;
+    const bool accepted = (own.any.sa_family == AF_INET && ntohs(own.ipv4.sin_port) == port) ||
+                          (own.any.sa_family == AF_INET6 && ntohs(own.ipv6.sin6_port) == port);
+    return accepted && shutdown(descriptor, SHUT_RDWR) == 0;
+}
+
+const char *socket_plain_address(const char *address)
+{
+    static const char mapped[] = "::ffff:";
+    return strncmp(address, mapped, strlen(mapped)) == 0 ? address + strlen(mapped) : address;
 }
 
 const char *socket_handshake_failure(struct socket_event event, bool keyed)

@@ -31,9 +31,9 @@ bool socket_error(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3
 /* A DEALER or ROUTER gets curvet's TCP options. On failure the socket is left closed. */
 bool socket_open(struct watched_socket *watched, void *context, int type, uv_loop_t *loop,
                  struct error *error);
-/* Opens a PAIR that gets the connection events of `subject`. */
+/* Opens a PAIR that gets the `events` of `subject`, a mask of ZMQ_EVENT_... */
 bool socket_open_monitor(struct watched_socket *monitor, const struct watched_socket *subject,
-                         void *context, uv_loop_t *loop, struct error *error);
+                         int events, void *context, uv_loop_t *loop, struct error *error);
 /* What is still unsent gets `linger` milliseconds. The loop must run again to free the handle. */
 void socket_close(struct watched_socket *watched, int linger);
 
@@ -42,11 +42,19 @@ void socket_set(const struct watched_socket *watched, int option, int value);
 struct socket_event {
     int kind; /* ZMQ_EVENT_... */
     int detail;
+    unsigned port; /* the one that the socket listens on or dials */
 };
 /* False if no event is waiting. */
 bool socket_next_event(struct watched_socket *monitor, struct socket_event *event);
 
 /* Why a handshake failed, in words; NULL for any other event. */
 const char *socket_handshake_failure(struct socket_event event, bool keyed);
+
+/* Shuts down a TCP connection that ZeroMQ accepted on `port`, which ZeroMQ then closes. False, with
+ * nothing done, if the descriptor is no longer such a connection. */
+bool socket_end_connection(int descriptor, unsigned port);
+
+/* A Peer-Address for the log. A socket that takes both families gives IPv4 ones in IPv6's form. */
+const char *socket_plain_address(const char *address);
 
 #endif

@@ -2,6 +2,9 @@
 
 #include "common/base/system.h"
 #include "common/net/authenticator.h"
+#include "common/net/binding.h"
+#include "common/net/callers.h"
+#include "common/net/descriptors.h"
 #include "common/net/heartbeat.h"
 
 #include <assert.h>
@@ -34,8 +37,10 @@ struct tcp {
     uv_timer_t timer;
     struct cancellation *cancellation; /* NULL if there is none */
     uv_poll_t cancellation_poll;
-    struct watched_socket router, router_monitor;
-    double next_warning_at;
+    struct watched_socket router;
+    struct grants grants;
+    struct callers callers;
+    struct lookup **lookups; /* one for each dial */
     struct dialer *dialers;
     struct heartbeat *heartbeat;
 };
@@ -91,9 +96,16 @@ static void deliver(struct tcp *tcp, void *socket, zmq_msg_t *frame, struct send
         zmq_msg_recv(frame, socket, ZMQ_DONTWAIT);
     }
     const char *address = zmq_msg_gets(frame, "Peer-Address");
-    sender.address = address != NULL ? address : "an unknown address";
-    if (tcp->setup.own != NULL && (sender.link & INBOUND) != 0)
-        authenticator_read_user(zmq_msg_gets(frame, "User-Id"), &sender);
+    sender.address = address != NULL ? socket_plain_address(address) : "an unknown address";
+    struct grant grant;
+    if (tcp->setup.own != NULL && (sender.link & INBOUND) != 0) {
+        if (!callers_admit(&tcp->callers, sender.link, zmq_msg_get(frame, ZMQ_SRCFD),
+                           authenticator_read_user(zmq_msg_gets(frame, "User-Id")), &grant))
+            return;
+        sender.key_name = grant.name;
+        sender.may_work = grant.may_work;
+        sender.may_control = grant.may_control;
+    }
     if (defect != NULL)
         machine_drop(tcp->machine, &sender, defect, system_now());
     else
@@ -126,19 +138,6 @@ static void drain(struct tcp *tcp, struct watched_socket *watched, const struct 
     zmq_msg_close(&frame);
 }
 
-/* Logs only protocol failures. The authenticator logs unlisted keys, and the other events may be
- * no more than a port scan or a health probe. */
-static void log_failed_handshakes(struct tcp *tcp, double now)
-{
-    for (struct socket_event event; socket_next_event(&tcp->router_monitor, &event);) {
-        if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL || now < tcp->next_warning_at)
-            continue;
-        tcp->next_warning_at = now + WARNING_INTERVAL_SECONDS;
-        log_warning(tcp->setup.log, "refused", "refused a connection: %s",
-                    socket_handshake_failure(event, tcp->setup.own != NULL));
-    }
-}
-
 static void take_events(struct tcp *tcp)
 {
     struct machine *machine = tcp->machine;
@@ -154,7 +153,7 @@ static void take_events(struct tcp *tcp)
         while (dialer_poll(dialer, now, &state, &why))
             machine_link(machine, dialer->dial->link, state, why, system_now());
     }
-    log_failed_handshakes(tcp, now);
+    callers_end_withdrawn(&tcp->callers);
     drain(tcp, &tcp->router, NULL);
     while (!machine->finished && cancellation_take(tcp->cancellation))
         machine->ops->interrupt(machine, system_now());
@@ -191,7 +190,9 @@ static void await_events(struct tcp *tcp)
         ready |= has_message(&dialer->data) || dialer->monitor.maybe_readable;
         until = fmin(until, dialer->redial_at);
     }
-    const double seconds = fmin(until - system_now(), LONGEST_WAIT_SECONDS);
+    /* Nothing wakes this loop when a key is removed. */
+    const double longest = tcp->setup.keyring != NULL ? HEARTBEAT_SECONDS : LONGEST_WAIT_SECONDS;
+    const double seconds = fmin(until - system_now(), longest);
     if (ready || seconds <= 0) {
         uv_run(&tcp->loop, UV_RUN_NOWAIT);
         return;
@@ -235,27 +236,13 @@ bool tcp_drive(struct tcp *tcp, struct machine *machine, struct cancellation *ca
     return true;
 }
 
-static bool listen_on(struct tcp *tcp, struct error *error)
+static bool open_router(struct tcp *tcp, struct error *error)
 {
     const struct tcp_setup *setup = &tcp->setup;
-    struct address address;
-    struct endpoint endpoint;
-    if (!address_parse(setup->listen, &address, error) ||
-        !address_resolve(&address, 0, &endpoint, error))
-        return false;
-    if (!endpoint.loopback && setup->own == NULL && !setup->insecure)
-        return error_input(
-            error,
-            "%s is open to the network, and without keys anyone there could join, read or "
-            "steer a fit; give --key (see `curvet keygen --help`), or --insecure on a "
-            "network that you trust",
-            setup->listen);
-    if (!socket_open(&tcp->router, tcp->context, ZMQ_ROUTER, &tcp->loop, error) ||
-        !socket_open_monitor(&tcp->router_monitor, &tcp->router, tcp->context, &tcp->loop, error))
+    if (!socket_open(&tcp->router, tcp->context, ZMQ_ROUTER, &tcp->loop, error))
         return false;
     void *socket = tcp->router.socket;
     socket_set(&tcp->router, ZMQ_ROUTER_MANDATORY, 1);
-    socket_set(&tcp->router, ZMQ_IPV6, endpoint.ipv6);
     const int yes = 1;
     if (setup->own != NULL && setup->keyring == NULL)
         return error_input(error, "listening with a key needs the keys of those who may connect");
@@ -265,21 +252,49 @@ static bool listen_on(struct tcp *tcp, struct error *error)
              0 ||
          zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "curvet", strlen("curvet")) != 0))
         return socket_error(error, "cannot use the key");
-    if (zmq_bind(socket, endpoint.text) != 0)
-        return socket_error(error, "cannot listen on %s", setup->listen);
-    size_t size = sizeof endpoint.text;
-    zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, endpoint.text, &size);
-    log_event(setup->log, LOG_INFO, "listening", LOG_FIELDS(LOG_TEXT("address", endpoint.text)),
-              "listening on %s, %s", endpoint.text,
-              setup->own != NULL ? "with keys" : "without keys");
     return true;
+}
+
+static bool open_connections(struct tcp *tcp, struct error *error)
+{
+    const struct tcp_setup *setup = &tcp->setup;
+    if ((tcp->context = zmq_ctx_new()) == NULL)
+        return socket_error(error, "cannot start ZeroMQ");
+    zmq_ctx_set(tcp->context, ZMQ_MAX_SOCKETS,
+                (int)(OTHER_SOCKETS + SOCKETS_PER_DIAL * setup->dial_count));
+    for (size_t i = 0; i < setup->dial_count; i++) {
+        if ((tcp->lookups[i] = lookup_create(&setup->dials[i].address)) == NULL)
+            return error_no_memory(error);
+        tcp->dialers[i] = (struct dialer){&setup->dials[i], tcp->lookups[i], setup->own,
+                                          tcp->context, .loop = &tcp->loop};
+    }
+    const bool listens = setup->listen != NULL;
+    const struct heartbeat_setup heartbeat = {
+        .context = tcp->context,
+        .dials = setup->dials,
+        .lookups = tcp->lookups,
+        .dial_count = setup->dial_count,
+        .listener = listens ? &tcp->router : NULL,
+        .own = setup->own,
+        .keyring = setup->keyring,
+        .grants = &tcp->grants,
+        .log = setup->log,
+    };
+    const struct binding binding = {setup->listen, setup->own != NULL, setup->insecure, setup->log};
+    return (!listens || open_router(tcp, error)) &&
+           heartbeat_start(&heartbeat, &tcp->heartbeat, error) &&
+           (!listens || binding_bind(&binding, &tcp->router, &tcp->callers.port, error));
 }
 
 bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *error)
 {
+    const size_t callers = setup->listen != NULL ? setup->workers + setup->dial_count : 0;
+    if (!descriptors_check(callers, setup->dial_count, error))
+        return false;
     struct pool pool = {0};
     struct tcp *tcp = POOL_NEW(&pool, struct tcp, 1);
     struct dialer *dialers = POOL_NEW(&pool, struct dialer, setup->dial_count);
+    struct lookup **lookups = POOL_NEW(&pool, struct lookup *, setup->dial_count);
     if (!pool_check(&pool, error) || !socket_open_loop(&tcp->loop, error)) {
         pool_release(&pool);
         return false;
@@ -288,21 +303,11 @@ bool tcp_open(const struct tcp_setup *setup, struct tcp **opened, struct error *
     tcp->pool = pool;
     tcp->setup = *setup;
     tcp->dialers = dialers;
+    tcp->lookups = lookups;
+    grants_init(&tcp->grants);
+    tcp->callers = (struct callers){.grants = &tcp->grants, .log = setup->log};
     uv_timer_init(&tcp->loop, &tcp->timer);
-    if ((tcp->context = zmq_ctx_new()) == NULL) {
-        socket_error(error, "cannot start ZeroMQ");
-        tcp_close(&tcp);
-        return false;
-    }
-    zmq_ctx_set(tcp->context, ZMQ_MAX_SOCKETS,
-                (int)(OTHER_SOCKETS + SOCKETS_PER_DIAL * setup->dial_count));
-    for (size_t i = 0; i < setup->dial_count; i++)
-        dialers[i] =
-            (struct dialer){&setup->dials[i], setup->own, tcp->context, .loop = &tcp->loop};
-    const struct heartbeat_setup heartbeat = {tcp->context, setup->dials,   setup->dial_count,
-                                              setup->own,   setup->keyring, setup->log};
-    const bool ok = heartbeat_start(&heartbeat, &tcp->heartbeat, error) &&
-                    (setup->listen == NULL || listen_on(tcp, error));
+    const bool ok = open_connections(tcp, error);
     if (ok)
         *opened = tcp;
     else
@@ -316,10 +321,13 @@ void tcp_close(struct tcp **held)
     if (tcp == NULL)
         return;
     socket_close(&tcp->router, SOCKET_LINGER_MILLISECONDS);
-    socket_close(&tcp->router_monitor, 0);
     for (size_t i = 0; i < tcp->setup.dial_count; i++)
         dialer_close(&tcp->dialers[i]);
     heartbeat_stop(&tcp->heartbeat);
+    for (size_t i = 0; i < tcp->setup.dial_count; i++)
+        lookup_destroy(&tcp->lookups[i]);
+    callers_release(&tcp->callers);
+    grants_release(&tcp->grants);
     while (tcp->context != NULL && zmq_ctx_term(tcp->context) != 0 && zmq_errno() == EINTR)
         continue;
     uv_close((uv_handle_t *)&tcp->timer, NULL);
