@@ -69,20 +69,24 @@ static bool plan_connections(struct member_flags *flags, struct invocation *call
     const struct cluster *cluster = &flags->cluster;
     const struct graph_list *near = &flags->graph.graph.peers[flags->peer.index].neighbours;
     struct dial *dials = POOL_NEW(&call->pool, struct dial, near->count);
-    struct keyring_entry *entries = POOL_NEW(&call->pool, struct keyring_entry, near->count);
+    struct keyring_entry *entries = POOL_NEW(&call->pool, struct keyring_entry, cluster->count);
     if (dials == NULL || entries == NULL)
         return error_no_memory(&call->error);
+    for (size_t i = 0; cluster->keys != NULL && i < cluster->count; i++) {
+        entries[i].name = cluster->names[i];
+        if (!key_parse(cluster->keys[i], &entries[i].key, &call->error))
+            return error_wrap(&call->error, "%s: peer %s", flags->cluster_path, cluster->names[i]);
+    }
     for (size_t i = 0; i < near->count; i++) {
         const size_t other = near->peers[i];
-        dials[i] = (struct dial){.link = other, .name = cluster->names[other]};
-        if (!address_parse(cluster->addresses[other], &dials[i].address, &call->error) ||
-            (cluster->keys != NULL &&
-             !key_parse(cluster->keys[other], &dials[i].key, &call->error)))
+        dials[i] =
+            (struct dial){.link = other, .name = cluster->names[other], .key = entries[other].key};
+        if (!address_parse(cluster->addresses[other], &dials[i].address, &call->error))
             return error_wrap(&call->error, "%s: peer %s", flags->cluster_path,
                               cluster->names[other]);
-        entries[i] = (struct keyring_entry){dials[i].key, cluster->names[other], .may_work = true};
+        entries[other].may_work = true;
     }
-    flags->keyring = (struct keyring){.entries = entries, .count = near->count};
+    flags->keyring = (struct keyring){.entries = entries, .count = cluster->count};
     flags->tcp = (struct tcp_setup){
         .listen =
             flags->tcp.listen != NULL ? flags->tcp.listen : cluster->addresses[flags->peer.index],

@@ -91,6 +91,7 @@ static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job 
     setup->memory = system_memory();
     setup->host = &daemon->http.fit.host;
     setup->trace = daemon->http.fit.trace;
+    daemon->tcp.workers = setup->workers;
     setup->log = daemon->tcp.log = &call->log;
     return true;
 }

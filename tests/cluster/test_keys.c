@@ -74,6 +74,42 @@ TEST(only_listed_keys_get_in_and_only_as_themselves)
     process_terminate(fleet.server, 0);
 }
 
+TEST(removing_a_key_ends_its_connections_and_both_sides_name_it)
+{
+    const struct sample sample = prepare();
+    process_run(0, "mkdir staff bosses && cp site[01].pub staff && cp boss.pub site0.pub bosses");
+    struct fleet fleet =
+        fleet_prepare(&sample, 2, "--key hub.key --allow staff --admin bosses --tol 1e-9");
+    fleet_start_server(&fleet, "");
+    fleet_start_worker(&fleet, 0, AS("site0"));
+    fleet_start_worker(&fleet, 1, AS("site1"));
+    process_await_log(fleet.server, "wrote", 1);
+
+    process_run(0, "rm staff/site1.pub");
+    expect_refusal(fleet.sites[1], 1, "does not list this key; give it site1.pub");
+    assert_contains(process_log(fleet.server), "closed a connection from site1");
+    assert_contains(process_log(fleet.server),
+                    "from site1 at 127.0.0.1: its key is not listed any more");
+    assert_null(strstr(process_log(fleet.sites[0]), "lost"));
+
+    /* This client only waits, for a fit that waits for site1. */
+    struct process *client =
+        process_start("curvet submit --server 127.0.0.1:%d -o never.json " AS("boss"), fleet.port);
+    process_await_log(fleet.server, "boss", 1);
+    process_run(0, "rm bosses/boss.pub");
+    expect_refusal(client, 1, "give it boss.pub");
+
+    /* A key that loses one right keeps the other, and a removed key can be listed again. */
+    process_run(0, "rm bosses/site0.pub");
+    process_await_log(fleet.sites[0], "joined", 2);
+    assert_contains(process_log(fleet_ask(&fleet, 1, "status " AS("site0"))), "--admin");
+    process_run(0, "cp site1.pub staff && cp boss.pub bosses");
+    fleet_start_worker(&fleet, 1, AS("site1"));
+    fleet_ask(&fleet, 0, "submit --l2 0.1 --tol 1e-9 -o again.json " AS("boss"));
+    assert_optimal(&sample, "again.json", 1e-9);
+    process_terminate(fleet.server, 0);
+}
+
 TEST(a_keyed_fit_shows_no_plain_text)
 {
     const struct sample sample = prepare();
@@ -113,14 +149,28 @@ TEST(peers_admit_only_the_keys_in_their_cluster_file)
     fleet_finish_peers(&fleet, &sample, 1e-9);
 }
 
+TEST(a_peer_names_a_listed_key_that_is_not_a_neighbour)
+{
+    const struct sample sample = prepare();
+    struct fleet fleet = fleet_prepare(&sample, 3, "--topology gossip --cluster keyed.txt");
+    process_run(0, "cat site[012].pub | paste -d ' ' cluster.txt - > keyed.txt");
+    scratch_write("path.txt", "site0 site1\nsite1 site2\n");
+    fleet_start_peer(&fleet, 0, "--key site0.key --graph path.txt");
+    expect_refusal(fleet_start_peer(&fleet, 2, "--key site2.key"), 1, "does not list this key");
+    assert_contains(process_log(fleet.sites[0]),
+                    "from site2 at 127.0.0.1: its key is not listed as a neighbour's");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         process_test(keygen_guards_the_secret),
         process_test(listening_beyond_loopback_needs_keys),
         process_test(only_listed_keys_get_in_and_only_as_themselves),
+        process_test(removing_a_key_ends_its_connections_and_both_sides_name_it),
         process_test(a_keyed_fit_shows_no_plain_text),
         process_test(peers_admit_only_the_keys_in_their_cluster_file),
+        process_test(a_peer_names_a_listed_key_that_is_not_a_neighbour),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
