@@ -2,10 +2,7 @@
 
 #include "common/base/file.h"
 
-#include <errno.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #define FIELD(name) offsetof(struct fit_flags, name)
 
@@ -18,40 +15,6 @@ const struct option_spec fit_file_specs[] = {
      .help = "write the objective and the gradient's norm as the fit goes, as CSV"},
     {0},
 };
-
-/* A fit may have taken hours, so a model that cannot be written is saved elsewhere. */
-static void save_fallback_copy(const char *text, struct error *error)
-{
-    const char *folder = getenv("TMPDIR");
-    char path[1024];
-    struct error ignored;
-    snprintf(path, sizeof path, "%s/curvet-model-XXXXXX.json", folder != NULL ? folder : "/tmp");
-    const int file = mkstemps(path, strlen(".json"));
-    if (file < 0)
-        return;
-    close(file);
-    if (file_replace(path, text, strlen(text), &ignored))
-        error_format(error, error->kind, "%s; the model is in %s instead", error->message, path);
-    else
-        unlink(path);
-}
-
-bool write_model_text(const char *path, const char *text, const struct log *log,
-                      struct error *error)
-{
-    const bool printed = path == NULL || strcmp(path, "-") == 0;
-    if (!file_replace(printed ? "-" : path, text, strlen(text), error)) {
-        /* The path was checked before the fit, so a failure now is not bad usage. */
-        if (error->kind == ERROR_INPUT)
-            error->kind = ERROR_SYSTEM;
-        if (!printed)
-            save_fallback_copy(text, error);
-        return false;
-    }
-    if (!printed)
-        log_event(log, LOG_INFO, "written", LOG_FIELDS(LOG_TEXT("path", path)), "wrote %s", path);
-    return true;
-}
 
 static bool write_model(struct host *host, const char *text, struct error *error)
 {
@@ -92,10 +55,11 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
                                    file_same(flags->output, flags->trace_path))) ||
         (flags->init_path != NULL && file_same(flags->init_path, flags->trace_path)))
         return error_input(error, "--trace %s would replace a model", flags->trace_path);
-    flags->trace = strcmp(flags->trace_path, "-") == 0 ? stdout : fopen(flags->trace_path, "we");
-    if (flags->trace == NULL)
-        return error_errno(error, ERROR_INPUT, errno, "cannot write %s", flags->trace_path);
-    fprintf(flags->trace, "%s\n", trace_header);
+    if (!trace_file_open(&flags->trace_file, flags->trace_path, flags->log, error))
+        return false;
+    flags->trace = flags->trace_file.stream;
+    if (trace_header != NULL)
+        trace_file_begin(&flags->trace_file, trace_header, false);
     return true;
 }
 
@@ -110,11 +74,6 @@ bool fit_flags_job(const struct fit_flags *flags, struct invocation *call, Curve
 
 void fit_flags_close(struct fit_flags *flags)
 {
-    if (flags->trace == NULL || flags->trace == stdout)
-        return;
-    const bool failed = ferror(flags->trace) != 0;
-    if (fclose(flags->trace) != 0 || failed)
-        log_warning(flags->log, "trace", "%s is incomplete: %s", flags->trace_path,
-                    strerror(errno));
+    trace_file_close(&flags->trace_file);
     flags->trace = NULL;
 }

@@ -3,6 +3,8 @@
 #define CURVET_CLI_FIT_FLAGS_H
 
 #include "cli/command.h"
+#include "cli/model_output.h"
+#include "cli/trace_file.h"
 #include "common/model/model.h"
 #include "common/net/host.h"
 #include "common/net/wire_options.h"
@@ -16,7 +18,8 @@ struct fit_flags {
 
     /* From fit_flags_prepare. */
     const struct model *init; /* in the invocation's pool; NULL if there is none */
-    FILE *trace;              /* NULL if there is none */
+    FILE *trace;              /* the stream of trace_file; NULL if there is none */
+    struct trace_file trace_file;
 };
 
 extern const struct option_spec fit_file_specs[];
@@ -28,18 +31,15 @@ extern const struct option_spec fit_file_specs[];
     }
 
 /* Before any long work, refuses options that conflict, an output that cannot be written or would
- * replace the data, and a bad --init. Opens the trace, with this header. */
+ * replace the data, and a bad --init. Opens the trace, with this header. If that is NULL, the
+ * caller calls trace_file_begin once it knows whether the fit is resumed. */
 bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum topology topology,
                        const char *trace_header);
 
 /* The fit as a job for a server, in the invocation's pool. */
 bool fit_flags_job(const struct fit_flags *flags, struct invocation *call, Curvet__Job *job);
 
-/* Closes the trace, with a warning if it could not all be written. */
+/* Closes the trace. */
 void fit_flags_close(struct fit_flags *flags);
-
-/* Writes a model's text. If that fails, the error tells where a copy was put instead. */
-bool write_model_text(const char *path, const char *text, const struct log *log,
-                      struct error *error);
 
 #endif

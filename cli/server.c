@@ -77,7 +77,7 @@ static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job 
     if (!command_require(call, "workers", setup->workers > 0) || !read_keys(daemon, call) ||
         (daemon->state_folder != NULL &&
          !state_file_open(&daemon->state, daemon->state_folder, &setup->saved, &call->error)) ||
-        !fit_flags_prepare(&daemon->http.fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) ||
+        !fit_flags_prepare(&daemon->http.fit, call, TOPOLOGY_STAR, NULL) ||
         !fit_flags_job(&daemon->http.fit, call, job))
         return false;
     if (daemon->idle && (job->n_settings > 0 || daemon->http.fit.init != NULL))
@@ -104,6 +104,8 @@ static bool serve(struct daemon *daemon, struct invocation *call)
               http_flags_open(&daemon->http, call, TOPOLOGY_STAR, "starting") &&
               server_create(&daemon->server, &machine, &call->error);
     if (ok) {
+        trace_file_begin(&daemon->http.fit.trace_file, REPORT_TRACE_HEADER,
+                         server_resumes_own_fit(machine));
         command_run_tcp(tcp, machine);
         ok = command_conclude(call, machine);
         if (server_was_cut_short(machine))

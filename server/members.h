@@ -93,6 +93,12 @@ static inline bool member_is_missing(const struct member *member)
     return member->lost && member->required;
 }
 
+/* Whether it is lost, or has missed a whole heartbeat, as a frozen worker does first. */
+static inline bool member_is_silent(const struct member *member)
+{
+    return member->lost || member->silence > HEARTBEAT_SECONDS;
+}
+
 void members_release(struct members *members);
 
 /* Adds a missing member, from saved state. members_start then begins the wait for all such. */

@@ -24,6 +24,8 @@ struct active_fit {
     size_t omitted_count;
 
     double began;
+    struct progress progress;  /* what present_progress last returned */
+    bool awaits_silent_worker; /* as of the last heartbeat */
     struct report report;
     uint64_t reported_point, checkpoint_point;
 
@@ -253,10 +255,12 @@ static void give_up_on(struct run *run, const struct member *member, double now)
 
 void run_check_timeouts(struct run *run, double now)
 {
-    const struct active_fit *fit = &run->fit;
+    struct active_fit *fit = &run->fit;
     assert(run_is_active(run));
+    fit->awaits_silent_worker = false;
     for (size_t i = 0; i < count_shards(run); i++) {
         const struct member *member = dispatch_member(run->setup.dispatch, i);
+        fit->awaits_silent_worker |= member_is_silent(member);
         if (!member->lost)
             continue;
         if (now - fit->began >= fit->job->options.max_seconds) {
@@ -324,10 +328,21 @@ static const Curvet__Progress *as_message(struct run *run, const struct progress
     return &run->wire_progress;
 }
 
+/* The time left is unknown while the fit waits for a worker. */
+static const struct progress *present_progress(struct run *run, double now)
+{
+    struct active_fit *fit = &run->fit;
+    fit->progress = *coordinator_progress(fit->coordinator, now);
+    if (fit->awaits_silent_worker)
+        fit->progress.seconds_left = -1;
+    return &fit->progress;
+}
+
 const Curvet__Progress *run_progress(struct run *run, double now)
 {
-    return run_is_active(run) ? as_message(run, coordinator_progress(run->fit.coordinator, now))
-                              : run_last_progress(run);
+    if (!run_is_active(run))
+        return run_last_progress(run);
+    return as_message(run, present_progress(run, now));
 }
 
 const Curvet__Progress *run_last_progress(struct run *run)
@@ -346,7 +361,7 @@ const Curvet__Progress *run_report(struct run *run, double now)
     struct active_fit *fit = &run->fit;
     struct host *host = run->setup.host;
     assert(run_is_active(run));
-    const struct progress *progress = coordinator_progress(fit->coordinator, now);
+    const struct progress *progress = present_progress(run, now);
     const Curvet__Progress *message = as_message(run, progress);
     report_progress(&fit->report, progress);
     if (host->mark != NULL)

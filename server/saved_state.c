@@ -78,28 +78,6 @@ static bool restore_members(const Curvet__SavedState *saved, struct members *mem
     return true;
 }
 
-static bool restore_queue(const Curvet__SavedState *saved, struct jobs *jobs, const struct log *log,
-                          struct error *error)
-{
-    for (size_t i = 0; i < saved->n_jobs; i++) {
-        const bool own = saved->jobs[i]->id == OWN_JOB_ID;
-        if (own && jobs->own.request == NULL)
-            return error_input(
-                error,
-                "it holds an unfinished fit of the server's own; drop --idle to finish that");
-        if (!jobs_add(jobs, own ? jobs->own.request : saved->jobs[i], error))
-            return false;
-    }
-    if (jobs->count == 0)
-        return true;
-    if (saved->best[0] != '\0' && saved->progress != NULL &&
-        !job_set_checkpoint(&jobs->queue[0], saved->best, saved->progress, error))
-        return false;
-    log_info(log, "resume", "the saved state has %zu unfinished fit%s to resume", jobs->count,
-             jobs->count > 1 ? "s" : "");
-    return true;
-}
-
 static bool own_job_is_unfinished(const Curvet__SavedState *saved)
 {
     for (size_t i = 0; i < saved->n_jobs; i++)
@@ -108,31 +86,79 @@ static bool own_job_is_unfinished(const Curvet__SavedState *saved)
     return false;
 }
 
-/* In the saved state, the command line's fit may be unfinished, finished, or absent. */
-static bool restore_own_job(const Curvet__SavedState *saved, bool once, struct jobs *jobs,
-                            bool *dismissing, struct error *error)
+/* A fit that only waits to confirm an earlier result has a checkpoint too, but with no work. */
+static bool own_job_has_progress(const Curvet__SavedState *saved)
 {
-    static const Curvet__Progress no_progress = CURVET__PROGRESS__INIT;
+    return saved->n_jobs > 0 && saved->jobs[0]->id == OWN_JOB_ID && saved->best[0] != '\0' &&
+           saved->progress != NULL && saved->progress->passes + saved->progress->check_passes > 0;
+}
+
+/* Sets `*same_fit` if the command line asks for the own fit that was saved. Another may take its
+ * place only if no work is lost by that. */
+static bool compare_own_jobs(const Curvet__SavedState *saved, const struct jobs *jobs,
+                             bool *same_fit, struct error *error)
+{
     struct fit_options options;
     struct error difference;
+    *same_fit = false;
+    if (jobs->own.request == NULL)
+        return !own_job_has_progress(saved) ||
+               error_input(
+                   error,
+                   "it holds an unfinished fit of the server's own; drop --idle to finish that");
     if (!fit_options_import(saved->settings, saved->n_settings, TOPOLOGY_STAR, &options, error))
         return false;
-    const bool same_fit = fit_options_agree(&options, "the time of saving", &jobs->own.options,
-                                            "present", &difference);
-    if (own_job_is_unfinished(saved))
-        return same_fit || error_input(error,
-                                       "it holds another fit, unfinished: %s; give the same "
-                                       "options, or another --state folder",
-                                       difference.message);
+    *same_fit = fit_options_agree(&options, "the time of saving", &jobs->own.options, "present",
+                                  &difference);
+    return *same_fit || !own_job_has_progress(saved) ||
+           error_input(error,
+                       "it holds another fit, unfinished: %s; give the same options, or another "
+                       "--state folder",
+                       difference.message);
+}
+
+static bool restore_queue(const Curvet__SavedState *saved, bool same_fit, struct jobs *jobs,
+                          const struct log *log, struct error *error)
+{
+    for (size_t i = 0; i < saved->n_jobs; i++) {
+        const bool own = saved->jobs[i]->id == OWN_JOB_ID;
+        if (own && !same_fit) {
+            log_info(log, "resume",
+                     "dropping the saved fit with other options, which had made no progress");
+            continue;
+        }
+        if (!jobs_add(jobs, own ? jobs->own.request : saved->jobs[i], error))
+            return false;
+        if (i == 0 && saved->best[0] != '\0' && saved->progress != NULL &&
+            !job_set_checkpoint(&jobs->queue[0], saved->best, saved->progress, error))
+            return false;
+    }
+    if (jobs->count > 0)
+        log_info(log, "resume", "the saved state has %zu unfinished fit%s to resume", jobs->count,
+                 jobs->count > 1 ? "s" : "");
+    return true;
+}
+
+/* In the saved state, the command line's fit may be unfinished, finished, or absent. */
+static bool restore_own_job(const Curvet__SavedState *saved, bool same_fit, bool once,
+                            struct jobs *jobs, enum own_fit *own_fit, struct error *error)
+{
+    static const Curvet__Progress no_progress = CURVET__PROGRESS__INIT;
+    if (same_fit && own_job_is_unfinished(saved)) {
+        *own_fit = OWN_FIT_RESUMED;
+        return true;
+    }
     const Curvet__Result *result = saved->own_result;
     if (!same_fit || result == NULL || result->id != OWN_JOB_ID || result->model[0] == '\0')
         return jobs_add(jobs, jobs->own.request, error);
     if (!jobs_keep_result(jobs, result, error))
         return false;
-    *dismissing = saved->dismissing && once && result_kind(result) == ERROR_NONE;
-    if (*dismissing)
+    if (saved->dismissing && once && result_kind(result) == ERROR_NONE) {
+        *own_fit = OWN_FIT_DISMISSING;
         return true;
+    }
     /* The workers or their rows may have changed, so the fit runs again, from the saved model. */
+    *own_fit = OWN_FIT_RESUMED;
     return jobs_add(jobs, jobs->own.request, error) &&
            job_set_checkpoint(&jobs->queue[jobs->count - 1], result->model, &no_progress, error);
 }
@@ -146,17 +172,21 @@ static bool restore_last_result(const Curvet__SavedState *saved, struct jobs *jo
 
 bool saved_state_restore(const Curvet__SavedState *saved, bool once, struct members *members,
                          struct jobs *jobs, struct run *run, const struct log *log,
-                         bool *dismissing, struct error *error)
+                         enum own_fit *own_fit, struct error *error)
 {
     assert(members->count == 0 && jobs->count == 0 && !run_is_active(run));
-    *dismissing = false;
-    if (!restore_members(saved, members, error) || !restore_queue(saved, jobs, log, error) ||
-        (jobs->own.request != NULL && !restore_own_job(saved, once, jobs, dismissing, error)) ||
+    bool same_fit;
+    *own_fit = OWN_FIT_NEW;
+    if (!restore_members(saved, members, error) ||
+        !compare_own_jobs(saved, jobs, &same_fit, error) ||
+        !restore_queue(saved, same_fit, jobs, log, error) ||
+        (jobs->own.request != NULL &&
+         !restore_own_job(saved, same_fit, once, jobs, own_fit, error)) ||
         !restore_last_result(saved, jobs, error))
         return error_wrap(error, "the saved state");
     if (saved->progress != NULL)
         run_restore_progress(run, saved->progress);
-    if (*dismissing)
+    if (*own_fit == OWN_FIT_DISMISSING)
         log_info(log, "resume", "the model was already written; dismissing the workers");
     return true;
 }

@@ -12,12 +12,18 @@ bool saved_state_build(const struct members *members, const struct jobs *jobs, s
                        double now, struct pool *pool, Curvet__SavedState *state,
                        struct error *error);
 
+/* What the saved state means for the fit on the server's command line. */
+enum own_fit {
+    OWN_FIT_NEW,        /* it holds nothing of that fit, or there is no such fit */
+    OWN_FIT_RESUMED,    /* the fit is unfinished, or runs again from its result */
+    OWN_FIT_DISMISSING, /* its model was written, and only the workers are left to dismiss */
+};
+
 /* Copies `saved` into modules that hold nothing yet but the server's own job, if it has one, and
- * queues that job. `once` is --once. `*dismissing` is set if the job is not queued, because the
- * server had written its model and had only its workers left to dismiss. After a failure the
- * modules are fit only for release. */
+ * queues that job unless it is OWN_FIT_DISMISSING. `once` is --once. Fails if another own fit's
+ * progress would be lost. After a failure the modules are fit only for release. */
 bool saved_state_restore(const Curvet__SavedState *saved, bool once, struct members *members,
                          struct jobs *jobs, struct run *run, const struct log *log,
-                         bool *dismissing, struct error *error);
+                         enum own_fit *own_fit, struct error *error);
 
 #endif

@@ -39,7 +39,10 @@ struct server {
 
     double began, next_heartbeat, next_reminder, next_publish;
     bool schedule_due; /* something has happened that may let a job begin */
-    bool save_due, save_failed;
+    bool resumes_own_fit;
+    bool save_due;
+    struct error save_error; /* of the last save; zeroed if that succeeded */
+    size_t save_failures;
     bool save_forbidden; /* a checkpoint was lost, so the state on disk is the better one */
 
     bool interrupted;
@@ -288,7 +291,8 @@ static void receive_from_worker(struct server *server, const struct sender *send
 static const Curvet__Status *build_status(struct server *server, double now, struct pool *pool)
 {
     const struct status_overview overview = {now - server->began, server->machine.dropped,
-                                             server->shutting_down};
+                                             server->shutting_down, server->save_error.message,
+                                             server->save_failures};
     return status_build(&server->members, &server->jobs, server->dispatch, server->run, overview,
                         now, pool);
 }
@@ -336,6 +340,7 @@ static void heartbeat(struct server *server, double now)
     struct members *members = &server->members;
     server->next_heartbeat = now + HEARTBEAT_SECONDS;
     server->schedule_due = true;
+    server->save_due |= server->save_error.kind != ERROR_NONE;
     if (machine_may_lose_parties(&server->machine)) {
         for (size_t i = 0; i < members->count; i++)
             log_loss(server, members->list[i],
@@ -374,14 +379,16 @@ static void save_state(struct server *server, double now)
     state.dismissing = server->setup.once && jobs_are_finished(&server->jobs);
     saved = saved && host->save_state(host, &state, &error);
     pool_release(&pool);
-    if (!saved && !server->save_failed)
+    const bool was_failing = server->save_error.kind != ERROR_NONE;
+    if (!saved && !was_failing)
         log_error(server->machine.log, "state",
                   "the state was not saved: %s; any earlier state is intact, and the server goes "
                   "on and will try again",
                   error.message);
-    else if (saved && server->save_failed)
+    else if (saved && was_failing)
         log_info(server->machine.log, "state", "the state is being saved again");
-    server->save_failed = !saved;
+    server->save_error = saved ? (struct error){0} : error;
+    server->save_failures += !saved;
 }
 
 static void log_wait(struct server *server, double now)
@@ -495,10 +502,15 @@ static bool fill_queue(struct server *server, struct error *error)
     const struct server_setup *setup = &server->setup;
     if (setup->job != NULL && !jobs_set_own(&server->jobs, setup->job, error))
         return false;
-    if (setup->saved != NULL)
-        return saved_state_restore(setup->saved, setup->once, &server->members, &server->jobs,
-                                   server->run, setup->log, &server->resumed_dismissal, error);
-    return setup->job == NULL || jobs_add(&server->jobs, setup->job, error);
+    if (setup->saved == NULL)
+        return setup->job == NULL || jobs_add(&server->jobs, setup->job, error);
+    enum own_fit own_fit;
+    if (!saved_state_restore(setup->saved, setup->once, &server->members, &server->jobs,
+                             server->run, setup->log, &own_fit, error))
+        return false;
+    server->resumes_own_fit = own_fit != OWN_FIT_NEW;
+    server->resumed_dismissal = own_fit == OWN_FIT_DISMISSING;
+    return true;
 }
 
 bool server_create(const struct server_setup *setup, struct machine **machine, struct error *error)
@@ -518,6 +530,11 @@ bool server_create(const struct server_setup *setup, struct machine **machine, s
         return true;
     machine_destroy(machine);
     return false;
+}
+
+bool server_resumes_own_fit(const struct machine *machine)
+{
+    return ((const struct server *)machine)->resumes_own_fit;
 }
 
 bool server_has_finished_fit(const struct machine *machine)

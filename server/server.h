@@ -28,6 +28,9 @@ struct server_setup {
 
 bool server_create(const struct server_setup *setup, struct machine **machine, struct error *error);
 
+/* Whether the saved state was of its own fit, which it therefore continues. */
+bool server_resumes_own_fit(const struct machine *machine);
+
 /* Whether its own fit has ended, and no other is left to do. */
 bool server_has_finished_fit(const struct machine *machine);
 

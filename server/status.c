@@ -115,5 +115,7 @@ const Curvet__Status *status_build(const struct members *members, const struct j
     status->queued = (uint32_t)(jobs->count - run_is_active(run));
     status->dropped = overview.dropped;
     status->uptime_seconds = overview.uptime_seconds;
+    status->state_error = (char *)overview.state_error;
+    status->state_save_failures = overview.state_save_failures;
     return status;
 }

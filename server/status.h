@@ -9,6 +9,8 @@ struct status_overview {
     double uptime_seconds;
     size_t dropped; /* messages */
     bool shutting_down;
+    const char *state_error; /* empty unless the last save failed; the status borrows it */
+    size_t state_save_failures;
 };
 
 /* The status lies in `pool`, and borrows from the members and the run until either changes. NULL if

@@ -140,6 +140,35 @@ bool file_replace(const char *path, const void *data, size_t size, struct error 
     return file_commit(&draft, error);
 }
 
+bool file_copy(const char *from, const char *to, struct error *error)
+{
+    struct file_draft draft;
+    struct stat status;
+    FILE *source = fopen(from, "rbe");
+    if (source == NULL)
+        return error_errno(error, ERROR_INPUT, errno, "cannot read %s", from);
+    bool ok = file_begin(&draft, to, error);
+    if (ok && draft.temporary != NULL && fstat(fileno(source), &status) == 0)
+        fchmod(fileno(draft.stream), status.st_mode & 0777);
+    char chunk[1 << 16];
+    for (size_t got;
+         ok && !ferror(draft.stream) && (got = fread(chunk, 1, sizeof chunk, source)) > 0;)
+        fwrite(chunk, 1, got, draft.stream);
+    if (ok && ferror(source)) {
+        ok = error_errno(error, ERROR_SYSTEM, errno, "cannot read %s", from);
+        file_abandon(&draft);
+    }
+    ok = ok && file_commit(&draft, error);
+    fclose(source);
+    return ok;
+}
+
+bool file_would_be_replaced(const char *path)
+{
+    struct stat status;
+    return !is_written_in_place(path) && stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
 bool file_check_writable(const char *path, struct error *error)
 {
     /* Opening a pipe would block, and closing it would end its reader. */

@@ -27,6 +27,12 @@ void file_abandon(struct file_draft *draft);
 /* file_begin, a write and file_commit in one call. */
 bool file_replace(const char *path, const void *data, size_t size, struct error *error);
 
+/* Replaces `to` atomically by a copy of `from`, with the same permissions. */
+bool file_copy(const char *from, const char *to, struct error *error);
+
+/* Whether a draft for `path` would take the place of a regular file. */
+bool file_would_be_replaced(const char *path);
+
 /* Finds out now, changing nothing, whether `path` could be written later. */
 bool file_check_writable(const char *path, struct error *error);
 

@@ -21,6 +21,10 @@ static void log_line(const struct report *report, const struct progress *progres
                         (progress->seconds - report->line_seconds);
     const bool known = progress->point > 0;
     const char *about = progress->exact ? "" : "~";
+    /* A fit that has not moved since the last line is waiting, for nobody knows how long. */
+    const bool moved = progress->updates != report->line_updates ||
+                       progress->passes + progress->check_passes != report->line_passes;
+    const double seconds_left = moved && progress->seconds_left >= 0 ? progress->seconds_left : NAN;
     char text[256] = "";
     text_append(text, sizeof text, "%.60s%spass %.1f", progress->stage,
                 progress->stage[0] != '\0' ? ": " : "", progress->passes);
@@ -28,18 +32,16 @@ static void log_line(const struct report *report, const struct progress *progres
         text_append(text, sizeof text, "  objective %s%.10g  gradient %s%.1e", about,
                     progress->objective, about, progress->grad_norm);
     text_append(text, sizeof text, "  %.*f updates/s", rate < 10, rate);
-    if (progress->seconds_left >= 0)
-        text_append(text, sizeof text, "  about %s left",
-                    text_seconds(ceil(progress->seconds_left)).text);
+    if (!isnan(seconds_left))
+        text_append(text, sizeof text, "  about %s left", text_seconds(ceil(seconds_left)).text);
     log_event(
         report->log, LOG_INFO, "progress",
-        LOG_FIELDS(
-            LOG_NUMBER("passes", progress->passes), LOG_NUMBER("updates", progress->updates),
-            LOG_NUMBER("objective", known ? progress->objective : NAN),
-            LOG_NUMBER("grad_norm", known ? progress->grad_norm : NAN),
-            LOG_NUMBER("exact", progress->exact), LOG_NUMBER("updates_per_second", rate),
-            LOG_NUMBER("seconds", progress->seconds),
-            LOG_NUMBER("seconds_left", progress->seconds_left >= 0 ? progress->seconds_left : NAN)),
+        LOG_FIELDS(LOG_NUMBER("passes", progress->passes), LOG_NUMBER("updates", progress->updates),
+                   LOG_NUMBER("objective", known ? progress->objective : NAN),
+                   LOG_NUMBER("grad_norm", known ? progress->grad_norm : NAN),
+                   LOG_NUMBER("exact", progress->exact), LOG_NUMBER("updates_per_second", rate),
+                   LOG_NUMBER("seconds", progress->seconds),
+                   LOG_NUMBER("seconds_left", seconds_left)),
         "%s", text);
 }
 
@@ -56,6 +58,7 @@ void report_progress(struct report *report, const struct progress *progress)
         log_line(report, progress);
         report->line_seconds = progress->seconds;
         report->line_updates = progress->updates;
+        report->line_passes = progress->passes + progress->check_passes;
         if (report->trace != NULL)
             fflush(report->trace);
     }

@@ -13,6 +13,7 @@ struct report {
     size_t traced_point;
     double bar_seconds, line_seconds;
     size_t line_updates;
+    double line_passes; /* of both kinds */
 };
 
 #define REPORT_TRACE_HEADER                                                                        \

@@ -112,6 +112,8 @@ json_t *status_json(const Curvet__Status *status)
         {"queued", count(status->queued)},
         {"dropped", count(status->dropped)},
         {"uptime_seconds", number(status->uptime_seconds)},
+        {"state_error", text(status->state_error)},
+        {"state_save_failures", count(status->state_save_failures)},
         {"expected_workers", count(status->expected_workers)},
         {"workers", members_json(status)},
         {0},

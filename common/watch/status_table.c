@@ -14,7 +14,8 @@
 #define YELLOW "1;33"
 
 enum {
-    OTHER_LINES = 8 /* at most this many lines are not a worker's row, counting the cursor's */
+    OTHER_LINES =
+        8 /* at most this many lines are not a worker's row or an alarm, counting the cursor's */
 };
 
 /* Worst first. */
@@ -68,6 +69,15 @@ static void print_heading(const struct table *table, const Curvet__Status *statu
         print_line(table, YELLOW, "%s", status->detail);
 }
 
+/* Faults that do not stop a fit. Returns the number of lines. */
+static size_t print_alarms(const struct table *table, const Curvet__Status *status)
+{
+    const bool unsaved = status->state_error[0] != '\0';
+    if (unsaved)
+        print_line(table, RED, "the state is not being saved: %s", status->state_error);
+    return unsaved;
+}
+
 static void print_progress(const struct table *table, const Curvet__Status *status)
 {
     const Curvet__Progress *progress = status_progress(status);
@@ -118,6 +128,7 @@ void status_print_table(FILE *stream, const Curvet__Status *status, bool colour,
 {
     struct table table = {stream, colour, (int)strlen("WORKER")};
     print_heading(&table, status);
+    const size_t other_lines = OTHER_LINES + print_alarms(&table, status);
     print_progress(&table, status);
     if (status->n_workers == 0)
         return;
@@ -128,7 +139,7 @@ void status_print_table(FILE *stream, const Curvet__Status *status, bool colour,
     fputc('\n', stream);
     print_line(&table, FAINT, "%-*s %-9s %11s %9s %7s %5s %9s %10s", table.name_width, "WORKER",
                "STATE", "ROWS", "UPDATES", "RATE/S", "STALE", "BYTES", "LAST SEEN");
-    const size_t room = most_lines > OTHER_LINES ? most_lines - OTHER_LINES : 1;
+    const size_t room = most_lines > other_lines ? most_lines - other_lines : 1;
     if (status->n_workers > room)
         print_worst(&table, status, room);
     else

@@ -1,6 +1,10 @@
 /* The server's machine against messages that no honest party sends, and at its limits. */
 #include "common/base/file.h"
 #include "common/base/limits.h"
+#include "common/fit/report.h"
+#include "common/watch/status_json.h"
+#include "common/watch/status_metrics.h"
+#include "common/watch/status_table.h"
 #include "server/server.h"
 #include "server/state_file.h"
 #include "tests/support/test.h"
@@ -12,7 +16,8 @@ static const Curvet__Assignment *assignment;
 static char *log_text;
 static size_t log_size;
 static struct log journal;
-static bool workers_are_threads;
+static const Curvet__SavedState *saved_state; /* the last */
+static bool workers_are_threads, disk_is_full;
 static bool sends_fail; /* as between threads, when there is no memory for the queue */
 
 static bool capture(struct port *port, link_id link, struct bytes bytes)
@@ -38,12 +43,22 @@ static bool take_model(struct host *host, const char *text, struct error *error)
     return text != NULL;
 }
 
+static bool save_state(struct host *host, const Curvet__SavedState *state, struct error *error)
+{
+    (void)host;
+    if (disk_is_full)
+        return error_system(error, "no space");
+    saved_state = MESSAGE_CLONE(&pool, Curvet__SavedState, state);
+    return true;
+}
+
 static void start_server(size_t workers, const Curvet__SavedState *saved)
 {
     static struct port port = {.send = capture};
     static struct host host = {.write_model = take_model};
     const Curvet__Job job = CURVET__JOB__INIT;
     struct error error;
+    host.save_state = workers_are_threads ? NULL : save_state;
     journal = (struct log){open_memstream(&log_text, &log_size), .threshold = LOG_INFO};
     const struct server_setup setup = {
         .workers = workers,
@@ -68,7 +83,7 @@ static int stop_server(void **state)
     pool_release(&pool);
     fclose(journal.stream);
     free(log_text);
-    workers_are_threads = sends_fail = false;
+    workers_are_threads = sends_fail = disk_is_full = false;
     return 0;
 }
 
@@ -276,6 +291,51 @@ TEST(a_state_file_of_version_1_resumes)
     assert_contains(ask(CURVET__REQUEST__BODY_PULL, NULL)->result->model, "\"converged\": true");
 }
 
+/* The status as a table, as metrics and as JSON. It lasts until the next call. */
+static const char *shown_status(void)
+{
+    static char text[1 << 14];
+    const Curvet__Status *status = ask(CURVET__REQUEST__BODY_STATUS, NULL)->status;
+    FILE *stream = fmemopen(text, sizeof text, "w");
+    json_t *json = status_json(status);
+    status_print_table(stream, status, false, SIZE_MAX);
+    status_print_metrics(stream, status, 0);
+    json_dumpf(json, stream, 0);
+    json_decref(json);
+    fclose(stream);
+    return text;
+}
+
+TEST(a_failed_save_is_shown_and_tried_again)
+{
+    disk_is_full = true;
+    saved_state = NULL;
+    start_server(1, NULL);
+    server->ops->step(server, 0);
+    const char *text = shown_status();
+    assert_contains(text, "the state is not being saved: no space\n");
+    assert_contains(text, "\ncurvet_state_save_failing 1\n");
+    assert_contains(text, "\ncurvet_state_save_failures_total 1\n");
+    assert_contains(text, "\"state_error\": \"no space\"");
+    disk_is_full = false;
+    server->ops->step(server, server->wake_at);
+    assert_non_null(saved_state);
+    assert_contains(shown_status(), "\ncurvet_state_save_failing 0\n");
+}
+
+TEST(a_fit_that_stands_still_logs_no_time_left)
+{
+    start_server(1, NULL);
+    struct report report = {.log = &journal};
+    struct progress progress = {.updates = 5, .seconds = 1, .fraction = 0.5, .seconds_left = 1};
+    report_progress(&report, &progress);
+    assert_contains(log_text, "left");
+    const size_t first_line = log_size;
+    progress.seconds = progress.seconds_left = 2;
+    report_progress(&report, &progress);
+    assert_contains(log_text + first_line, "0.0 updates/s\n");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -288,6 +348,8 @@ int main(void)
         cmocka_unit_test_teardown(a_refused_thread_ends_the_server, stop_server),
         cmocka_unit_test_teardown(a_dismissed_thread_ends_the_fit, stop_server),
         cmocka_unit_test_teardown(a_state_file_of_version_1_resumes, stop_server),
+        cmocka_unit_test_teardown(a_failed_save_is_shown_and_tried_again, stop_server),
+        cmocka_unit_test_teardown(a_fit_that_stands_still_logs_no_time_left, stop_server),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

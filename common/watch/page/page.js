@@ -176,7 +176,8 @@ async function refresh() {
   const [status, curve] = answers;
   const busy = curve.age_seconds > BUSY_SECONDS &&
     `busy for ${duration(curve.age_seconds)}; the figures are from before`;
-  showState(status.state, status.detail || busy || "");
+  const unsaved = status.state_error && `The state is not being saved: ${status.state_error}`;
+  showState(status.state, status.detail || unsaved || busy || "");
   showFit(status);
   showWorkers(status.workers);
   points = curve.points;
