@@ -1,4 +1,5 @@
 /* Peers that disagree, and real crashes in a walk and a gossip. */
+#include "common/base/system.h"
 #include "tests/support/fleet.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/proxy.h"
@@ -9,6 +10,11 @@
 
 #define WALK "--topology walk --blocks 1"
 #define GOSSIP "--topology gossip"
+
+enum {
+    STEP_BYTES = 500,  /* small beside the tens of kilobytes that a fit sends over an edge */
+    OPENING_STEPS = 8, /* enough for a gossip's first exchanges */
+};
 
 static struct sample sample;
 static struct fleet fleet;
@@ -21,26 +27,54 @@ static void prepare(size_t count, const char *options)
     fleet = fleet_prepare(&sample, count, format("--l2 0.01 --tol 1e-10 %s", options));
 }
 
-/* The edge between the first two peers is slow, so that the fit can be caught in the middle. */
-static void begin(const char *options, double rate)
+/* Returns whether either link was ready for another step. */
+static bool step_edge(double began)
+{
+    require(keep_waiting(began), "the fit got no further:\n%s", process_log(fleet.sites[0]));
+    const bool first = proxy_step(links[0], STEP_BYTES);
+    return proxy_step(links[1], STEP_BYTES) || first;
+}
+
+static void step_until_logged(size_t site, const char *text, int times)
+{
+    for (const double began = system_now(); process_count_in_log(fleet.sites[site], text) < times;)
+        step_edge(began);
+}
+
+static void release_edge(void)
+{
+    proxy_release(links[0]);
+    proxy_release(links[1]);
+}
+
+static void cut_edge(void)
+{
+    proxy_cut(links[0]);
+    proxy_cut(links[1]);
+    release_edge();
+}
+
+/* Holds the edge between the first two peers, and with it the fit, just after the fit begins. */
+static void begin(const char *options)
 {
     prepare(4, options);
     for (size_t i = 0; i < 2; i++) {
         int ports[MOST_SITES];
         memcpy(ports, fleet.peer_ports, sizeof ports);
-        links[i] = proxy_start(ports[1 - i], rate);
+        links[i] = proxy_start(ports[1 - i], 0);
+        proxy_hold(links[i]);
         ports[1 - i] = proxy_port(links[i]);
-        fleet_write_cluster(&fleet, format("slow%zu.txt", i), ports);
+        fleet_write_cluster(&fleet, format("held%zu.txt", i), ports);
     }
     for (size_t i = 0; i < 2; i++)
-        fleet_start_peer(&fleet, i, format("--cluster slow%zu.txt", i));
+        fleet_start_peer(&fleet, i, format("--cluster held%zu.txt", i));
     for (size_t i = 0; i < 2; i++)
-        process_await_log(fleet.sites[i], "joined", 1);
+        step_until_logged(i, "joined", 1);
     for (size_t i = 2; i < fleet.count; i++)
         fleet_start_peer(&fleet, i, "");
     for (size_t i = 0; i < fleet.count; i++) {
-        process_await_log(fleet.sites[i], "joined", 2);
-        process_await_log(fleet.sites[i], "peers agree", 1);
+        step_until_logged(i, "joined", 2);
+        step_until_logged(i, "peers agree", 1);
     }
 }
 
@@ -99,8 +133,9 @@ TEST(a_disconnected_graph_or_other_labels_stop_every_peer)
 /* A frozen peer gets the token in the end and keeps it, so it is the holder when it is killed. */
 TEST(a_token_lost_with_its_holder_is_regenerated)
 {
-    begin(WALK, 12e3);
+    begin(WALK);
     process_signal(fleet.sites[2], SIGSTOP);
+    release_edge();
     process_await_log(fleet.sites[1], "site2 is lost", 1);
     process_kill(fleet.sites[2]);
     fleet_start_peer(&fleet, 2, "");
@@ -112,22 +147,22 @@ TEST(a_token_lost_with_its_holder_is_regenerated)
 
 TEST(a_walk_goes_round_a_cut_edge)
 {
-    begin(WALK, 12e3);
-    proxy_cut(links[0]);
-    proxy_cut(links[1]);
+    begin(WALK);
+    cut_edge();
     expect_optimum();
     assert_contains(process_log(fleet.sites[0]), "site1 is lost");
 }
 
 TEST(a_gossip_survives_a_crash_and_a_partition)
 {
-    begin(GOSSIP, 12e3);
-    process_await_log(fleet.sites[3], "objective", 1);
+    begin(GOSSIP);
+    const double began = system_now();
+    for (size_t steps = 0; steps < OPENING_STEPS;)
+        steps += step_edge(began);
     process_kill(fleet.sites[2]);
     fleet_start_peer(&fleet, 2, "");
-    process_await_log(fleet.sites[3], "peers agree", 2);
-    proxy_cut(links[0]);
-    proxy_cut(links[1]);
+    step_until_logged(3, "peers agree", 2);
+    cut_edge();
     process_await_log(fleet.sites[0], "site1 is lost", 1);
     proxy_heal(links[0]);
     proxy_heal(links[1]);
@@ -137,8 +172,9 @@ TEST(a_gossip_survives_a_crash_and_a_partition)
 TEST(a_peer_that_stays_away_or_changes_fails_the_fit)
 {
     for (size_t changed = 0; changed < 2; changed++) {
-        begin(changed ? WALK : GOSSIP " --peer-timeout 1.5", 12e3);
+        begin(changed ? WALK : GOSSIP " --peer-timeout 1.5");
         process_terminate(fleet.sites[3], 3);
+        release_edge();
         assert_false(load_model("model3.json").run.converged);
         fleet.count = 3;
         if (changed) {

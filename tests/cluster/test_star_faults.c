@@ -1,5 +1,4 @@
-/* Real crashes in a star. One worker is behind a slow link, so that the fit lasts long enough to be
- * caught in the middle. */
+/* Real crashes in a star. One worker is behind a proxy, which holds the fit in the middle. */
 #include "common/base/system.h"
 #include "tests/support/fleet.h"
 #include "tests/support/lockstep.h"
@@ -9,28 +8,45 @@
 
 #include <signal.h>
 
+enum {
+    STEP_BYTES = 2000, /* a third of one round's Hessian */
+};
+
 static struct sample sample;
 static struct fleet fleet;
 static struct proxy *cable;
 
-static void start_slow_worker(void)
+static void start_worker_on_cable(void)
 {
     fleet_start_worker(&fleet, 0, format("--server tcp://127.0.0.1:%d", proxy_port(cable)));
 }
 
-/* Returns once a point has been checked and, with --state, saved; the fit is then far from done. */
+static bool server_has_left_the_start(void)
+{
+    process_run(0, "rm -f held.json; curvet pull -o held.json --server 127.0.0.1:%d || true",
+                fleet.port);
+    return scratch_exists("held.json") && load_model("held.json").theta[0] != 0;
+}
+
+/* Holds the fit at its first improved point, several rounds from the end, until the cable is
+ * released. */
 static void begin(const char *options)
 {
     if (sample.rows == 0)
         sample = sample_make((struct sample_recipe){"logistic", 1500, 40, .sorted = true});
     fleet = fleet_prepare(&sample, 3, format("--tol 1e-10 --blocks 1 --l2 0 %s", options));
-    cable = proxy_start(fleet.port, 16e3);
+    cable = proxy_start(fleet.port, 0);
+    proxy_hold(cable);
     process_run(0, "rm -rf state");
     fleet_start_server(&fleet, "");
-    start_slow_worker();
+    start_worker_on_cable();
     fleet_start_worker(&fleet, 1, "");
     fleet_start_worker(&fleet, 2, "");
-    process_await_log(fleet.server, "objective", 1);
+    process_await_log(fleet.server, "listening", 1);
+    for (const double began = system_now(); !server_has_left_the_start();) {
+        require(keep_waiting(began), "the fit did not begin:\n%s", process_log(fleet.server));
+        proxy_step(cable, STEP_BYTES);
+    }
 }
 
 static void end(void)
@@ -52,6 +68,7 @@ TEST(a_killed_worker_is_named_and_rejoins)
 {
     begin("--once");
     process_kill(fleet.sites[0]);
+    proxy_release(cable);
     process_await_log(fleet.server, "worker site0 is lost", 1);
     fleet_start_worker(&fleet, 0, "");
     process_await_log(fleet.server, "rebuilding", 1);
@@ -63,6 +80,7 @@ TEST(a_frozen_worker_and_a_partition_are_noticed_and_survived)
     begin("--once");
     process_signal(fleet.sites[1], SIGSTOP);
     proxy_cut(cable);
+    proxy_release(cable);
     process_await_log(fleet.server, "worker site1 is lost: silent", 1);
     process_await_log(fleet.server, "worker site0 is lost: silent", 1);
     process_signal(fleet.sites[1], SIGCONT);
@@ -78,6 +96,7 @@ TEST(a_killed_server_resumes)
          strstr(process_output(process_run(0, "grep -ac coef state/state || true")), "0") != NULL;)
         require(keep_waiting(began), "no model was saved%s", "");
     process_kill(fleet.server);
+    proxy_release(cable);
     assert_contains(
         process_log(process_run(
             2, "curvet server --workers 3 --state state --l2 5 --listen tcp://127.0.0.1:0")),
@@ -91,6 +110,7 @@ TEST(changed_data_fails_the_fit)
 {
     begin("--once");
     process_kill(fleet.sites[0]);
+    proxy_release(cable);
     process_run(0, "sed -i '1s/ 1:/ 1:1/; 1s/ 1:1-/ 1:-1/' site0.svm");
     fleet_start_worker(&fleet, 0, "");
     process_expect_exit(fleet.server, 1);
@@ -103,6 +123,7 @@ TEST(a_shard_is_left_out_only_on_request)
 {
     begin("--worker-timeout 0.5");
     process_kill(fleet.sites[0]);
+    proxy_release(cable);
     process_await_log(fleet.server, "site0 stayed away past --worker-timeout", 2);
     const struct model best = load_model("model.json");
     assert_false(best.run.converged);
@@ -129,7 +150,7 @@ TEST(a_slow_link_is_not_taken_for_death)
     fleet = fleet_prepare(&wide, 1, "--once --worker-timeout 0");
     cable = proxy_start(fleet.port, 13e3);
     process_await_log(fleet_start_server(&fleet, ""), "listening", 1);
-    start_slow_worker();
+    start_worker_on_cable();
     assert_at_most(fleet_finish_star(&fleet, &wide, 1e-5).run.bytes,
                    110e3); /* so it was sent once */
     assert_null(strstr(process_log(fleet.server), "lost"));

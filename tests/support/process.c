@@ -98,7 +98,7 @@ void process_expect_exit(struct process *process, int status)
         fail_with_log(process, format("exit status %d, not %d", got, status));
 }
 
-static int count_in_log(const struct process *process, const char *text)
+int process_count_in_log(const struct process *process, const char *text)
 {
     FILE *stream = fopen(process->log_path, "r");
     require(stream != NULL, "cannot read %s", process->log_path);
@@ -114,7 +114,7 @@ void process_await_log(struct process *process, const char *text, int times)
     for (const double began = system_now();;) {
         siginfo_t ended = {0};
         waitid(P_PID, (id_t)process->pid, &ended, WEXITED | WNOHANG | WNOWAIT);
-        if (count_in_log(process, text) >= times)
+        if (process_count_in_log(process, text) >= times)
             return;
         if (ended.si_pid != 0 || !keep_waiting(began))
             fail_with_log(process, format("never logged \"%s\"", text));

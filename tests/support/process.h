@@ -22,6 +22,9 @@ void process_expect_exit(struct process *process, int status);
 /* Runs any shell command to its end, and checks its exit status. */
 struct process *process_run(int status, const char *command, ...) PRINTF_LIKE(2, 3);
 
+/* The lines of the log so far that have `text`. */
+int process_count_in_log(const struct process *process, const char *text);
+
 /* Waits until the log has `text`, at least `times` times. */
 void process_await_log(struct process *process, const char *text, int times);
 

@@ -21,7 +21,8 @@ struct proxy {
     int port, target, listener;
     double rate;
     pthread_t thread;
-    atomic_bool cut, reset, stop;
+    atomic_bool cut, held, reset, stop;
+    atomic_size_t allowance; /* the bytes that may pass while held */
     int ends[MOST_ENDS];
     double free_at[MOST_ENDS];
     char capture[CAPTURE_BYTES];
@@ -63,11 +64,19 @@ static void admit(struct proxy *proxy)
 static void forward(struct proxy *proxy, size_t end)
 {
     char chunk[1 << 14];
-    const ssize_t got = read(proxy->ends[end], chunk, proxy->rate > 0 ? 2048 : sizeof chunk);
+    const bool held = proxy->held;
+    size_t most = proxy->rate > 0 ? 2048 : sizeof chunk;
+    if (held && proxy->allowance < most)
+        most = proxy->allowance;
+    if (most == 0)
+        return;
+    const ssize_t got = read(proxy->ends[end], chunk, most);
     if (got <= 0 || send(proxy->ends[end ^ 1], chunk, (size_t)got, MSG_NOSIGNAL) != got) {
         hang_up(proxy, end);
         return;
     }
+    if (held)
+        proxy->allowance -= (size_t)got;
     if (proxy->rate > 0)
         proxy->free_at[end] = system_now() + (double)got / proxy->rate;
     if (proxy->captured + (size_t)got <= CAPTURE_BYTES) {
@@ -82,12 +91,13 @@ static void *serve(void *argument)
     for (const double began = system_now(); !proxy->stop && system_now() < began + LIFE_SECONDS;) {
         struct pollfd waits[MOST_ENDS + 1];
         const bool cut = proxy->cut;
+        const bool blocked = cut || (proxy->held && proxy->allowance == 0);
         const bool reset = atomic_exchange(&proxy->reset, false);
         for (size_t end = 0; end < MOST_ENDS; end++) {
             if (reset)
                 hang_up(proxy, end);
             waits[end] = (struct pollfd){
-                cut || system_now() < proxy->free_at[end] ? -1 : proxy->ends[end], POLLIN, 0};
+                blocked || system_now() < proxy->free_at[end] ? -1 : proxy->ends[end], POLLIN, 0};
         }
         waits[MOST_ENDS] = (struct pollfd){cut ? -1 : proxy->listener, POLLIN, 0};
         poll(waits, MOST_ENDS + 1, 10);
@@ -124,6 +134,22 @@ struct proxy *proxy_start(int target, double rate)
 int proxy_port(const struct proxy *proxy)
 {
     return proxy->port;
+}
+
+void proxy_hold(struct proxy *proxy)
+{
+    proxy->held = true;
+}
+
+void proxy_release(struct proxy *proxy)
+{
+    proxy->held = false;
+}
+
+bool proxy_step(struct proxy *proxy, size_t bytes)
+{
+    size_t spent = 0;
+    return atomic_compare_exchange_strong(&proxy->allowance, &spent, bytes);
 }
 
 void proxy_cut(struct proxy *proxy)
