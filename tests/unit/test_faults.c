@@ -1,6 +1,6 @@
 /* Whole clusters in virtual time, through drops, repeats, delays, partitions and crashes. Each seed
- * is one schedule, and each must end at the optimum. FAULT_SEED=N replays one, with its log;
- * FAULT_SCHEDULES=N runs more. */
+ * is one schedule, and each must end at the optimum, with the results of a run without faults.
+ * FAULT_SEED=N replays one, with its log; FAULT_SCHEDULES=N runs more of each kind. */
 #include "common/net/simulator.h"
 #include "common/net/wire_options.h"
 #include "server/server.h"
@@ -11,12 +11,20 @@
 #include "worker/worker.h"
 
 enum {
-    SCHEDULES = 510,
+    METHOD_SCHEDULES = 510,
+    OPTION_SCHEDULES = 240,
+    FIRST_OPTION_SEED = 3000000, /* seeds from here on vary a fit's options, not just its method */
+    CRASHES_PER_REFUSAL = 500,   /* at least; a refusal needs a delay of over five seconds */
+    CLASSES = 3,
+    PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
     MOST_FAULTS = 4,
     ROWS = 360,
     FEATURES = 3,
 };
+
+/* Both runs of a schedule end within 1e-7 of a zero gradient, where the curvature is about 0.1. */
+#define RESULT_TOLERANCE 1e-5
 
 enum crash_stage {
     CRASH_PENDING,
@@ -54,6 +62,8 @@ struct schedule {
     size_t count;
     struct node nodes[MOST_NODES];
     bool logged;
+    double optimum;          /* NaN if only the run without faults tells it */
+    struct model fault_free; /* its theta is NULL until that run has ended */
     char description[200];
 
     double faults_end_at;
@@ -61,12 +71,14 @@ struct schedule {
     struct fault crashes[MOST_FAULTS], partitions[MOST_FAULTS];
     size_t crash_count, partition_count;
     size_t crashed, disturbed; /* faults that really happened */
+    size_t refused;            /* restarted workers that were taken for twins */
 };
 
 static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
-static struct sample samples[3];
-static const char *paths[3];
-static double optima[3];
+static const char *const losses[] = {"logistic", "squared", "poisson", "multinomial"};
+static struct sample samples[COUNT(losses)];
+static const char *paths[COUNT(losses)];
+static double optima[COUNT(losses)]; /* with l2 = 0.1 alone */
 
 static double uniform(struct schedule *schedule, double low, double high)
 {
@@ -146,32 +158,73 @@ static struct machine *create_machine(struct schedule *schedule, size_t index)
     return machine;
 }
 
-static void plan_cluster(struct schedule *schedule, size_t seed)
+/* What a schedule fits, and how. */
+struct fit_plan {
+    size_t sample;
+    const char *method, *options;
+};
+
+/* Every method, with a ridge penalty and one score a row. */
+static struct fit_plan plan_method(struct schedule *schedule)
 {
     static const char *const methods[3][6] = {
         {"newton blocks=4", "newton", "newton-cg", "sucag", "aciag", "adsaga"},
         {"newton blocks=4", "newton", "newton-cg", "sucag", "ciag", "aciag"},
         {"st-sopro", "st-sopro", "st-sopro", "st-sopro", "gt-saga", "gt-svrg"},
     };
+    const size_t which = random_below(&schedule->random, COUNT(losses) - 1);
+    schedule->optimum = optima[which];
+    return (struct fit_plan){which, PICK(schedule, methods[schedule->topology]), "l2=0.1"};
+}
+
+/* The steps before and after the solve, the lasso and the multinomial loss, where each exists. */
+static struct fit_plan plan_options(struct schedule *schedule)
+{
+    static const char *const methods[] = {"newton", "newton blocks=4", "newton-cg"};
+    static const char *const in_walk[] = {"l2=0.1", "l2=0.1 std-errors", "l2=0.1 l1=0.05"};
+    static const char *const in_star[] = {
+        "l2=0.1",        "l2=0.1 std-errors",       "l2=0.1 l1=0.05",
+        "cv=3 l2=1,0.1", "cv=2 l2=0.1 l1=0.2,0.05", "cv=2 l2=1,0.1 std-errors"};
+    schedule->optimum = NAN;
+    if (schedule->topology == TOPOLOGY_GOSSIP)
+        return (struct fit_plan){random_below(&schedule->random, COUNT(losses) - 1), "st-sopro",
+                                 "l2=0.1 std-errors"};
+    const size_t which = random_below(&schedule->random, COUNT(losses));
+    const char *method = PICK(schedule, methods);
+    return (struct fit_plan){which, method,
+                             schedule->topology == TOPOLOGY_STAR ? PICK(schedule, in_star)
+                                                                 : PICK(schedule, in_walk)};
+}
+
+static void plan_cluster(struct schedule *schedule, size_t seed)
+{
     static const char *const graphs[] = {"ring", "complete", "erdos-renyi", "exponential",
                                          "directed-ring"};
+    /* A star can take the most options, so it gets the most of those schedules. */
+    static const enum topology for_options[] = {TOPOLOGY_STAR, TOPOLOGY_WALK, TOPOLOGY_STAR,
+                                                TOPOLOGY_WALK, TOPOLOGY_STAR, TOPOLOGY_GOSSIP};
     struct error error;
-    const size_t which = random_below(&schedule->random, COUNT(samples));
-    schedule->topology = (enum topology)(seed % 3);
+    const bool vary_options = seed >= FIRST_OPTION_SEED;
+    schedule->topology =
+        vary_options ? for_options[seed % COUNT(for_options)] : (enum topology)(seed % 3);
     const bool star = schedule->topology == TOPOLOGY_STAR;
-    const char *method = PICK(schedule, methods[seed % 3]);
+    const struct fit_plan plan = vary_options ? plan_options(schedule) : plan_method(schedule);
+    const size_t which = plan.sample;
+    const char *method = plan.method;
     const char *graph =
         graphs[random_below(&schedule->random, strcmp(method, "st-sopro") == 0 ? 3 : 5)];
     const size_t sites = 2 + random_below(&schedule->random, 4);
     schedule->sample = &samples[which];
     schedule->count = sites + star;
-    schedule->options = parse_fit_options(
-        samples[which].loss, format("l2=0.1 tol=1e-7 method=%s", method), schedule->topology);
+    schedule->options = parse_fit_options(samples[which].loss,
+                                          format("%s tol=1e-7 method=%s", plan.options, method),
+                                          schedule->topology);
     schedule->costs = (struct simulator_costs){WORK_EXPONENTIAL, pow(10, uniform(schedule, -4, -2)),
                                                3, .latency = pow(10, uniform(schedule, -2, -0.7))};
     snprintf(schedule->description, sizeof schedule->description,
-             "FAULT_SEED=%zu (%s, %s, %s, %zu sites, %s)", seed, topology_name(schedule->topology),
-             method, samples[which].loss, sites, star ? "a server" : graph);
+             "FAULT_SEED=%zu (%s, %s %s, %s, %zu sites, %s)", seed,
+             topology_name(schedule->topology), method, plan.options, samples[which].loss, sites,
+             star ? "a server" : graph);
 
     curvet__job__init(&schedule->job);
     assert_ok(fit_options_export(&schedule->options, &schedule->pool, &schedule->job.settings,
@@ -183,8 +236,10 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
                                          .graph = &schedule->graph,
                                          .graph_name = graph,
                                          .topology = schedule->topology,
-                                         .rule = seed % 3 == 1 && seed % 4 == 0 ? WALK_UNIFORM
-                                                                                : WALK_LEAST_RECENT,
+                                         .rule = schedule->topology == TOPOLOGY_WALK &&
+                                                         seed % 12 == (vary_options ? 1 : 4)
+                                                     ? WALK_UNIFORM
+                                                     : WALK_LEAST_RECENT,
                                          .options = &schedule->options,
                                          .timeout = 300};
     assert_ok(graph_sigma(&schedule->graph, &schedule->peer.sigma, &error), error);
@@ -241,6 +296,72 @@ static void crash_and_restart(struct schedule *schedule, struct simulator *simul
     }
 }
 
+/* The server takes a pulse that comes LOST_SECONDS after a claim on a name as proof that the name's
+ * holder lives. One delayed for that long gets a restarted worker refused, so start it again. */
+static void restart_refused_workers(struct schedule *schedule, struct simulator *simulator)
+{
+    for (size_t i = 1; i < schedule->count && schedule->crashed > 0; i++) {
+        const struct machine *machine = simulator_machine(simulator, i);
+        if (machine != NULL && machine->finished &&
+            strstr(machine->error.message, "a live worker is already named") != NULL) {
+            simulator_place(simulator, i, create_machine(schedule, i));
+            schedule->refused++;
+        }
+    }
+}
+
+static void expect_same(const struct schedule *schedule, const char *what, double got,
+                        double expected)
+{
+    require(fabs(got - expected) <= RESULT_TOLERANCE * fmax(fabs(expected), 1),
+            "%s: %s is %.17g, but %.17g without faults", schedule->description, what, got,
+            expected);
+}
+
+static void compare_with_fault_free(const struct schedule *schedule, const struct model *model)
+{
+    const struct model *expected = &schedule->fault_free;
+    const struct model_inference *inference = &model->inference;
+    expect_same(schedule, "l2", model->l2, expected->l2);
+    expect_same(schedule, "l1", model->l1, expected->l1);
+    for (size_t i = 0; i < (FEATURES + 1) * model->outputs; i++) {
+        expect_same(schedule, "a coefficient", model->theta[i], expected->theta[i]);
+        if (schedule->options.std_errors)
+            expect_same(schedule, "a standard error's ratio",
+                        inference->std_errors[i] / expected->inference.std_errors[i], 1);
+    }
+    if (schedule->options.std_errors) {
+        expect_same(schedule, "the deviance", inference->deviance, expected->inference.deviance);
+        expect_same(schedule, "the AIC", inference->aic, expected->inference.aic);
+    }
+    for (size_t i = 0; i < model->cv.count; i++) {
+        const struct model_cv_point *got = &model->cv.points[i];
+        expect_same(schedule, "a held-out loss", got->loss, expected->cv.points[i].loss);
+        expect_same(schedule, "a held-out loss's standard error", got->std_error,
+                    expected->cv.points[i].std_error);
+    }
+}
+
+/* The first model that it is given is from the run without faults. */
+static void judge_model(struct schedule *schedule, const char *name, const struct model *model)
+{
+    require(model->run.converged, "%s: %s stopped: %s", schedule->description, name,
+            model->run.stopped);
+    require((model->inference.std_errors != NULL) == schedule->options.std_errors &&
+                model->cv.folds == schedule->options.cv &&
+                model->cv.count == (model->cv.folds > 0 ? PENALTIES : 0),
+            "%s: %s lacks a result", schedule->description, name);
+    const struct optimality truth = sample_judge(schedule->sample, model);
+    if (schedule->fault_free.theta == NULL)
+        schedule->fault_free = *model;
+    if (isnan(schedule->optimum))
+        schedule->optimum = truth.objective;
+    require(truth.grad_norm <= 1.001e-7 && fabs(truth.objective - schedule->optimum) <= 1e-12,
+            "%s: %s has the objective %.17g and the gradient %g", schedule->description, name,
+            truth.objective, truth.grad_norm);
+    compare_with_fault_free(schedule, model);
+}
+
 /* Runs until all that write a model have finished, and returns the time then. */
 static double run_schedule(struct schedule *schedule)
 {
@@ -256,6 +377,7 @@ static double run_schedule(struct schedule *schedule)
         simulator_advance(simulator, simulator_now(simulator) + 0.1);
         require(simulator_now(simulator) < 20000, "%s never ended", schedule->description);
         crash_and_restart(schedule, simulator);
+        restart_refused_workers(schedule, simulator);
         finished = 0;
         for (size_t i = 0; i < writers; i++)
             finished += simulator_machine(simulator, i) != NULL &&
@@ -269,39 +391,45 @@ static double run_schedule(struct schedule *schedule)
                 simulator_machine(simulator, i)->error.message);
         assert_ok(model_from_text(node->model, strlen(node->model), &node->pool, &model, &error),
                   error);
-        require(model.run.converged, "%s: %s stopped: %s", schedule->description, names[i],
-                model.run.stopped);
-        const struct optimality truth = sample_judge(schedule->sample, &model);
-        require(truth.grad_norm <= 1.001e-7 &&
-                    fabs(truth.objective - optima[schedule->sample - samples]) <= 1e-12,
-                "%s: %s has the objective %.17g and the gradient %g", schedule->description,
-                names[i], truth.objective, truth.grad_norm);
+        judge_model(schedule, names[i], &model);
     }
     const double ended = simulator_now(simulator);
     simulator_destroy(&simulator);
     return ended;
 }
 
-TEST(every_schedule_of_faults_ends_at_the_optimum)
+static int make_samples(void **state)
 {
-    for (size_t i = 0; i < COUNT(samples); i++) {
-        const char *loss = (const char *[]){"logistic", "squared", "poisson"}[i];
-        samples[i] =
-            sample_make((struct sample_recipe){loss, ROWS, FEATURES, .sorted = true, .seed = i});
-        paths[i] = sample_write(&samples[i], 0, ROWS, loss);
+    (void)state;
+    for (size_t i = 0; i < COUNT(losses); i++) {
+        const size_t classes = strcmp(losses[i], "multinomial") == 0 ? CLASSES : 0;
+        samples[i] = sample_make(
+            (struct sample_recipe){losses[i], ROWS, FEATURES, classes, .sorted = true, .seed = i});
+        paths[i] = sample_write(&samples[i], 0, ROWS, losses[i]);
         optima[i] =
             lockstep_fit((struct lockstep_setup){&samples[i], .options = "l2=0.1 tol=1e-12"}, 1e-12)
                 .run.objective;
     }
+    return 0;
+}
+
+static void play_schedules(size_t first, size_t count)
+{
     const char *replay = getenv("FAULT_SEED");
     const char *more = getenv("FAULT_SCHEDULES");
-    const size_t first = replay != NULL ? strtoul(replay, NULL, 10) : 0;
-    const size_t end = replay != NULL ? first + 1
-                       : more != NULL ? strtoul(more, NULL, 10)
-                                      : SCHEDULES;
+    if (replay != NULL) {
+        const size_t seed = strtoul(replay, NULL, 10);
+        if ((seed >= FIRST_OPTION_SEED) != (first >= FIRST_OPTION_SEED))
+            return;
+        first = seed;
+        count = 1;
+    } else if (more != NULL) {
+        count = strtoul(more, NULL, 10);
+    }
     size_t crashed = 0;
     size_t disturbed = 0;
-    for (size_t seed = first; seed < end; seed++) {
+    size_t refused = 0;
+    for (size_t seed = first; seed < first + count; seed++) {
         struct schedule schedule = {.faults = {decide_delivery}, .random = random_seeded(seed, 0)};
         plan_cluster(&schedule, seed);
         plan_faults(&schedule, run_schedule(&schedule));
@@ -309,6 +437,7 @@ TEST(every_schedule_of_faults_ends_at_the_optimum)
         run_schedule(&schedule);
         crashed += schedule.crashed;
         disturbed += schedule.disturbed;
+        refused += schedule.refused;
         for (size_t i = 0; i < schedule.count; i++) {
             shard_destroy(&schedule.nodes[i].shard);
             pool_release(&schedule.nodes[i].pool);
@@ -317,13 +446,26 @@ TEST(every_schedule_of_faults_ends_at_the_optimum)
         pool_release(&schedule.pool);
     }
     print_message("%zu schedules, with %zu crashes and %zu messages dropped, repeated or delayed\n",
-                  end - first, crashed, disturbed);
-    assert_true(replay != NULL || (crashed >= end && disturbed >= 10 * end));
+                  count, crashed, disturbed);
+    assert_true(replay != NULL || (crashed >= count && disturbed >= 10 * count));
+    assert_at_most(refused, 1 + (double)crashed / CRASHES_PER_REFUSAL);
+}
+
+TEST(every_schedule_of_faults_ends_at_the_optimum)
+{
+    play_schedules(0, METHOD_SCHEDULES);
+}
+
+TEST(faults_change_no_penalty_standard_error_or_held_out_loss)
+{
+    play_schedules(FIRST_OPTION_SEED, OPTION_SCHEDULES);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_schedule_of_faults_ends_at_the_optimum)};
-    return cmocka_run_group_tests(tests, NULL, NULL);
+        cmocka_unit_test(every_schedule_of_faults_ends_at_the_optimum),
+        cmocka_unit_test(faults_change_no_penalty_standard_error_or_held_out_loss),
+    };
+    return cmocka_run_group_tests(tests, make_samples, NULL);
 }
