@@ -115,7 +115,7 @@ static struct action give_total_to_step(struct pipeline *pipeline, const struct 
     case STEP_END:
         break;
     }
-    assert(!"no round is open after the end");
+    assert(false && "no round is open after the end");
     return action_done();
 }
 

@@ -67,7 +67,7 @@ static void archive_request(struct round *round, struct archive *archive)
     }
     if (archive->loading)
         *request =
-            (struct request){request->kind, round->point->values, .evaluate = {HESSIAN_NONE}};
+            (struct request){request->kind, round->point->values, .evaluate.form = HESSIAN_NONE};
     archive_vector(archive, round->point->values, round->shape->size);
     if (request->kind != REQUEST_EVALUATE)
         return;
