@@ -9,6 +9,16 @@ struct dataset {
     const double *y;      /* as enum labels describes */
     const double *weight; /* at least 0; NULL if all are 1 */
     const double *offset; /* NULL if all are 0 */
+
+    /* With LABELS_PROPORTION: yes + no. `weight` then includes that as a factor. Otherwise NULL. */
+    const double *trials;
+    /* With LABELS_SURVIVAL: each row's time, and its stratum within the site, counted from 0.
+     * `stratum` is NULL if there is only one. */
+    const double *time;
+    const uint32_t *stratum;
+    /* For clustered standard errors: each row's cluster within the site, counted from 0 and below
+     * x.rows. Otherwise NULL. */
+    const uint32_t *cluster;
 };
 
 #endif

@@ -11,6 +11,8 @@ enum labels {
     LABELS_REAL,        /* the number */
     LABELS_NONNEGATIVE, /* the number, at least 0 */
     LABELS_POSITIVE,    /* the number, above 0 */
+    LABELS_PROPORTION,  /* from cbind(yes, no): yes / (yes + no), or 0 with no trials */
+    LABELS_SURVIVAL,    /* from Surv(time, event): 1 for an event, 0 for a censored time */
 };
 
 struct label_spec {
