@@ -6,6 +6,7 @@
 #include "common/base/log.h"
 #include "common/base/pool.h"
 #include "common/design/labels.h"
+#include "common/design/question.h"
 #include "common/table/summary.h"
 
 /* The pooled design: every site lays out its rows by this. A view, like a summary. */
@@ -20,6 +21,9 @@ struct schema {
     struct roles *roles;    /* NULL for LIBSVM */
     struct column *columns; /* they give the coefficients in order */
     size_t n_columns;
+
+    /* NULL without a formula. With one there are roles, but no columns: see design.h. */
+    struct formula_schema *formula;
 };
 
 struct schema_site {

@@ -107,6 +107,188 @@ const struct summary *summary_from_wire(const Curvet__Summary *message, struct p
     return pool->failed ? NULL : summary;
 }
 
+static char *text_to_wire(const char *text)
+{
+    return text != NULL ? (char *)text : "";
+}
+
+Curvet__Question *question_to_wire(const struct question *question, struct pool *pool)
+{
+    Curvet__Question *message = question != NULL ? POOL_NEW(pool, Curvet__Question, 1) : NULL;
+    if (message == NULL)
+        return NULL;
+    curvet__question__init(message);
+    message->formula = text_to_wire(question->formula);
+    message->where = text_to_wire(question->where);
+    message->rows = text_to_wire(question->rows);
+    message->weight = text_to_wire(question->weight);
+    message->cluster = text_to_wire(question->cluster);
+    return message;
+}
+
+static struct question question_view(const Curvet__Question *message)
+{
+    if (message == NULL)
+        return (struct question){"", "", "", "", ""};
+    return (struct question){message->formula, message->where, message->rows, message->weight,
+                             message->cluster};
+}
+
+const struct question *question_from_wire(const Curvet__Question *message, struct pool *pool)
+{
+    const Curvet__Question *copy =
+        message != NULL ? MESSAGE_CLONE(pool, Curvet__Question, message) : NULL;
+    struct question *question = copy != NULL ? POOL_NEW(pool, struct question, 1) : NULL;
+    if (question != NULL)
+        *question = question_view(copy);
+    return question;
+}
+
+_Static_assert((int)CURVET__VALUE_TYPE__VALUE_TYPE_NUMBER == VALUE_NUMBER &&
+                   (int)CURVET__VALUE_TYPE__VALUE_TYPE_LOGICAL == VALUE_LOGICAL &&
+                   (int)CURVET__VALUE_TYPE__VALUE_TYPE_TEXT == VALUE_TEXT,
+               "types are converted by a cast");
+
+Curvet__Catalogue *catalogue_to_wire(const struct catalogue *catalogue, struct pool *pool)
+{
+    if (catalogue == NULL)
+        return NULL;
+    Curvet__Catalogue *message = POOL_NEW(pool, Curvet__Catalogue, 1);
+    Curvet__CatalogueColumn **list =
+        POOL_NEW(pool, Curvet__CatalogueColumn *, catalogue->n_columns);
+    Curvet__CatalogueColumn *columns =
+        POOL_NEW(pool, Curvet__CatalogueColumn, catalogue->n_columns);
+    if (pool->failed)
+        return NULL;
+    curvet__catalogue__init(message);
+    message->columns = list;
+    message->n_columns = catalogue->n_columns;
+    for (size_t j = 0; j < catalogue->n_columns; j++) {
+        curvet__catalogue_column__init(list[j] = &columns[j]);
+        columns[j].name = catalogue->columns[j].name;
+        columns[j].type = (Curvet__ValueType)catalogue->columns[j].type;
+    }
+    return message;
+}
+
+const struct catalogue *catalogue_from_wire(const Curvet__Catalogue *message, struct pool *pool)
+{
+    const Curvet__Catalogue *copy =
+        message != NULL ? MESSAGE_CLONE(pool, Curvet__Catalogue, message) : NULL;
+    if (copy == NULL)
+        return NULL;
+    struct catalogue *catalogue = POOL_NEW(pool, struct catalogue, 1);
+    struct catalogue_column *columns = POOL_NEW(pool, struct catalogue_column, copy->n_columns);
+    if (pool->failed)
+        return NULL;
+    for (size_t j = 0; j < copy->n_columns; j++)
+        columns[j] = (struct catalogue_column){copy->columns[j]->name,
+                                               (enum value_type)copy->columns[j]->type};
+    *catalogue = (struct catalogue){columns, copy->n_columns};
+    return catalogue;
+}
+
+static Curvet__FoundLevels *levels_to_wire(const struct found_levels *found,
+                                           Curvet__FoundLevels *message)
+{
+    curvet__found_levels__init(message);
+    message->type = (Curvet__ValueType)found->type;
+    message->levels = found->levels;
+    message->n_levels = found->n_levels;
+    return message;
+}
+
+static struct found_levels levels_view(const Curvet__FoundLevels *message)
+{
+    if (message == NULL)
+        return (struct found_levels){0};
+    return (struct found_levels){(enum value_type)message->type, message->levels,
+                                 message->n_levels};
+}
+
+Curvet__SiteReport *site_report_to_wire(const struct site_report *report, struct pool *pool)
+{
+    if (report == NULL)
+        return NULL;
+    const size_t count = report->n_variables;
+    Curvet__SiteReport *message = POOL_NEW(pool, Curvet__SiteReport, 1);
+    Curvet__FoundLevels **list = POOL_NEW(pool, Curvet__FoundLevels *, count);
+    Curvet__FoundLevels *levels = POOL_NEW(pool, Curvet__FoundLevels, count + 1);
+    if (pool->failed)
+        return NULL;
+    curvet__site_report__init(message);
+    message->rows = report->rows;
+    message->dropped_rows = report->dropped_rows;
+    message->rows_digest = report->rows_digest;
+    message->classes = levels_to_wire(&report->classes, &levels[count]);
+    message->variables = list;
+    message->n_variables = count;
+    for (size_t v = 0; v < count; v++)
+        list[v] = levels_to_wire(&report->variables[v], &levels[v]);
+    return message;
+}
+
+const struct site_report *site_report_from_wire(const Curvet__SiteReport *message,
+                                                struct pool *pool)
+{
+    const Curvet__SiteReport *copy =
+        message != NULL ? MESSAGE_CLONE(pool, Curvet__SiteReport, message) : NULL;
+    if (copy == NULL)
+        return NULL;
+    struct site_report *report = POOL_NEW(pool, struct site_report, 1);
+    struct found_levels *variables = POOL_NEW(pool, struct found_levels, copy->n_variables);
+    if (pool->failed)
+        return NULL;
+    for (size_t v = 0; v < copy->n_variables; v++)
+        variables[v] = levels_view(copy->variables[v]);
+    *report = (struct site_report){
+        .rows = copy->rows,
+        .dropped_rows = copy->dropped_rows,
+        .rows_digest = copy->rows_digest,
+        .classes = levels_view(copy->classes),
+        .variables = variables,
+        .n_variables = copy->n_variables,
+    };
+    return report;
+}
+
+static Curvet__FormulaSchema *formula_to_wire(const struct formula_schema *formula,
+                                              struct pool *pool)
+{
+    Curvet__FormulaSchema *message =
+        formula != NULL ? POOL_NEW(pool, Curvet__FormulaSchema, 1) : NULL;
+    if (message == NULL)
+        return NULL;
+    curvet__formula_schema__init(message);
+    message->question = question_to_wire(&formula->question, pool);
+    message->intercept = formula->intercept;
+    message->variables = columns_to_wire(formula->variables, formula->n_variables, pool);
+    message->n_variables = formula->n_variables;
+    message->rows = formula->rows;
+    message->dropped_rows = formula->dropped_rows;
+    message->rows_digest = formula->rows_digest;
+    return message;
+}
+
+static struct formula_schema *formula_from_wire(const Curvet__FormulaSchema *message,
+                                                struct pool *pool)
+{
+    struct formula_schema *formula =
+        message != NULL ? POOL_NEW(pool, struct formula_schema, 1) : NULL;
+    if (formula == NULL)
+        return NULL;
+    *formula = (struct formula_schema){
+        .question = question_view(message->question),
+        .intercept = message->intercept,
+        .variables = columns_from_wire(message->variables, message->n_variables, pool),
+        .n_variables = message->n_variables,
+        .rows = message->rows,
+        .dropped_rows = message->dropped_rows,
+        .rows_digest = message->rows_digest,
+    };
+    return formula;
+}
+
 Curvet__Schema *schema_to_wire(const struct schema *schema, struct pool *pool)
 {
     Curvet__Schema *message = schema != NULL ? POOL_NEW(pool, Curvet__Schema, 1) : NULL;
@@ -122,6 +304,7 @@ Curvet__Schema *schema_to_wire(const struct schema *schema, struct pool *pool)
     message->roles = roles_to_wire(schema->roles, pool);
     message->columns = columns_to_wire(schema->columns, schema->n_columns, pool);
     message->n_columns = schema->n_columns;
+    message->formula = formula_to_wire(schema->formula, pool);
     return pool->failed ? NULL : message;
 }
 
@@ -142,6 +325,7 @@ const struct schema *schema_from_wire(const Curvet__Schema *message, struct pool
         .roles = roles_from_wire(copy->roles, pool),
         .columns = columns_from_wire(copy->columns, copy->n_columns, pool),
         .n_columns = copy->n_columns,
+        .formula = formula_from_wire(copy->formula, pool),
     };
     return pool->failed ? NULL : schema;
 }
