@@ -3,6 +3,7 @@
 #include "cli/fit_flags.h"
 #include "common/base/text.h"
 #include "common/fit/report.h"
+#include "server/job_id.h"
 
 #include <math.h>
 #include <string.h>
@@ -17,9 +18,32 @@ const struct option_spec client_specs[] = {
     {0},
 };
 
+static bool is_checking_server(const struct client *client)
+{
+    return client->needs_job_control != NULL && !client->has_job_control;
+}
+
 void client_ask(struct client *client)
 {
-    machine_send(&client->machine, SERVER_LINK, &ENVELOPE(REQUEST, request, &client->request));
+    Curvet__Request status = CURVET__REQUEST__INIT;
+    status.body_case = CURVET__REQUEST__BODY_STATUS;
+    status.status = true;
+    Curvet__Request *request = is_checking_server(client) ? &status : &client->request;
+    machine_send(&client->machine, SERVER_LINK, &ENVELOPE(REQUEST, request, request));
+}
+
+static void check_server(struct client *client, const Curvet__Status *status)
+{
+    struct error error;
+    client->has_job_control = status->job_control;
+    if (status->job_control) {
+        client_ask(client);
+        return;
+    }
+    error_format(&error, ERROR_PROTOCOL,
+                 "the server at %s runs an older release, which has no `%s`; upgrade the server",
+                 client->server.server, client->needs_job_control);
+    machine_fail(&client->machine, &error);
 }
 
 static void start(struct machine *machine, double now)
@@ -34,7 +58,11 @@ static void receive(struct machine *machine, const struct sender *sender,
     struct error error;
     if (envelope->body_case == CURVET__ENVELOPE__BODY_RESPONSE) {
         client->heard_at = now;
-        client->respond(client, envelope->response);
+        if (is_checking_server(client) &&
+            envelope->response->body_case == CURVET__RESPONSE__BODY_STATUS)
+            check_server(client, envelope->response->status);
+        else
+            client->respond(client, envelope->response);
     } else if (envelope->body_case == CURVET__ENVELOPE__BODY_REFUSAL) {
         refusal_from_wire(envelope->refusal, &error);
         error_prefix(&error, "refused by %s", client->server.server);
@@ -73,6 +101,7 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     if (state == LINK_DOWN)
         text_append(client->link_failure, sizeof client->link_failure, " (%s)", why);
     client->connected = state == LINK_UP;
+    client->has_job_control = false;
     if (state == LINK_UP)
         client_ask(client);
     if (state == LINK_REFUSED) {
@@ -108,6 +137,15 @@ bool client_run(struct client *client, struct invocation *call)
     return ok;
 }
 
+void client_fail_for_unknown_job(struct client *client, uint64_t id)
+{
+    struct error error;
+    error_format(&error, ERROR_INPUT,
+                 "the server has no job %s; `curvet jobs` lists those that it has",
+                 job_id_text(id).text);
+    machine_fail(&client->machine, &error);
+}
+
 void client_take_result(struct client *client, const Curvet__Result *result, const char *output,
                         bool summarise)
 {
@@ -122,6 +160,10 @@ void client_take_result(struct client *client, const Curvet__Result *result, con
              error_wrap(&error, "the server's model");
         if (ok && summarise)
             report_result(machine->log, &model);
+        else if (ok && !model.run.converged)
+            log_warning(machine->log, "unfinished",
+                        "this model is unfinished, and NOT converged: %s",
+                        model.run.stopped != NULL ? model.run.stopped : "the fit is still running");
         ok = ok && write_model_text(output, result->model, machine->log, &error);
     }
     pool_release(&pool);

@@ -1,5 +1,5 @@
-/* The machine behind `submit`, `status` and `pull`. It sends its request each time that it
- * connects, and passes responses to a callback until that ends the run. */
+/* The machine behind `submit` and the other control commands. It sends its request each time that
+ * it connects, and passes responses to a callback until that ends the run. */
 #ifndef CURVET_CLI_CLIENT_H
 #define CURVET_CLI_CLIENT_H
 
@@ -19,7 +19,11 @@ struct client {
     /* Apply no timeout while connected, since a server that is computing may be silent for long. */
     bool wait_while_connected;
     bool resend_each_heartbeat;
+    /* The command's name, if its request needs Status.job_control. An older server would stay
+     * silent, so the client then asks for the status first. */
+    const char *needs_job_control;
 
+    bool has_job_control; /* the server on this connection has said so */
     bool connected;
     double heard_at;
     char link_failure[256]; /* " (cause)" while the link is down, for the error message */
@@ -39,7 +43,10 @@ bool client_run(struct client *client, struct invocation *call);
 /* Sends the request now. */
 void client_ask(struct client *client);
 
-/* Writes the result's model, if it has one, and ends the run as the result says. */
+void client_fail_for_unknown_job(struct client *client, uint64_t id);
+
+/* Writes the result's model, if it has one, and ends the run as the result says. Logs the fit's
+ * summary if `summarise`, and otherwise only a warning if the model is not converged. */
 void client_take_result(struct client *client, const Curvet__Result *result, const char *output,
                         bool summarise);
 

@@ -3,13 +3,14 @@
 #include "common/base/system.h"
 #include "common/fit/report.h"
 #include "common/net/wire_progress.h"
+#include "server/job_id.h"
 
 #include <string.h>
 
 struct submission {
     struct client client;
     struct fit_flags fit;
-    bool allow_missing, cancelled;
+    bool allow_missing, cancelled, announced;
     Curvet__Job job;
     struct report report;
     char waiting[1200]; /* the reason last logged */
@@ -40,10 +41,22 @@ static void request_follow(struct submission *submission)
     client->resend_each_heartbeat = true;
 }
 
+static void announce(struct submission *submission)
+{
+    const struct number_text id = job_id_text(submission->job.id);
+    log_event(submission->client.machine.log, LOG_INFO, "submitted",
+              LOG_FIELDS(LOG_TEXT("job", id.text)), "submitted as job %s", id.text);
+    submission->announced = true;
+}
+
 static void respond(struct client *client, const Curvet__Response *response)
 {
     struct submission *submission = (struct submission *)client;
     const struct log *log = client->machine.log;
+    const bool accepted = response->body_case == CURVET__RESPONSE__BODY_QUEUED ||
+                          response->body_case == CURVET__RESPONSE__BODY_PROGRESS;
+    if (accepted && !submission->announced)
+        announce(submission);
     request_follow(submission);
     if (response->body_case == CURVET__RESPONSE__BODY_PROGRESS) {
         /* A server that restarts with no state must wait for this many workers. */

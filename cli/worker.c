@@ -5,6 +5,7 @@
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "worker/load_notice.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -38,17 +39,51 @@ static const char *default_name(const struct site_flags *site, struct pool *pool
     const bool has_path = realpath(site->source.paths[0], location + strlen(location)) != NULL;
     if (!has_path && errno == ENOMEM)
         return NULL;
-    const uint64_t digest = has_path ? crc32_z(0, (const Bytef *)location, strlen(location))
-                                     : shard_summary(site->resources.shard)->fingerprint;
+    const struct shard *shard = site->resources.shard; /* NULL if the rows did not load */
+    const uint64_t digest = has_path || shard == NULL
+                                ? crc32_z(0, (const Bytef *)location, strlen(location))
+                                : shard_summary(shard)->fingerprint;
     return pool_format(pool, "%s-%06x", name, (unsigned)(digest & 0xffffff));
+}
+
+/* NULL if memory runs out. */
+static const char *choose_name(const struct worker_setup *setup, const struct call_flags *server,
+                               const struct site_flags *site, struct pool *pool)
+{
+    if (setup->name != NULL)
+        return setup->name;
+    return server->key.name[0] != '\0' ? server->key.name : default_name(site, pool);
+}
+
+/* The command's error stays the loader's, whether or not the server could be told. */
+static void tell_server_of_failure(struct invocation *call, const struct call_flags *server,
+                                   const char *name)
+{
+    const struct error cause = call->error;
+    struct machine *machine =
+        name != NULL ? load_notice_create(name, system_random(), &call->log) : NULL;
+    if (machine != NULL && call_flags_run(server, call, machine))
+        log_info(&call->log, "load-failed",
+                 "told the server that %s could not load its data, but not why", name);
+    machine_destroy(&machine);
+    call->error = cause;
+}
+
+static bool load(struct invocation *call, const struct call_flags *server, struct site_flags *site,
+                 const struct worker_setup *setup)
+{
+    if (site_flags_load(site, call))
+        return true;
+    /* The resources are still zeroed if an option was refused before any data was read. */
+    if (site->resources.memory != 0)
+        tell_server_of_failure(call, server, choose_name(setup, server, site, &call->pool));
+    return false;
 }
 
 static bool serve(struct invocation *call, const struct call_flags *server,
                   const struct site_flags *site, struct worker_setup *setup)
 {
-    if (setup->name == NULL)
-        setup->name =
-            server->key.name[0] != '\0' ? server->key.name : default_name(site, &call->pool);
+    setup->name = choose_name(setup, server, site, &call->pool);
     setup->server = server->server;
     setup->resources = site->resources;
     setup->session = system_random();
@@ -74,7 +109,7 @@ static bool run(struct invocation *call)
     const bool ok = interrupt_flags_parse(&interrupt, call, groups, EXIT_DONE) &&
                     call_flags_prepare(&server, call) &&
                     (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
-                    site_flags_load(&site, call) && serve(call, &server, &site, &setup);
+                    load(call, &server, &site, &setup) && serve(call, &server, &site, &setup);
     site_flags_release(&site);
     return interrupt_flags_conclude(&interrupt, call, ok);
 }

@@ -349,6 +349,12 @@ bool dispatch_includes(const struct dispatch *dispatch, const struct member *mem
 
 /* Statistics. */
 
+void dispatch_forget(struct dispatch *dispatch, const struct member *member)
+{
+    assert(!dispatch_includes(dispatch, member));
+    dispatch->records[member->id] = (struct member_record){0};
+}
+
 void dispatch_update_rates(struct dispatch *dispatch)
 {
     const struct members *members = dispatch->members;

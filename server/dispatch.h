@@ -55,6 +55,9 @@ void dispatch_take_pong(struct dispatch *dispatch, const struct member *member,
 void dispatch_take_rejoin(struct dispatch *dispatch, const struct member *member, bool data_changed,
                           double now);
 
+/* Clears the statistics of a member that is in no fit, before its id goes to another. */
+void dispatch_forget(struct dispatch *dispatch, const struct member *member);
+
 /* Once a heartbeat. */
 void dispatch_update_rates(struct dispatch *dispatch);
 struct dispatch_statistics dispatch_statistics(const struct dispatch *dispatch,

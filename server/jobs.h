@@ -8,8 +8,11 @@
 #include "common/net/wire_options.h"
 
 enum {
-    OWN_JOB_ID = 0,       /* of the fit on the server's command line; clients choose other ids */
-    JOBS_KEPT_RESULTS = 8 /* for clients that were cut off when their fit ended */
+    OWN_JOB_ID = 0, /* of the fit on the server's command line; clients choose other ids */
+    /* Kept results are written with each save of the state, so both their number and the size of
+     * their models are bounded. The last fit's is kept whatever its size. */
+    JOBS_KEPT_RESULTS = 256,
+    JOBS_KEPT_BYTES = 32 << 20,
 };
 
 /* Where a job resumes. Both fields are NULL if it starts afresh. */
@@ -23,14 +26,18 @@ struct job_entry {
     Curvet__Job *request;
     struct fit_options options;
     struct job_checkpoint checkpoint;
-    bool followed; /* by a client, which is sent the progress and the result */
+    bool cancelled; /* by a client, while it was running */
+    bool followed;  /* by a client, which is sent the progress and the result */
     link_id follower;
+    bool awaited; /* by the client that cancelled it, which is sent the result without the model */
+    link_id canceller;
 };
 
 struct job_result {
     struct pool pool;
     const Curvet__Result *message; /* NULL if the slot is unused */
-    Curvet__Result no_memory;      /* stands in for a result that could not be copied */
+    size_t model_bytes;
+    Curvet__Result no_memory; /* stands in for a result that could not be copied */
 };
 
 struct jobs {
@@ -39,9 +46,10 @@ struct jobs {
     struct job_entry queue[1 + LIMIT_QUEUED_FITS];
     size_t count;
 
-    struct job_result own_result, results[JOBS_KEPT_RESULTS];
-    size_t results_kept;               /* ever; each new one replaces the oldest */
-    const Curvet__Result *last_result; /* NULL before the first */
+    struct job_result own_result;
+    struct job_result results[JOBS_KEPT_RESULTS]; /* a ring; see jobs_result_at */
+    size_t oldest_result, result_count;
+    const Curvet__Result *last_result; /* of the last job to have had its turn; may be NULL */
 };
 
 void jobs_release(struct jobs *jobs);
@@ -55,10 +63,20 @@ bool job_set_checkpoint(struct job_entry *job, const char *model, const Curvet__
 void job_clear_checkpoint(struct job_entry *job);
 void jobs_remove(struct jobs *jobs, size_t position);
 
-/* If memory runs out this fails, and keeps an ERROR_MEMORY result under the same id instead. */
+/* Keeps a result in place of any with its id; jobs_keep_result also makes it the last. If memory
+ * runs out they fail, and keep an ERROR_MEMORY result under the same id instead. */
 bool jobs_keep_result(struct jobs *jobs, const Curvet__Result *result, struct error *error);
+bool jobs_archive_result(struct jobs *jobs, const Curvet__Result *result, struct error *error);
 
-/* These find only clients' jobs, not the server's own. A result is NULL if none is kept. */
+/* The submitted jobs' results, oldest first, up to `result_count`. NULL for one that was replaced.
+ */
+const Curvet__Result *jobs_result_at(const struct jobs *jobs, size_t index);
+
+/* The job's result, which borrows from all three arguments. `model` may be NULL. */
+Curvet__Result job_make_result(const struct job_entry *job, const struct error *outcome,
+                               const char *model);
+
+/* A result is NULL if none is kept. */
 bool jobs_find(const struct jobs *jobs, uint64_t id, size_t *position);
 const Curvet__Result *jobs_find_result(const struct jobs *jobs, uint64_t id);
 

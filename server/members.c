@@ -117,17 +117,61 @@ static bool ping(struct members *members, struct member *member, double now)
     return sent.size > 0 || sent.out_of_memory;
 }
 
-void members_dismiss(struct members *members, bool failed)
+static void dismiss_session(struct members *members, link_id link, uint64_t session, bool failed)
 {
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
     finish.dismiss = true;
     finish.failed = failed;
+    message.session = session;
     message.body_case = CURVET__TO_WORKER__BODY_FINISH;
     message.finish = &finish;
+    machine_send(members->machine, link, &ENVELOPE(TO_WORKER, to_worker, &message));
+}
+
+void members_dismiss(struct members *members, bool failed)
+{
     for (size_t i = 0; i < members->count; i++)
         if (members->list[i]->session != 0)
-            members_send(members, members->list[i], &message, NO_LOAN);
+            dismiss_session(members, members->list[i]->link, members->list[i]->session, failed);
+}
+
+struct member *members_find(const struct members *members, const char *name)
+{
+    for (size_t i = 0; i < members->count; i++)
+        if (strcmp(members->list[i]->name, name) == 0)
+            return members->list[i];
+    return NULL;
+}
+
+bool members_retire(struct members *members, const char *name, struct error *error)
+{
+    struct member *member = members_find(members, name);
+    if (!load_failures_remove(&members->load_failures, name) && member == NULL)
+        return error_input(
+            error, "the server has no worker named %.80s; `curvet status` lists them", name);
+    if (member != NULL) {
+        if (member->session != 0) {
+            dismiss_session(members, member->link, member->session, false);
+            members->retired_sessions[members->retirements++ % MEMBERS_RETIRED_SESSIONS] =
+                member->session;
+        }
+        member->lost = true;
+        member->required = false;
+        members_prune(members);
+    }
+    const struct member_counts counts = members_count(members);
+    if (counts.present + counts.missing < members->expected && members->expected > 1)
+        members->expected--;
+    return true;
+}
+
+static bool is_retired(const struct members *members, uint64_t session)
+{
+    for (size_t i = 0; i < MEMBERS_RETIRED_SESSIONS; i++)
+        if (members->retired_sessions[i] == session)
+            return true;
+    return false;
 }
 
 /* Returns `loss`, or MEMBER_LOSS_NONE if the member was lost already. */
@@ -199,17 +243,38 @@ static enum member_loss claim_name(struct members *members, struct member *membe
                                       : lose(member, MEMBER_LOSS_DISCONNECTED, now);
 }
 
+static bool check_name(const struct sender *sender, const char *name, struct error *error)
+{
+    if (!text_check_name(name, error))
+        return false;
+    return sender->key_name == NULL || strcmp(sender->key_name, name) == 0 ||
+           error_input(error, "this key belongs to the name %s, not %s; use --name %s",
+                       sender->key_name, name, sender->key_name);
+}
+
+static void take_load_failure(struct members *members, const struct sender *sender,
+                              const Curvet__FromWorker *message, double now)
+{
+    const char *name = message->cannot_load;
+    struct error error;
+    if (!check_name(sender, name, &error)) {
+        machine_refuse(members->machine, sender, &error, now);
+        return;
+    }
+    if (load_failures_add(&members->load_failures, name, message->session))
+        log_event(members->machine->log, LOG_WARNING, "load-failed",
+                  LOG_FIELDS(LOG_TEXT("worker", name), LOG_TEXT("address", sender->address)),
+                  "worker %s at %s could not load its data; its own log has the cause", name,
+                  sender->address);
+    dismiss_session(members, sender->link, message->session, false);
+}
+
 /* The hello's summary, checked, in `pool`. NULL on failure. */
 static const struct summary *read_hello(const struct sender *sender, const Curvet__Hello *hello,
                                         struct pool *pool, struct error *error)
 {
-    if (!text_check_name(hello->name, error))
+    if (!check_name(sender, hello->name, error))
         return NULL;
-    if (sender->key_name != NULL && strcmp(sender->key_name, hello->name) != 0) {
-        error_format(error, ERROR_INPUT, "this key belongs to the name %s, not %s; use --name %s",
-                     sender->key_name, hello->name, sender->key_name);
-        return NULL;
-    }
     if (hello->summary == NULL) {
         error_format(error, ERROR_PROTOCOL, "the hello of %s describes no data", hello->name);
         return NULL;
@@ -220,10 +285,8 @@ static const struct summary *read_hello(const struct sender *sender, const Curve
 
 static struct member *find_or_add(struct members *members, const char *name, struct error *error)
 {
-    for (size_t i = 0; i < members->count; i++)
-        if (strcmp(members->list[i]->name, name) == 0)
-            return members->list[i];
-    return add(members, name, error);
+    struct member *member = members_find(members, name);
+    return member != NULL ? member : add(members, name, error);
 }
 
 static void begin_session(struct members *members, struct member *member,
@@ -265,6 +328,7 @@ static struct member_event join(struct members *members, const struct sender *se
     member->summary = summary;
     member->rows = hello->summary->rows;
     member->fingerprint = hello->summary->fingerprint;
+    load_failures_remove(&members->load_failures, member->name);
     begin_session(members, member, sender, message->session, now);
     return event;
 }
@@ -342,9 +406,15 @@ struct member_event members_receive(struct members *members, const struct sender
     struct member *member = find_session(members, sender, message->session);
     if (member != NULL)
         return receive_from_member(members, member, sender, message, now);
-    if (body == CURVET__FROM_WORKER__BODY_HELLO)
+    if (body == CURVET__FROM_WORKER__BODY_PULSE)
+        return (struct member_event){0};
+    if (is_retired(members, message->session))
+        dismiss_session(members, sender->link, message->session, false);
+    else if (body == CURVET__FROM_WORKER__BODY_HELLO)
         return join(members, sender, message, now, error);
-    if (body != CURVET__FROM_WORKER__BODY_PULSE)
+    else if (body == CURVET__FROM_WORKER__BODY_CANNOT_LOAD)
+        take_load_failure(members, sender, message, now);
+    else
         ask_for_hello(members, sender, message->session);
     return (struct member_event){0};
 }

@@ -2,17 +2,19 @@
  * module knows nothing of fits. It deals with a worker's message as far as membership goes, and
  * returns an event for the caller to route.
  *
- * It owns the members. A required member is never freed before members_release, so a pointer to
- * one may be kept; any other member is freed by members_prune once it is lost. */
+ * It owns the members. A required member is freed only by members_retire or members_release, so a
+ * fit may keep a pointer to one; any other member is freed by members_prune once it is lost. */
 #ifndef CURVET_SERVER_MEMBERS_H
 #define CURVET_SERVER_MEMBERS_H
 
 #include "common/base/limits.h"
 #include "common/net/machine.h"
 #include "common/net/wire_data.h"
+#include "server/load_failures.h"
 
 enum {
-    MEMBERS_NAMES_BYTES = 400 /* a list of names that still suits one line of a log */
+    MEMBERS_NAMES_BYTES = 400,    /* a list of names that still suits one line of a log */
+    MEMBERS_RETIRED_SESSIONS = 64 /* remembered, in case a dismissal was lost */
 };
 
 /* A new session that asks for the name of a member that is not lost. It may be the same worker
@@ -46,16 +48,21 @@ struct member {
     struct name_claim claim;
 };
 
-/* Set the first four fields and zero the rest. */
+/* Set the first five fields and zero the rest. */
 struct members {
     struct machine *machine; /* borrowed, for sending and for its log */
-    size_t expected;         /* --workers */
+    size_t given;            /* --workers */
+    size_t expected;         /* the same, less those that were retired */
     double timeout;          /* --worker-timeout */
     bool local;              /* the workers are threads of this process */
 
     struct member *list[LIMIT_WORKERS]; /* by name, so that a fit does not depend on join order */
     size_t count;
     bool id_in_use[LIMIT_WORKERS];
+
+    struct load_failures load_failures; /* since the last fit began */
+    uint64_t retired_sessions[MEMBERS_RETIRED_SESSIONS];
+    size_t retirements; /* ever; each new session replaces the oldest */
 };
 
 enum member_loss {
@@ -113,6 +120,12 @@ struct member_event members_receive(struct members *members, const struct sender
 /* Once a heartbeat: ping each member, which tells if it has just been lost, and then prune. */
 enum member_loss members_check_liveness(struct members *members, struct member *member, double now);
 void members_prune(struct members *members);
+
+/* NULL if there is none of that name. */
+struct member *members_find(const struct members *members, const char *name);
+/* Dismisses and forgets the member or load failure of this name, and expects one worker fewer if
+ * too few are left. No fit may be using it. Fails with an ERROR_INPUT if there is no such name. */
+bool members_retire(struct members *members, const char *name, struct error *error);
 
 void member_require(struct member *member);
 /* Refuses the member's session for good. The member is then lost, and a new session may join. */

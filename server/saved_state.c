@@ -19,6 +19,8 @@ static bool save_members(const struct members *members, struct pool *pool,
         workers[i].fingerprint = member->fingerprint;
         state->workers[state->n_workers++] = &workers[i];
     }
+    state->given_workers = (uint32_t)members->given;
+    state->expected_workers = (uint32_t)members->expected;
     return true;
 }
 
@@ -26,6 +28,7 @@ static bool save_jobs(const struct jobs *jobs, struct pool *pool, Curvet__SavedS
                       struct error *error)
 {
     state->jobs = POOL_NEW(pool, Curvet__Job *, jobs->count);
+    state->results = POOL_NEW(pool, Curvet__Result *, jobs->result_count);
     if (!pool_check(pool, error))
         return false;
     state->n_jobs = jobs->count;
@@ -34,6 +37,11 @@ static bool save_jobs(const struct jobs *jobs, struct pool *pool, Curvet__SavedS
     if (jobs->own.request != NULL) {
         state->settings = jobs->own.request->settings;
         state->n_settings = jobs->own.request->n_settings;
+    }
+    for (size_t i = 0; i < jobs->result_count; i++) {
+        const Curvet__Result *result = jobs_result_at(jobs, i);
+        if (result != NULL && result != jobs->last_result)
+            state->results[state->n_results++] = (Curvet__Result *)result;
     }
     state->own_result = (Curvet__Result *)jobs->own_result.message;
     if (jobs->last_result != jobs->own_result.message)
@@ -75,6 +83,10 @@ static bool restore_members(const Curvet__SavedState *saved, struct members *mem
         if (!members_restore(members, worker->name, worker->rows, worker->fingerprint, error))
             return false;
     }
+    /* Another --workers is taken to allow for the retired workers already. */
+    if (saved->given_workers == members->given && saved->expected_workers > 0 &&
+        saved->expected_workers < members->given)
+        members->expected = saved->expected_workers;
     return true;
 }
 
@@ -163,9 +175,12 @@ static bool restore_own_job(const Curvet__SavedState *saved, bool same_fit, bool
            job_set_checkpoint(&jobs->queue[jobs->count - 1], result->model, &no_progress, error);
 }
 
-static bool restore_last_result(const Curvet__SavedState *saved, struct jobs *jobs,
-                                struct error *error)
+static bool restore_results(const Curvet__SavedState *saved, struct jobs *jobs, struct error *error)
 {
+    for (size_t i = 0; i < saved->n_results; i++)
+        if (saved->results[i]->id != OWN_JOB_ID &&
+            !jobs_archive_result(jobs, saved->results[i], error))
+            return false;
     const Curvet__Result *result = saved->last_result;
     return result == NULL || result->id == OWN_JOB_ID || jobs_keep_result(jobs, result, error);
 }
@@ -182,7 +197,7 @@ bool saved_state_restore(const Curvet__SavedState *saved, bool once, struct memb
         !restore_queue(saved, same_fit, jobs, log, error) ||
         (jobs->own.request != NULL &&
          !restore_own_job(saved, same_fit, once, jobs, own_fit, error)) ||
-        !restore_last_result(saved, jobs, error))
+        !restore_results(saved, jobs, error))
         return error_wrap(error, "the saved state");
     if (saved->progress != NULL)
         run_restore_progress(run, saved->progress);

@@ -56,4 +56,12 @@ void schedule_describe_wait(const struct members *members, const struct jobs *jo
         members_name_missing(members, names);
         text_append(text, SCHEDULE_TEXT_BYTES, "waiting for %s to come back", names);
     }
+    const struct load_failures *failures = &members->load_failures;
+    if (text[0] == '\0' || failures->count == 0)
+        return;
+    text_append(text, SCHEDULE_TEXT_BYTES, "; %s", failures->list[0].name);
+    if (failures->count > 1)
+        text_append(text, SCHEDULE_TEXT_BYTES, " and %zu more", failures->count - 1);
+    text_append(text, SCHEDULE_TEXT_BYTES, " could not load %s data",
+                failures->count > 1 ? "their" : "its");
 }

@@ -5,7 +5,8 @@
 #include "server/run.h"
 
 enum {
-    SCHEDULE_TEXT_BYTES = MEMBERS_NAMES_BYTES + 100 /* a list of names, and a sentence round it */
+    SCHEDULE_TEXT_BYTES =
+        MEMBERS_NAMES_BYTES + 240 /* a list of names, one more, and two sentences */
 };
 
 enum schedule_decision {

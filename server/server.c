@@ -5,6 +5,7 @@
  *   dispatch.h     the running fit's tasks and replies
  *   run.h          its beginning, its progress and its end
  *   schedule.h     when the next job may begin
+ *   job_list.h     the jobs, as a client sees them
  *   clients.h      requests and responses
  *   status.h       the server's account of itself
  *   saved_state.h  what survives a restart
@@ -123,7 +124,7 @@ static void deliver_result(struct server *server, const struct error *outcome, c
 {
     const struct job_entry *job = &server->jobs.queue[0];
     const struct log *log = server->machine.log;
-    const Curvet__Result result = result_to_wire(job->request->id, outcome, model);
+    const Curvet__Result result = job_make_result(job, outcome, model);
     /* In that case the program prints the kept result's error as it exits. */
     const bool ends_program = job_is_own(job) && server->setup.once;
     struct error error;
@@ -142,6 +143,7 @@ static void end_job(struct server *server, const struct error *outcome, const ch
     struct host *host = server->setup.host;
     struct error *exit_error = &server->machine.error;
     const bool own = job_is_own(&server->jobs.queue[0]);
+    const bool cancelled = server->jobs.queue[0].cancelled;
     struct error write_error;
     if (own && model != NULL && !host->write_model(host, model, &write_error))
         outcome = &write_error;
@@ -152,7 +154,7 @@ static void end_job(struct server *server, const struct error *outcome, const ch
         *exit_error = *outcome;
     else if (server->interrupted)
         exit_error->kind = converged ? ERROR_NONE : ERROR_UNCONVERGED;
-    if (server->interrupted && !converged && host->save_state != NULL) {
+    if (server->interrupted && !converged && !cancelled && host->save_state != NULL) {
         server->save_forbidden = !suspend_job(server, outcome, model, exit_error);
     } else {
         jobs_remove(&server->jobs, 0);
@@ -168,6 +170,7 @@ static void begin_job(struct server *server, double now)
     const size_t required = members_count(&server->members).required;
     struct error error;
     server->resumed_dismissal = false;
+    server->members.load_failures.count = 0;
     if (!run_begin(server->run, &server->jobs.queue[0], now, &error))
         end_job(server, &error, NULL, now);
     server->save_due |= members_count(&server->members).required != required;
@@ -242,6 +245,32 @@ static void handle_changed_data(struct server *server, const struct member *memb
         machine_fail(&server->machine, &error);
 }
 
+/* A worker that joins may have been mended, so the server's own fit gets another try if a site
+ * could have been the cause of its failure. */
+static void retry_own_fit(struct server *server, const struct member *member)
+{
+    const Curvet__Result *result = server->jobs.own_result.message;
+    size_t position;
+    struct error error;
+    if (result == NULL || result->cancelled || server->shutting_down || server->interrupted ||
+        jobs_find(&server->jobs, OWN_JOB_ID, &position))
+        return;
+    const enum error_kind kind = result_kind(result);
+    if (kind != ERROR_INPUT && kind != ERROR_MEMORY && kind != ERROR_NETWORK &&
+        kind != ERROR_CONFLICT)
+        return;
+    if (!jobs_add(&server->jobs, server->jobs.own.request, &error)) {
+        log_error(server->machine.log, "error", "the server's own fit cannot run again: %s",
+                  error.message);
+        return;
+    }
+    log_event(
+        server->machine.log, LOG_INFO, "retry", LOG_FIELDS(LOG_TEXT("worker", member->name)),
+        "worker %s has been started since the server's own fit failed, so that fit runs again",
+        member->name);
+    note_queue_change(server);
+}
+
 static void handle_join(struct server *server, const struct member_event *event,
                         const struct sender *sender, double now)
 {
@@ -252,6 +281,7 @@ static void handle_join(struct server *server, const struct member_event *event,
     if (event->data_changed)
         handle_changed_data(server, event->member);
     dispatch_take_rejoin(server->dispatch, event->member, event->data_changed, now);
+    retry_own_fit(server, event->member);
 }
 
 static void receive_from_worker(struct server *server, const struct sender *sender,
@@ -306,6 +336,9 @@ static void receive_from_client(struct server *server, const struct sender *send
         pool_release(&pool);
     } else if (clients_receive(&server->clients, sender, request, now)) {
         note_queue_change(server);
+        /* Its own fit may have been cancelled before it began. */
+        if (server->setup.once && jobs_are_finished(&server->jobs) && !server->shutting_down)
+            begin_shutdown(server, now);
     }
 }
 
@@ -479,7 +512,7 @@ static bool create_modules(struct server *server, struct error *error)
 {
     const struct server_setup *setup = &server->setup;
     server->members.machine = &server->machine;
-    server->members.expected = setup->workers;
+    server->members.given = server->members.expected = setup->workers;
     server->members.timeout = setup->worker_timeout;
     server->members.local = setup->local;
     server->dispatch = dispatch_create(&server->members, setup->round_trip);
@@ -492,8 +525,9 @@ static bool create_modules(struct server *server, struct error *error)
         .trace = setup->trace,
         .observer = setup->observer,
     });
-    server->clients = (struct clients){&server->machine, &server->members, &server->jobs,
-                                       server->run, .accepts_jobs = !setup->once};
+    server->clients =
+        (struct clients){&server->machine, &server->members, &server->jobs,
+                         server->dispatch, server->run,      .accepts_jobs = !setup->once};
     return (server->dispatch != NULL && server->run != NULL) || error_no_memory(error);
 }
 

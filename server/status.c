@@ -91,6 +91,8 @@ const Curvet__Status *status_build(const struct members *members, const struct j
     Curvet__Member *rows = POOL_NEW(pool, Curvet__Member, members->count);
     Curvet__Member **workers = POOL_NEW(pool, Curvet__Member *, members->count);
     char *detail = POOL_NEW(pool, char, DETAIL_BYTES);
+    const struct load_failures *failures = &members->load_failures;
+    char **unloaded = POOL_NEW(pool, char *, failures->count);
     if (pool->failed)
         return NULL;
     schedule_describe_wait(members, jobs, run, detail);
@@ -103,6 +105,8 @@ const Curvet__Status *status_build(const struct members *members, const struct j
         describe_member(members->list[i], dispatch, total, now, &rows[i]);
         workers[i] = &rows[i];
     }
+    for (size_t i = 0; i < failures->count; i++)
+        unloaded[i] = (char *)failures->list[i].name;
     curvet__status__init(status);
     status->state = (char *)server_state(jobs, run, overview.shutting_down);
     status->topology = "star";
@@ -117,5 +121,8 @@ const Curvet__Status *status_build(const struct members *members, const struct j
     status->uptime_seconds = overview.uptime_seconds;
     status->state_error = (char *)overview.state_error;
     status->state_save_failures = overview.state_save_failures;
+    status->job_control = true;
+    status->load_failures = unloaded;
+    status->n_load_failures = failures->count;
     return status;
 }

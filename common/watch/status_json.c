@@ -73,6 +73,18 @@ static json_t *members_json(const Curvet__Status *status)
     return list;
 }
 
+static json_t *load_failures_json(const Curvet__Status *status)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < status->n_load_failures; i++) {
+        if (json_array_append_new(list, text(status->load_failures[i])) != 0) {
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return list;
+}
+
 const Curvet__Progress *status_progress(const Curvet__Status *status)
 {
     static const Curvet__Progress none = CURVET__PROGRESS__INIT;
@@ -115,6 +127,7 @@ json_t *status_json(const Curvet__Status *status)
         {"state_error", text(status->state_error)},
         {"state_save_failures", count(status->state_save_failures)},
         {"expected_workers", count(status->expected_workers)},
+        {"load_failures", load_failures_json(status)},
         {"workers", members_json(status)},
         {0},
     });

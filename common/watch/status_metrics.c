@@ -61,6 +61,8 @@ static void print_fit(FILE *stream, const Curvet__Status *status, double age)
         {"uptime_seconds", "Time since the process was ready.", status->uptime_seconds + age},
         {"status_age_seconds", "Age of these figures; it rises in a long computation.", age},
         {"expected_workers", "Workers that a fit waits for.", status->expected_workers},
+        {"load_failures", "Workers that could not load their data.",
+         (double)status->n_load_failures},
         {"fits_total", "Fits begun.", (double)status->fits},
         {"queued_fits", "Fits waiting to begin.", status->queued},
         {"dropped_messages_total", "Messages that failed a check.", (double)status->dropped},

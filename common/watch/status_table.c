@@ -69,13 +69,18 @@ static void print_heading(const struct table *table, const Curvet__Status *statu
         print_line(table, YELLOW, "%s", status->detail);
 }
 
-/* Faults that do not stop a fit. Returns the number of lines. */
+/* Faults that need an operator. Returns the number of lines. */
 static size_t print_alarms(const struct table *table, const Curvet__Status *status)
 {
     const bool unsaved = status->state_error[0] != '\0';
     if (unsaved)
         print_line(table, RED, "the state is not being saved: %s", status->state_error);
-    return unsaved;
+    char names[1024] = "";
+    for (size_t i = 0; i < status->n_load_failures; i++)
+        text_append(names, sizeof names, "%s%s", i > 0 ? ", " : "", status->load_failures[i]);
+    if (status->n_load_failures > 0)
+        print_line(table, RED, "could not load their data: %s", names);
+    return (size_t)unsaved + (status->n_load_failures > 0);
 }
 
 static void print_progress(const struct table *table, const Curvet__Status *status)

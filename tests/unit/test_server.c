@@ -5,6 +5,7 @@
 #include "common/watch/status_json.h"
 #include "common/watch/status_metrics.h"
 #include "common/watch/status_table.h"
+#include "server/jobs.h"
 #include "server/server.h"
 #include "server/state_file.h"
 #include "tests/support/test.h"
@@ -336,6 +337,30 @@ TEST(a_fit_that_stands_still_logs_no_time_left)
     assert_contains(log_text + first_line, "0.0 updates/s\n");
 }
 
+static void keep(struct jobs *jobs, uint64_t id, const char *model)
+{
+    struct error error = {0};
+    const Curvet__Result result = result_to_wire(id, &error, model);
+    assert_ok(jobs_keep_result(jobs, &result, &error), error);
+}
+
+TEST(kept_results_are_bounded_and_one_for_each_job)
+{
+    static struct jobs jobs;
+    static char large[JOBS_KEPT_BYTES + 2];
+    keep(&jobs, 1, "interrupted");
+    keep(&jobs, 1, "resumed");
+    assert_string_equal(jobs_find_result(&jobs, 1)->model, "resumed");
+    for (uint64_t id = 2; id <= JOBS_KEPT_RESULTS + 1; id++)
+        keep(&jobs, id, "small");
+    assert_null(jobs_find_result(&jobs, 1));
+    assert_non_null(jobs_find_result(&jobs, 2));
+    keep(&jobs, 1000, memset(large, 'x', sizeof large - 1));
+    assert_int_equal(jobs.result_count, 1);
+    assert_int_equal(jobs.last_result->id, 1000);
+    jobs_release(&jobs);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -350,6 +375,7 @@ int main(void)
         cmocka_unit_test_teardown(a_state_file_of_version_1_resumes, stop_server),
         cmocka_unit_test_teardown(a_failed_save_is_shown_and_tried_again, stop_server),
         cmocka_unit_test_teardown(a_fit_that_stands_still_logs_no_time_left, stop_server),
+        cmocka_unit_test(kept_results_are_bounded_and_one_for_each_job),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
