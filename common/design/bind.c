@@ -47,8 +47,8 @@ static bool bind_numbers(struct binding *binding, struct label_spec labels)
                          text_labels                      ? "numbers"
                          : labels.kind == LABELS_POSITIVE ? "labels above 0"
                                                           : "labels of 0 or more");
-            return table_locate_error(table_find_location(shard->table, shard->first + i),
-                                      binding->error);
+            return location_wrap_error(locations_find(&shard->table->locations, shard->first + i),
+                                       binding->error);
         }
     }
     return true;
@@ -94,8 +94,8 @@ static bool bind_classes(struct binding *binding, struct label_spec labels)
         y[i] = cache[at].y;
         if (isnan(y[i]) && !binding->predicting) {
             error_format(binding->error, ERROR_INPUT, "the label is not one of the fit's classes");
-            ok = table_locate_error(table_find_location(shard->table, shard->first + i),
-                                    binding->error);
+            ok = location_wrap_error(locations_find(&shard->table->locations, shard->first + i),
+                                     binding->error);
         }
     }
     names_release(&classes);

@@ -2,7 +2,9 @@
 
 #include "common/base/limits.h"
 #include "common/base/text.h"
+#include "common/design/level_warnings.h"
 #include "common/table/names.h"
+#include "common/table/number.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -39,18 +41,13 @@ static char **sorted_list(const struct names *set, bool ignore_case, struct pool
     return list;
 }
 
-/* Copies the set, sorted, into the schema's pool. Warns if names that differ only in letter case
- * are kept apart. */
+/* Copies the set, sorted, into the schema's pool. */
 static bool store_sorted(struct merger *merger, const struct names *set, bool ignore_case,
-                         const char *what, char ***list, size_t *count)
+                         char ***list, size_t *count)
 {
-    size_t folded;
-    *list = sorted_list(set, ignore_case, merger->pool, count);
-    if (*list == NULL || sorted_list(set, true, &merger->scratch, &folded) == NULL)
+    if ((*list = sorted_list(set, ignore_case, merger->pool, count)) == NULL)
         return error_no_memory(merger->error);
-    if (folded < *count)
-        log_warning(merger->log, "letter-case",
-                    "some values of \"%s\" differ only in letter case, and are kept apart", what);
+    *count = names_merge_truths(*list, *count);
     for (size_t i = 0; i < *count; i++)
         (*list)[i] = pool_text(merger->pool, (*list)[i]);
     return pool_check(merger->pool, merger->error);
@@ -118,6 +115,18 @@ static bool gather_labels(struct merger *merger, struct names *labels)
     return true;
 }
 
+static void warn_of_proportions(char *const classes[2], const struct log *log)
+{
+    double low;
+    double high;
+    if (number_parse_all(classes[0], &low) && number_parse_all(classes[1], &high) && low >= 0 &&
+        high <= 1 && (low > 0 || high < 1))
+        log_warning(log, "proportions",
+                    "the labels %s and %s are taken as the names of two classes, not as "
+                    "proportions; for grouped data use --formula 'cbind(yes, no) ~ ...'",
+                    classes[0], classes[1]);
+}
+
 static bool merge_classes(struct merger *merger)
 {
     struct schema *schema = merger->schema;
@@ -126,12 +135,16 @@ static bool merge_classes(struct merger *merger)
     size_t folded = 0;
     bool ok = gather_labels(merger, &labels);
     /* "Spam", "spam" and "ham" can only mean two classes. */
-    if (ok && two && labels.count > 2 &&
-        sorted_list(&labels, true, &merger->scratch, &folded) == NULL)
+    if (ok && sorted_list(&labels, true, &merger->scratch, &folded) == NULL)
         ok = error_no_memory(merger->error);
-    ok = ok && store_sorted(merger, &labels, folded == 2, "the label", &schema->classes,
-                            &schema->n_classes);
+    ok = ok &&
+         store_sorted(merger, &labels, two && folded == 2, &schema->classes, &schema->n_classes);
     names_release(&labels);
+    if (ok && folded < schema->n_classes)
+        log_warning(merger->log, "letter-case",
+                    "some values of \"the label\" differ only in letter case, and are kept apart");
+    if (ok && two && schema->n_classes == 2)
+        warn_of_proportions(schema->classes, merger->log);
     if (ok && (schema->n_classes < 2 || schema->n_classes > (two ? 2 : LIMIT_CLASSES)))
         return wrong_classes(merger, schema->n_classes);
     return ok;
@@ -191,6 +204,17 @@ static bool match_columns(struct merger *merger, const struct column **matched)
     return ok;
 }
 
+static bool warn_of_levels(struct merger *merger, const struct column *const *at_site)
+{
+    struct site_levels *sites = POOL_NEW(&merger->scratch, struct site_levels, merger->count);
+    if (sites == NULL)
+        return error_no_memory(merger->error);
+    for (size_t i = 0; i < merger->count; i++)
+        sites[i] =
+            (struct site_levels){merger->sites[i].name, at_site[i]->levels, at_site[i]->n_levels};
+    return level_warnings_log(at_site[0]->name, sites, merger->count, merger->log, merger->error);
+}
+
 static bool merge_column(struct merger *merger, const struct column *const *at_site,
                          struct column *column)
 {
@@ -222,8 +246,8 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
                          "leave it out with --ignore%s",
                          column->name, count, merger->rows,
                          count > TABLE_MOST_LEVELS ? "" : ", or keep it with --categorical");
-    ok = ok &&
-         store_sorted(merger, &levels, false, column->name, &column->levels, &column->n_levels);
+    ok = ok && store_sorted(merger, &levels, false, &column->levels, &column->n_levels) &&
+         warn_of_levels(merger, at_site);
     names_release(&levels);
     return ok;
 }

@@ -147,19 +147,19 @@ static bool commit_batch(struct reader *reader, struct error *error)
     const size_t first = table->rows;
     for (size_t i = 0; i < reader->count; i++) {
         const struct record *record = &reader->records[i];
-        const struct table_location location = {table->rows, record->line, reader->load->name, 0};
+        const struct location location = {table->rows, record->line, reader->load->name, 0};
         bool kept = record->filled;
         reader->layout.recoded |= record->recoded;
         if (kept && table->rows < first + i)
             move_row(table, first + i, table->rows);
         if (!kept &&
             !csv_split(record->begin, record->end, reader->layout.delimiter, &reader->cells, error))
-            return table_locate_error(location, error);
+            return location_wrap_error(location, error);
         reader->layout.recoded |= !kept && reader->cells.recoded;
         if (!kept &&
             !csv_row_parse(reader->load, &reader->layout, &reader->cells, &location, &kept, error))
             return false;
-        if (kept && !table_record_location(table, &location, error))
+        if (kept && !locations_record(&table->locations, &location, error))
             return false;
         if (kept && begins_with_total(record))
             reader->total_line = reader->total_line == 0 ? record->line : SIZE_MAX;

@@ -4,8 +4,6 @@
 
 #include "common/table/table.h"
 
-#define CSV_MISSING_WORDS "NA,N/A,#N/A,<NA>,NaN,NULL,\\N,?,."
-
 /* Appends a file's rows to the table. Later files are matched to the first by column name. */
 bool csv_load(const struct table_load *load, struct error *error);
 

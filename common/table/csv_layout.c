@@ -2,7 +2,6 @@
  * and names the option that decides. */
 #include "common/table/csv_layout.h"
 
-#include "common/table/csv.h"
 #include "common/table/number.h"
 
 #include <stdlib.h>
@@ -271,9 +270,9 @@ static bool name_fields(const struct table_load *load, const struct preview *pre
 bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error)
 {
     const struct shard_options *options = &load->source->options;
-    *layout = (struct csv_layout){
-        .line = 1, .missing = options->missing != NULL ? options->missing : CSV_MISSING_WORDS};
-    layout->missing_numbers = strpbrk(layout->missing, "0123456789") != NULL;
+    *layout = (struct csv_layout){.line = 1, .missing = options->missing};
+    layout->missing_numbers =
+        layout->missing != NULL && strpbrk(layout->missing, "0123456789") != NULL;
     struct preview preview = {0};
     if (!find_delimiter(load->input, layout, &preview))
         return error_no_memory(error);

@@ -113,7 +113,7 @@ bool csv_check_identifier(const struct table *table, const struct table_column *
 struct parse_context {
     const struct table_load *load;
     const struct csv_layout *layout;
-    struct table_location location; /* for an error message */
+    struct location location; /* for an error message */
     struct error *error;
 };
 
@@ -222,7 +222,7 @@ static bool check_shape(struct parse_context *context, const struct csv_cells *c
 static bool locate_cell_error(struct parse_context *context, const struct csv_field *field)
 {
     error_prefix(context->error, "column \"%s\"", field->name);
-    return table_locate_error(context->location, context->error);
+    return location_wrap_error(context->location, context->error);
 }
 
 /* The first field that needs a value and has none, or NULL. A row to predict needs no label. */
@@ -270,7 +270,7 @@ static bool parse_cells(struct parse_context *context, const struct csv_cells *c
 }
 
 bool csv_row_parse(const struct table_load *load, const struct csv_layout *layout,
-                   const struct csv_cells *cells, const struct table_location *location, bool *kept,
+                   const struct csv_cells *cells, const struct location *location, bool *kept,
                    struct error *error)
 {
     struct parse_context context = {load, layout, *location, error};
@@ -278,7 +278,7 @@ bool csv_row_parse(const struct table_load *load, const struct csv_layout *layou
     if (cells->extent == 0 || is_header(layout, cells))
         return true;
     if (!check_shape(&context, cells))
-        return table_locate_error(*location, error);
+        return location_wrap_error(*location, error);
     const struct csv_field *missing = find_missing(&context, cells);
     if (missing == NULL)
         return *kept = parse_cells(&context, cells);

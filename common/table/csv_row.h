@@ -13,7 +13,7 @@ bool csv_row_fill_known(struct table *table, const struct csv_layout *layout,
 /* Fills the row at `location` from any record, registering column types and new levels. `*kept` is
  * false for one that is blank, a header or dropped. */
 bool csv_row_parse(const struct table_load *load, const struct csv_layout *layout,
-                   const struct csv_cells *cells, const struct table_location *location, bool *kept,
+                   const struct csv_cells *cells, const struct location *location, bool *kept,
                    struct error *error);
 
 /* Fails if a text column has so many levels that it looks like an identifier. */

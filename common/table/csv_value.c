@@ -74,7 +74,10 @@ bool csv_is_number(const char *cell)
 bool csv_is_missing(const char *cell, const char *words)
 {
     const size_t length = strlen(cell);
-    for (const char *word = words; length > 0; word++) {
+    if (words == NULL && length == 2 && cell[0] == '.' &&
+        (ascii_is_letter(cell[1]) || cell[1] == '_'))
+        return true;
+    for (const char *word = words != NULL ? words : CSV_MISSING_WORDS; length > 0; word++) {
         const char *end = strchrnul(word, ',');
         word += strspn(word, " ");
         if ((size_t)(end - word) == length && ascii_ncasecmp(word, cell, length) == 0)
@@ -83,6 +86,17 @@ bool csv_is_missing(const char *cell, const char *words)
             return false;
     }
     return true;
+}
+
+bool csv_is_missing_number(double value, const char *words)
+{
+    for (const char *word = words; word != NULL; word = strchr(word, ',')) {
+        double code;
+        const char *end = number_parse(word += strspn(word, ", "), &code);
+        if (end != NULL && code == value && (*end == ',' || *end == '\0'))
+            return true;
+    }
+    return false;
 }
 
 static bool is_month(const char *word, size_t length)

@@ -4,6 +4,9 @@
 
 #include <stdbool.h>
 
+/* The usual marks of a missing value. SPSS writes #NULL!, and Stata and SAS .a to .z and ._ too. */
+#define CSV_MISSING_WORDS "NA,N/A,#N/A,<NA>,NaN,NULL,#NULL!,\\N,?,."
+
 /* How a file writes numbers. Spaces and apostrophes may always separate thousands. */
 struct csv_numbers {
     char mark;     /* '.' or ',' */
@@ -15,8 +18,12 @@ bool csv_number(const char *cell, struct csv_numbers style, double *value);
 /* Whether the cell is a number in some style. */
 bool csv_is_number(const char *cell);
 
-/* Whether the cell is empty or one of the comma-separated words, in any letter case. */
+/* Whether the cell is empty or one of the comma-separated words, in any letter case. NULL
+ * stands for the usual marks. */
 bool csv_is_missing(const char *cell, const char *words);
+
+/* Whether one of the comma-separated words is a number of this value. */
+bool csv_is_missing_number(double value, const char *words);
 
 /* "a date or time" or "a number" if the text looks like one, and so should not silently become a
  * category; otherwise NULL. */

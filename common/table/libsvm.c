@@ -34,8 +34,8 @@ struct loader {
 
     pthread_mutex_t appending; /* guards these, and the table's counts */
     pthread_cond_t turn_changed;
-    size_t turn;                    /* the ticket of the chunk to append next */
-    struct table_location location; /* of the next chunk */
+    size_t turn;              /* the ticket of the chunk to append next */
+    struct location location; /* of the next chunk */
     size_t row_room, entry_room;
     double progress_due;
     struct error *error;
@@ -172,10 +172,10 @@ static bool reserve_rows(struct loader *loader, struct chunk_work *work)
         return false;
     const size_t locations = block->rows == block->lines ? block->rows > 0 : block->rows;
     for (size_t i = 0; i < locations; i++) {
-        struct table_location location = loader->location;
+        struct location location = loader->location;
         location.row = table->rows + i;
         location.line += block->line[i];
-        if (!table_record_location(table, &location, &work->error))
+        if (!locations_record(&table->locations, &location, &work->error))
             return false;
     }
     table->index_zero |= block->entries > 0 && block->least_index == 0;
@@ -237,7 +237,7 @@ static bool load_next_chunk(struct loader *loader, struct chunk_work *work)
         pthread_cond_wait(&loader->turn_changed, &loader->appending);
     if (!loader->failed && !ok && (fetched || work->chunk.too_long)) {
         loader->location.line += fetched ? block->lines : 0;
-        table_locate_error(loader->location, &work->error);
+        location_wrap_error(loader->location, &work->error);
     }
     if (!loader->failed && !(ok && reserve_rows(loader, work))) {
         *loader->error = work->error;
@@ -280,7 +280,7 @@ bool libsvm_load(const struct table_load *load, struct error *error)
     };
     if (!chunks_open(&loader.chunks, load->input, load->begin, load->end, error))
         return false;
-    loader.location = (struct table_location){
+    loader.location = (struct location){
         .line = loader.chunks.lines_before + 1,
         .file = load->name,
         .unread = input_is_plain(load->input) ? loader.chunks.begin : 0,
@@ -290,8 +290,7 @@ bool libsvm_load(const struct table_load *load, struct error *error)
         !load->single_use || loader.location.unread == 0 ||
         input_count_lines(load->input, loader.location.unread, &loader.location.line, error);
     if (load->single_use && loader.location.unread > 0)
-        loader.location =
-            (struct table_location){.line = loader.location.line + 1, .file = load->name};
+        loader.location = (struct location){.line = loader.location.line + 1, .file = load->name};
     if (counted)
         team_run(load->team, &loader.job, team_size(load->team));
     chunks_close(&loader.chunks);

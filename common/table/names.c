@@ -102,6 +102,24 @@ bool names_is_boolean(const char *name)
     return sort_key(name) != name;
 }
 
+enum names_truth names_truth(const char *name, bool answers)
+{
+    static const char *const words[] = {"false", "true", "f", "t", "no", "yes", "n", "y"};
+    const size_t count = sizeof words / sizeof *words;
+    for (size_t i = 0; i < (answers ? count : count / 2); i++)
+        if (ascii_casecmp(name, words[i]) == 0)
+            return i % 2 == 0 ? NAMES_FALSE : NAMES_TRUE;
+    return NAMES_NEITHER;
+}
+
+bool names_are_truths(char *const *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (names_truth(list[i], true) == NAMES_NEITHER)
+            return false;
+    return true;
+}
+
 /* Each order breaks its ties with lower case first. */
 static int by_value(const void *first, const void *second)
 {
@@ -130,6 +148,27 @@ static int by_letters(const void *first, const void *second)
     return order != 0 ? order : strcmp(b, a);
 }
 
+size_t names_merge_truths(char **list, size_t count)
+{
+    if (!names_are_truths(list, count))
+        return count;
+    char *best[NAMES_NEITHER] = {NULL, NULL};
+    bool spelled_out = false;
+    for (size_t i = 0; i < count; i++) {
+        char **kept = &best[names_truth(list[i], true) == NAMES_TRUE];
+        if (*kept == NULL || strlen(list[i]) > strlen(*kept))
+            *kept = list[i];
+        spelled_out |= list[i][1] != '\0';
+    }
+    if (!spelled_out)
+        return count;
+    size_t kept = 0;
+    for (size_t truth = 0; truth < NAMES_NEITHER; truth++)
+        if (best[truth] != NULL)
+            list[kept++] = best[truth];
+    return kept;
+}
+
 size_t names_sort(char **list, size_t count, bool ignore_case)
 {
     if (count == 0)
@@ -153,6 +192,11 @@ size_t names_match(const struct names *names, const char *name, bool ignore_case
     if (exact == NAMES_ABSENT && (ignore_case || names_is_boolean(name)))
         for (size_t i = 0; i < names->count; i++)
             if (ascii_casecmp(names->items[i], name) == 0)
+                return i;
+    if (exact == NAMES_ABSENT && names->count <= NAMES_NEITHER &&
+        names_are_truths(names->items, names->count))
+        for (size_t i = 0; i < names->count; i++)
+            if (names_truth(names->items[i], true) == names_truth(name, true))
                 return i;
     return exact;
 }

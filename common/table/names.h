@@ -31,11 +31,29 @@ void names_release(struct names *names);
 /* Whether this is yes, no, true or false, whose letter case never matters. */
 bool names_is_boolean(const char *name);
 
+enum names_truth {
+    NAMES_FALSE,
+    NAMES_TRUE,
+    NAMES_NEITHER,
+};
+
+/* What true, false, t or f means, in any letter case; with `answers`, also yes, no, y or n. */
+enum names_truth names_truth(const char *name, bool answers);
+
+/* Whether every name means true or false, with yes and no. */
+bool names_are_truths(char *const *list, size_t count);
+
 /* Sorts by value if all are numbers, else by bytes. Of the spellings of a Boolean word, or with
  * `ignore_case` of any name, only the one with most lower case is kept. Returns the new count. */
 size_t names_sort(char **list, size_t count, bool ignore_case);
 
-/* As names_find, but a Boolean word, or with `ignore_case` any name, may differ in letter case. */
+/* For the sorted levels of all sites. If all are truths, keeps the longest spelling of false and
+ * then of true. Letters alone, such as N, T and Y, are left apart, since they are as likely the
+ * initials of other things. Returns the new count. */
+size_t names_merge_truths(char **list, size_t count);
+
+/* As names_find, but a Boolean word, or with `ignore_case` any name, may differ in letter case.
+ * If the set is two truths, or one, any spelling of the same truth matches. */
 size_t names_match(const struct names *names, const char *name, bool ignore_case);
 
 /* Appends "a, b, c", or the first few and the number left out. */

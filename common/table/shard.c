@@ -3,6 +3,7 @@
 
 #include "common/base/text.h"
 #include "common/table/csv.h"
+#include "common/table/csv_value.h"
 #include "common/table/libsvm.h"
 #include "common/table/number.h"
 
@@ -212,8 +213,11 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     created->rows = created->table->rows;
     created->min_rows = source->min_rows;
     created->index_base = 1;
-    ok = ok && (!created->table->csv || csv_finish(&load, error)) &&
+    ok = ok &&
+         (!created->table->csv ||
+          (csv_finish(&load, error) && table_make_frame(created->table, error))) &&
          shard_summarize(created, true, error);
+    created->frame = (struct frame){created->table->frame, 0, created->rows};
     created->summary.part = (uint32_t)source->part;
     created->summary.parts = (uint32_t)source->parts;
     if (!ok)
@@ -244,6 +248,8 @@ bool shard_split(struct shard **whole, size_t count, struct shard **parts, struc
             .table = old->table,
             .first = old->first + first,
             .rows = team_boundary(old->rows, made + 1, count) - first,
+            .frame =
+                frame_slice(&old->frame, first, team_boundary(old->rows, made + 1, count) - first),
             .min_rows = old->min_rows,
             .class_labels = old->class_labels,
             .index_base = old->index_base,
@@ -273,8 +279,13 @@ const struct summary *shard_summary(const struct shard *shard)
     return &shard->summary;
 }
 
+const struct frame *shard_frame(const struct shard *shard)
+{
+    return shard->frame.store != NULL ? &shard->frame : NULL;
+}
+
 size_t shard_line(const struct shard *shard, size_t row)
 {
     assert(row < shard->rows);
-    return table_find_location(shard->table, shard->first + row).line;
+    return locations_find(&shard->table->locations, shard->first + row).line;
 }

@@ -7,6 +7,7 @@
 #include "common/base/log.h"
 #include "common/base/options.h"
 #include "common/base/team.h"
+#include "common/table/frame.h"
 #include "common/table/summary.h"
 
 /* How to read files: the targets of shard_option_specs. */
@@ -66,6 +67,9 @@ void shard_destroy(struct shard **shard);
 
 /* Owned by the shard. */
 const struct summary *shard_summary(const struct shard *shard);
+
+/* The shard's rows as typed columns, or NULL for LIBSVM. Owned by the shard. */
+const struct frame *shard_frame(const struct shard *shard);
 
 /* The line of its file on which a row begins, in a shard loaded whole. */
 size_t shard_line(const struct shard *shard, size_t row);

@@ -2,7 +2,7 @@
 
 #include "common/table/region.h"
 
-#include <assert.h>
+#include <math.h>
 #include <stdlib.h>
 
 struct table *table_create(void)
@@ -31,55 +31,58 @@ void table_release(struct table **table)
     region_free(old->weight);
     region_free(old->offset);
     region_free(old->digest);
-    region_free(old->locations);
+    locations_release(&old->locations);
+    frame_store_release(&old->frame);
     pool_release(&old->pool);
     free(old);
 }
 
-bool table_record_location(struct table *table, const struct table_location *location,
-                           struct error *error)
+/* Adds a column whose cells are every `stride`-th of `values`. */
+static bool lend_column(struct frame_store *store, const struct table_column *own,
+                        const double *values, size_t stride, struct error *error)
 {
-    if (table->location_count > 0) {
-        const struct table_location *last = &table->locations[table->location_count - 1];
-        if (last->file == location->file &&
-            location->line - last->line == location->row - last->row)
-            return true;
-    }
-    bool failed = false;
-    REGION_GROW(table->locations, table->location_count + 1, &failed);
-    if (failed)
-        return error_no_memory(error);
-    table->locations[table->location_count++] = *location;
+    if (own->name == NULL)
+        return true;
+    struct frame_column *column = frame_store_add_column(store, own->name, error);
+    if (column == NULL)
+        return false;
+    const bool text = own->levels.count > 0;
+    column->declared = own->declared;
+    store->blocks[0].segments[store->blocks[0].width++] = (struct frame_segment){
+        .data = values,
+        .stride = (uint32_t)stride,
+        .encoding = text ? FRAME_LEVEL_NUMBERS : FRAME_CELLS,
+        .has_numbers = !text && store->rows > 0,
+    };
+    for (size_t k = 0; k < own->levels.count; k++)
+        if (!frame_column_add_word(
+                column, (struct frame_word){.text = own->levels.items[k], .number = NAN}, error))
+            return false;
     return true;
 }
 
-struct table_location table_find_location(const struct table *table, size_t row)
+bool table_make_frame(struct table *table, struct error *error)
 {
-    assert(row < table->rows && table->location_count > 0);
-    size_t low = 0;
-    for (size_t high = table->location_count; high - low > 1;) {
-        const size_t middle = low + (high - low) / 2;
-        if (table->locations[middle].row <= row)
-            low = middle;
-        else
-            high = middle;
+    enum {
+        ROLES = 3 /* the label, the weight and the offset */
+    };
+    struct frame_store *store = table->frame = frame_store_create();
+    struct frame_block block = {.rows = table->rows,
+                                .segments = calloc(table->width + ROLES, sizeof *block.segments)};
+    if (store == NULL || block.segments == NULL) {
+        free(block.segments);
+        return error_no_memory(error);
     }
-    struct table_location location = table->locations[low];
-    location.line += row - location.row;
-    location.row = row;
-    return location;
-}
-
-bool table_locate_error(struct table_location location, struct error *error)
-{
-    size_t before = 0;
-    struct input *input = NULL;
-    struct error ignored;
-    const bool known =
-        location.unread == 0 || (input_open(location.file, false, &input, &ignored) &&
-                                 input_count_lines(input, location.unread, &before, &ignored));
-    input_close(&input);
-    if (!known)
-        return error_wrap(error, "%s: line %zu of this part", location.file, location.line);
-    return error_wrap(error, "%s:%zu", location.file, before + location.line);
+    bool ok = frame_store_append(store, &block, error);
+    for (size_t i = 0; ok && i < table->locations.count; i++)
+        ok = locations_record(&store->locations, &table->locations.items[i], error);
+    for (size_t j = 0; ok && j < table->width; j++)
+        ok = lend_column(store, &table->columns[j], table->rows > 0 ? table->value + j : NULL,
+                         table->width, error);
+    return ok && lend_column(store, &table->label_column, table->label, 1, error) &&
+           lend_column(store, &(struct table_column){.name = table->weight_name}, table->weight, 1,
+                       error) &&
+           lend_column(store, &(struct table_column){.name = table->offset_name}, table->offset, 1,
+                       error) &&
+           frame_store_finish(store, error);
 }

@@ -3,7 +3,9 @@
 #ifndef CURVET_TABLE_TABLE_H
 #define CURVET_TABLE_TABLE_H
 
+#include "common/table/frame_store.h"
 #include "common/table/input.h"
+#include "common/table/location.h"
 #include "common/table/names.h"
 #include "common/table/shard.h"
 
@@ -20,20 +22,13 @@ enum table_layout {
     TABLE_SPARSE,
 };
 
-/* The file and line of a row. Until the next recorded location, rows are on consecutive lines. */
-struct table_location {
-    size_t row, line;
-    const char *file;
-    size_t unread; /* bytes skipped before line 1; their lines are counted only for a message */
-};
-
 /* A cell of a text column holds the number of its level. */
 struct table_column {
     char *name;
-    bool declared;               /* by --categorical */
-    struct names levels;         /* none in a column of numbers */
-    bool numbers;                /* it is known to hold numbers */
-    struct table_location first; /* of its first value */
+    bool declared;         /* by --categorical */
+    struct names levels;   /* none in a column of numbers */
+    bool numbers;          /* it is known to hold numbers */
+    struct location first; /* of its first value */
 };
 
 struct table {
@@ -52,8 +47,7 @@ struct table {
     uint32_t *index; /* the LIBSVM index less the shard's `index_base`, modulo 2^32 */
     double *value, *label, *weight, *offset;
     uint32_t *digest; /* of each row */
-    struct table_location *locations;
-    size_t location_count;
+    struct locations locations;
 
     /* CSV: always dense, with a column for each of `width`. */
     bool csv;
@@ -62,11 +56,13 @@ struct table {
     char *weight_name, *offset_name;
     struct names ignored, not_ignored; /* named in --ignore: found, and not found in some file */
     size_t dropped;                    /* rows with missing values */
+    struct frame_store *frame;         /* the same rows as columns; it borrows the arrays above */
 };
 
 struct shard {
     struct table *table;
     size_t first, rows;
+    struct frame frame; /* without a store for LIBSVM */
     size_t min_rows;
     bool class_labels;   /* the whole table's labels look like classes */
     uint32_t index_base; /* already subtracted from this shard's stored indices */
@@ -90,13 +86,8 @@ struct table_load {
 struct table *table_create(void);
 void table_release(struct table **table); /* the last user frees it */
 
-/* Records where a row lies, unless that follows from the row before. */
-bool table_record_location(struct table *table, const struct table_location *location,
-                           struct error *error);
-struct table_location table_find_location(const struct table *table, size_t row);
-
-/* Puts "file:line: " in front of the message, and returns false. */
-bool table_locate_error(struct table_location location, struct error *error);
+/* Makes the frame of a CSV table that has all its rows. */
+bool table_make_frame(struct table *table, struct error *error);
 
 /* Whether a dense array (8 bytes a cell) is no larger than a sparse one (12 bytes an entry). */
 static inline bool table_prefers_dense(size_t entries, size_t cells)

@@ -2,6 +2,9 @@
 
 #include <assert.h>
 #include <string.h>
+#include <unicase.h>
+#include <unictype.h>
+#include <uninorm.h>
 #include <unistr.h>
 
 enum {
@@ -93,4 +96,35 @@ enum unicode_status unicode_convert(struct unicode_encoding encoding, struct win
         window_advance(out, (size_t)length);
         window_advance(in, (size_t)units * encoding.unit_bytes);
     }
+}
+
+char *unicode_compose(char *text, struct pool *pool)
+{
+    const char *at = text;
+    while ((signed char)*at > 0)
+        at++;
+    if (*at == '\0')
+        return text;
+    size_t size;
+    uint8_t *composed = u8_normalize(UNINORM_NFC, (uint8_t *)text, strlen(text) + 1, NULL, &size);
+    pool->failed |= composed == NULL;
+    char *kept = composed != NULL ? pool_text(pool, (char *)composed) : NULL;
+    free(composed);
+    return kept;
+}
+
+char *unicode_fold(const char *text, struct pool *pool)
+{
+    size_t size;
+    uint8_t *folded =
+        u8_casefold((const uint8_t *)text, strlen(text) + 1, NULL, UNINORM_NFKD, NULL, &size);
+    pool->failed |= folded == NULL;
+    char *kept = folded != NULL ? POOL_NEW(pool, char, size) : NULL;
+    char *out = kept;
+    ucs4_t code;
+    for (const uint8_t *at = folded; kept != NULL && (at = u8_next(&code, at)) != NULL;)
+        if (uc_combining_class(code) == UC_CCC_NR)
+            out = unicode_put(out, code);
+    free(folded);
+    return kept;
 }

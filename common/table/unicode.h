@@ -2,6 +2,7 @@
 #ifndef CURVET_TABLE_UNICODE_H
 #define CURVET_TABLE_UNICODE_H
 
+#include "common/base/pool.h"
 #include "common/table/decompress.h"
 
 #include <stdint.h>
@@ -12,6 +13,13 @@ enum {
 
 /* Writes a code point as UTF-8, and returns the end. It must not be a surrogate. */
 char *unicode_put(char *out, uint32_t code);
+
+/* The composed form (NFC) of valid UTF-8: `text` itself if it is ASCII, or else a copy in `pool`.
+ * NULL, with the pool marked as failed, if memory runs out. */
+char *unicode_compose(char *text, struct pool *pool);
+
+/* A copy of UTF-8 text in `pool`, without letter case, accents or compatibility forms; or NULL. */
+char *unicode_fold(const char *text, struct pool *pool);
 
 struct unicode_encoding {
     size_t unit_bytes; /* 2 for UTF-16, 4 for UTF-32, and 0 for any other encoding */

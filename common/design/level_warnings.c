@@ -1,0 +1,157 @@
+#include "common/design/level_warnings.h"
+
+#include "common/base/c_locale.h"
+#include "common/table/csv_value.h"
+#include "common/table/names.h"
+#include "common/table/number.h"
+#include "common/table/unicode.h"
+
+#include <string.h>
+
+/* Besides the marks that the reader knows. "None" and "unknown" are often real levels. */
+#define OTHER_MISSING_MARKS                                                                        \
+    "-,--,n.a.,n.a,NaT,nil,missing,(missing),<missing>,(blank),-99,-999,-9999"
+
+/* The levels of all sites. */
+struct pooled_levels {
+    const char *column;
+    const struct site_levels *sites;
+    size_t site_count;
+    struct names levels;
+    size_t *first_site; /* that has each level */
+    bool *shared;       /* for each site: another has one of its levels */
+    struct pool pool;
+};
+
+/* Leaves no levels to warn of if all are spellings of true and false, which become two levels. */
+static bool pool_levels(struct pooled_levels *pooled)
+{
+    size_t total = 0;
+    bool truths = true;
+    bool spelled_out = false;
+    for (size_t i = 0; i < pooled->site_count; i++) {
+        total += pooled->sites[i].count;
+        truths &= names_are_truths(pooled->sites[i].levels, pooled->sites[i].count);
+        for (size_t k = 0; truths && k < pooled->sites[i].count; k++)
+            spelled_out |= pooled->sites[i].levels[k][1] != '\0';
+    }
+    truths &= spelled_out;
+    pooled->first_site = POOL_NEW(&pooled->pool, size_t, total);
+    pooled->shared = POOL_NEW(&pooled->pool, bool, pooled->site_count);
+    for (size_t i = 0; i < pooled->site_count && !pooled->pool.failed && !truths; i++) {
+        for (size_t k = 0; k < pooled->sites[i].count; k++) {
+            const size_t known = pooled->levels.count;
+            const size_t level = names_add(&pooled->levels, pooled->sites[i].levels[k], NULL);
+            if (level == NAMES_ABSENT)
+                return false;
+            if (level == known)
+                pooled->first_site[level] = i;
+            else
+                pooled->shared[i] = pooled->shared[pooled->first_site[level]] = true;
+        }
+    }
+    return !pooled->pool.failed;
+}
+
+static const char *site_of(const struct pooled_levels *pooled, size_t level)
+{
+    return pooled->sites[pooled->first_site[level]].site;
+}
+
+static void warn_of_no_shared_level(const struct pooled_levels *pooled, const struct log *log)
+{
+    const struct site_levels *lone = NULL;
+    const struct site_levels *other = NULL;
+    for (size_t i = 0; i < pooled->site_count; i++) {
+        if (pooled->sites[i].count > 0 && lone == NULL && !pooled->shared[i])
+            lone = &pooled->sites[i];
+        else if (pooled->sites[i].count > 0 && other == NULL)
+            other = &pooled->sites[i];
+    }
+    if (lone == NULL || other == NULL || pooled->levels.count == 0)
+        return;
+    char lists[2][400] = {"", ""};
+    names_describe(lone->levels, lone->count, lists[0], sizeof lists[0]);
+    names_describe(other->levels, other->count, lists[1], sizeof lists[1]);
+    log_event(log, LOG_WARNING, "no-shared-level", LOG_FIELDS(LOG_TEXT("column", pooled->column)),
+              "column \"%s\": %s shares no level with any other site: it has %s, and %s has %s; if "
+              "these mean the same, write them alike",
+              pooled->column, lone->site, lists[0], other->site, lists[1]);
+}
+
+/* A number's value, or the text without case, accents, spaces, underscores and inner hyphens. */
+static const char *form_key(const char *level, struct pool *pool)
+{
+    double value;
+    if (number_parse_all(level, &value))
+        return pool_text(pool, text_number(value + 0.0).text);
+    char *key = unicode_fold(level, pool);
+    if (key == NULL)
+        return NULL;
+    char *out = key;
+    for (const char *at = key; *at != '\0'; at++) {
+        const bool hyphen = *at == '-' && out > key && ascii_is_letter(at[1]);
+        if (*at != ' ' && *at != '_' && !hyphen)
+            *out++ = *at;
+    }
+    *out = '\0';
+    return key;
+}
+
+static bool warn_of_forms(struct pooled_levels *pooled, const struct log *log)
+{
+    struct names keys = {0};
+    size_t *level_of = POOL_NEW(&pooled->pool, size_t, pooled->levels.count);
+    for (size_t k = 0; k < pooled->levels.count && !pooled->pool.failed; k++) {
+        const char *level = pooled->levels.items[k];
+        const char *key = form_key(level, &pooled->pool);
+        const size_t known = keys.count;
+        const size_t number = key != NULL ? names_add(&keys, key, NULL) : NAMES_ABSENT;
+        pooled->pool.failed |= number == NAMES_ABSENT;
+        if (number == known)
+            level_of[number] = k;
+        if (number >= known)
+            continue;
+        const char *twin = pooled->levels.items[level_of[number]];
+        const bool by_case = ascii_casecmp(level, twin) == 0;
+        if (by_case && names_is_boolean(level))
+            continue; /* names_sort makes them one */
+        log_event(log, LOG_WARNING, by_case ? "letter-case" : "level-forms",
+                  LOG_FIELDS(LOG_TEXT("column", pooled->column)),
+                  "column \"%s\": \"%.60s\" at %s and \"%.60s\" at %s differ only in %s, and are "
+                  "kept apart; if they mean the same, write them alike",
+                  pooled->column, twin, site_of(pooled, level_of[number]), level,
+                  site_of(pooled, k), by_case ? "letter case" : "form");
+        break;
+    }
+    names_release(&keys);
+    return !pooled->pool.failed;
+}
+
+static void warn_of_missing_mark(const struct pooled_levels *pooled, const struct log *log)
+{
+    for (size_t k = 0; k < pooled->levels.count; k++) {
+        const char *level = pooled->levels.items[k];
+        if (!csv_is_missing(level, NULL) && !csv_is_missing(level, OTHER_MISSING_MARKS))
+            continue;
+        log_event(log, LOG_WARNING, "missing-level", LOG_FIELDS(LOG_TEXT("column", pooled->column)),
+                  "column \"%s\": the level \"%s\" at %s looks like a missing value, but is fitted "
+                  "as a category; if it is missing, list it in --missing there",
+                  pooled->column, level, site_of(pooled, k));
+        return;
+    }
+}
+
+bool level_warnings_log(const char *column, const struct site_levels *sites, size_t count,
+                        const struct log *log, struct error *error)
+{
+    struct pooled_levels pooled = {.column = column, .sites = sites, .site_count = count};
+    const bool ok = pool_levels(&pooled) && warn_of_forms(&pooled, log);
+    if (ok) {
+        warn_of_no_shared_level(&pooled, log);
+        warn_of_missing_mark(&pooled, log);
+    }
+    names_release(&pooled.levels);
+    pool_release(&pooled.pool);
+    return ok || error_no_memory(error);
+}
