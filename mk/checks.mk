@@ -1,6 +1,23 @@
 # Checks that take too long, or too many packages, for `make test`.
 
-.PHONY: check-statistics check-scale
+.PHONY: check-clang check-threads check-statistics check-scale
+
+check-clang: | $(BUILD)/.packages-clang ## build with clang, warnings as errors, and run the tests
+	@$(MAKE) check BUILD=$(BUILD)/clang CC=clang WARNINGS='$(WARNINGS) -Werror'
+
+# The cluster tests, whose processes all have threads, and the unit tests that start some.
+THREADED = $(wildcard tests/cluster/*.c) \
+	$(shell grep -lE 'team_create|pthread_create|threads_run|tcp_open|process_(run|start)' tests/unit/*.c)
+# ThreadSanitizer dies when test_messages forbids all mappings. It also holds a signal back until a
+# blocked read returns, and test_eviction signals a process that is reading an empty pipe.
+UNSANITIZABLE := tests/unit/test_messages.c tests/cluster/test_eviction.c
+SUPPRESSIONS := tests/support/thread_suppressions.txt
+
+check-threads: ## run the tests that use threads under ThreadSanitizer
+	@TSAN_OPTIONS='halt_on_error=1 exitcode=97 suppressions=$(abspath $(SUPPRESSIONS))' \
+		$(MAKE) check BUILD=$(BUILD)/threads \
+		CFLAGS='-O1 -g1' SANITIZE=-fsanitize=thread \
+		TEST_SOURCES='$(filter-out $(UNSANITIZABLE),$(THREADED))'
 
 check-statistics: $(BUILD)/curvet | $(BUILD)/.packages-statistics ## compare fits with statsmodels and scikit-learn
 	@/usr/bin/python3 tests/checks/statistics_peers.py $(abspath $(BUILD)/curvet)

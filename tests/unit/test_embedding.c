@@ -271,10 +271,12 @@ static const char *library_symbols(const char *condition)
 
 TEST(the_library_has_no_writable_globals)
 {
-    /* Names that start with "__" are the sanitizers'. */
-    const char *found =
-        library_symbols("type ~ /OBJECT|TLS/ && section ~ /^(.t?data|.t?bss|.COM)/ && "
-                        "section !~ /rel.ro/ && name !~ /^__/ && sub(/[.][0-9]+$|$/, \"\", name)");
+    /* Names that start with "__" are the sanitizers'. A function's static variable is NAME.1 to
+     * gcc, and FUNCTION.NAME to clang. */
+    const char *found = library_symbols(
+        "type ~ /OBJECT|TLS/ && section ~ /^(.t?data|.t?bss|.COM)/ && "
+        "section !~ /rel.ro/ && name !~ /^__/ && sub(/[.][0-9]+$|$/, \"\", name) && "
+        "sub(/^.*[.]|^/, \"\", name)");
     /* One caches a fact about the processor. The other guards OpenBLAS's own global buffers. */
     assert_string_equal(found, "common/base/simd.o cached_level\ncommon/linalg/blas.o choice\n");
 }
