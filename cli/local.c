@@ -59,14 +59,16 @@ static bool create_sites(struct local *local, struct invocation *call, size_t co
         return false;
     const bool ok = load(local, call, shards, cores);
     const size_t memory = system_memory();
+    struct row_numbering numbering = {.is_part = local->workers > call->operand_count};
     for (size_t i = 0; i < local->workers; i++) {
         /* A simulation's rounding must not depend on the machine's cores. */
         const size_t lanes = local->simulated ? 1
                                               : team_boundary(cores, i + 1, local->workers) -
                                                     team_boundary(cores, i, local->workers);
-        local->sites[i] =
-            (struct site_resources){shards[i], team_create(lanes),
-                                    .memory = memory / local->workers, .shown = &local->rows[i]};
+        local->sites[i] = (struct site_resources){shards[i], team_create(lanes),
+                                                  .memory = memory / local->workers,
+                                                  .shown = &local->rows[i], .numbering = numbering};
+        numbering.first_row += ok ? shard_summary(shards[i])->rows : 0;
     }
     return ok;
 }

@@ -1,6 +1,7 @@
 #include "cli/observer.h"
 
 #include "common/base/text.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
 
@@ -37,7 +38,7 @@ static bool measure(struct observer *observer, const struct solve_view *view,
     const struct solver *solver = view->solver;
     const struct task task = {.sequence = ++observer->sequence,
                               .epoch = 1,
-                              .rows = view->survey->rows,
+                              .rows = survey_rows(view->survey),
                               .request = request_evaluation(solver->theta, HESSIAN_NONE)};
     answer_sum_reset(&observer->sum);
     for (size_t i = 0; i < solver->sites; i++) {
@@ -49,16 +50,22 @@ static bool measure(struct observer *observer, const struct solve_view *view,
     }
     *evaluation =
         evaluation_of(&solver->problem, &task.request, &observer->sum.total, observer->gradient);
+    evaluation_map_norm(evaluation, &solver->problem, &task.rows.basis, observer->gradient);
     return !evaluation->overflow;
 }
 
-static void trace(const struct observer *observer, const struct solver *solver,
+static void trace(const struct observer *observer, const struct solve_view *view,
                   const struct progress *point)
 {
     FILE *stream = observer->local->fit.trace;
+    const struct solver *solver = view->solver;
+    const struct basis basis = survey_rows(view->survey).basis;
+    double *theta = observer->gradient;
+    vector_copy(solver->problem.size, solver->theta, theta);
+    basis_coefficients_to_original(&basis, problem_basis_shape(&solver->problem), theta);
     double distance = solver->disagreement;
     for (size_t i = 0; i < solver->problem.size; i++)
-        distance += pow(solver->theta[i] - observer->target[i], 2);
+        distance += pow(theta[i] - observer->target[i], 2);
     report_trace_row(stream, point);
     fprintf(stream, ",%.0f,%s\n", solver->gossip_rounds,
             observer->reference != NULL ? text_number(distance).text : "");
@@ -78,10 +85,10 @@ static bool look(struct solve_observer *base, const struct solve_view *view)
         return false;
     observer->seen_passes = passes;
     struct progress point = *view->progress;
-    progress_mark(&point, evaluation.objective, evaluation.grad_norm, true);
+    progress_mark(&point, evaluation.objective, evaluation.original_norm, true);
     if (observer->local->fit.trace != NULL)
-        trace(observer, view->solver, &point);
-    return evaluation.grad_norm <= view->solver->options->tol;
+        trace(observer, view, &point);
+    return evaluation.original_norm <= view->solver->options->tol;
 }
 
 static void last_look(struct solve_observer *base, const struct solve_view *view)

@@ -15,6 +15,7 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
         .index = index,
         .min_rows = resources->min_rows,
         .memory = resources->memory,
+        .numbering = resources->numbering,
     };
     site_fit_end(fit);
     if (schema == NULL)

@@ -14,6 +14,7 @@ struct site_resources {
     size_t min_rows;
     size_t memory;         /* bytes */
     struct dataset *shown; /* gets the bound rows, for a simulation to look at; may be NULL */
+    struct row_numbering numbering;
 };
 
 /* Zero it before its first use. */

@@ -32,12 +32,21 @@ static double saturated(double y)
     return 1 + log(y);
 }
 
+/* If every weight is 1. */
 static double log_likelihood(const struct loss_totals *totals)
 {
     const double shape = 1 / totals->dispersion;
     int sign;
     return totals->weight * (shape * log(shape) - lgamma_r(shape, &sign)) +
            (shape - 1) * totals->constant - shape * totals->loss;
+}
+
+/* A weight is a precision: it multiplies the row's shape. */
+static double row_log_likelihood(double y, double z, double weight, double dispersion)
+{
+    const double shape = weight / dispersion, ratio = y * exp(-z);
+    int sign;
+    return shape * (log(shape * ratio) - ratio) - lgamma_r(shape, &sign) - log(y);
 }
 
 const struct loss loss_gamma = {
@@ -52,4 +61,5 @@ const struct loss loss_gamma = {
     .saturated = saturated,
     .constant = log,
     .log_likelihood = log_likelihood,
+    .row_log_likelihood = row_log_likelihood,
 };

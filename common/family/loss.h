@@ -40,6 +40,10 @@ struct loss {
     void (*mean_terms)(double y, double offset, double *numerator, double *denominator);
     double (*link)(double mean);
 
+    /* A typical second derivative, from the weighted mean of those numerators: for a loss that
+     * grows with the labels' units. NULL if it is about 1. The stopping rule is scaled by it. */
+    double (*typical_hessian)(double mean);
+
     /* The rest serves standard errors, summaries and diagnoses. */
     /* The expected second derivative at z, where it differs from the observed one; else NULL. */
     double (*information)(double z);
@@ -48,8 +52,12 @@ struct loss {
     double (*saturated)(double y);
     /* The part of a row's negative log-likelihood that depends on y alone, or NULL. */
     double (*constant)(double y);
-    /* NULL for -(loss + constant). */
+    /* The log-likelihood of all rows; NULL for -(loss + constant). A loss that is no likelihood
+     * should return NaN here, which leaves the log-likelihood and AIC out of a summary. */
     double (*log_likelihood)(const struct loss_totals *totals);
+    /* One row's, where the weights enter in a way that those totals cannot capture; else NULL. It
+     * takes a further round, so is used only if there are weights. */
+    double (*row_log_likelihood)(double y, double z, double weight, double dispersion);
     /* For the test of separation: how far a change in a row's scores goes in a direction in which
      * its loss grows without bound. NULL if every direction does, so that an optimum exists. */
     double (*separation_violation)(double y, const double *change, size_t outputs);
@@ -75,6 +83,13 @@ const struct loss *loss_find(const char *name);
 static inline size_t loss_class(double y)
 {
     return y > 0 ? (size_t)y : 0;
+}
+
+/* A loss on real labels must be a function of y - z, so that z and the loss have the labels' units.
+ */
+static inline bool loss_has_label_units(const struct loss *loss)
+{
+    return loss->labels == LABELS_REAL;
 }
 
 /* What design/ needs to know of a loss. */

@@ -21,6 +21,11 @@ static void mean_terms(double y, double offset, double *numerator, double *denom
     *denominator = offset == 0 ? 1 : exp(offset);
 }
 
+static double typical_hessian(double mean)
+{
+    return mean;
+}
+
 static double saturated(double y)
 {
     return y > 0 ? y - y * log(y) : 0;
@@ -45,6 +50,7 @@ const struct loss loss_poisson = {
     .mean = exp,
     .mean_terms = mean_terms,
     .link = log,
+    .typical_hessian = typical_hessian,
     .saturated = saturated,
     .constant = log_factorial,
     .separation_violation = separation_violation,

@@ -5,6 +5,7 @@
 #define CURVET_FAMILY_PROBLEM_H
 
 #include "common/family/loss.h"
+#include "common/linalg/basis.h"
 
 struct problem {
     const struct loss *loss;
@@ -22,6 +23,11 @@ struct problem {
 /* With no weight or penalty yet. */
 struct problem problem_shape(const struct loss *loss, size_t features, size_t classes,
                              bool intercept);
+
+static inline struct basis_shape problem_basis_shape(const struct problem *problem)
+{
+    return (struct basis_shape){problem->features, problem->outputs, problem->intercept};
+}
 
 double problem_penalty(const struct problem *problem, const double *theta);
 

@@ -363,10 +363,10 @@ bool coordinator_has_gained(const struct coordinator *coordinator)
            (isfinite(solver->best.objective) || solver->start == START_WARM);
 }
 
-struct model coordinator_model(const struct coordinator *coordinator)
+static struct model model_of(const struct coordinator *coordinator, bool iterate)
 {
     const enum outcome outcome = coordinator_outcome(coordinator);
-    struct model model = pipeline_model(&coordinator->pipeline);
+    struct model model = pipeline_model(&coordinator->pipeline, iterate);
     model.run.converged = outcome == OUTCOME_CONVERGED;
     model.run.stopped = outcome == OUTCOME_CONVERGED ? NULL
                         : outcome == OUTCOME_RUNNING ? "the fit was still running"
@@ -374,15 +374,14 @@ struct model coordinator_model(const struct coordinator *coordinator)
     return model;
 }
 
+struct model coordinator_model(const struct coordinator *coordinator)
+{
+    return model_of(coordinator, false);
+}
+
 struct model coordinator_iterate(const struct coordinator *coordinator)
 {
-    const struct solve *solve = &coordinator->pipeline.solve;
-    struct model model = coordinator_model(coordinator);
-    if (pipeline_iterating(&coordinator->pipeline) == solve) {
-        model.theta = solve->solver.theta;
-        model.run.objective = model.run.grad_norm = NAN;
-    }
-    return model;
+    return model_of(coordinator, true);
 }
 
 static void archive_all(struct coordinator *coordinator, struct archive *archive)

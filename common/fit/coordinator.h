@@ -88,8 +88,8 @@ const struct progress *coordinator_progress(struct coordinator *coordinator, dou
 /* Whether the best point is one that the fit has worked its way to, and so is worth saving. */
 bool coordinator_has_gained(const struct coordinator *coordinator);
 
-/* Views that last until the next change: the result, or while running the best point so far; and
- * the present iterate. */
+/* Views that last until the next change or view: the result, or while running the best point so
+ * far; and the present iterate. */
 struct model coordinator_model(const struct coordinator *coordinator);
 struct model coordinator_iterate(const struct coordinator *coordinator);
 

@@ -15,8 +15,7 @@ static struct action begin_fold(struct cross_validation *cv)
     cv->fold++;
     cv->penalty = 0;
     cv->phase = CV_SURVEY_FOLD;
-    return survey_begin(&cv->survey,
-                        (struct row_selection){cv->whole->rows.class_weights, cv->fold, false});
+    return survey_begin_fold(&cv->survey, cv->whole, cv->fold);
 }
 
 static struct action plan(struct cross_validation *cv, const struct evaluation *origin)
@@ -156,8 +155,10 @@ struct action cross_validation_take_total(struct cross_validation *cv,
 
 struct row_selection cross_validation_rows(const struct cross_validation *cv)
 {
-    return (struct row_selection){cv->whole->rows.class_weights, cv->fold,
-                                  cv->phase == CV_SCORE_FOLD};
+    struct row_selection rows = survey_rows(cv->whole);
+    rows.fold = cv->fold;
+    rows.held_out = cv->phase == CV_SCORE_FOLD;
+    return rows;
 }
 
 double cross_validation_fraction(const struct cross_validation *cv)

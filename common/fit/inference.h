@@ -4,13 +4,12 @@
 #ifndef CURVET_FIT_INFERENCE_H
 #define CURVET_FIT_INFERENCE_H
 
-#include "common/fit/spec.h"
-#include "common/method/solver.h"
+#include "common/fit/survey.h"
 #include "common/model/model.h"
 
 struct inference {
     /* Borrowed, and read as they are when the step runs. */
-    const struct fit_spec *spec;
+    const struct survey *survey;
     const struct problem *problem;
     const double *theta;
 
@@ -19,13 +18,15 @@ struct inference {
 };
 
 /* Its array lies in `pool`, whose failure the caller checks. */
-void inference_create(struct inference *inference, const struct fit_spec *spec,
+void inference_create(struct inference *inference, const struct survey *survey,
                       const struct problem *problem, const double *theta, struct pool *pool);
 
 struct action inference_begin(const struct inference *inference);
-struct action inference_take_total(struct inference *inference, const struct answer *total,
-                                   struct error *error);
+struct action inference_take_total(struct inference *inference, const struct request *request,
+                                   const struct answer *total, struct error *error);
 
+/* For a loaded token: whether this step could have asked that. */
+bool inference_expects(const struct request *request);
 void inference_archive(struct inference *inference, struct archive *archive);
 
 #endif

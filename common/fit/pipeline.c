@@ -1,6 +1,7 @@
 #include "common/fit/pipeline.h"
 
 #include "common/base/text.h"
+#include "common/fit/centring.h"
 #include "common/linalg/vector.h"
 #include "common/method/method_table.h"
 
@@ -18,6 +19,8 @@ static enum step step_after(const struct pipeline *pipeline)
     const bool evaluated = isfinite(solver->best.objective);
     const enum step done = pipeline->step;
 
+    if (done < STEP_CENTRING && centring_is_wanted(&pipeline->survey))
+        return STEP_CENTRING;
     if (done < STEP_CROSS_VALIDATION && options->cv > 0)
         return STEP_CROSS_VALIDATION;
     if (done < STEP_RANK_CHECK && unpenalised)
@@ -33,6 +36,14 @@ static enum step step_after(const struct pipeline *pipeline)
     return STEP_END;
 }
 
+static void copy_to_original(const struct pipeline *pipeline, const double *theta)
+{
+    const struct problem *shape = &pipeline->spec->shape;
+    vector_copy(shape->size, theta, pipeline->coefficients);
+    basis_coefficients_to_original(&pipeline->survey.basis.basis, problem_basis_shape(shape),
+                                   pipeline->coefficients);
+}
+
 /* Passes the result of the step that is done to the solve. */
 static void hand_over(struct pipeline *pipeline)
 {
@@ -44,8 +55,7 @@ static void hand_over(struct pipeline *pipeline)
         pipeline->method = method_choose(&solve->solver);
         /* A fit that is cut short before its solve begins gives the point that it starts from. */
         if (solve->solver.start == START_ORIGIN)
-            vector_copy(pipeline->spec->shape.size, pipeline->survey.origin,
-                        solve->solver.best.theta);
+            copy_to_original(pipeline, pipeline->survey.origin);
     } else if (pipeline->step == STEP_CROSS_VALIDATION) {
         const struct model_cv_point *chosen = &pipeline->cv.path.points[pipeline->cv.penalty];
         solve_set_problem(solve, chosen->l2, chosen->l1);
@@ -59,6 +69,19 @@ static struct action begin_solve(struct pipeline *pipeline)
         return solve_restart(solve);
     if (solve->method == NULL && !solve_set_method(solve, pipeline->method))
         return action_failed();
+    /* The rank check may have changed the basis, but a given --step is for the user's own columns.
+     */
+    if (!pipeline->survey.may_change_basis)
+        basis_store_clear(&pipeline->survey.basis);
+    if (solve->solver.start != START_ORIGIN) {
+        const struct problem *shape = &pipeline->spec->shape;
+        vector_copy(shape->size, pipeline->coefficients, solve->solver.best.theta);
+        basis_coefficients_from_original(&pipeline->survey.basis.basis, problem_basis_shape(shape),
+                                         solve->solver.best.theta);
+        if (!vector_is_finite(shape->size, solve->solver.best.theta))
+            solve->solver.start = START_ORIGIN;
+    }
+    pipeline->solve_begun = true;
     return solve_begin(solve, solve->solver.start);
 }
 
@@ -66,7 +89,9 @@ static struct action begin_step(struct pipeline *pipeline)
 {
     switch (pipeline->step) {
     case STEP_SURVEY:
-        return survey_begin(&pipeline->survey, (struct row_selection){0});
+        return survey_begin();
+    case STEP_CENTRING:
+        return centring_begin(&pipeline->survey);
     case STEP_CROSS_VALIDATION:
         return cross_validation_begin(&pipeline->cv, &pipeline->survey, pipeline->method,
                                       pipeline->progress, pipeline->pool, &pipeline->error);
@@ -102,6 +127,8 @@ static struct action give_total_to_step(struct pipeline *pipeline, const struct 
     switch (pipeline->step) {
     case STEP_SURVEY:
         return survey_take_total(&pipeline->survey, total, error);
+    case STEP_CENTRING:
+        return centring_take_total(&pipeline->survey, total, error);
     case STEP_CROSS_VALIDATION:
         return cross_validation_take_total(&pipeline->cv, round, total);
     case STEP_RANK_CHECK:
@@ -111,7 +138,7 @@ static struct action give_total_to_step(struct pipeline *pipeline, const struct 
     case STEP_SEPARATION_CHECK:
         return separation_check_take_total(&pipeline->separation, &round->request, total, error);
     case STEP_INFERENCE:
-        return inference_take_total(&pipeline->inference, total, error);
+        return inference_take_total(&pipeline->inference, &round->request, total, error);
     case STEP_END:
         break;
     }
@@ -124,13 +151,15 @@ void pipeline_create(struct pipeline *pipeline, const struct fit_spec *spec,
 {
     *pipeline = (struct pipeline){.spec = spec, .progress = progress, .pool = pool};
     struct solver *solver = &pipeline->solve.solver;
+    pipeline->coefficients = POOL_NEW(pool, double, spec->shape.size);
     survey_create(&pipeline->survey, spec, pool);
     rank_check_create(&pipeline->rank, &pipeline->survey, pool);
     solve_create(&pipeline->solve, &pipeline->survey, progress, observer, pool, &pipeline->error);
     solve_set_problem(&pipeline->solve, spec->options.l2.values[0], spec->options.l1.values[0]);
     separation_check_create(&pipeline->separation, spec, &solver->problem, solver->best.theta,
                             pipeline->rank.scales, pool);
-    inference_create(&pipeline->inference, spec, &solver->problem, solver->best.theta, pool);
+    inference_create(&pipeline->inference, &pipeline->survey, &solver->problem, solver->best.theta,
+                     pool);
 }
 
 void pipeline_release(struct pipeline *pipeline)
@@ -145,7 +174,7 @@ bool pipeline_start_from(struct pipeline *pipeline, const struct model *init, en
     struct solver *solver = &pipeline->solve.solver;
     solver->start = kind;
     return model_project(init, spec->schema, spec->shape.loss, spec->shape.intercept,
-                         solver->best.theta, error);
+                         pipeline->coefficients, error);
 }
 
 struct action pipeline_begin(struct pipeline *pipeline)
@@ -228,7 +257,7 @@ void pipeline_end(struct pipeline *pipeline)
 struct row_selection pipeline_rows(const struct pipeline *pipeline)
 {
     return is_cross_validating(pipeline) ? cross_validation_rows(&pipeline->cv)
-                                         : pipeline->survey.rows;
+                                         : survey_rows(&pipeline->survey);
 }
 
 static double fraction_done(const struct pipeline *pipeline)
@@ -255,12 +284,22 @@ void pipeline_update_progress(const struct pipeline *pipeline)
                     cv->fold, pipeline->spec->options.cv, cv->penalty + 1, cv->path.count);
 }
 
-struct model pipeline_model(const struct pipeline *pipeline)
+static const double *original_coefficients(const struct pipeline *pipeline, const double *theta)
+{
+    if (pipeline->solve_begun && basis_is_identity(&pipeline->survey.basis.basis))
+        return theta;
+    if (pipeline->solve_begun)
+        copy_to_original(pipeline, theta);
+    return pipeline->coefficients;
+}
+
+struct model pipeline_model(const struct pipeline *pipeline, bool iterate)
 {
     const struct fit_spec *spec = pipeline->spec;
     const struct solver *solver = &pipeline->solve.solver;
     const struct progress *progress = pipeline->progress;
-    const bool evaluated = isfinite(solver->best.objective);
+    const bool moving = iterate && pipeline_iterating(pipeline) == &pipeline->solve;
+    const bool evaluated = isfinite(solver->best.objective) && !moving;
     const struct method *method =
         pipeline->method != NULL ? pipeline->method : method_named(&spec->options, spec->topology);
     struct model model = {
@@ -271,7 +310,7 @@ struct model pipeline_model(const struct pipeline *pipeline)
         .intercept = spec->shape.intercept,
         .balanced = spec->options.class_weight == CLASS_WEIGHT_BALANCED,
         .outputs = spec->shape.outputs,
-        .theta = solver->best.theta,
+        .theta = original_coefficients(pipeline, moving ? solver->theta : solver->best.theta),
         .run = {.method = method->name,
                 .topology = topology_name(spec->topology),
                 .rows = pipeline->survey.totals.rows,
@@ -279,7 +318,7 @@ struct model pipeline_model(const struct pipeline *pipeline)
                 .messages = progress->messages,
                 .bytes = progress->bytes,
                 .objective = evaluated ? solver->best.objective : NAN,
-                .grad_norm = evaluated ? solver->best.grad_norm : NAN,
+                .grad_norm = evaluated ? solver->best.original_norm : NAN,
                 .passes = progress->passes,
                 .check_passes = progress->check_passes,
                 .seconds = progress->seconds},
@@ -310,6 +349,9 @@ void pipeline_archive(struct pipeline *pipeline, struct archive *archive)
     archive_enum(archive, &pipeline->step, STEP_END);
     archive_enum(archive, &pipeline->error.kind, ERROR_RUNTIME);
     archive_method(pipeline, archive);
+    archive_flag(archive, &pipeline->solve_begun);
+    archive_vector(archive, pipeline->coefficients,
+                   pipeline->solve_begun ? 0 : pipeline->spec->shape.size);
     survey_archive(&pipeline->survey, archive);
     rank_check_archive(&pipeline->rank, archive);
     solve_archive(&pipeline->solve, pipeline->method, archive);
@@ -334,7 +376,9 @@ bool pipeline_expects(const struct pipeline *pipeline, const struct request *req
         return false;
     if (pipeline->step == STEP_SURVEY)
         return pipeline->method == NULL && request->kind == REQUEST_SURVEY;
+    if (pipeline->step == STEP_CENTRING)
+        return surveyed && centring_expects(&pipeline->survey, request);
     if (pipeline->step == STEP_RANK_CHECK)
         return surveyed && rank_check_expects(request);
-    return surveyed && pipeline->step == STEP_INFERENCE && request->kind == REQUEST_INFORMATION;
+    return surveyed && pipeline->step == STEP_INFERENCE && inference_expects(request);
 }

@@ -1,6 +1,7 @@
-/* The steps of a fit, in their order: survey, cross-validation, rank check, solve, separation check
- * and inference. It hands each answer to the step that asked for it, and begins the next step when
- * that one is done. ACTION_DONE or ACTION_FAILED from here ends the fit, and `error` says how. */
+/* The steps of a fit, in their order: survey, centring, cross-validation, rank check, solve,
+ * separation check and inference. It hands each answer to the step that asked for it, and begins
+ * the next step when that one is done. ACTION_DONE or ACTION_FAILED from here ends the fit, and
+ * `error` says how. */
 #ifndef CURVET_FIT_PIPELINE_H
 #define CURVET_FIT_PIPELINE_H
 
@@ -11,6 +12,7 @@
 
 enum step {
     STEP_SURVEY,
+    STEP_CENTRING,
     STEP_CROSS_VALIDATION,
     STEP_RANK_CHECK,
     STEP_SOLVE,
@@ -26,6 +28,10 @@ struct pipeline {
     struct error error;
     enum step step;
     const struct method *method; /* NULL until the survey is in */
+
+    /* In the original columns: where the solve is to start and, once it has, the model's view. */
+    double *coefficients;
+    bool solve_begun;
 
     struct survey survey;
     struct cross_validation cv;
@@ -71,8 +77,9 @@ struct row_selection pipeline_rows(const struct pipeline *pipeline);
 /* Brings the method, the stage and the part done up to date in the progress. */
 void pipeline_update_progress(const struct pipeline *pipeline);
 
-/* The best point so far, as a view. Its run has everything but whether and why the fit ended. */
-struct model pipeline_model(const struct pipeline *pipeline);
+/* The best point so far, or else the present iterate, as a view that lasts until the next. Its run
+ * has everything but whether and why the fit ended. */
+struct model pipeline_model(const struct pipeline *pipeline, bool iterate);
 
 /* For a token. After a load, the second says whether the state could have that round open, or none
  * if it is NULL. */

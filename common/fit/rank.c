@@ -1,25 +1,55 @@
 #include "common/fit/rank.h"
 
 #include "common/base/text.h"
+#include "common/fit/centring.h"
 #include "common/fit/feature_names.h"
+#include "common/fit/gram_factor.h"
 #include "common/linalg/vector.h"
 #include "common/method/capacity.h"
 
+#include <float.h>
 #include <math.h>
 
-/* Of a column's sum of squares. If the earlier columns leave less than the first share unexplained,
- * that is rounding. Less than the second may be, over many rows. */
-#define COLLINEAR_SHARE 1e-12
-#define SUSPECT_SHARE 1e-9
-#define NAMED_COEFFICIENT 1e-5 /* a smaller part in a dependency is rounding, and is not named */
+/* A change of basis costs passes and a copy of the rows. So a design is left alone if it keeps
+ * eleven digits; but once there is a copy, it might as well keep fourteen. */
+#define TOLERATED_INFLATION 1e5
+#define WANTED_INFLATION 1e2
+
+/* A column is replaced if the earlier ones leave less than the first share of it unexplained. If
+ * there are too many of those, then less than the second. */
+#define WEAK_SHARE 0.1
+#define VERY_WEAK_SHARE 1e-6
+
+/* A residual is only rounding if it is below this share of the column's spread, which is the
+ * tolerance of R's glm; or below so many roundings of the values that it is made from. */
+#define COLLINEAR_RESIDUAL 1e-11
+#define VALUE_ROUNDINGS 8
+/* Below this share of the spread, it may be the rounding of a file that holds few digits. */
+#define SUSPECT_RESIDUAL 1e-6
+
+#define NAMED_PART 1e-5 /* of a column's spread: a smaller part in a dependency is not named */
 
 enum {
-    MOST_DEPENDENCIES = 4 /* that a message spells out */
+    MOST_ROUNDS = 8,       /* each gains about six digits for at least one column */
+    MOST_CENTRINGS = 2,    /* the second removes the rounding of the first's mean */
+    MOST_DEPENDENCIES = 4, /* that a message spells out */
 };
 
-void rank_check_create(struct rank_check *check, const struct survey *survey, struct pool *pool)
+static const struct problem *shape_of(const struct rank_check *check)
 {
-    *check = (struct rank_check){survey, POOL_NEW(pool, double, survey->spec->shape.width)};
+    return &check->survey->spec->shape;
+}
+
+void rank_check_create(struct rank_check *check, struct survey *survey, struct pool *pool)
+{
+    const size_t width = survey->spec->shape.width;
+    *check = (struct rank_check){survey, 0, POOL_NEW(pool, double, width),
+                                 POOL_NEW(pool, double, width), POOL_NEW(pool, double, width)};
+}
+
+static struct action ask_gram(const struct rank_check *check)
+{
+    return action_ask(request_evaluation(check->survey->origin, HESSIAN_DESIGN));
 }
 
 struct action rank_check_begin(struct rank_check *check)
@@ -30,135 +60,228 @@ struct action rank_check_begin(struct rank_check *check)
         check->scales[feature] = 1;
     if (width <= WIDEST_DIAGNOSIS &&
         capacity_allows_hessian(width, SOLVER_HESSIAN_COPIES, spec->memory))
-        return action_ask(request_evaluation(check->survey->origin, HESSIAN_DESIGN));
+        return ask_gram(check);
     log_warning(spec->log, "diagnosis",
                 "too many columns to test for collinearity; without a penalty the coefficients "
                 "may not be unique");
     return action_done();
 }
 
-/* A Cholesky factor of the columns' cosines, grown by each column that adds to the rank. */
-struct basis {
-    const struct fit_spec *spec;
-    const double *gram; /* X'X */
-    size_t *features, count;
-    double *factor; /* a triangle */
-    double *work;   /* a number for each feature */
+static void measure_columns(struct rank_check *check, const double *gram)
+{
+    const struct problem *shape = shape_of(check);
+    const struct basis_store *store = &check->survey->basis;
+    const double rows = (double)check->survey->totals.rows;
+    for (size_t j = 0; j < shape->width; j++) {
+        const double square = fmax(gram[triangle_index(j, j)], 0) / rows;
+        const double mean = shape->intercept ? gram[triangle_index(shape->features, j)] / rows : 0;
+        check->scales[j] = sqrt(square);
+        if (basis_store_combination_of(store, j) != NULL)
+            continue;
+        check->spreads[j] = sqrt(fmax(square - mean * mean, 0));
+        check->norms[j] =
+            fmin(hypot(check->spreads[j], mean + basis_store_centre_of(store, j)), DBL_MAX);
+    }
+}
+
+/* The dependencies found, in words. */
+struct findings {
+    size_t count;
+    char text[1600];
 };
 
-/* Fills the factor's next row for this feature, and returns the share of the column's sum of
- * squares that the basis leaves unexplained. */
-static double unexplained_share(const struct basis *basis, size_t feature)
+/* `parts` has the column's coefficients on the others, centred, and a constant. It is overwritten.
+ */
+static void add_finding(const struct rank_check *check, size_t column, double *parts,
+                        struct findings *findings)
 {
-    const double *gram = basis->gram;
-    double *row = basis->factor + triangle_size(basis->count);
-    const double norm = sqrt(gram[triangle_index(feature, feature)]);
-    for (size_t a = 0; a < basis->count; a++) {
-        const size_t other = basis->features[a];
-        const double *known = basis->factor + triangle_size(a);
-        const double product =
-            gram[other > feature ? triangle_index(other, feature) : triangle_index(feature, other)];
-        const double cosine = product / norm / sqrt(gram[triangle_index(other, other)]);
-        row[a] = (cosine - vector_dot(a, row, known)) / known[a];
+    const struct problem *shape = shape_of(check);
+    const struct schema *schema = check->survey->spec->schema;
+    const struct basis_store *store = &check->survey->basis;
+    if (findings->count++ >= MOST_DEPENDENCIES)
+        return;
+    double constant = parts[shape->features] + basis_store_centre_of(store, column);
+    for (size_t j = 0; j < shape->features; j++) {
+        constant -= parts[j] * basis_store_centre_of(store, j);
+        parts[j] = fabs(parts[j]) * check->spreads[j];
     }
-    return 1 - vector_dot(basis->count, row, row);
+    parts[shape->features] = fabs(constant);
+    const double least = fmax(NAMED_PART * check->spreads[column], DBL_MIN);
+    feature_name_append(schema, column, findings->text, sizeof findings->text);
+    text_append(findings->text, sizeof findings->text, " is a linear combination of ");
+    feature_names_append(schema, parts, shape->width, least, findings->text, sizeof findings->text);
+    text_append(findings->text, sizeof findings->text, "; ");
 }
 
-/* After unexplained_share: solves for the feature's coefficients on the basis, and names those. */
-static void describe_dependency(const struct basis *basis, size_t feature, char *text, size_t size)
+static bool is_only_rounding(const struct rank_check *check, size_t column)
 {
-    const size_t width = basis->spec->shape.width;
-    double *row = basis->factor + triangle_size(basis->count);
-    vector_zero(width, basis->work);
-    for (size_t a = basis->count; a-- > 0;) {
-        const double *known = basis->factor + triangle_size(a);
-        row[a] /= known[a];
-        vector_add(a, -row[a], known, row);
-        basis->work[basis->features[a]] = fabs(row[a]);
-    }
-    feature_name_append(basis->spec->schema, feature, text, size);
-    text_append(text, size, " is a linear combination of ");
-    feature_names_append(basis->spec->schema, basis->work, width, NAMED_COEFFICIENT, text, size);
-    text_append(text, size, "; ");
+    const double *combination = basis_store_combination_of(&check->survey->basis, column);
+    double magnitude = check->norms[column];
+    for (size_t j = 0; combination != NULL && j < column; j++)
+        magnitude += fabs(combination[j]) * check->norms[j];
+    return check->norms[column] > 0 &&
+           check->scales[column] <= fmax(COLLINEAR_RESIDUAL * check->spreads[column],
+                                         VALUE_ROUNDINGS * DBL_EPSILON * magnitude);
 }
 
-static void warn_of_near_dependency(const struct fit_spec *spec, size_t feature, double share)
+/* Finds the columns of which the basis has left nothing. */
+static void find_vanished(const struct rank_check *check, double *work, struct findings *findings)
 {
-    char name[FEATURE_LIST_TEXT] = "";
-    feature_name_append(spec->schema, feature, name, sizeof name);
-    log_warning(spec->log, "diagnosis",
-                "%s is nearly collinear with earlier columns, which explain all but %.0e of it; "
-                "its coefficient may mean little",
-                name, share);
-}
-
-/* Takes the intercept first and then the columns in order, so that it names the later of a pair. */
-static bool check_independence(struct basis *basis, const double *scales, struct error *error)
-{
-    const struct problem *shape = &basis->spec->shape;
-    char text[1600] = "";
-    size_t found = 0;
-    for (size_t i = 0; i < shape->width; i++) {
-        const size_t feature = (i + shape->features) % shape->width;
-        if (!(scales[feature] > 0))
+    const size_t features = shape_of(check)->features;
+    for (size_t column = 0; column < features; column++) {
+        if (!is_only_rounding(check, column))
             continue;
-        const double share = unexplained_share(basis, feature);
-        if (share > COLLINEAR_SHARE) {
-            if (share < SUSPECT_SHARE)
-                warn_of_near_dependency(basis->spec, feature, share);
-            basis->factor[triangle_index(basis->count, basis->count)] = sqrt(share);
-            basis->features[basis->count++] = feature;
-        } else if (found++ < MOST_DEPENDENCIES) {
-            describe_dependency(basis, feature, text, sizeof text);
+        const double *combination = basis_store_combination_of(&check->survey->basis, column);
+        vector_zero(features + 1, work);
+        if (combination != NULL)
+            vector_add(features + 1, -1, combination, work);
+        work[column] = 0;
+        add_finding(check, column, work, findings);
+    }
+}
+
+/* Where the basis cannot be improved, finds the columns that X'X cannot resolve. */
+static void find_unresolved(const struct rank_check *check, struct gram_factor *factor,
+                            double *work, struct findings *findings)
+{
+    for (size_t column = 0; column < shape_of(check)->features; column++) {
+        if (factor->shares[column] <= UNRESOLVED_SHARE) {
+            gram_factor_regress(factor, column, work);
+            add_finding(check, column, work, findings);
         }
     }
-    if (found > MOST_DEPENDENCIES)
-        text_append(text, sizeof text, "so are %zu more; ", found - MOST_DEPENDENCIES);
-    return found == 0 ||
-           error_input(error,
-                       "collinear columns leave no unique fit with --l2 0: %sleave such columns "
-                       "out, or give --l2 above 0; a column far from 0, such as a time or a power "
-                       "of a year, may only need centring",
-                       text);
 }
 
-static void warn_of_empty_columns(const struct basis *basis, const double *scales)
+static struct action refuse(const struct rank_check *check, struct findings *findings,
+                            struct error *error)
 {
-    const size_t features = basis->spec->shape.features;
+    if (findings->count > MOST_DEPENDENCIES)
+        text_append(findings->text, sizeof findings->text, "so are %zu more; ",
+                    findings->count - MOST_DEPENDENCIES);
+    return action_error(error, ERROR_INPUT,
+                        "collinear columns leave no unique fit with --l2 0: %sleave such columns "
+                        "out, or give --l2 above 0%s",
+                        findings->text,
+                        check->survey->all_sites_current
+                            ? ""
+                            : "; a column far from 0, such as a time or a power of a year, may "
+                              "only need centring, which curvet does itself once every site runs "
+                              "this release");
+}
+
+/* `shares` may be NULL if the columns, as they now are, are far from collinear. */
+static struct action accept(const struct rank_check *check, const double *shares, double *work)
+{
+    const struct fit_spec *spec = check->survey->spec;
     char names[FEATURE_LIST_TEXT] = "";
-    for (size_t feature = 0; feature < features; feature++)
-        basis->work[feature] = !(scales[feature] > 0);
-    feature_names_append(basis->spec->schema, basis->work, features, 1, names, sizeof names);
+    for (size_t j = 0; j < spec->shape.features; j++) {
+        const double residual =
+            check->scales[j] * (shares != NULL ? sqrt(shares[j]) : 1) / check->spreads[j];
+        work[j] = !(check->norms[j] > 0);
+        if (!(residual < SUSPECT_RESIDUAL))
+            continue;
+        char name[FEATURE_LIST_TEXT] = "";
+        feature_name_append(spec->schema, j, name, sizeof name);
+        log_warning(
+            spec->log, "diagnosis",
+            "%s is nearly collinear with earlier columns, which explain all but %.0e of it; "
+            "its coefficient may mean little",
+            name, residual * residual);
+    }
+    feature_names_append(spec->schema, work, spec->shape.features, 1, names, sizeof names);
     if (names[0] != '\0')
-        log_warning(basis->spec->log, "diagnosis",
+        log_warning(spec->log, "diagnosis",
                     "0 in every row, so the data says nothing of the coefficient: %s", names);
+    return action_done();
+}
+
+/* False if no column needs it, or it is too late. */
+static bool centre_columns(struct rank_check *check, const double *gram, double *shifts)
+{
+    const struct problem *shape = shape_of(check);
+    struct basis_store *store = &check->survey->basis;
+    if (!shape->intercept || check->rounds > MOST_CENTRINGS || store->basis.replaced_count > 0)
+        return false;
+    const double *sums = gram + triangle_size(shape->features);
+    for (size_t j = 0; j < shape->features; j++)
+        shifts[j] = centring_shift(sums[shape->features], sums[j], gram[triangle_index(j, j)]);
+    if (vector_is_zero(shape->features, shifts))
+        return false;
+    basis_store_centre(store, shifts);
+    return true;
+}
+
+/* The share below which columns are to be replaced; 0 if there are none, or too many. */
+static double choose_weak_share(const struct rank_check *check, const double *shares)
+{
+    static const double choices[] = {WEAK_SHARE, VERY_WEAK_SHARE};
+    const struct basis_store *store = &check->survey->basis;
+    for (size_t i = 0; i < sizeof choices / sizeof *choices; i++) {
+        size_t weak = 0, total = store->basis.replaced_count;
+        for (size_t j = 0; j < shape_of(check)->features; j++) {
+            weak += shares[j] < choices[i];
+            total += shares[j] < choices[i] && basis_store_combination_of(store, j) == NULL;
+        }
+        if (total <= MOST_REPLACED)
+            return weak > 0 ? choices[i] : 0;
+    }
+    return 0;
+}
+
+static struct action replace_columns(struct rank_check *check, struct gram_factor *factor,
+                                     double weak_share, double *work, struct error *error)
+{
+    for (size_t column = shape_of(check)->features; column-- > 0;) {
+        if (!(factor->shares[column] < weak_share))
+            continue;
+        gram_factor_regress(factor, column, work);
+        if (!basis_store_subtract(&check->survey->basis, column, work, error))
+            return action_failed();
+    }
+    return action_after_reset(ask_gram(check));
+}
+
+static struct action examine(struct rank_check *check, const double *gram, struct pool *pool,
+                             struct error *error)
+{
+    const struct problem *shape = shape_of(check);
+    const bool changed = basis_changes_columns(&check->survey->basis.basis);
+    const bool may_change = check->survey->all_sites_current && check->rounds < MOST_ROUNDS;
+    double *work = POOL_NEW(pool, double, shape->features + 1);
+    struct findings findings = {0};
+    struct gram_factor factor;
+    double inflation;
+    if (!pool_check(pool, error) || !gram_largest_inflation(shape, gram, &inflation, error))
+        return action_failed();
+    measure_columns(check, gram);
+    find_vanished(check, work, &findings);
+    if (findings.count > 0)
+        return refuse(check, &findings, error);
+    if (inflation <= (changed ? WANTED_INFLATION : TOLERATED_INFLATION))
+        return accept(check, NULL, work);
+    if (may_change && centre_columns(check, gram, work))
+        return action_after_reset(ask_gram(check));
+
+    if (!gram_factor_compute(&factor, shape, gram, pool, error))
+        return action_failed();
+    const double weak_share = may_change ? choose_weak_share(check, factor.shares) : 0;
+    if (weak_share > 0)
+        return replace_columns(check, &factor, weak_share, work, error);
+    find_unresolved(check, &factor, work, &findings);
+    return findings.count > 0 ? refuse(check, &findings, error)
+                              : accept(check, factor.shares, work);
 }
 
 struct action rank_check_take_total(struct rank_check *check, const struct answer *total,
                                     struct error *error)
 {
-    const struct fit_spec *spec = check->survey->spec;
-    const size_t width = spec->shape.width;
     if (total->overflow)
         return action_done(); /* the method will report it */
-    const double *gram = total->evaluate.hessian;
-    for (size_t j = 0; j < width; j++)
-        check->scales[j] =
-            sqrt(fmax(gram[triangle_index(j, j)], 0) / (double)check->survey->totals.rows);
-
     struct pool pool = {0};
-    struct basis basis = {
-        .spec = spec,
-        .gram = gram,
-        .features = POOL_NEW(&pool, size_t, width),
-        .factor = POOL_NEW(&pool, double, triangle_size(width)),
-        .work = POOL_NEW(&pool, double, width),
-    };
-    const bool ok = pool_check(&pool, error) && check_independence(&basis, check->scales, error);
-    if (ok)
-        warn_of_empty_columns(&basis, check->scales);
+    check->rounds++;
+    const struct action action = examine(check, total->evaluate.hessian, &pool, error);
     pool_release(&pool);
-    return ok ? action_done() : action_failed();
+    return action;
 }
 
 bool rank_check_expects(const struct request *request)
@@ -169,6 +292,10 @@ bool rank_check_expects(const struct request *request)
 void rank_check_archive(struct rank_check *check, struct archive *archive)
 {
     const struct fit_spec *spec = check->survey->spec;
-    if (fit_is_unpenalised(&spec->options))
-        archive_vector(archive, check->scales, spec->shape.width);
+    if (!fit_is_unpenalised(&spec->options))
+        return;
+    archive_count(archive, &check->rounds, ARCHIVE_ANY_COUNT);
+    archive_vector(archive, check->scales, spec->shape.width);
+    archive_vector(archive, check->norms, spec->shape.width);
+    archive_vector(archive, check->spreads, spec->shape.width);
 }

@@ -1,5 +1,10 @@
-/* The step that tests for collinear columns, which leave an unpenalised fit with no unique optimum.
- * It fails, naming them, if it finds any. */
+/* The step that makes an unpenalised design well conditioned, or shows that it has collinear
+ * columns and fails, naming them.
+ *
+ * It looks at X'X. Where that cannot tell a column from the earlier ones, it has the sites replace
+ * the column by its residual on those, and looks again: a Cholesky QR factorisation, repeated. That
+ * gives the accuracy of a QR factorisation of the pooled rows, from sums alone. A column is
+ * collinear if its residual turns out to be nothing but rounding. */
 #ifndef CURVET_FIT_RANK_H
 #define CURVET_FIT_RANK_H
 
@@ -10,13 +15,17 @@ enum {
     WIDEST_DIAGNOSIS = 3000
 };
 
+/* Each array has a root mean square for every column and the intercept. */
 struct rank_check {
-    const struct survey *survey;
-    double *scales; /* its result: each column's root mean square, or 1 if that is not known */
+    struct survey *survey; /* whose basis it adds to */
+    size_t rounds;
+    double *scales;  /* its result: of the columns in that basis, or 1 if they are not known */
+    double *norms;   /* of the original columns */
+    double *spreads; /* of those about their means, if there is an intercept */
 };
 
-/* Its array lies in `pool`, whose failure the caller checks. */
-void rank_check_create(struct rank_check *check, const struct survey *survey, struct pool *pool);
+/* Its arrays lie in `pool`, whose failure the caller checks. */
+void rank_check_create(struct rank_check *check, struct survey *survey, struct pool *pool);
 
 struct action rank_check_begin(struct rank_check *check);
 struct action rank_check_take_total(struct rank_check *check, const struct answer *total,

@@ -56,9 +56,7 @@ static void archive_request(struct round *round, struct archive *archive)
     struct request *request = &round->plan.request;
     archive_enum(archive, &request->kind, REQUEST_PROBE);
     if (request->kind == REQUEST_SURVEY) {
-        if (archive->loading)
-            *request = (struct request){REQUEST_SURVEY, NULL, .survey = {false}};
-        archive_flag(archive, &request->survey.row_norms);
+        *request = request_at(REQUEST_SURVEY, NULL);
         return;
     }
     if (archive->loading && !shared_vector_make_writable(&round->point, round->shape->size)) {
@@ -69,6 +67,8 @@ static void archive_request(struct round *round, struct archive *archive)
         *request =
             (struct request){request->kind, round->point->values, .evaluate.form = HESSIAN_NONE};
     archive_vector(archive, round->point->values, round->shape->size);
+    if (request->kind == REQUEST_LIKELIHOOD)
+        archive_finite(archive, &request->dispersion);
     if (request->kind != REQUEST_EVALUATE)
         return;
     struct evaluate_request *evaluate = &request->evaluate;

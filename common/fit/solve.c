@@ -12,17 +12,23 @@
 #define OBJECTIVE_ROUNDING 1e-14 /* relative: two objectives this close cannot be told apart */
 #define PASS_ROUNDING 1e-12      /* in a sum of fractions of a pass */
 
-/* For the part done: the gradient's usual fall by the default stopping rule, and its greatest. */
+/* The progress bar supposes that the gradient's norm must fall by the first factor to meet the
+ * default stopping rule, and that --tol can make it fall by the second at most. */
 #define USUAL_NORM_FALL 1e-7
 #define GREATEST_NORM_FALL 1e-16
 
 enum {
+    USUAL_MAX_PASSES = 20000, /* for a method that names no limit: enough for gradient steps */
     /* While a round waits for a shard that may be gone, the rest must not use up the passes. */
     MOST_PASSES_IN_A_ROUND = 20,
     /* A fit with an optimum seldom takes so many passes. Later pauses are ever further apart. */
     FIRST_PAUSE = 100,
     PAUSE_GROWTH = 4,
 };
+/* A fit with an optimum ends soon after a step gains less than this share of F. One that goes on is
+ * paused once, since a few steps later the separated rows would be lost in the Hessian's rounding.
+ */
+#define LEVEL_GAIN 1e-11
 
 void solve_create(struct solve *solve, const struct survey *survey, struct progress *progress,
                   struct solve_observer *observer, struct pool *pool, struct error *error)
@@ -38,10 +44,11 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
                    .sites = spec->sites,
                    .totals = &survey->totals,
                    .shard_totals = survey->shard_totals,
+                   .loss_scale = &survey->loss_scale,
                    .origin = survey->origin,
                    .memory = spec->memory,
                    .observed = observer != NULL,
-                   .best = {POOL_NEW(pool, double, size), INFINITY, INFINITY},
+                   .best = {POOL_NEW(pool, double, size), INFINITY, INFINITY, INFINITY},
                    .theta = POOL_NEW(pool, double, size),
                    .error = error},
         .survey = survey,
@@ -49,6 +56,7 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
         .observer = observer,
         .pool = pool,
         .gradient = POOL_NEW(pool, double, size),
+        .work = POOL_NEW(pool, double, size),
     };
     convergence_create(&solve->solver, pool);
 }
@@ -79,7 +87,7 @@ void solve_set_problem(struct solve *solve, double l2, double l1)
     solver->round_trip = solve->survey->spec->round_trip;
 }
 
-static void mark(struct solve *solve, double objective, double grad_norm, bool exact)
+static void record_objective(struct solve *solve, double objective, double grad_norm, bool exact)
 {
     progress_mark(solve->progress, objective, grad_norm, exact);
     solve->largest_norm = fmax(solve->largest_norm, grad_norm);
@@ -92,11 +100,11 @@ static struct solve_view view_of(const struct solve *solve)
 
 static bool is_fold(const struct solve *solve)
 {
-    return solve->survey->rows.fold > 0;
+    return solve->survey->fold > 0;
 }
 
 /* Every action leaves through here, so that the solver knows whether a round is open. */
-static struct action issue(struct solve *solve, struct action action)
+static struct action track_round(struct solve *solve, struct action action)
 {
     struct solver *solver = &solve->solver;
     if (!pool_check(solve->pool, solver->error))
@@ -116,9 +124,9 @@ static struct action from_method(struct solve *solve, struct action action)
 {
     struct solver_estimate *estimate = &solve->solver.estimate;
     if (estimate->fresh)
-        mark(solve, estimate->objective, estimate->grad_norm, false);
+        record_objective(solve, estimate->objective, estimate->grad_norm, false);
     estimate->fresh = false;
-    return issue(solve, action);
+    return track_round(solve, action);
 }
 
 static struct action start_method(struct solve *solve, enum start_kind kind)
@@ -139,11 +147,12 @@ struct action solve_begin(struct solve *solve, enum start_kind kind)
     if (kind == START_ORIGIN)
         vector_copy(solver->problem.size, solver->origin, solver->best.theta);
     solver->start = kind;
-    solver->best.objective = solver->best.grad_norm = INFINITY;
+    solver->best.objective = solver->best.grad_norm = solver->best.original_norm = INFINITY;
     solver->passes = 0;
     /* A resumed fit has spent part of its passes. With cross-validation, each solve has its own. */
     solve->passes_before = solver->options->cv > 0 ? solve->progress->passes : 0;
     solve->next_pause = FIRST_PAUSE;
+    solve->levelling = LEVELLING_NOT_YET;
     solve->largest_norm = 0;
     return start_method(solve, kind);
 }
@@ -165,14 +174,15 @@ static struct action end(struct solve *solve)
     return action_done();
 }
 
-static void keep(struct solver *solver, const struct evaluation *evaluation)
+static void set_best_point(struct solver *solver, const struct evaluation *evaluation)
 {
     vector_copy(solver->problem.size, evaluation->point, solver->best.theta);
     solver->best.objective = evaluation->objective;
     solver->best.grad_norm = evaluation->grad_norm;
+    solver->best.original_norm = evaluation->original_norm;
 }
 
-static void keep_if_best(struct solve *solve, const struct evaluation *evaluation)
+static void take_point(struct solve *solve, const struct evaluation *evaluation)
 {
     struct solver *solver = &solve->solver;
     if (evaluation->overflow)
@@ -181,17 +191,20 @@ static void keep_if_best(struct solve *solve, const struct evaluation *evaluatio
         solver->first_objective = evaluation->objective;
     /* Near the optimum objectives differ only by rounding, and the gradient decides. */
     const double excess = evaluation->objective - solver->best.objective;
+    if (solve->levelling == LEVELLING_NOT_YET && excess < 0 &&
+        -excess <= LEVEL_GAIN * fmax(fabs(evaluation->objective), solver->loss_scale->unit))
+        solve->levelling = LEVELLING_SEEN;
     if (fabs(excess) <= OBJECTIVE_ROUNDING * fabs(evaluation->objective)
             ? evaluation->grad_norm <= solver->best.grad_norm
             : excess < 0)
-        keep(solver, evaluation);
-    mark(solve, evaluation->objective, evaluation->grad_norm, true);
+        set_best_point(solver, evaluation);
+    record_objective(solve, evaluation->objective, evaluation->original_norm, true);
 }
 
 static struct action converge(struct solve *solve, const struct round_plan *round,
                               const struct evaluation *evaluation)
 {
-    keep(&solve->solver, evaluation);
+    set_best_point(&solve->solver, evaluation);
     solve->solver.error->kind = ERROR_NONE;
     /* A round that led to no further step was a check after all. */
     if (round->counts_as_pass) {
@@ -206,21 +219,23 @@ static struct action stall(struct solve *solve, const struct round_plan *round,
                            const struct evaluation *evaluation, double gap)
 {
     struct solver *solver = &solve->solver;
-    const bool close = convergence_within_promise(evaluation, gap);
+    const bool close = convergence_within_promise(solver, evaluation, gap);
     if (close && isnan(solver->options->tol))
         return converge(solve, round, evaluation);
     error_format(solver->error, ERROR_UNCONVERGED,
-                 "rounding allows no gradient norm below about %.1e; %s", solver->best.grad_norm,
+                 "rounding allows no gradient norm below about %.1e; %s",
+                 solver->best.original_norm,
                  close ? "the model is at the optimum as nearly as doubles can tell, so raise or "
                          "drop --tol"
-                       : "centre and rescale the columns, or raise --l2");
+                       : "the problem may be too ill conditioned for this method; try --method "
+                         "newton, or raise --l2");
     return end(solve);
 }
 
 static struct action ask_last_check(struct solve *solve)
 {
     solve->phase = SOLVE_LAST_CHECK;
-    return issue(solve, action_ask(convergence_request(&solve->solver, solve->solver.theta)));
+    return track_round(solve, action_ask(convergence_request(&solve->solver, solve->solver.theta)));
 }
 
 struct action solve_wind_down(struct solve *solve, const char *reason)
@@ -234,14 +249,17 @@ struct action solve_wind_down(struct solve *solve, const char *reason)
 static double pass_limit(const struct solve *solve)
 {
     const double given = solve->solver.options->max_passes;
-    return isnan(given) ? solve->method->max_passes : given;
+    const double usual =
+        solve->method->max_passes > 0 ? solve->method->max_passes : USUAL_MAX_PASSES;
+    return isnan(given) ? usual : given;
 }
 
 static bool should_pause(const struct solve *solve)
 {
     const struct solver *solver = &solve->solver;
-    return solver->passes >= solve->next_pause && separation_is_possible(&solver->problem) &&
-           !is_fold(solve) && isnan(solver->options->step) && isfinite(solver->best.objective);
+    const bool due = solver->passes >= solve->next_pause || solve->levelling == LEVELLING_SEEN;
+    return due && separation_is_possible(&solver->problem) && !is_fold(solve) &&
+           isnan(solver->options->step) && isfinite(solver->best.objective);
 }
 
 /* After each answer: lets the method's action stand, unless a limit or the observer ends the run.
@@ -250,8 +268,10 @@ static struct action apply_limits(struct solve *solve, struct action action)
 {
     const struct fit_options *options = solve->solver.options;
     const struct solve_view view = view_of(solve);
-    assert(action.kind == ACTION_WAIT || action.kind == ACTION_ROUND ||
-           action.kind == ACTION_FAILED);
+    if (action.kind != ACTION_WAIT && action.kind != ACTION_ROUND && action.kind != ACTION_FAILED)
+        return action_error(solve->solver.error, ERROR_RUNTIME,
+                            "the method %s ended without an evaluation, or gave an update unasked",
+                            solve->method->name);
     if (action.kind == ACTION_FAILED)
         return action;
     if (solve->progress->seconds >= options->max_seconds) {
@@ -267,7 +287,10 @@ static struct action apply_limits(struct solve *solve, struct action action)
         return action_replace(action, ask_last_check(solve));
     }
     if (should_pause(solve)) {
-        solve->next_pause *= PAUSE_GROWTH;
+        if (solve->levelling == LEVELLING_SEEN)
+            solve->levelling = LEVELLING_CHECKED;
+        else
+            solve->next_pause *= PAUSE_GROWTH;
         solve->phase = SOLVE_PAUSED;
         return action_replace(action, action_done());
     }
@@ -311,7 +334,8 @@ static struct action take_last_check(struct solve *solve, const struct round_pla
         return action_failed();
     if (met)
         return converge(solve, round, evaluation);
-    /* With no reason to stop, it was the observer that asked, and rounding misled it. */
+    /* If no limit was reached, the observer asked for this check: its own sums met --tol, and the
+     * sites' sums, rounded differently, just miss it. So the method goes on. */
     return solve->solver.error->kind == ERROR_NONE ? start_method(solve, START_WARM) : end(solve);
 }
 
@@ -319,9 +343,11 @@ static struct action take_evaluation(struct solve *solve, const struct round_pla
                                      const struct answer *total)
 {
     struct solver *solver = &solve->solver;
-    const struct evaluation evaluation =
+    const struct basis basis = survey_rows(solve->survey).basis;
+    struct evaluation evaluation =
         evaluation_of(&solver->problem, &round->request, total, solve->gradient);
-    keep_if_best(solve, &evaluation);
+    evaluation_map_norm(&evaluation, &solver->problem, &basis, solve->work);
+    take_point(solve, &evaluation);
     if (solve->phase == SOLVE_LAST_CHECK)
         return take_last_check(solve, round, &evaluation);
     const struct action action =
@@ -382,11 +408,13 @@ void solve_archive(struct solve *solve, const struct method *method, struct arch
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
         archive_finite(archive, numbers[i]);
     archive_enum(archive, &solve->phase, SOLVE_PAUSED);
+    archive_enum(archive, &solve->levelling, LEVELLING_CHECKED);
     archive_enum(archive, &solver->start, START_WARM);
     archive_flag(archive, &solver->round_open);
     archive_flag(archive, &solve->updates_allowed);
     archive_number(archive, &solver->best.objective);
     archive_number(archive, &solver->best.grad_norm);
+    archive_number(archive, &solver->best.original_norm);
     archive_vector(archive, solver->best.theta, solver->problem.size);
     archive_vector(archive, solver->theta, solver->problem.size);
     if (solve->phase == SOLVE_IDLE)

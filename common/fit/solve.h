@@ -32,6 +32,13 @@ enum solve_phase {
     SOLVE_PAUSED, /* it is taking so long that separation should be ruled out */
 };
 
+/* Whether F has levelled off, although the method goes on: another sign of separation. */
+enum levelling {
+    LEVELLING_NOT_YET,
+    LEVELLING_SEEN,
+    LEVELLING_CHECKED,
+};
+
 struct solve {
     struct solver solver;
     const struct survey *survey;
@@ -40,8 +47,10 @@ struct solve {
     struct pool *pool;
     const struct method *method; /* NULL until solve_set_method */
     double *gradient;            /* of the last evaluation */
+    double *work;
 
     enum solve_phase phase;
+    enum levelling levelling;
     bool updates_allowed;               /* by the open round */
     double round_opened_at, next_pause; /* in solver.passes */
     double passes_before;               /* in `progress`, that do not count against the limit */

@@ -10,6 +10,20 @@
 #define TARGET_GAP 1e-13
 #define STALLED_GAP 1e-11
 
+/* Standard errors by which a coefficient could still move: the target, and the most that a method
+ * may settle for once it has stalled. */
+#define TARGET_DISTANCE 1e-6
+#define STALLED_DISTANCE 1e-3
+
+/* Gaps as shares of the loss's unit. Each is half the square of an error in the linear predictors.
+ * The first (4e-8) is asked for however large the standard errors are. The second (1e-13) is enough
+ * however small they are, and after a stall so is the third (1e-11). The last is rounding itself.
+ */
+#define LOOSEST_GAP_SHARE 1e-15
+#define TIGHTEST_GAP_SHARE 1e-26
+#define STALLED_GAP_SHARE 1e-22
+#define ROUNDING_GAP_SHARE 1e-32
+
 /* A gap bounded by strong convexity is certain, so it gives back this much of that margin. */
 #define CERTAIN_GAP_DISCOUNT 1e-2
 /* With no penalty, the least curvature is guessed to be this share of the Hessian's diagonal. */
@@ -89,7 +103,7 @@ static double gap_from_hessian(const struct solver *solver, const struct evaluat
            2;
 }
 
-static double estimate_gap(const struct solver *solver, const struct evaluation *evaluation)
+double convergence_gap(const struct solver *solver, const struct evaluation *evaluation)
 {
     if (evaluation->grad_norm == 0)
         return 0;
@@ -105,29 +119,60 @@ bool convergence_check(const struct solver *solver, const struct evaluation *eva
     if (evaluation->overflow || !isnan(solver->options->tol))
         return convergence_meets_tol(solver, evaluation);
     return convergence_gap_suffices(solver, evaluation->objective,
-                                    estimate_gap(solver, evaluation));
+                                    convergence_gap(solver, evaluation));
 }
 
 bool convergence_meets_tol(const struct solver *solver, const struct evaluation *evaluation)
 {
-    return evaluation->grad_norm <= solver->options->tol;
+    return evaluation->original_norm <= solver->options->tol;
 }
 
-/* Squared loss is in the units of the labels, so its gap is relative. The other losses have no
- * units, and a large F is mostly a constant, so their gap is absolute. */
-static double gap_scale(const struct solver *solver, double objective)
+static double loss_unit(const struct solver *solver)
 {
-    if (!solver->problem.loss->quadratic)
-        return 1;
-    return fmax(objective, fmin(EXACT_FIT_SHARE * solver->first_objective, 1));
+    const double unit = solver->loss_scale->unit;
+    return isnan(unit) ? fmin(solver->first_objective, 1 / EXACT_FIT_SHARE) : unit;
+}
+
+/* The gap at which the coefficients are `distance` standard errors from the optimum, in the worst
+ * direction. Their covariance is the dispersion over the weight, times the inverse of F's Hessian.
+ */
+static double gap_at_distance(const struct solver *solver, double objective, double distance)
+{
+    const double half_deviance = objective - solver->loss_scale->saturated;
+    const double dispersion_per_weight =
+        !solver->problem.loss->estimates_dispersion ? 1 / solver->problem.weight
+        : isnan(half_deviance)                      ? 1 / (double)solver->totals->rows
+                               : 2 * half_deviance / (double)solver->totals->rows;
+    return distance * distance / 2 * dispersion_per_weight;
+}
+
+/* A loss that has the units of the labels has a relative gap. The other losses have no
+ * units, and a large F is mostly a constant, so their gap is absolute. */
+static double gap_for_objective(const struct solver *solver, double objective)
+{
+    if (!loss_has_label_units(solver->problem.loss))
+        return fmin(TARGET_GAP, LOOSEST_GAP_SHARE * loss_unit(solver));
+    return TARGET_GAP * fmax(objective, fmin(EXACT_FIT_SHARE * solver->first_objective, 1));
 }
 
 bool convergence_gap_suffices(const struct solver *solver, double objective, double gap)
 {
-    return isnan(solver->options->tol) && gap <= TARGET_GAP * gap_scale(solver, objective);
+    const double wanted = fmin(gap_for_objective(solver, objective),
+                               gap_at_distance(solver, objective, TARGET_DISTANCE));
+    return isnan(solver->options->tol) &&
+           gap <= fmax(wanted, TIGHTEST_GAP_SHARE * loss_unit(solver));
 }
 
-bool convergence_within_promise(const struct evaluation *evaluation, double gap)
+bool convergence_gap_is_rounding(const struct solver *solver, double gap)
 {
-    return !evaluation->overflow && gap <= STALLED_GAP * fmax(fabs(evaluation->objective), 1);
+    return gap <= ROUNDING_GAP_SHARE * loss_unit(solver);
+}
+
+bool convergence_within_promise(const struct solver *solver, const struct evaluation *evaluation,
+                                double gap)
+{
+    const double objective = evaluation->objective;
+    const double wanted = fmin(STALLED_GAP * fmax(fabs(objective), 1),
+                               gap_at_distance(solver, objective, STALLED_DISTANCE));
+    return !evaluation->overflow && gap <= fmax(wanted, STALLED_GAP_SHARE * loss_unit(solver));
 }

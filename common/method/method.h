@@ -21,7 +21,7 @@ struct method {
     bool fits_l1_and_classes; /* it can fit with --l1, and --loss multinomial */
     bool holds_hessian;       /* so it is refused where that would not fit in memory */
     bool needs_correction;    /* in each block's answer */
-    double max_passes;        /* unless the user gives a limit */
+    double max_passes;        /* unless the user gives a limit; 0 for a generous one */
     const struct solver_ops *solver;
     const struct site_ops *site; /* NULL if the solver asks only for rounds */
 };

@@ -54,7 +54,9 @@ const struct method *method_find(const char *name)
 
 bool method_runs_on(const struct method *method, enum topology topology)
 {
-    return (method->topologies >> topology & 1) != 0;
+    /* State that a token does not carry would be silently lost at each hop. */
+    const bool portable = method->solver->create == NULL || method->solver->archive != NULL;
+    return (method->topologies >> topology & 1) != 0 && (topology != TOPOLOGY_WALK || portable);
 }
 
 bool method_takes(const struct method *method, const char *setting)

@@ -44,6 +44,7 @@ static struct action start(struct solver *solver, enum start_kind kind)
     state->block_phase.running = false;
     state->round_phase = (struct newton_round_phase){.last_gap = INFINITY, .least_gap = INFINITY};
     state->hessian_stale = true;
+    state->hessian_final = false;
     state->accuracy = (struct hessian_accuracy){
         /* Without a penalty, H's least eigenvalues may be smaller than a float's rounding. */
         .single_precision = solver->problem.l2 != 0,
@@ -90,13 +91,14 @@ static void archive_state(struct solver *solver, struct archive *archive)
     archive_finite(archive, &state->accuracy.refresh_tolerance);
     archive_finite(archive, &state->accuracy.sampling_threshold);
     archive_flag(archive, &state->hessian_stale);
+    archive_flag(archive, &state->hessian_final);
     archive_number(archive, &state->round_phase.last_gap);
     archive_number(archive, &state->round_phase.least_gap);
     archive_enum(archive, &state->round_phase.extrapolation, EXTRAPOLATION_REJECTED);
     archive_count(archive, &state->round_phase.extrapolated, size - 1);
     archive_flag(archive, &state->block_phase.running);
     /* A token need not carry an H that the next round replaces. */
-    if (state->block_phase.running ||
+    if (state->block_phase.running || state->hessian_final ||
         (state->accuracy.single_precision && solver->problem.outputs == 1))
         archive_vector(archive, state->H, triangle_size(size));
     if (state->block_phase.running)

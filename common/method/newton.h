@@ -39,6 +39,7 @@ struct newton_state {
     double *H;                        /* the sum of the rows' Hessians, each as it was last sent */
     struct hessian_accuracy accuracy; /* without single_precision, each round forms H anew */
     bool hessian_stale;               /* the next round must form it anew in any case */
+    bool hessian_final; /* it is exact, and the loss is quadratic, so it cannot change */
     struct quadratic *quadratic;
     struct line_search search;
     double *work;

@@ -18,7 +18,7 @@ enum {
     WAVE_ROWS_PER_COEFFICIENT = 4,
     WAVE_EXTRA_ROWS = 100,
 };
-#define CHEAP_WAVE_SECONDS 3e-3
+#define CHEAP_WAVE_SECONDS 3e-3 /* a fit's few dozen waves then go unnoticed */
 
 /* How far a shard may run ahead of the slowest, in passes. Further ahead, its work would be stale
  * by the time that the slowest has caught up. */
@@ -30,11 +30,13 @@ enum {
 #define EARLY_DAMPING 0.1
 
 /* When to hand over to the rounds. */
-#define SETTLED_SHARE 1e-4  /* the last pass gained less than this share of F's whole fall */
-#define OVERSHOOT_SHARE 0.1 /* F is above its value at the origin by this share: start again */
-#define PASS_ROUNDING 1e-9  /* in a sum of weights */
+/* The last pass gained less than the first share of F's whole fall. Or F is above its value at the
+ * origin by the second share, and the rounds must start again from there. */
+#define SETTLED_SHARE 1e-4
+#define OVERSHOOT_SHARE 0.1
+#define PASS_ROUNDING 1e-9 /* in a sum of weights */
 enum {
-    MOST_BLOCK_PASSES = 10
+    MOST_BLOCK_PASSES = 10 /* about twice what they usually take to settle */
 };
 
 /* Sampling the Hessian. */
@@ -45,10 +47,11 @@ enum {
     SAMPLE_GROWTH = 3,
     MEAN_MEMORY = 4, /* the running mean of second derivatives spans 1/4 of a pass */
 };
-#define LEAST_THRESHOLD_SHARE                                                                      \
-    0.25 /* of the mean: rows below it add little to H, so stay sampled                            \
-          */
-/* The threshold stays while the wanted one is within these factors of it. */
+/* Of the mean. Rows with less add little to H, so they are always sampled. */
+#define LEAST_THRESHOLD_SHARE 0.25
+/* The threshold is the wanted one rounded down to a power of two, so within factors of 1 and 2. It
+ * stays until that is wrong by a further quarter, so that noise does not make it flip to and fro.
+ */
 #define THRESHOLD_LOW 0.8
 #define THRESHOLD_HIGH 2.5
 #define LARGEST_THRESHOLD 1e300 /* past it, the mean has as good as overflowed */

@@ -18,6 +18,8 @@
 #define EXTRAPOLATION_LENGTH 300
 #define REOPENED_GAP 100 /* times what would suffice: the gap that proves it worth accepting */
 
+#define REFINING_RATE 100 /* refinement goes on while each step cuts the gap by this factor */
+
 enum {
     MOST_STALLS = 4,          /* accepted steps without progress, before giving up */
     MOST_REJECTED_STALLS = 8, /* likewise, while trial points are being rejected */
@@ -32,6 +34,8 @@ struct action newton_ask_round(struct solver *solver)
                                         .baseline = anew};
     if (anew)
         evaluate.accuracy.sampling_threshold = 0;
+    if (state->hessian_final)
+        evaluate = (struct evaluate_request){.form = HESSIAN_NONE};
     state->block_phase.running = state->hessian_stale = false;
     return action_pass((struct request){REQUEST_EVALUATE, solver->theta, .evaluate = evaluate});
 }
@@ -109,6 +113,10 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
     const bool slow = gap > phase->last_gap / SLOW_RATE && gap < NEAR_SHARE * fabs(at->objective);
     const bool linear = isfinite(phase->last_gap) ? gap > phase->last_gap / LINEAR_RATE
                                                   : at->grad_norm > LARGE_GRAD_NORM;
+    /* Least squares has an exact answer, and a further pass of iterative refinement is cheap. */
+    const bool refining = state->hessian_final && solver->problem.l1 == 0 &&
+                          gap < phase->last_gap / REFINING_RATE &&
+                          !convergence_gap_is_rounding(solver, gap);
     if (gap < GAP_PROGRESS * phase->least_gap)
         search->stalls = 0;
     phase->least_gap = fmin(phase->least_gap, gap);
@@ -116,7 +124,7 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
 
     if ((flat || slow || search->stalls > 1) && switch_to_exact_hessians(solver)) {
         search->stalls = 0;
-    } else if (convergence_gap_suffices(solver, at->objective, gap)) {
+    } else if (!refining && convergence_gap_suffices(solver, at->objective, gap)) {
         const bool doubtful = linear && phase->extrapolation == EXTRAPOLATION_UNTRIED &&
                               solver->problem.loss->separation_violation != NULL;
         return doubtful ? extrapolate(solver) : action_done();
@@ -152,6 +160,9 @@ struct action newton_take_evaluation(struct solver *solver, const struct evaluat
         vector_copy(entries, at->hessian, state->H);
     else if (at->form == HESSIAN_CHANGE && at->hessian != NULL)
         vector_add(entries, 1, at->hessian, state->H);
+
+    state->hessian_final |= at->form == HESSIAN_FULL && solver->problem.loss->quadratic &&
+                            !state->accuracy.single_precision;
 
     /* At the first point, an overflow may be single precision's alone. */
     if (at->overflow && !isfinite(state->search.objective) && switch_to_exact_hessians(solver))

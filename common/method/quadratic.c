@@ -272,3 +272,22 @@ bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta
     }
     return true;
 }
+
+void quadratic_inverse(const struct quadratic *quadratic, double *square)
+{
+    const size_t size = quadratic->problem->size, outputs = quadratic->problem->outputs;
+    const size_t side = quadratic->active_count;
+    const double *inverse_factor = quadratic->factor;
+    vector_zero(size * size, square);
+    for (size_t a = 0; a < side; a++) {
+        const size_t i = quadratic->active[a];
+        const double sum_penalty = quadratic->sum_penalty[i / outputs];
+        for (size_t b = 0; b <= a; b++) {
+            const size_t j = quadratic->active[b];
+            double value = vector_dot(b + 1, inverse_factor + a * side, inverse_factor + b * side);
+            if (sum_penalty > 0 && i / outputs == j / outputs)
+                value -= 1 / (sum_penalty * (double)(outputs * outputs));
+            square[i * size + j] = square[j * size + i] = value;
+        }
+    }
+}

@@ -31,4 +31,8 @@ double quadratic_least_pivot(const struct quadratic *quadratic);
 bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta, double *diagonal,
                                 double *parameters);
 
+/* After that: the whole inverse, as a square of side problem->size. Rows and columns for which the
+ * diagonal was NaN are 0. */
+void quadratic_inverse(const struct quadratic *quadratic, double *square);
+
 #endif

@@ -44,11 +44,15 @@ struct answer_fields answer_fields(struct answer *answer, const struct request *
     case REQUEST_SURVEY:
         return (struct answer_fields){.sums = {&survey->weight, &survey->entries,
                                                &survey->mean_numerator, &survey->mean_denominator,
-                                               &survey->squared_norms},
+                                               &survey->squared_norms, &survey->current_sites,
+                                               &survey->far_columns, &survey->offset,
+                                               &survey->label_squares, &survey->saturated_loss},
                                       .maxima = {&survey->largest_squared_norm, &survey->min_rows},
                                       .arrays = {{&survey->class_weights, problem->classes}}};
     case REQUEST_LOSS:
         return (struct answer_fields){.sums = {&answer->loss}};
+    case REQUEST_LIKELIHOOD:
+        return (struct answer_fields){.sums = {&answer->log_likelihood}};
     case REQUEST_EVALUATE:
         return (struct answer_fields){
             .sums = {&evaluate->loss},

@@ -18,6 +18,7 @@ enum request_kind {
     REQUEST_EVALUATE,    /* the loss, the gradient and some form of the Hessian */
     REQUEST_PRODUCT,     /* the Hessian of the last DIAGONAL or CLASS_BLOCKS evaluation, times it */
     REQUEST_INFORMATION, /* the Fisher information, and the totals for a summary */
+    REQUEST_LIKELIHOOD,  /* the log-likelihood, given the dispersion */
     REQUEST_PROBE,       /* does the point, taken as a direction, separate the rows? */
 
     /* An update: the method's site half answers it, from memory that it keeps between updates. */
@@ -55,7 +56,7 @@ struct hessian_accuracy {
 };
 
 struct survey_request {
-    bool row_norms; /* measure them too */
+    bool row_norms; /* measure them too; only release 0.1 asks for that */
 };
 
 struct evaluate_request {
@@ -100,6 +101,7 @@ struct request {
     union {
         struct survey_request survey;
         struct evaluate_request evaluate;
+        double dispersion; /* for REQUEST_LIKELIHOOD */
         struct block_request block;
         struct gossip_setup_request gossip_setup;
         struct gossip_rounds_request gossip_rounds;
@@ -116,6 +118,13 @@ struct survey_answer {
     double squared_norms;                    /* of the rows, if asked for */
     double largest_squared_norm;             /* maximum */
     double min_rows;                         /* maximum: the site's --min-rows */
+
+    /* A site of release 0.1 leaves these at 0, and knows neither a basis nor REQUEST_LIKELIHOOD. */
+    double current_sites; /* 1 */
+    double far_columns;   /* that seem to lie far from 0 here, in a small sample of the rows */
+    double offset;
+    double label_squares;  /* of label - offset, for a loss on real labels */
+    double saturated_loss; /* where the dispersion is estimated */
 };
 
 struct evaluate_answer {
@@ -166,7 +175,7 @@ struct answer {
     bool overflow; /* the arithmetic overflowed, and the union is empty */
     union {
         struct survey_answer survey;
-        double loss;
+        double loss, log_likelihood;
         struct evaluate_answer evaluate;
         const double *product;
         struct information_answer information;
@@ -180,7 +189,7 @@ struct answer {
 struct answer answer_empty(void);
 
 enum {
-    ANSWER_NUMBERS = 5, /* the most sums, or maxima, of any kind */
+    ANSWER_NUMBERS = 10, /* the most sums, or maxima, of any kind */
     ANSWER_ARRAYS = 3,
 };
 

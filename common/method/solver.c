@@ -3,6 +3,7 @@
 #include "common/linalg/vector.h"
 
 #include <assert.h>
+#include <float.h>
 #include <math.h>
 
 struct evaluation evaluation_of(const struct problem *problem, const struct request *request,
@@ -12,10 +13,12 @@ struct evaluation evaluation_of(const struct problem *problem, const struct requ
     assert(request->kind == REQUEST_EVALUATE);
     if (!total->overflow) {
         problem_gradient(problem, point, total->evaluate.gradient, gradient);
+        const double norm = problem_gradient_norm(problem, point, gradient);
         const struct evaluation evaluation = {
             .point = point,
             .objective = total->evaluate.loss / problem->weight + problem_penalty(problem, point),
-            .grad_norm = problem_gradient_norm(problem, point, gradient),
+            .grad_norm = norm,
+            .original_norm = norm,
             .gradient = gradient,
             .form = request->evaluate.form,
             .hessian = total->evaluate.hessian,
@@ -23,8 +26,23 @@ struct evaluation evaluation_of(const struct problem *problem, const struct requ
         if (isfinite(evaluation.objective) && isfinite(evaluation.grad_norm))
             return evaluation;
     }
-    return (struct evaluation){
-        .overflow = true, .point = point, .objective = INFINITY, .grad_norm = INFINITY};
+    return (struct evaluation){.overflow = true,
+                               .point = point,
+                               .objective = INFINITY,
+                               .grad_norm = INFINITY,
+                               .original_norm = INFINITY};
+}
+
+void evaluation_map_norm(struct evaluation *evaluation, const struct problem *problem,
+                         const struct basis *basis, double *work)
+{
+    if (evaluation->overflow || !basis_changes_columns(basis))
+        return;
+    vector_copy(problem->size, evaluation->gradient, work);
+    basis_gradient_to_original(basis, problem_basis_shape(problem), work);
+    /* With l1 the columns are only centred, so their coefficients are the original ones. */
+    evaluation->original_norm =
+        fmin(problem_gradient_norm(problem, evaluation->point, work), DBL_MAX);
 }
 
 void solver_checkpoint(struct solver *solver)

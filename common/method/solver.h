@@ -18,11 +18,21 @@ struct row_totals {
     double weight, entries;
 };
 
+/* The size of a row's loss, by which the stopping rule is freed from the units of the labels.
+ * Either is NaN if a site's release is too old to tell. */
+struct loss_scale {
+    /* A typical second derivative, so the rise in F when every linear predictor is off by about 1.
+     * Where the predictor has the labels' units, their mean square. */
+    double unit;
+    double saturated; /* the mean loss of a perfect fit, where the dispersion is estimated */
+};
+
 /* A completed REQUEST_EVALUATE round, in terms of the objective F. */
 struct evaluation {
     bool overflow; /* then the objective and the norm are infinite, and only `point` is valid */
     const double *point;
     double objective, grad_norm; /* with the penalties */
+    double original_norm;        /* for the user's own columns, if the fit works with others */
     const double *gradient;      /* of F's smooth part */
     enum hessian_form form;
     const double *hessian; /* the sites' weighted sum in that form; NULL if there is none */
@@ -31,6 +41,10 @@ struct evaluation {
 /* Turns a round's total into an evaluation, whose gradient it writes to `gradient`. */
 struct evaluation evaluation_of(const struct problem *problem, const struct request *request,
                                 const struct answer *total, double *gradient);
+
+/* Sets original_norm, which is otherwise grad_norm. `work` may be the evaluation's own gradient. */
+void evaluation_map_norm(struct evaluation *evaluation, const struct problem *problem,
+                         const struct basis *basis, double *work);
 
 enum start_kind {
     START_ORIGIN, /* theta is solver->origin */
@@ -41,7 +55,7 @@ enum start_kind {
 /* The point of least objective among those evaluated. */
 struct best_point {
     double *theta;
-    double objective, grad_norm; /* infinite until a point has been evaluated */
+    double objective, grad_norm, original_norm; /* infinite until a point has been evaluated */
 };
 
 /* A method's own guess at where it stands, for the log and the trace. */
@@ -61,12 +75,13 @@ struct solver {
     size_t shards, sites;
     const struct row_totals *totals;
     const struct row_totals *shard_totals; /* a shard with no rows gets no updates */
-    const double *origin;                  /* the intercept-only fit */
-    double round_trip;                     /* seconds, to the farthest shard */
-    size_t memory;                         /* bytes */
-    bool observed;   /* a simulation wants theta to be fresh ten times a pass */
-    double passes;   /* over the rows, since this problem was begun */
-    bool round_open; /* some shard has yet to answer it */
+    const struct loss_scale *loss_scale;
+    const double *origin; /* the intercept-only fit */
+    double round_trip;    /* seconds, to the farthest shard */
+    size_t memory;        /* bytes */
+    bool observed;        /* a simulation wants theta to be fresh ten times a pass */
+    double passes;        /* over the rows, since this problem was begun */
+    bool round_open;      /* some shard has yet to answer it */
     struct best_point best;
     double first_objective; /* of the first point evaluated */
     enum start_kind start;  /* what best.theta is, while its objective is not known */
@@ -84,13 +99,16 @@ struct solver {
     void *state;                         /* the method's own, of a type that only it knows */
 };
 
-/* Each function but the first and the last returns what the method wants next. */
+/* Each function but the first and the last returns what the method wants next. Any may fail, but
+ * only take_evaluation may return ACTION_DONE or ACTION_STALLED: a fit ends at a point just
+ * evaluated. */
 struct solver_ops {
     /* Allocates solver->state in `pool`, whose failure the caller checks. Sizes may depend on the
      * problem's shape and the number of shards, but not on the rows or the penalties. May be NULL.
      */
     void (*create)(struct solver *solver, struct pool *pool);
-    /* Begins from theta, with every site's memory empty. Called again after each crash. */
+    /* Begins from theta, with every site's memory empty. Called again after a crash, after a
+     * pause to test for separation, and for each solve of a cross-validation. */
     struct action (*start)(struct solver *solver, enum start_kind kind);
 
     /* For a free shard: ACTION_UPDATE, or ACTION_WAIT to let it rest. At least one shard must get
@@ -106,7 +124,7 @@ struct solver_ops {
     struct action (*take_total)(struct solver *solver, enum request_kind kind,
                                 const struct answer *total);
 
-    /* Lists solver->state for a walk's token. NULL if there is none, or the method never walks. */
+    /* Lists solver->state for a walk's token. A method with state cannot walk without it. */
     void (*archive)(struct solver *solver, struct archive *archive);
 };
 

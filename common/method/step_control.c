@@ -9,6 +9,8 @@
 #define ROUNDING 1e-13
 #define LEVEL (10 * ROUNDING)
 #define PLAIN_RISE_IN_ROUNDINGS 1e3
+#define PLAIN_NORM_FALL                                                                            \
+    2 /* a factor that neither rounding nor a cycle achieves from check to check */
 
 /* Checks cost a pass each. They are spaced by this share of the passes so far, which is then the
  * most by which a fit overshoots, but never further apart than the second figure. */
@@ -169,8 +171,8 @@ static struct action stall(struct step_control *control, struct solver *solver,
     control->level_back_offs = level ? control->level_back_offs + 1 : 0;
     if (control->inexact || control->level_back_offs < MOST_LEVEL_BACK_OFFS)
         return back_off(control, solver, SCALE_AFTER_STALL, "progress stopped");
-    /* A level objective does not prove a small gap, so it must not pass for the default rule. */
-    return action_stalled(isnan(solver->options->tol) ? INFINITY : excess);
+    /* A level objective does not prove a small gap, so the default rule needs a real bound. */
+    return action_stalled(isnan(solver->options->tol) ? convergence_gap(solver, at) : excess);
 }
 
 static struct action judge_automatic_step(struct step_control *control, struct solver *solver,
@@ -185,12 +187,12 @@ static struct action judge_automatic_step(struct step_control *control, struct s
     /* Iterates that cycle can still lower the norm a little each time. So where F has plainly
      * risen, only a norm that has halved counts as progress. */
     const double wanted_norm =
-        control->least_norm / (excess > PLAIN_RISE_IN_ROUNDINGS * rounding ? 2 : 1);
+        control->least_norm / (excess > PLAIN_RISE_IN_ROUNDINGS * rounding ? PLAIN_NORM_FALL : 1);
     if (excess >= -rounding && at->grad_norm >= wanted_norm) {
         control->gains = 0;
         return ++control->stalls < PATIENCE ? action_wait() : stall(control, solver, at, excess);
     }
-    if (excess < -rounding || at->grad_norm < control->least_norm / 2)
+    if (excess < -rounding || at->grad_norm < control->least_norm / PLAIN_NORM_FALL)
         control->level_back_offs = 0;
     /* The gradient's norm is not monotone, so while F is falling, compare with the latest norm and
      * not with one that was once small by chance. */

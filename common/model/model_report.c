@@ -4,6 +4,7 @@
 #include "common/base/c_locale.h"
 #include "common/base/text.h"
 #include "common/design/schema.h"
+#include "common/family/distributions.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
 
@@ -18,7 +19,7 @@ enum {
 /* A row of the table. What is not known is NaN. */
 struct term {
     char name[NAME_CAPACITY];
-    double estimate, std_error, z, p, low, high;
+    double estimate, std_error, statistic, p, low, high;
 };
 
 static size_t term_count(const struct model *model)
@@ -26,8 +27,15 @@ static size_t term_count(const struct model *model)
     return (size_t)model->schema->features + model->intercept;
 }
 
-/* The intercept comes first. `critical_z` is the half-width of the limits, in standard errors. */
-static void find_term(const struct model *model, size_t row, size_t output, double critical_z,
+/* Those of Student's t, where the dispersion is estimated. Otherwise infinite, for the normal. */
+static double test_freedom(const struct model *model)
+{
+    return model->loss->estimates_dispersion ? (double)model->run.rows - model->inference.parameters
+                                             : INFINITY;
+}
+
+/* The intercept comes first. `critical` is the half-width of the limits, in standard errors. */
+static void find_term(const struct model *model, size_t row, size_t output, double critical,
                       struct term *term)
 {
     const struct schema *schema = model->schema;
@@ -41,39 +49,29 @@ static void find_term(const struct model *model, size_t row, size_t output, doub
     const double *std_errors = model->inference.std_errors;
     term->estimate = model->theta[j * model->outputs + output];
     term->std_error = std_errors != NULL ? std_errors[j * model->outputs + output] : NAN;
-    term->z = term->estimate / term->std_error;
-    term->p = erfc(fabs(term->z) / M_SQRT2);
-    term->low = term->estimate - critical_z * term->std_error;
-    term->high = term->estimate + critical_z * term->std_error;
-}
-
-/* The z for which a standard normal lies within -z and z with probability `level`, by bisection
- * on [0, 16]. */
-static double normal_critical_value(double level)
-{
-    double z = 0;
-    for (double step = 8; z + step != z && step > 0x1p-60; step /= 2)
-        z += erfc((z + step) / M_SQRT2) >= 1 - level ? step : 0;
-    return z;
+    term->statistic = term->estimate / term->std_error;
+    term->p = student_two_sided(term->statistic, test_freedom(model));
+    term->low = term->estimate - critical * term->std_error;
+    term->high = term->estimate + critical * term->std_error;
 }
 
 void model_print_csv(const struct model *model, FILE *stream)
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const bool has_std_errors = model->inference.std_errors != NULL;
-    const double critical_z = normal_critical_value(0.95);
+    const double critical = student_critical_value(0.95, test_freedom(model));
     fprintf(stream, "%sfeature,coef%s\n", many ? "class," : "",
             has_std_errors ? ",std_error,z,p,lower_95,upper_95" : "");
     for (size_t k = 0; k < model->outputs; k++) {
         for (size_t row = 0; row < term_count(model); row++) {
             struct term term;
-            find_term(model, row, k, critical_z, &term);
+            find_term(model, row, k, critical, &term);
             if (many) {
                 csv_write_text(stream, model->schema->classes[k]);
                 fputc(',', stream);
             }
             csv_write_text(stream, term.name);
-            const double cells[] = {term.estimate, term.std_error, term.z,
+            const double cells[] = {term.estimate, term.std_error, term.statistic,
                                     term.p,        term.low,       term.high};
             for (size_t i = 0; i < (has_std_errors ? sizeof cells / sizeof *cells : 1); i++) {
                 fputc(',', stream);
@@ -135,6 +133,15 @@ static void print_heading(const struct model *model, FILE *stream)
         print_untrusted(stream, " against ", schema->classes[0], "");
     } else if (model->loss->link == log) {
         fputs(": the log of the mean", stream);
+    } else if (model->loss->labels == LABELS_MANY) {
+        fputs(model->l1 > 0 ? "\nClasses:    none is a reference; the intercepts sum to 0, and the "
+                              "penalty fixes the rest."
+                            : "\nClasses:    none is a reference; each feature's coefficients sum "
+                              "to 0 over the classes.",
+              stream);
+        fputs(
+            "\n            The log odds of one class against another is the difference of theirs.",
+            stream);
     }
     fprintf(stream, "\nRows:       %s%s", text_count(run->rows).text,
             model->balanced ? ", with classes weighted equally" : "");
@@ -172,7 +179,7 @@ static void print_cell(FILE *stream, int width, int digits, double value)
 static void print_table(const struct model *model, size_t output, double level, FILE *stream)
 {
     const bool has_std_errors = model->inference.std_errors != NULL;
-    const double critical_z = normal_critical_value(level);
+    const double critical = student_critical_value(level, test_freedom(model));
     int width = (int)strlen("(intercept)");
     for (size_t j = 0; j < model->schema->n_feature_names; j++) {
         const int length = characters(model->schema->feature_names[j]);
@@ -182,13 +189,13 @@ static void print_table(const struct model *model, size_t output, double level, 
         print_untrusted(stream, "\nClass ", model->schema->classes[output], "");
     fprintf(stream, "\n%-*s %12s", width, "feature", "coef");
     if (has_std_errors)
-        fprintf(stream, " %12s %9s %9s %11g%% %11g%%", "std error", "z", "p", 50 - 50 * level,
-                50 + 50 * level);
+        fprintf(stream, " %12s %9s %9s %11g%% %11g%%", "std error",
+                isinf(test_freedom(model)) ? "z" : "t", "p", 50 - 50 * level, 50 + 50 * level);
     fputc('\n', stream);
     size_t zeros = 0;
     for (size_t row = 0; row < term_count(model); row++) {
         struct term term;
-        find_term(model, row, output, critical_z, &term);
+        find_term(model, row, output, critical, &term);
         if (term.estimate == 0 && model->l1 > 0) {
             zeros++;
             continue;
@@ -199,8 +206,8 @@ static void print_table(const struct model *model, size_t output, double level, 
         print_cell(stream, 12, 6, term.estimate);
         if (has_std_errors) {
             print_cell(stream, 12, 6, term.std_error);
-            print_cell(stream, 9, 4, term.z);
-            if (term.p < 1e-300) /* erfc is about to underflow */
+            print_cell(stream, 9, 4, term.statistic);
+            if (term.p < 1e-300) /* it is about to underflow */
                 fprintf(stream, " %9s", "<1e-300");
             else
                 print_cell(stream, 9, 3, term.p);

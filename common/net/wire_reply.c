@@ -16,8 +16,9 @@ struct reply_layout {
     double *loss;
     struct array_slot vector, extra, curvature;
     double *sums[ANSWER_NUMBERS + 1], *peaks[ANSWER_NUMBERS + 1];
-    struct array_slot after_sums; /* follows them in the same list */
-    bool sums_optional;           /* its one sum is left out when that is 0 */
+    double *later_sums[ANSWER_NUMBERS + 1]; /* an earlier release sends none */
+    struct array_slot after_sums;           /* follows `sums` in the same list */
+    bool sums_optional;                     /* its one sum is left out when that is 0 */
 };
 
 static struct reply_layout block_layout(struct block_answer *block, const struct task *task,
@@ -46,10 +47,14 @@ static struct reply_layout layout_of(struct answer *answer, const struct task *t
         return (struct reply_layout){
             .sums = {&survey->weight, &survey->entries, &survey->mean_numerator,
                      &survey->mean_denominator, &survey->squared_norms},
+            .later_sums = {&survey->current_sites, &survey->far_columns, &survey->offset,
+                           &survey->label_squares, &survey->saturated_loss},
             .after_sums = {&survey->class_weights, problem->classes, false},
             .peaks = {&survey->largest_squared_norm, &survey->min_rows}};
     case REQUEST_LOSS:
         return (struct reply_layout){.loss = &answer->loss};
+    case REQUEST_LIKELIHOOD:
+        return (struct reply_layout){.loss = &answer->log_likelihood};
     case REQUEST_EVALUATE: {
         const enum hessian_form form = task->request.evaluate.form;
         return (struct reply_layout){.loss = &answer->evaluate.loss,
@@ -105,6 +110,7 @@ void reply_to_wire(const struct reply *reply, const struct task *task,
     message->sequence = reply->sequence;
     message->rows = answer.rows;
     message->overflow = answer.overflow;
+    message->in_basis = !basis_is_identity(&task->rows.basis);
     if (answer.overflow)
         return;
     const struct reply_layout layout = layout_of(&answer, task, problem);
@@ -114,6 +120,7 @@ void reply_to_wire(const struct reply *reply, const struct task *task,
     message->n_curvature = put_array(layout.curvature, &message->curvature);
     message->n_peaks = put_numbers(layout.peaks, message->peaks = wire->peaks);
     message->n_sums = put_numbers(layout.sums, message->sums = wire->sums);
+    message->n_later_sums = put_numbers(layout.later_sums, message->later_sums = wire->later_sums);
     if (layout.sums_optional && wire->sums[0] == 0)
         message->n_sums = 0;
     double *after = NULL;
@@ -155,6 +162,11 @@ bool reply_from_wire(const Curvet__Reply *message, const struct task *task,
         message->overflow ? (struct reply_layout){0} : layout_of(&reply->answer, task, problem);
     if (layout.loss != NULL)
         *layout.loss = message->loss;
+    for (size_t i = 0; layout.later_sums[i] != NULL && i < message->n_later_sums; i++)
+        *layout.later_sums[i] = message->later_sums[i];
+    if (!message->in_basis && !basis_is_identity(&task->rows.basis))
+        return error_protocol(error, "the fit needs centred columns, which this site's release of "
+                                     "curvet lacks; upgrade it");
     const bool suits =
         take_array(layout.vector, message->vector, message->n_vector) &&
         take_array(layout.extra, message->extra, message->n_extra) &&

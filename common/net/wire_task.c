@@ -2,14 +2,16 @@
 
 #include <string.h>
 
-/* Each kind of round, and each form of Hessian, at its number on the wire. */
-static const enum request_kind round_kinds[] = {
+/* Each kind of request but those of gossip, and each form of Hessian, at its number on the wire. */
+static const enum request_kind request_kinds[] = {
     [CURVET__TASK__KIND__SURVEY] = REQUEST_SURVEY,
     [CURVET__TASK__KIND__SCORE] = REQUEST_LOSS,
     [CURVET__TASK__KIND__EVALUATE] = REQUEST_EVALUATE,
     [CURVET__TASK__KIND__PRODUCT] = REQUEST_PRODUCT,
     [CURVET__TASK__KIND__INFORM] = REQUEST_INFORMATION,
     [CURVET__TASK__KIND__PROBE] = REQUEST_PROBE,
+    [CURVET__TASK__KIND__UPDATE] = REQUEST_BLOCK,
+    [CURVET__TASK__KIND__LIKELIHOOD] = REQUEST_LIKELIHOOD,
 };
 static const enum hessian_form hessian_forms[] = {
     [CURVET__TASK__CURVATURE__NONE] = HESSIAN_NONE,
@@ -21,15 +23,15 @@ static const enum hessian_form hessian_forms[] = {
 };
 
 enum {
-    ROUND_KINDS = sizeof round_kinds / sizeof *round_kinds,
+    REQUEST_KINDS = sizeof request_kinds / sizeof *request_kinds,
     HESSIAN_FORMS = sizeof hessian_forms / sizeof *hessian_forms,
     ST_SOPRO_PARAMETERS = 5,
 };
 
 static Curvet__Task__Kind kind_to_wire(enum request_kind kind)
 {
-    for (size_t number = 0; number < ROUND_KINDS; number++)
-        if (round_kinds[number] == kind)
+    for (size_t number = 0; number < REQUEST_KINDS; number++)
+        if (request_kinds[number] == kind)
             return (Curvet__Task__Kind)number;
     return CURVET__TASK__KIND__UPDATE;
 }
@@ -97,6 +99,8 @@ static void request_to_wire(const struct request *request, const struct problem 
         message->curvature = form_to_wire(request->evaluate.form);
         message->prime = request->evaluate.baseline;
         accuracy_to_wire(&request->evaluate.accuracy, message);
+    } else if (request->kind == REQUEST_LIKELIHOOD) {
+        message->dispersion = request->dispersion;
     } else if (request->kind == REQUEST_BLOCK) {
         message->blocks = request->block.blocks;
         message->prime = request->block.whole_shard;
@@ -109,6 +113,34 @@ static void request_to_wire(const struct request *request, const struct problem 
     }
 }
 
+static Curvet__Basis basis_to_wire(const struct basis *basis, const struct problem *problem)
+{
+    Curvet__Basis message = CURVET__BASIS__INIT;
+    message.centred = (uint32_t *)basis->centred;
+    message.centres = (double *)basis->centres;
+    message.n_centred = message.n_centres = basis->centred_count;
+    message.replaced = (uint32_t *)basis->replaced;
+    message.n_replaced = basis->replaced_count;
+    message.combinations = (double *)basis->combinations;
+    message.n_combinations = basis->replaced_count * (problem->features + 1);
+    message.intercept_shift = basis->intercept_shift;
+    return message;
+}
+
+static bool basis_from_wire(const Curvet__Basis *message, const struct problem *problem,
+                            struct basis *basis, struct error *error)
+{
+    if (message == NULL)
+        return true;
+    *basis = (struct basis){message->centred,        message->centres,      message->n_centred,
+                            message->replaced,       message->combinations, message->n_replaced,
+                            message->intercept_shift};
+    return (message->n_centres == message->n_centred &&
+            basis_is_valid(basis, problem_basis_shape(problem)) &&
+            message->n_combinations == message->n_replaced * (problem->features + 1)) ||
+           error_protocol(error, "a task's basis does not suit the fit");
+}
+
 void task_to_wire(const struct task *task, const struct problem *problem, struct wire_task *wire)
 {
     Curvet__Task *message = &wire->message;
@@ -119,6 +151,8 @@ void task_to_wire(const struct task *task, const struct problem *problem, struct
     message->n_class_weights = task->rows.class_weights != NULL ? problem->classes : 0;
     message->fold = (uint32_t)task->rows.fold;
     message->held_out = task->rows.held_out;
+    wire->basis = basis_to_wire(&task->rows.basis, problem);
+    message->basis = basis_is_identity(&task->rows.basis) ? NULL : &wire->basis;
     if (request_is_update(task->request.kind)) {
         message->method = (char *)task->update.method;
         message->total_weight = task->update.total_weight;
@@ -159,13 +193,15 @@ static bool request_from_wire(const Curvet__Task *message, const struct problem 
     *request = (struct request){.point = message->point};
     if (message->kind == CURVET__TASK__KIND__UPDATE)
         return update_from_wire(message, problem, topology, request, error);
-    if ((size_t)message->kind >= ROUND_KINDS)
+    if ((size_t)message->kind >= REQUEST_KINDS)
         return error_protocol(error, "a task is of a kind that this release lacks");
     if ((size_t)message->curvature >= HESSIAN_FORMS)
         return error_protocol(error, "a task asks for a form of Hessian that this release lacks");
-    request->kind = round_kinds[message->kind];
+    request->kind = request_kinds[message->kind];
     if (request->kind == REQUEST_SURVEY)
         *request = (struct request){REQUEST_SURVEY, NULL, .survey = {message->norms}};
+    else if (request->kind == REQUEST_LIKELIHOOD)
+        request->dispersion = message->dispersion;
     else if (request->kind == REQUEST_EVALUATE)
         request->evaluate = (struct evaluate_request){hessian_forms[message->curvature],
                                                       accuracy_from_wire(message), message->prime};
@@ -181,8 +217,11 @@ bool task_from_wire(const Curvet__Task *message, const struct problem *problem,
     *task = (struct task){
         .sequence = message->sequence,
         .epoch = message->epoch,
-        .rows = {weighted ? message->class_weights : NULL, message->fold, message->held_out},
+        .rows = {.class_weights = weighted ? message->class_weights : NULL,
+                 .fold = message->fold,
+                 .held_out = message->held_out},
         .update = {message->method, message->total_weight, message->l2},
     };
-    return request_from_wire(message, problem, topology, &task->request, error);
+    return basis_from_wire(message->basis, problem, &task->rows.basis, error) &&
+           request_from_wire(message, problem, topology, &task->request, error);
 }

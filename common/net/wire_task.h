@@ -16,12 +16,13 @@
 /* A message, and the room for its short lists. Neither struct may move once it is filled. */
 struct wire_task {
     Curvet__Task message;
+    Curvet__Basis basis;
     double parameters[5];
 };
 
 struct wire_reply {
     Curvet__Reply message;
-    double sums[ANSWER_NUMBERS + LIMIT_CLASSES], peaks[ANSWER_NUMBERS];
+    double sums[ANSWER_NUMBERS + LIMIT_CLASSES], later_sums[ANSWER_NUMBERS], peaks[ANSWER_NUMBERS];
 };
 
 void task_to_wire(const struct task *task, const struct problem *problem, struct wire_task *wire);

@@ -302,3 +302,30 @@ bool answer_information(struct workspace *space, const struct request *request,
     };
     return one_output || assemble_classes(space, exact, error);
 }
+
+struct likelihood_sweep {
+    struct sweep sweep;
+    double dispersion;
+};
+
+static void use_log_likelihood(const struct sweep *sweep, struct tile *tile)
+{
+    const double dispersion = ((const struct likelihood_sweep *)sweep)->dispersion;
+    for (size_t i = 0; i < tile->rows.count; i++)
+        tile->loss[i] = tile->problem->loss->row_log_likelihood(tile->y[i], tile->z[i],
+                                                                tile->weight[i], dispersion);
+}
+
+bool answer_likelihood(struct workspace *space, const struct request *request,
+                       struct answer *answer, struct error *error)
+{
+    if (space->site.problem.loss->row_log_likelihood == NULL)
+        return error_protocol(error, "a task asks for a likelihood that the loss does not need");
+    struct likelihood_sweep all = {workspace_sweep(space, SWEEP_LOSS, request->point),
+                                   request->dispersion};
+    all.sweep.visit = use_log_likelihood;
+    if (!sweep_run(space->site.sweeper, &all.sweep, error))
+        return false;
+    answer->log_likelihood = all.sweep.loss;
+    return true;
+}

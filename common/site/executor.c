@@ -4,6 +4,7 @@
 #include "common/method/capacity.h"
 #include "common/method/method_table.h"
 #include "common/site/rounds.h"
+#include "common/site/working_rows.h"
 
 #include <assert.h>
 #include <string.h>
@@ -13,8 +14,9 @@ struct executor {
     struct fit_options options;
     struct workspace space;
     size_t index;
-    const double *given_weights;
-    double *weights; /* those times the classes' weights */
+    struct row_numbering numbering;
+    struct working_rows working;
+    double *weights; /* the rows' own, times the classes' weights */
     uint32_t *rows;
 
     uint64_t epoch;
@@ -43,7 +45,9 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         .options = *setup->options,
         .space = {.pool = &executor->pool, .memory = setup->memory},
         .index = setup->index,
-        .given_weights = setup->data.weight,
+        .numbering = setup->numbering.is_part ? setup->numbering
+                                              : (struct row_numbering){.site = setup->index},
+        .working = {setup->data, setup->data},
     };
     struct site *site = &executor->space.site;
     *site = (struct site){
@@ -66,8 +70,10 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
 
 void executor_destroy(struct executor **executor)
 {
-    if (*executor != NULL)
-        pool_release(&(*executor)->pool);
+    if (*executor == NULL)
+        return;
+    working_rows_release(&(*executor)->working);
+    pool_release(&(*executor)->pool);
     *executor = NULL;
 }
 
@@ -81,19 +87,22 @@ const struct problem *executor_problem(const struct executor *executor)
 static size_t fold_of(const struct executor *executor, size_t row)
 {
     const size_t folds = executor->options.cv;
+    const size_t number = executor->numbering.first_row + row;
     struct random rotation =
-        random_seeded(executor->options.seed, executor->index << 32 | row / folds);
-    return (row + random_below(&rotation, folds)) % folds + 1;
+        random_seeded(executor->options.seed, executor->numbering.site << 32 | number / folds);
+    return (number + random_below(&rotation, folds)) % folds + 1;
 }
 
 static void select_rows(struct executor *executor, const struct row_selection *selection)
 {
     struct site *site = &executor->space.site;
     const double *class_weights = selection->class_weights;
+    const double *given_weights = executor->working.data.weight;
+    site->data = executor->working.data;
     site->count = 0;
     site->weight = 0;
     for (size_t row = 0; row < site->data.x.rows; row++) {
-        double weight = executor->given_weights != NULL ? executor->given_weights[row] : 1;
+        double weight = given_weights != NULL ? given_weights[row] : 1;
         if (class_weights != NULL)
             executor->weights[row] = weight *= class_weights[loss_class(site->data.y[row])];
         if (weight > 0 && (selection->fold == 0 ||
@@ -102,7 +111,7 @@ static void select_rows(struct executor *executor, const struct row_selection *s
             site->weight += weight;
         }
     }
-    site->data.weight = class_weights != NULL ? executor->weights : executor->given_weights;
+    site->data.weight = class_weights != NULL ? executor->weights : given_weights;
 }
 
 /* A fold's sums and the whole's differ by the fold that is left out, which must be large enough. */
@@ -121,6 +130,8 @@ static bool begin_epoch(struct executor *executor, const struct task *task, stru
         return error_protocol(error, "a task's fold does not suit the fit");
     if (task->rows.class_weights != NULL &&
         !workspace_reserve(&executor->space, &executor->weights, rows, error))
+        return false;
+    if (!working_rows_change_basis(&executor->working, &task->rows.basis, &site->problem, error))
         return false;
     select_rows(executor, &task->rows);
     site->random = random_seeded(executor->options.seed, executor->index + 1);
@@ -175,8 +186,8 @@ static bool prepare_method(struct executor *executor, const struct task *task, s
     return true;
 }
 
-static bool answer_task(struct executor *executor, const struct task *task, struct answer *answer,
-                        struct error *error)
+static bool compute_answer(struct executor *executor, const struct task *task,
+                           struct answer *answer, struct error *error)
 {
     struct workspace *space = &executor->space;
     const struct request *request = &task->request;
@@ -192,6 +203,8 @@ static bool answer_task(struct executor *executor, const struct task *task, stru
         return answer_product(space, request, answer, error);
     case REQUEST_INFORMATION:
         return answer_information(space, request, answer, error);
+    case REQUEST_LIKELIHOOD:
+        return answer_likelihood(space, request, answer, error);
     case REQUEST_PROBE:
         return answer_probe(space, request, answer, error);
     case REQUEST_BLOCK:
@@ -214,7 +227,7 @@ bool executor_run(struct executor *executor, const struct task *task, const stru
         *reply = repeat ? &executor->reply : NULL;
         return true;
     }
-    if (!accept_task(executor, task, error) || !answer_task(executor, task, answer, error) ||
+    if (!accept_task(executor, task, error) || !compute_answer(executor, task, answer, error) ||
         !site_check_rows(site, answer->rows, error))
         return false;
     answer_flag_overflow(answer, &task->request, &site->problem);

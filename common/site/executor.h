@@ -8,6 +8,13 @@
 
 struct executor;
 
+/* Where a shard lies in a file that was split among threads. Folds are drawn for the whole file, so
+ * that they do not depend on the number of cores. */
+struct row_numbering {
+    bool is_part; /* otherwise the shard is a site of its own */
+    size_t site, first_row;
+};
+
 struct executor_setup {
     const struct fit_options *options; /* copied */
     const struct schema *schema;       /* read only while creating */
@@ -16,6 +23,7 @@ struct executor_setup {
     size_t index;                      /* of the shard, which picks its random numbers */
     size_t min_rows;
     size_t memory; /* bytes */
+    struct row_numbering numbering;
 };
 
 bool executor_create(const struct executor_setup *setup, struct executor **executor,

@@ -18,6 +18,8 @@ bool answer_product(struct workspace *space, const struct request *request, stru
                     struct error *error);
 bool answer_information(struct workspace *space, const struct request *request,
                         struct answer *answer, struct error *error);
+bool answer_likelihood(struct workspace *space, const struct request *request,
+                       struct answer *answer, struct error *error);
 
 /* probe.c */
 bool answer_probe(struct workspace *space, const struct request *request, struct answer *answer,

@@ -4,11 +4,12 @@
 
 #include "common/method/request.h"
 
-/* Which rows a site uses, and with what weights. */
+/* Which rows a site uses, with what weights, and in what basis. */
 struct row_selection {
     const double *class_weights; /* one for each class; NULL if all are 1 */
     size_t fold;                 /* from 1: leave this cross-validation fold out; 0 for all rows */
     bool held_out;               /* use that fold alone instead */
+    struct basis basis;
 };
 
 /* What a method's site half must know of the whole problem. */

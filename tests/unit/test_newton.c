@@ -367,6 +367,21 @@ TEST(separation_is_named)
     lockstep_fit((struct lockstep_setup){&sample, .options = "l2=0 tol=1e-11"}, 1e-11);
 }
 
+/* The more rows, the tighter the stopping rule, and the further a separated fit would run. */
+TEST(separation_of_a_few_rows_among_many_is_named)
+{
+    for (size_t i = 0; i < COUNT(losses); i += 2) {
+        struct sample sample = sample_for(losses[i], 200000, 4);
+        for (size_t row = 0; row < sample.rows; row++) {
+            sample.x[row * 4 + 2] = row >= 3;
+            if (row < 3)
+                sample.y[row] = i == 0 ? -1 : 0;
+        }
+        assert_contains(failure_of(&sample, "l2=0"), "separation by feature 3:");
+        assert_contains(failure_of(&sample, "l2=0 method=newton-cg"), "separation by feature 3:");
+    }
+}
+
 /* With as many folds as rows the assignment does not matter, so the curve can be had directly. */
 TEST(cross_validation_is_the_mean_held_out_loss)
 {
@@ -463,6 +478,7 @@ int main(void)
         cmocka_unit_test(one_huge_value_is_neither_separation_nor_convergence),
         cmocka_unit_test(work_is_kept_before_the_first_check),
         cmocka_unit_test(separation_is_named),
+        cmocka_unit_test(separation_of_a_few_rows_among_many_is_named),
         cmocka_unit_test(cross_validation_is_the_mean_held_out_loss),
         cmocka_unit_test(automatic_paths_bracket_their_choice),
         cmocka_unit_test(a_guarded_site_sends_nothing_from_few_rows),
