@@ -38,7 +38,8 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
     struct error *error = &call->error;
     flags->host.write_model = write_model;
     flags->log = &call->log;
-    if (!fit_options_check(&flags->options, topology, error) ||
+    if (!fit_options_complete(&flags->options, error) ||
+        !fit_options_check(&flags->options, topology, error) ||
         !check_target(call, "-o", flags->output) ||
         !check_target(call, "--trace", flags->trace_path))
         return false;

@@ -15,6 +15,15 @@ static const char *format_name(size_t index)
     return (const char *[]){"libsvm", "csv", NULL}[index];
 }
 
+/* Labels are drawn for the losses that need nothing but a score. They come first in the table. */
+static const char *drawn_loss_name(size_t index)
+{
+    const struct loss *loss = loss_at(index);
+    return loss != NULL && loss->parameter == PARAMETER_NONE && loss_is_sum_of_rows(loss)
+               ? loss->name
+               : NULL;
+}
+
 #define FIELD(name) offsetof(struct generate_options, name)
 static const struct option_spec specs[] = {
     {"output", OPTION_TEXT, FIELD(output), "FILE", "where to write the rows; - is standard output",
@@ -26,7 +35,7 @@ static const struct option_spec specs[] = {
     {"features", OPTION_COUNT, FIELD(recipe.features), "N", "the number of features",
      .fallback = "20", .least = 1, .most = LIMIT_FEATURES},
     {"loss", OPTION_CHOICE, FIELD(loss), "LOSS", "the kind of model that labels are drawn from",
-     .fallback = "logistic", .choice = loss_name_at},
+     .fallback = "logistic", .choice = drawn_loss_name},
     {"classes", OPTION_COUNT, FIELD(recipe.classes), "K", "the number of multinomial classes",
      .fallback = "3", .least = 2, .most = LIMIT_CLASSES},
     {"seed", OPTION_COUNT, FIELD(recipe.seed), "N", "chooses the true coefficients",

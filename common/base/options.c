@@ -30,6 +30,9 @@ void options_reset(const struct option_spec *specs, void *target)
         case OPTION_TEXT:
             *(const char **)field = NULL;
             break;
+        case OPTION_STRING:
+            *(char *)field = '\0';
+            break;
         case OPTION_CHOICE:
             *(int *)field = 0;
             break;
@@ -136,6 +139,19 @@ static bool parse_choice(const struct option_spec *spec, const char *text, int *
     return error_input(error, "\"%.80s\" is unknown; choose %s", text, choices);
 }
 
+static bool copy_string(const struct option_spec *spec, const char *text, char *string,
+                        struct error *error)
+{
+    const size_t length = strlen(text);
+    if (length >= spec->capacity)
+        return error_input(error, "it is %zu bytes long, and the most is %zu", length,
+                           spec->capacity - 1);
+    if (!text_is_utf8(text))
+        return error_input(error, "it is not UTF-8 text");
+    memmove(string, text, length + 1);
+    return true;
+}
+
 bool option_set(const struct option_spec *spec, void *target, const char *text, struct error *error)
 {
     void *field = (char *)target + spec->offset;
@@ -148,6 +164,8 @@ bool option_set(const struct option_spec *spec, void *target, const char *text, 
         return parse_number(spec, text, strlen(text), field, error);
     case OPTION_NUMBERS:
         return parse_numbers(spec, text, field, error);
+    case OPTION_STRING:
+        return copy_string(spec, text, field, error);
     case OPTION_CHOICE:
         return parse_choice(spec, text, field, error);
     case OPTION_TEXT:
@@ -179,6 +197,9 @@ bool option_get(const struct option_spec *spec, const void *target, char text[OP
         text_append(text, size, "%s", list->automatic ? "auto" : "");
         for (size_t i = 0; i < list->count; i++)
             text_append(text, size, "%s%s", i > 0 ? "," : "", text_number(list->values[i]).text);
+        break;
+    case OPTION_STRING:
+        text_append(text, size, "%s", (const char *)field);
         break;
     case OPTION_CHOICE:
         text_append(text, size, "%s", spec->choice((size_t) * (const int *)field));

@@ -13,13 +13,13 @@ enum option_type {  /* the field's type, and its value with no default */
     OPTION_NUMBER,  /* double: NaN */
     OPTION_NUMBERS, /* struct number_list, from "1,2,3": empty */
     OPTION_TEXT,    /* const char *, borrowed from the text that set it: NULL */
+    OPTION_STRING,  /* char[capacity], a copy of the text that set it: "" */
     OPTION_CHOICE,  /* int or an enum, the index of the word: 0 */
 };
 
 enum {
     NUMBER_LIST_CAPACITY = 100,
-    /* A double takes at most 24 characters, and then comes a comma or the terminator. */
-    OPTION_TEXT_CAPACITY = 26 * NUMBER_LIST_CAPACITY,
+    OPTION_TEXT_CAPACITY = 16384, /* the longest string; a full list of numbers is far shorter */
 };
 
 struct number_list {
@@ -43,6 +43,7 @@ struct option_spec {
     bool list;             /* a comma-separated list, which a repeated flag extends */
     char letter;           /* a short form, as in -o */
     const char *(*choice)(size_t index); /* the words of a choice, then NULL */
+    size_t capacity;                     /* of a string, with its terminator */
 };
 
 /* A table and the struct that it fills. A list of groups ends with NULL specs. */

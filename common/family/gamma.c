@@ -21,15 +21,22 @@ static void mean_terms(double y, double offset, double *numerator, double *denom
     *denominator = 1;
 }
 
-static double information(double z)
+static double information(double z, double parameter)
 {
-    (void)z;
+    (void)z, (void)parameter;
     return 1;
 }
 
-static double saturated(double y)
+static double saturated(double y, double parameter)
 {
+    (void)parameter;
     return 1 + log(y);
+}
+
+static double constant(double y, double parameter)
+{
+    (void)parameter;
+    return log(y);
 }
 
 /* If every weight is 1. */
@@ -51,6 +58,8 @@ static double row_log_likelihood(double y, double z, double weight, double dispe
 
 const struct loss loss_gamma = {
     .name = "gamma",
+    .predictor = "the log of the mean",
+    .ratio_name = "mean ratio",
     .labels = LABELS_POSITIVE,
     .estimates_dispersion = true,
     .evaluate = evaluate,
@@ -59,7 +68,7 @@ const struct loss loss_gamma = {
     .link = log,
     .information = information,
     .saturated = saturated,
-    .constant = log,
+    .constant = constant,
     .log_likelihood = log_likelihood,
     .row_log_likelihood = row_log_likelihood,
 };

@@ -50,6 +50,7 @@ static double separation_violation(double y, const double *change, size_t output
 
 const struct loss loss_multinomial = {
     .name = "multinomial",
+    .ratio_name = "odds ratio",
     .labels = LABELS_MANY,
     .evaluate = evaluate,
     .separation_violation = separation_violation,

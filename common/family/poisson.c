@@ -1,5 +1,6 @@
 /* exp(z) - y z, for counts y >= 0. */
 #include "common/family/elementary.h"
+#include "common/family/log_link.h"
 #include "common/family/loss.h"
 
 KERNEL_INLINE void rows(size_t count, const double *restrict y, const double *restrict z,
@@ -15,43 +16,31 @@ KERNEL_INLINE void rows(size_t count, const double *restrict y, const double *re
 DEFINE_KERNEL(evaluate, (const struct loss_batch *batch), (batch),
               rows(batch->count, batch->y, batch->z, batch->value, batch->gradient, batch->hessian))
 
-static void mean_terms(double y, double offset, double *numerator, double *denominator)
+static double typical_hessian(double mean, double parameter)
 {
-    *numerator = y;
-    *denominator = offset == 0 ? 1 : exp(offset);
-}
-
-static double typical_hessian(double mean)
-{
+    (void)parameter;
     return mean;
 }
 
-static double saturated(double y)
+static double saturated(double y, double parameter)
 {
+    (void)parameter;
     return y > 0 ? y - y * log(y) : 0;
 }
 
-static double log_factorial(double y)
+static double log_factorial(double y, double parameter)
 {
+    (void)parameter;
     int sign;
     return lgamma_r(y + 1, &sign);
 }
 
-static double separation_violation(double y, const double *change, size_t outputs)
-{
-    (void)outputs;
-    return y > 0 ? fabs(change[0]) : change[0];
-}
-
 const struct loss loss_poisson = {
     .name = "poisson",
-    .labels = LABELS_NONNEGATIVE,
+    LOG_LINK,
+    .ratio_name = "rate ratio",
     .evaluate = evaluate,
-    .mean = exp,
-    .mean_terms = mean_terms,
-    .link = log,
     .typical_hessian = typical_hessian,
     .saturated = saturated,
     .constant = log_factorial,
-    .separation_violation = separation_violation,
 };

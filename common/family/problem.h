@@ -9,6 +9,7 @@
 
 struct problem {
     const struct loss *loss;
+    double parameter; /* the loss's own: see enum loss_parameter */
     bool intercept;
     size_t features;
     size_t classes;   /* 0 for a loss on numbers */

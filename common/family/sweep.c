@@ -117,8 +117,9 @@ static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
     vector_copy(count * outputs, tile->score, tile->z);
     for (size_t i = 0; data->offset != NULL && i < count * outputs; i++)
         tile->z[i] += data->offset[tile->rows.list[i / outputs]];
-    sweeper->problem->loss->evaluate(&(struct loss_batch){
-        count, outputs, tile->y, tile->z, tile->loss, tile->gradient, tile->hessian});
+    sweeper->problem->loss->evaluate(&(struct loss_batch){count, outputs, tile->y, tile->z,
+                                                          tile->loss, tile->gradient, tile->hessian,
+                                                          sweeper->problem->parameter});
     for (size_t i = 0; data->weight != NULL && i < count; i++) {
         tile->loss[i] *= tile->weight[i];
         for (size_t k = 0; k < outputs; k++)

@@ -41,7 +41,7 @@ enum outcome {
 
 bool coordinator_create(const struct coordinator_setup *setup, double now,
                         struct coordinator **coordinator, struct error *error);
-void coordinator_destroy(struct coordinator **coordinator);
+void coordinator_destroy(struct coordinator **held);
 
 /* The shape of the arrays in tasks and replies. */
 const struct problem *coordinator_shape(const struct coordinator *coordinator);

@@ -1,6 +1,7 @@
 #include "common/fit/option_table.h"
 
 #include "common/base/text.h"
+#include "common/design/formula.h"
 #include "common/method/method_table.h"
 
 #include <math.h>
@@ -22,13 +23,19 @@ static const char *class_weight_name(size_t index)
 }
 
 #define FIELD(name) offsetof(struct fit_options, name)
+#define CAPACITY(name) .capacity = sizeof(((struct fit_options *)NULL)->name)
 #define AUTOMATIC "chosen from the data"
 
 const struct option_spec fit_option_specs[] = {
     {"loss", OPTION_CHOICE, FIELD(loss), "LOSS", "the model", "logistic", .choice = loss_name_at},
+    {"link", OPTION_CHOICE, FIELD(link), "LINK", "the link of --loss logistic", "logit",
+     .choice = loss_link_name_at},
+    {"power", OPTION_NUMBER, FIELD(power), "P",
+     "for --loss tweedie: the variance goes as the mean to the power P", .least = 1, .most = 2,
+     .above = true, .below = true},
     {"l2", OPTION_NUMBERS, FIELD(l2), "X",
      "the ridge penalty on the mean loss; with --cv, a list X,Y,... or auto",
-     .otherwise = "1/rows, which is C = 1"},
+     .otherwise = "0 with a formula; else 1/rows, which is C = 1"},
     {"l1", OPTION_NUMBERS, FIELD(l1), "X", "the lasso penalty; with --cv, a list or auto",
      .fallback = "0"},
     {"no-intercept", OPTION_FLAG, FIELD(no_intercept), .help = "fit no intercept"},
@@ -45,6 +52,8 @@ const struct option_spec fit_option_specs[] = {
     {"seed", OPTION_COUNT, FIELD(seed), "N", "the seed of all random choices", .fallback = "1"},
     {"std-errors", OPTION_FLAG, FIELD(std_errors),
      .help = "add standard errors, deviance and AIC, for `curvet summary`"},
+    {"vcov", OPTION_STRING, FIELD(vcov), "KIND",
+     "the standard errors: model, quasi, HC0, HC1 or cluster:COLUMN", "model", CAPACITY(vcov)},
     {"cv", OPTION_COUNT, FIELD(cv), "K", "choose the penalty by K-fold cross-validation",
      .least = 2, .most = 1000},
     {0},
@@ -72,31 +81,45 @@ const struct option_spec fit_tuning_specs[] = {
     {0},
 };
 
-enum {
-    PLAIN_COUNT = sizeof fit_option_specs / sizeof *fit_option_specs - 1,
-    SPEC_COUNT = PLAIN_COUNT + sizeof fit_tuning_specs / sizeof *fit_tuning_specs - 1,
+const struct option_spec fit_question_specs[] = {
+    {"formula", OPTION_STRING, FIELD(formula), "FORMULA",
+     "the model, as in R: 'sick ~ age*sex + log(dose)'",
+     .otherwise = "each site's --label on all its other columns", CAPACITY(formula)},
+    {"where", OPTION_STRING, FIELD(where), "EXPR", "use only the rows for which EXPR is true",
+     CAPACITY(where)},
+    {"rows-filter", OPTION_STRING, FIELD(rows), "EXPR", "a second filter, which --rows-of sets",
+     CAPACITY(rows)},
+    {"weight", OPTION_STRING, FIELD(weight), "COLUMN", "the column of weights", CAPACITY(weight)},
+    {0},
 };
+
+static const struct option_spec *const tables[] = {fit_option_specs, fit_tuning_specs,
+                                                   fit_question_specs, NULL};
 
 const struct option_spec *fit_option_at(size_t index)
 {
-    if (index < PLAIN_COUNT)
-        return &fit_option_specs[index];
-    return index < SPEC_COUNT ? &fit_tuning_specs[index - PLAIN_COUNT] : NULL;
+    for (const struct option_spec *const *table = tables; *table != NULL; table++)
+        for (const struct option_spec *spec = *table; spec->name != NULL; spec++)
+            if (index-- == 0)
+                return spec;
+    return NULL;
 }
 
 struct fit_options fit_options_defaults(void)
 {
     struct fit_options options = {0};
-    options_reset(fit_option_specs, &options);
-    options_reset(fit_tuning_specs, &options);
+    for (const struct option_spec *const *table = tables; *table != NULL; table++)
+        options_reset(*table, &options);
     return options;
 }
 
 bool fit_option_set(struct fit_options *options, const char *name, const char *value,
                     struct error *error)
 {
-    const struct option_spec *spec = options_find(fit_option_specs, name);
-    if (spec == NULL && (spec = options_find(fit_tuning_specs, name)) == NULL)
+    const struct option_spec *spec = NULL;
+    for (const struct option_spec *const *table = tables; *table != NULL && spec == NULL; table++)
+        spec = options_find(*table, name);
+    if (spec == NULL)
         return error_input(error, "this release has no option --%.80s", name);
     return option_set(spec, options, value, error) || error_wrap(error, "--%s", spec->name);
 }
@@ -106,6 +129,66 @@ bool fit_option_is_changed(const struct option_spec *spec, const struct fit_opti
 {
     return option_get(spec, options, text) &&
            (spec->fallback == NULL || strcmp(text, spec->fallback) != 0);
+}
+
+static bool follow_formula(struct fit_options *options, struct error *error)
+{
+    struct formula_outline outline;
+    if (!formula_outline(options->formula, &outline, error))
+        return false;
+    const bool survival = outline.outcome == OUTCOME_SURV;
+    if (survival && loss_at((size_t)options->loss) == &loss_logistic &&
+        !fit_option_set(options, "loss", loss_cox.name, error))
+        return false;
+    const struct loss *loss = loss_at((size_t)options->loss);
+    options->grouped = outline.outcome == OUTCOME_CBIND;
+    if (survival != (loss == &loss_cox))
+        return error_input(error, survival ? "Surv(time, event) goes with --loss cox"
+                                           : "--loss cox needs the outcome Surv(time, event)");
+    if (options->grouped && loss != &loss_logistic)
+        return error_input(error, "cbind(yes, no) goes with --loss logistic");
+    if (options->no_intercept && outline.intercept)
+        return error_input(error, "in place of --no-intercept, end the formula with - 1");
+    options->no_intercept = !outline.intercept;
+    if (options->l2.count > 0 || options->l2.automatic || fit_has_l1(options) || options->cv > 0)
+        return true;
+    options->std_errors = true;
+    return fit_option_set(options, "l2", "0", error);
+}
+
+bool fit_options_complete(struct fit_options *options, struct error *error)
+{
+    options->std_errors |= fit_vcov(options) != VCOV_MODEL;
+    return options->formula[0] == '\0' || follow_formula(options, error);
+}
+
+static bool check_family(const struct fit_options *options, struct error *error)
+{
+    const struct loss *loss = fit_loss(options);
+    const enum vcov vcov = fit_vcov(options);
+    if (options->link != 0 && loss->link_name == NULL)
+        return error_input(error, "--link goes with --loss logistic, not %s", loss->name);
+    if (isnan(options->power) == (loss->parameter == PARAMETER_POWER))
+        return error_input(error, isnan(options->power)
+                                      ? "--loss tweedie needs --power P, between 1 and 2"
+                                      : "--power goes with --loss tweedie");
+    if (loss->labels == LABELS_SURVIVAL && options->formula[0] == '\0')
+        return error_input(
+            error, "--loss cox needs a formula, such as --formula 'Surv(time, event) ~ age'");
+    if (vcov == VCOV_UNKNOWN)
+        return error_input(
+            error, "--vcov: \"%.80s\" is unknown; choose model, quasi, HC0, HC1 or cluster:COLUMN",
+            options->vcov);
+    if (vcov == VCOV_QUASI && (loss->labels == LABELS_MANY || loss->labels == LABELS_SURVIVAL))
+        return error_input(
+            error, "--loss %s has no dispersion for --vcov quasi to estimate; use --vcov HC0",
+            loss->name);
+    if (options->class_weight == CLASS_WEIGHT_BALANCED && !loss_has_classes(loss))
+        return error_input(error,
+                           options->grouped
+                               ? "--class-weight needs a class in each row, and not cbind(yes, no)"
+                               : "--class-weight needs classes: --loss logistic or multinomial");
+    return true;
 }
 
 /* A setting that the method would ignore is refused, not dropped in silence. */
@@ -150,6 +233,13 @@ static bool check_method(const struct fit_options *options, enum topology topolo
                            "%s cannot fit %s; use --method newton, in the star or the walk "
                            "topology",
                            method->name, fit_has_l1(options) ? "with --l1" : "--loss multinomial");
+    if (!loss_is_sum_of_rows(fit_loss(options)) &&
+        (!method->fits_l1_and_classes || options->blocks > 1))
+        return error_input(error,
+                           "%s cannot fit --loss %s, which is no sum over rows; use --method "
+                           "newton or newton-cg, in the star or the walk topology",
+                           options->blocks > 1 ? "--blocks" : method->name,
+                           fit_loss(options)->name);
     return check_tuning(options, method, error);
 }
 
@@ -164,24 +254,22 @@ bool fit_options_check(const struct fit_options *options, enum topology topology
                            l2_path ? "l2" : "l1");
     if (options->cv > 0 && topology != TOPOLOGY_STAR)
         return error_input(error, "--cv needs a server; use --topology star");
-    if (options->class_weight == CLASS_WEIGHT_BALANCED && !loss_has_classes(fit_loss(options)))
-        return error_input(error, "--class-weight needs classes: --loss logistic or multinomial");
-    return check_method(options, topology, error);
+    return check_family(options, error) && check_method(options, topology, error);
 }
 
 bool fit_options_agree(const struct fit_options *first, const char *first_name,
                        const struct fit_options *second, const char *second_name,
                        struct error *error)
 {
-    for (size_t i = 0; i < SPEC_COUNT; i++) {
+    for (size_t i = 0; fit_option_at(i) != NULL; i++) {
         char a[OPTION_TEXT_CAPACITY];
         char b[OPTION_TEXT_CAPACITY];
         const bool a_given = option_get(fit_option_at(i), first, a);
         const bool b_given = option_get(fit_option_at(i), second, b);
         if (strcmp(a, b) != 0)
-            return error_input(error, "--%s is %s at %s but %s at %s", fit_option_at(i)->name,
-                               a_given ? a : "not given", first_name, b_given ? b : "not given",
-                               second_name);
+            return error_input(error, "--%s is %.400s at %s but %.400s at %s",
+                               fit_option_at(i)->name, a_given ? a : "not given", first_name,
+                               b_given ? b : "not given", second_name);
     }
     return true;
 }

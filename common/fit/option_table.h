@@ -4,11 +4,11 @@
 
 #include "common/method/fit_options.h"
 
-/* Two tables that fill one struct fit_options: the model and its stopping rule, and the settings
- * of a paper's method. */
-extern const struct option_spec fit_option_specs[], fit_tuning_specs[];
+/* Three tables that fill one struct fit_options: the model and its stopping rule, the settings of
+ * a paper's method, and the question that is put to the sites' tables. */
+extern const struct option_spec fit_option_specs[], fit_tuning_specs[], fit_question_specs[];
 
-/* The rows of both tables in order; NULL past the end. */
+/* The rows of all the tables in order; NULL past the end. */
 const struct option_spec *fit_option_at(size_t index);
 
 struct fit_options fit_options_defaults(void);
@@ -21,7 +21,10 @@ bool fit_option_set(struct fit_options *options, const char *name, const char *v
 bool fit_option_is_changed(const struct option_spec *spec, const struct fit_options *options,
                            char text[OPTION_TEXT_CAPACITY]);
 
-/* Whether the options go together, and exist in this topology. The error names what would. */
+/* Fills in what follows from the formula and from --vcov. A second call changes nothing. */
+bool fit_options_complete(struct fit_options *options, struct error *error);
+
+/* Whether complete options go together, and exist in this topology. The error names what would. */
 bool fit_options_check(const struct fit_options *options, enum topology topology,
                        struct error *error);
 

@@ -28,7 +28,7 @@ void separation_check_create(struct separation_check *check, const struct fit_sp
 
 bool separation_is_possible(const struct problem *problem)
 {
-    return problem->l2 == 0 && problem->l1 == 0 && problem->loss->separation_violation != NULL;
+    return problem->l2 == 0 && problem->l1 == 0 && loss_can_separate(problem->loss);
 }
 
 static struct action probe_point(struct separation_check *check)

@@ -119,7 +119,7 @@ static struct loss_scale find_loss_scale(const struct survey *survey,
     if (loss_has_label_units(loss))
         scale.unit = survey->all_sites_current ? total->label_squares / total->weight : NAN;
     else if (loss->typical_hessian != NULL)
-        scale.unit = loss->typical_hessian(total->mean_numerator / total->weight);
+        scale.unit = loss->typical_hessian(total->mean_numerator / total->weight, shape->parameter);
     /* With classes, it is the share of the rows that are not in the largest. */
     for (size_t k = 0; k < shape->classes; k++)
         scale.unit = fmin(scale.unit, 1 - total->class_weights[k] / total->weight);

@@ -25,7 +25,18 @@ enum class_weight {
     CLASS_WEIGHT_BALANCED,
 };
 
-/* A number that was not given is NaN, and a count 0. */
+/* How the covariance of the coefficients is estimated. */
+enum vcov {
+    VCOV_MODEL,
+    VCOV_QUASI,
+    VCOV_HC0,
+    VCOV_HC1,
+    VCOV_CLUSTER,
+    VCOV_UNKNOWN,
+};
+#define VCOV_CLUSTER_PREFIX "cluster:"
+
+/* A number that was not given is NaN, a count 0, and a string empty. */
 struct fit_options {
     int loss;   /* for loss_at */
     int method; /* 0 for auto, else one more than the index for method_at */
@@ -36,6 +47,14 @@ struct fit_options {
     size_t seed;
     bool std_errors;
     size_t cv;
+    int link; /* for loss_link_name_at */
+    double power;
+    char vcov[sizeof VCOV_CLUSTER_PREFIX + TABLE_MOST_NAME_BYTES];
+
+    /* See struct question. */
+    char formula[EXPRESSION_MOST_BYTES + 1], where[EXPRESSION_MOST_BYTES + 1];
+    char rows[EXPRESSION_MOST_BYTES + 1], weight[TABLE_MOST_NAME_BYTES + 1];
+    bool grouped; /* the formula's outcome is cbind(yes, no); fit_options_complete sets it */
 
     double step, momentum, beta;
     size_t batch, hessian_batch, inner_steps, blocks;
@@ -44,6 +63,9 @@ struct fit_options {
 };
 
 const struct loss *fit_loss(const struct fit_options *options);
+enum vcov fit_vcov(const struct fit_options *options);
+/* Borrows the options' strings. */
+struct question fit_question(const struct fit_options *options);
 bool fit_has_l1(const struct fit_options *options);
 bool fit_is_unpenalised(const struct fit_options *options);
 

@@ -47,7 +47,7 @@ static struct action start(struct solver *solver, enum start_kind kind)
     state->hessian_final = false;
     state->accuracy = (struct hessian_accuracy){
         /* Without a penalty, H's least eigenvalues may be smaller than a float's rounding. */
-        .single_precision = solver->problem.l2 != 0,
+        .single_precision = solver->problem.l2 != 0 && loss_is_sum_of_rows(solver->problem.loss),
         .refresh_tolerance = fmin(REFRESH_TOLERANCE_PER_GRADIENT * cost_of_hessian(solver) /
                                       cost_of_gradient(solver),
                                   MOST_REFRESH_TOLERANCE),

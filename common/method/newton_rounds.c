@@ -126,7 +126,7 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
         search->stalls = 0;
     } else if (!refining && convergence_gap_suffices(solver, at->objective, gap)) {
         const bool doubtful = linear && phase->extrapolation == EXTRAPOLATION_UNTRIED &&
-                              solver->problem.loss->separation_violation != NULL;
+                              loss_can_separate(solver->problem.loss);
         return doubtful ? extrapolate(solver) : action_done();
     }
     if (search->stalls >= MOST_STALLS)

@@ -29,9 +29,11 @@ void metrics_score(const struct model *model, const struct dataset *data, double
 size_t metrics_classify(const struct model *model, const double *scores, double *probabilities)
 {
     if (model->loss->labels == LABELS_TWO) {
-        probabilities[0] = model->loss->mean(-scores[0]);
         probabilities[1] = model->loss->mean(scores[0]);
-        return scores[0] > 0;
+        /* Where the link is symmetric, this keeps the digits of a tiny probability. */
+        const bool symmetric = model->loss->mean(0) == 0.5;
+        probabilities[0] = symmetric ? model->loss->mean(-scores[0]) : 1 - probabilities[1];
+        return symmetric ? scores[0] > 0 : probabilities[1] > 0.5;
     }
     size_t best = 0;
     for (size_t k = 1; k < model->outputs; k++)
@@ -95,8 +97,8 @@ static double row_loss(const struct model *model, double y, const double *scores
     double value;
     double gradient[LIMIT_CLASSES];
     double hessian[LIMIT_CLASSES];
-    model->loss->evaluate(
-        &(struct loss_batch){1, model->outputs, &y, scores, &value, gradient, hessian});
+    model->loss->evaluate(&(struct loss_batch){1, model->outputs, &y, scores, &value, gradient,
+                                               hessian, model->parameter});
     return value;
 }
 
@@ -145,7 +147,8 @@ static void measure_numbers(const struct model *model, const struct dataset *dat
         total_squares += weight * deviation * (y - mean);
         residual_squares += weight * pow(y - loss->mean(scores[i]), 2);
         if (loss->saturated != NULL)
-            half_deviance += weight * (row_loss(model, y, &scores[i]) - loss->saturated(y));
+            half_deviance +=
+                weight * (row_loss(model, y, &scores[i]) - loss->saturated(y, model->parameter));
     }
     metrics->rmse = sqrt(residual_squares / total);
     metrics->r2 = total_squares > 0 ? 1 - residual_squares / total_squares : NAN;
@@ -158,7 +161,7 @@ bool metrics_measure(const struct model *model, const struct dataset *data, cons
     *metrics = (struct metrics){0, 0, NAN, NAN, NAN, NAN, NAN, NAN};
     if (loss_has_classes(model->loss))
         measure_classes(model, data, scores, metrics);
-    else
+    else if (loss_is_sum_of_rows(model->loss))
         measure_numbers(model, data, scores, metrics);
     return model->loss->labels != LABELS_TWO || measure_auc(data, scores, &metrics->auc, error);
 }

@@ -43,6 +43,7 @@ struct model_cv {
 /* A view: whoever filled it owns what it points to. */
 struct model {
     const struct loss *loss;
+    double parameter; /* the loss's own: see enum loss_parameter */
     double l2, l1;
     const struct schema *schema;
     bool intercept;

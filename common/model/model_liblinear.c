@@ -41,8 +41,12 @@ bool model_print_liblinear(const struct model *model, const struct log *log, FIL
 {
     const struct schema *schema = model->schema;
     const bool classes = loss_has_classes(model->loss);
-    if (!classes && model->loss != &loss_squared)
-        return error_input(error, "LIBLINEAR has no %s model; use --format csv", model->loss->name);
+    const struct loss *loss = model->loss;
+    if (loss != &loss_logistic && loss != &loss_multinomial && loss != &loss_squared)
+        return error_input(error, "LIBLINEAR has no %s model; use --format csv",
+                           loss->labels == LABELS_PROPORTION ? "grouped binomial"
+                           : loss->link_name != NULL         ? loss->link_name
+                                                             : loss->name);
     if (schema->roles != NULL && schema->roles->offset[0] != '\0')
         return error_input(error, "LIBLINEAR has no offsets, and this model needs one; use "
                                   "--format csv");

@@ -28,5 +28,5 @@ bool fit_options_import(Curvet__Setting *const *settings, size_t count, enum top
     for (size_t i = 0; i < count; i++)
         if (!fit_option_set(options, settings[i]->name, settings[i]->value, error))
             return false;
-    return fit_options_check(options, topology, error);
+    return fit_options_complete(options, error) && fit_options_check(options, topology, error);
 }

@@ -263,20 +263,21 @@ enum {
 static void use_expected_information(const struct sweep *sweep, struct tile *tile)
 {
     const struct loss *loss = tile->problem->loss;
+    const double parameter = tile->problem->parameter;
     if (tile->problem->outputs > 1)
         keep_row_hessians(sweep, tile);
     for (size_t i = 0; i < tile->rows.count; i++) {
         const double weight = tile->weight[i];
         if (loss->information != NULL)
-            tile->hessian[i] = weight * loss->information(tile->z[i]);
+            tile->hessian[i] = weight * loss->information(tile->z[i], parameter);
         if (loss->estimates_dispersion) {
             tile->sums[SUM_PEARSON] += tile->gradient[i] * tile->gradient[i] / tile->hessian[i];
             tile->sums[SUM_LOG_WEIGHT] += log(weight);
         }
         if (loss->saturated != NULL)
-            tile->sums[SUM_SATURATED] += weight * loss->saturated(tile->y[i]);
+            tile->sums[SUM_SATURATED] += weight * loss->saturated(tile->y[i], parameter);
         if (loss->constant != NULL)
-            tile->sums[SUM_CONSTANT] += weight * loss->constant(tile->y[i]);
+            tile->sums[SUM_CONSTANT] += weight * loss->constant(tile->y[i], parameter);
     }
 }
 

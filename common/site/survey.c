@@ -51,9 +51,10 @@ static size_t count_far_columns(const struct site *site)
     return far;
 }
 
-static void add_label(const struct loss *loss, double y, double offset, double weight,
+static void add_label(const struct problem *problem, double y, double offset, double weight,
                       struct survey_answer *survey)
 {
+    const struct loss *loss = problem->loss;
     const double capped = loss_has_label_units(loss) || offset == 0
                               ? offset
                               : fmax(fmin(offset, LARGEST_OFFSET), -LARGEST_OFFSET);
@@ -66,7 +67,7 @@ static void add_label(const struct loss *loss, double y, double offset, double w
     if (loss_has_label_units(loss))
         survey->label_squares += weight * (y - offset) * (y - offset);
     if (loss->estimates_dispersion && loss->saturated != NULL)
-        survey->saturated_loss += weight * loss->saturated(y);
+        survey->saturated_loss += weight * loss->saturated(y, problem->parameter);
 }
 
 static void measure_norms(const struct sweep *sweep, struct tile *tile)
@@ -105,7 +106,7 @@ bool answer_survey(struct workspace *space, const struct request *request, struc
         const size_t row = site->rows[i];
         const double weight = data->weight != NULL ? data->weight[row] : 1;
         const double offset = data->offset != NULL ? data->offset[row] : 0;
-        add_label(problem->loss, data->y[row], offset, weight, &survey);
+        add_label(problem, data->y[row], offset, weight, &survey);
         survey.entries += (double)matrix_row(&data->x, row).count;
         if (problem->classes > 0)
             space->class_weights[loss_class(data->y[row])] += weight;
