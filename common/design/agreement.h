@@ -1,6 +1,6 @@
 /* How sites agree on the design that a question asks for:
  *
- *     1  each site      catalogue_of_frame
+ *     1  each site      catalogue_of_frame    its columns; see catalogue.h
  *     2  coordinator    agreement_check       the question, with "." expanded
  *     3  each site      agreement_report      its rows and levels
  *     4  coordinator    agreement_merge       the schema
@@ -12,14 +12,8 @@
 #ifndef CURVET_DESIGN_AGREEMENT_H
 #define CURVET_DESIGN_AGREEMENT_H
 
-#include "common/design/question.h"
+#include "common/design/catalogue.h"
 #include "common/design/schema.h"
-
-struct frame;
-
-/* Borrows the frame's names. */
-bool catalogue_of_frame(const struct frame *frame, struct pool *pool, struct catalogue *catalogue,
-                        struct error *error);
 
 struct site_catalogue {
     const char *name;

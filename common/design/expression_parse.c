@@ -3,6 +3,7 @@
 #include "common/base/c_locale.h"
 #include "common/design/expression.h"
 #include "common/table/number.h"
+#include "common/table/unicode.h"
 
 #include <math.h>
 #include <string.h>
@@ -149,6 +150,13 @@ static struct expression *parse_number(struct parser *parser)
     return node;
 }
 
+/* Tables hold their names and levels in Unicode NFC. */
+static struct expression *compose_text(struct parser *parser, struct expression *node)
+{
+    node->text = unicode_compose(node->text, parser->pool);
+    return pool_check(parser->pool, parser->error) ? node : NULL;
+}
+
 /* Text in quotes, or a name in backticks. */
 static struct expression *parse_quoted(struct parser *parser)
 {
@@ -176,7 +184,7 @@ static struct expression *parse_quoted(struct parser *parser)
         else
             *out++ = text[at];
     }
-    return node;
+    return compose_text(parser, node);
 }
 
 static struct expression *parse_from(struct parser *parser, enum precedence loosest);
@@ -234,7 +242,7 @@ static struct expression *parse_name(struct parser *parser)
         node->kind = EXPRESSION_NUMBER;
         node->number = INFINITY;
     }
-    return node;
+    return compose_text(parser, node);
 }
 
 /* Parentheses, or an operator in front of its operand. */

@@ -13,7 +13,7 @@
 
 /* Distinct terms, in order. A zeroed struct is empty; free `items`. */
 struct term_list {
-    struct term *items;
+    struct formula_term *items;
     size_t count, capacity;
 };
 
@@ -34,7 +34,7 @@ static bool charge(struct expander *expander, size_t comparisons)
            expression_error(expander->place, expander->error, "this takes too long to expand");
 }
 
-static bool list_has(const struct term_list *list, const struct term *term)
+static bool list_has(const struct term_list *list, const struct formula_term *term)
 {
     for (size_t i = 0; i < list->count; i++)
         if (memcmp(&list->items[i], term, sizeof *term) == 0)
@@ -42,7 +42,7 @@ static bool list_has(const struct term_list *list, const struct term *term)
     return false;
 }
 
-static bool list_add(struct expander *expander, struct term_list *list, struct term term)
+static bool list_add(struct expander *expander, struct term_list *list, struct formula_term term)
 {
     if (!charge(expander, list->count + 1))
         return false;
@@ -52,7 +52,7 @@ static bool list_add(struct expander *expander, struct term_list *list, struct t
         return expression_error(expander->place, expander->error,
                                 "there are more terms than the limit of %d", FORMULA_MOST_TERMS);
     if (list->count == list->capacity) {
-        struct term *items = realloc(list->items, (2 * list->count + 1) * sizeof *items);
+        struct formula_term *items = realloc(list->items, (2 * list->count + 1) * sizeof *items);
         if (items == NULL)
             return error_no_memory(expander->error);
         *list = (struct term_list){items, list->count, 2 * list->count + 1};
@@ -84,7 +84,8 @@ static bool list_remove_all(struct expander *expander, struct term_list *list,
 }
 
 /* Adds the variables of `other` to `term`. */
-static bool term_join(struct expander *expander, struct term *term, const struct term *other)
+static bool term_join(struct expander *expander, struct formula_term *term,
+                      const struct formula_term *other)
 {
     for (size_t k = 0; k < other->order; k++) {
         size_t at = 0;
@@ -108,7 +109,7 @@ static bool add_products(struct expander *expander, struct term_list *list,
 {
     for (size_t i = 0; i < left->count; i++) {
         for (size_t j = 0; j < right->count; j++) {
-            struct term product = left->items[i];
+            struct formula_term product = left->items[i];
             if (!term_join(expander, &product, &right->items[j]) ||
                 !list_add(expander, list, product))
                 return false;
@@ -121,7 +122,7 @@ static bool add_products(struct expander *expander, struct term_list *list,
 static bool add_nested(struct expander *expander, struct term_list *list,
                        const struct term_list *inner, const struct term_list *outer)
 {
-    struct term all = {0};
+    struct formula_term all = {0};
     for (size_t i = 0; i < outer->count; i++)
         if (!term_join(expander, &all, &outer->items[i]))
             return false;
@@ -214,7 +215,8 @@ static bool expand_variable(struct expander *expander, struct expression *node,
                                 FORMULA_MOST_TERMS);
     if (index == known)
         expander->variables[index] = (struct variable){node, name};
-    return list_add(expander, list, (struct term){.order = 1, .variables = {(uint16_t)index}});
+    return list_add(expander, list,
+                    (struct formula_term){.order = 1, .variables = {(uint16_t)index}});
 }
 
 /* Each of these fills an empty list, which the caller frees even after a failure. */
@@ -272,7 +274,8 @@ static bool expand(struct expander *expander, struct expression *node, struct te
 }
 
 /* Whether `other` has every variable of `term` but its k-th. */
-static bool covers_margin(const struct term *other, const struct term *term, size_t k)
+static bool covers_margin(const struct formula_term *other, const struct formula_term *term,
+                          size_t k)
 {
     size_t at = 0;
     for (size_t i = 0; i < term->order; i++) {
@@ -287,7 +290,7 @@ static bool covers_margin(const struct term *other, const struct term *term, siz
 static void mark_full_rank(struct formula *formula)
 {
     for (size_t t = 0; t < formula->n_terms; t++) {
-        struct term *term = &formula->terms[t];
+        struct formula_term *term = &formula->terms[t];
         for (size_t k = 0; term->order > 1 && k < term->order; k++) {
             size_t earlier = 0;
             while (earlier < t && !covers_margin(&formula->terms[earlier], term, k))
@@ -305,8 +308,8 @@ static bool is_special(const struct variable *variable)
 
 static bool mark_used(struct expander *expander, const struct term_list *list, bool *used)
 {
-    for (const struct term *term = list->items; term != NULL && term < list->items + list->count;
-         term++) {
+    for (const struct formula_term *term = list->items;
+         term != NULL && term < list->items + list->count; term++) {
         for (size_t k = 0; k < term->order; k++) {
             const struct variable *variable = &expander->variables[term->variables[k]];
             if (is_special(variable) && term->order > 1)
@@ -356,13 +359,13 @@ static bool store_terms(struct expander *expander, const struct term_list *list,
     formula->offsets.items = POOL_NEW(pool, struct variable, count);
     formula->strata.items = POOL_NEW(pool, struct variable, count);
     formula->removed.items = POOL_NEW(pool, struct variable, count);
-    formula->terms = POOL_NEW(pool, struct term, list->count);
+    formula->terms = POOL_NEW(pool, struct formula_term, list->count);
     if (!pool_check(pool, expander->error) || !mark_used(expander, list, used) ||
         !sort_variables(expander, used, formula, index))
         return false;
     for (size_t order = 1; order <= FORMULA_MOST_ORDER; order++) {
         for (size_t t = 0; t < list->count; t++) {
-            struct term term = list->items[t];
+            struct formula_term term = list->items[t];
             if (term.order != order || is_special(&expander->variables[term.variables[0]]))
                 continue;
             for (size_t k = 0; k < order; k++)

@@ -27,7 +27,7 @@ struct variables {
     size_t count;
 };
 
-struct term {
+struct formula_term {
     uint16_t order;
     uint16_t variables[FORMULA_MOST_ORDER]; /* ascending indices; zeros after the last */
     /* Bit k is set if the term without its k-th variable is not in the model, so that a factor
@@ -42,7 +42,7 @@ struct formula {
     bool intercept; /* never with Surv */
 
     struct variables variables; /* those in terms, in order of first mention; "." is one */
-    struct term *terms;         /* by order, then as written */
+    struct formula_term *terms; /* by order, then as written */
     size_t n_terms;
     struct variables offsets, strata; /* the calls */
     struct variables removed;         /* mentioned, but in no term */

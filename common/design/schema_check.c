@@ -1,6 +1,7 @@
 /* Summaries and schemas come from the network and from files, and are trusted only after this. */
 #include "common/base/limits.h"
 #include "common/base/text.h"
+#include "common/design/layout.h"
 #include "common/design/schema.h"
 #include "common/table/names.h"
 
@@ -81,6 +82,8 @@ bool schema_validate(const struct schema *schema, struct label_spec labels, stru
         return error_input(error, "the index base must be 0 or 1");
     if (!are_columns(schema->roles, schema->columns, schema->n_columns, &no_memory))
         return check_failed(no_memory, "the columns are repeated, malformed or too many", error);
+    if (schema->formula != NULL)
+        return layout_validate(schema, labels, error);
     size_t named = 0;
     for (size_t j = 0; j < schema->n_columns; j++)
         named += schema_column_width(&schema->columns[j]);

@@ -1,0 +1,69 @@
+#include "common/design/distinct.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    FIRST_SLOT_BITS = 8, /* so that the few levels of most factors seldom collide */
+};
+
+static inline uint32_t *find_slot(const struct distinct *distinct, double value)
+{
+    const double signless = value + 0.0; /* -0 is 0 */
+    uint64_t bits;
+    memcpy(&bits, &signless, sizeof bits);
+    const size_t mask = ((size_t)1 << distinct->slot_bits) - 1;
+    /* Fibonacci hashing, after folding, since whole numbers differ only in their high bits. */
+    for (size_t at = (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U >> (64 - distinct->slot_bits);;
+         at++) {
+        uint32_t *slot = &distinct->slots[at & mask];
+        if (*slot == 0 || distinct->values[*slot - 1] == value)
+            return slot;
+    }
+}
+
+static size_t capacity(const struct distinct *distinct)
+{
+    return ((size_t)1 << distinct->slot_bits) / 2;
+}
+
+static bool grow(struct distinct *distinct)
+{
+    const unsigned bits = distinct->slot_bits > 0 ? distinct->slot_bits + 1 : FIRST_SLOT_BITS;
+    double *values = realloc(distinct->values, ((size_t)1 << bits) / 2 * sizeof *values);
+    if (values == NULL)
+        return false;
+    distinct->values = values;
+    uint32_t *slots = calloc((size_t)1 << bits, sizeof *slots);
+    if (slots == NULL)
+        return false;
+    free(distinct->slots);
+    distinct->slots = slots;
+    distinct->slot_bits = bits;
+    for (size_t k = 0; k < distinct->count; k++)
+        *find_slot(distinct, values[k]) = (uint32_t)k + 1;
+    return true;
+}
+
+bool distinct_number(struct distinct *distinct, const double *values, size_t count,
+                     uint32_t *numbers)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (distinct->count == capacity(distinct) && !grow(distinct))
+            return false;
+        uint32_t *slot = find_slot(distinct, values[i]);
+        if (*slot == 0) {
+            distinct->values[distinct->count++] = values[i];
+            *slot = (uint32_t)distinct->count;
+        }
+        numbers[i] = *slot - 1;
+    }
+    return true;
+}
+
+void distinct_release(struct distinct *distinct)
+{
+    free(distinct->values);
+    free(distinct->slots);
+    *distinct = (struct distinct){0};
+}
