@@ -187,7 +187,7 @@ static bool check_site_uses(struct checker *checker, const struct expression *no
     for (const struct expression *item = node->first; item != NULL; item = item->next)
         if (!check_site_uses(checker, item))
             return false;
-    const struct expression *right = node->kind == EXPRESSION_CHAIN ? node->first->next : NULL;
+    const struct expression *right = node->first != NULL ? node->first->next : NULL;
     const bool equality = right != NULL && (right->joined_by == OPERATION_EQUAL ||
                                             right->joined_by == OPERATION_UNEQUAL ||
                                             right->joined_by == OPERATION_IN);

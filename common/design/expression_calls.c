@@ -2,6 +2,7 @@
 #include "common/design/expression.h"
 #include "common/table/names.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -146,7 +147,7 @@ static bool read_set(struct resolver *resolver, const struct expression *node,
         return false;
     if (list->numbers != NULL)
         qsort(list->numbers, list->count, sizeof *list->numbers, by_number);
-    else
+    else if (list->texts != NULL)
         qsort(list->texts, list->count, sizeof *list->texts, by_text);
     return true;
 }
@@ -347,10 +348,13 @@ static bool resolve_call(struct resolver *resolver, struct expression *call, boo
         return false;
     call->function = signature->function;
     call->operand = arguments[0];
+    assert(call->operand != NULL); /* every function but c requires an argument */
     if (signature->parameters[0] == NULL)
         return resolve_operands(resolver, call);
     if (!resolve(resolver, call->operand, false))
         return false;
+    if (arguments[1] == NULL)
+        return true;
     switch (call->function) {
     case FUNCTION_CUT:
         return resolve_cut(resolver, call, arguments);
@@ -363,7 +367,7 @@ static bool resolve_call(struct resolver *resolver, struct expression *call, boo
                expression_error(arguments[1], resolver->error, "put the level in quotes");
     default:
         call->second = arguments[1];
-        return call->second == NULL || resolve(resolver, call->second, false);
+        return resolve(resolver, call->second, false);
     }
 }
 

@@ -130,7 +130,9 @@ bool layout_name_features(const struct formula *formula, const struct column *va
 {
     struct namer namer = {formula, variables, POOL_NEW(pool, char *, formula->variables.count), "",
                           0};
-    for (size_t v = 0; namer.operands != NULL && v < formula->variables.count; v++) {
+    if (namer.operands == NULL)
+        return error_no_memory(error);
+    for (size_t v = 0; v < formula->variables.count; v++) {
         const struct expression *node = formula->variables.items[v].expression;
         if (node->function == FUNCTION_RCS)
             namer.operands[v] = expression_print(node->operand, pool);

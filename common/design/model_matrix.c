@@ -7,6 +7,7 @@
 #include "common/design/model_frame.h"
 #include "common/table/table.h"
 
+#include <assert.h>
 #include <math.h>
 #include <string.h>
 
@@ -101,6 +102,7 @@ static void put_column(struct matrix_writer *writer, const uint32_t *place, size
 {
     const size_t count = writer->evaluator->count;
     if (writer->index == NULL) {
+        assert(writer->value != NULL);
         const size_t width = writer->layout.features;
         double *cells = writer->value + writer->row * width + shift;
         for (size_t i = 0; i < count; i++)
