@@ -47,7 +47,7 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         .index = setup->index,
         .numbering = setup->numbering.is_part ? setup->numbering
                                               : (struct row_numbering){.site = setup->index},
-        .working = {setup->data, setup->data},
+        .working = {setup->data, .data = setup->data},
     };
     struct site *site = &executor->space.site;
     *site = (struct site){
