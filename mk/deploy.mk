@@ -7,10 +7,13 @@ DEPLOY_TEST = CURVET_PROGRAM='$(abspath $(BUILD)/curvet)' COMPOSE='$(COMPOSE)' \
 SYSROOT := $(abspath $(BUILD)/arm64/sysroot)
 VALIDATOR := $(BUILD)/validator/bin/kubernetes-validate
 
-.PHONY: arm64 test-compose test-install test-schedulers test-architectures validate-deploy
+.PHONY: arm64 test-compose test-eviction test-install test-schedulers test-architectures validate-deploy
 
 test-compose: | $(BUILD)/.packages-containers ## run the Compose files on this machine's Docker engine
 	@$(DEPLOY_TEST) compose.py
+
+test-eviction: $(BUILD)/curvet | $(BUILD)/.packages-eviction ## run the Kubernetes and systemd commands under models of their restart rules
+	@$(DEPLOY_TEST) eviction.py
 
 test-install: deb | $(BUILD)/.packages-containers ## try the .deb, make install and make demo in bare containers
 	@$(DEPLOY_TEST) install.py

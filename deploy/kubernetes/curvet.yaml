@@ -46,6 +46,11 @@ metadata:
 spec:
   podFailurePolicy:
     rules:
+      # An evicted or deleted pod is replaced, and does not count against backoffLimit.
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      - action: Ignore
+        onExitCodes: {operator: In, values: [75]} # --interrupted-status
       - action: FailJob
         onExitCodes: {operator: In, values: [2, 3]}
   template:
@@ -61,7 +66,7 @@ spec:
         - name: server
           image: curvet:local
           args: [server, --listen, "tcp://*:7700", --http, "0.0.0.0:7780", --once,
-                 --key, /key/server.key, --allow, /public,
+                 --key, /key/server.key, --allow, /public, --interrupted-status, "75",
                  --state, /results/state, -o, /results/model.json]
           envFrom:
             - configMapRef: {name: curvet}
@@ -74,7 +79,9 @@ spec:
             - {name: key, mountPath: /key}
             - {name: public, mountPath: /public}
             - {name: results, mountPath: /results}
+            - {name: tmp, mountPath: /tmp}
       volumes:
+        - {name: tmp, emptyDir: {}}
         - name: key
           secret: {secretName: curvet-server, defaultMode: 0440}
         - name: public
@@ -92,6 +99,11 @@ spec:
   parallelism: 4
   podFailurePolicy:
     rules:
+      # An evicted or deleted pod is replaced, and does not count against backoffLimit.
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      - action: Ignore
+        onExitCodes: {operator: In, values: [75]} # --interrupted-status
       - action: FailJob
         onExitCodes: {operator: In, values: [2]}
   template:
@@ -106,7 +118,7 @@ spec:
         - name: worker
           image: curvet:local
           args: [worker, --server, "tcp://curvet-server:7700", --server-timeout, "600",
-                 --key, /key/worker.key, --server-key, /key/server.pub,
+                 --key, /key/worker.key, --server-key, /key/server.pub, --interrupted-status, "75",
                  --shard, "auto/$(CURVET_WORKERS)", /data/train.svm]
           envFrom:
             - configMapRef: {name: curvet}
@@ -122,7 +134,9 @@ spec:
             - {name: keys, mountPath: /key/worker.key, subPathExpr: worker-$(INDEX).key}
             - {name: keys, mountPath: /key/server.pub, subPath: server.pub}
             - {name: data, mountPath: /data, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
       volumes:
+        - {name: tmp, emptyDir: {}}
         - name: keys
           secret: {secretName: curvet-workers, defaultMode: 0440}
         - name: data
