@@ -12,25 +12,29 @@ services:
   setup:
     extends: {file: deploy/compose/services.yml, service: setup}
     command: [walk]
-    volumes: [*out, "walk-key-1:/keys/peer-1", "walk-key-2:/keys/peer-2", "walk-key-3:/keys/peer-3",
-              "walk-key-4:/keys/peer-4"]
+    volumes: [*out, *data]
 
   peer-1:
     <<: *peer
     command: [peer, walk, "1"]
-    volumes: ["walk-key-1:/key:ro", *data, *out]
+    volumes: ["key-1:/key:ro", *data, *out]
     networks: [cluster, page]
     ports: ["127.0.0.1:${CURVET_PAGE_PORT-7780}:7780"]
-  peer-2: {<<: *peer, command: [peer, walk, "2"], volumes: ["walk-key-2:/key:ro", *data, *out]}
-  peer-3: {<<: *peer, command: [peer, walk, "3"], volumes: ["walk-key-3:/key:ro", *data, *out]}
-  peer-4: {<<: *peer, command: [peer, walk, "4"], volumes: ["walk-key-4:/key:ro", *data, *out]}
+  peer-2: {<<: *peer, command: [peer, walk, "2"], volumes: ["key-2:/key:ro", *data, *out]}
+  peer-3: {<<: *peer, command: [peer, walk, "3"], volumes: ["key-3:/key:ro", *data, *out]}
+  peer-4: {<<: *peer, command: [peer, walk, "4"], volumes: ["key-4:/key:ro", *data, *out]}
 
 networks: {cluster: {internal: true}, page: {}}
 
+# The same in all three files, so that `down --volumes` with any of them removes every one.
 volumes:
   public:
   generated:
-  walk-key-1:
-  walk-key-2:
-  walk-key-3:
-  walk-key-4:
+  state:
+  workers:
+  key-server:
+  key-admin:
+  key-1:
+  key-2:
+  key-3:
+  key-4:

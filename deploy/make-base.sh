@@ -3,13 +3,31 @@
 # image registry. Prints the image's name.
 # Usage: deploy/make-base.sh [IMAGE [MIRROR]]
 # The mirror, proxy and certificates default to those of this machine's apt.
+# It installs debootstrap if that is missing, unless CURVET_NO_SETUP=1.
 set -euo pipefail
 suite=bookworm
 image=${1:-curvet-base:$suite}
-[ "$(id -u)" -eq 0 ] || exec sudo --preserve-env=http_proxy,https_proxy,no_proxy "$0" "$@"
+[ "$(id -u)" -eq 0 ] ||
+    exec sudo --preserve-env=http_proxy,https_proxy,no_proxy,CURVET_NO_SETUP "$0" "$@"
+PATH=$PATH:/usr/sbin:/sbin
 
-# shellcheck disable=SC2016 # The dollar sign is apt's.
-mirror=${2:-$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)}
+fail() {
+    echo "make-base: $*" >&2
+    exit 1
+}
+
+apt_mirror() {
+    # shellcheck disable=SC2016 # The dollar sign is apt's.
+    apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p
+}
+
+docker info >/dev/null 2>&1 || fail "no Docker engine answers; install or start Docker first"
+"$(dirname "$0")/../scripts/setup.sh" base-image
+command -v debootstrap >/dev/null || fail "install debootstrap first"
+
+# On a fresh machine apt knows nothing of its mirror until it has fetched the package lists.
+[ -n "${2:-$(apt_mirror)}" ] || apt-get update -qq >&2 || true
+mirror=${2:-$(apt_mirror)}
 mirror=${mirror:-http://deb.debian.org/debian}
 authorities=/etc/ssl/certs/ca-certificates.crt
 eval "$(apt-config shell http_proxy Acquire::http::Proxy https_proxy Acquire::https::Proxy \

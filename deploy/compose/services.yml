@@ -4,6 +4,7 @@ x-contained: &contained
   image: ${CURVET_IMAGE:-curvet:local}
   pull_policy: never
   read_only: true
+  tmpfs: ["/tmp:mode=1777"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
@@ -22,13 +23,25 @@ services:
     network_mode: none
     environment:
       - CURVET_USER=${CURVET_USER:-10001:10001}
+      - CURVET_WORKERS
       - CURVET_DATA
+      - CURVET_FILES
+      - CURVET_SPLIT
       - CURVET_ROWS
       - CURVET_FEATURES
       - CURVET_LOSS
     volumes:
       - public:/public
       - generated:/generated
+      # Every volume, whichever file is run: Compose forgets one that no service mounts.
+      - state:/state
+      - workers:/workers
+      - key-server:/keys/server
+      - key-admin:/keys/admin
+      - key-1:/keys/peer-1
+      - key-2:/keys/peer-2
+      - key-3:/keys/peer-3
+      - key-4:/keys/peer-4
       - ../../LICENSE:/checkout:ro # only to learn who owns the checkout
 
   party: &party
@@ -45,8 +58,11 @@ services:
       - CURVET_HTTP=0.0.0.0:7780
       - CURVET_DATA
       - CURVET_FILES
+      - CURVET_SPLIT
       # Options that pass through from the shell or from .env. A command ignores those it lacks.
+      - CURVET_WORKERS
       - CURVET_ONCE
+      - CURVET_INTERRUPTED_STATUS
       - CURVET_WORKER_TIMEOUT
       - CURVET_ALLOW_MISSING
       - CURVET_LOSS
@@ -88,6 +104,7 @@ services:
       - CURVET_HEADER
       - CURVET_DECIMAL
       - CURVET_DATA_FORMAT
+      - CURVET_ENCODING
       - CURVET_PEER_TIMEOUT
       - CURVET_GRAPH
       - CURVET_WALK
@@ -102,6 +119,7 @@ services:
 
   worker:
     <<: *party
+    tmpfs: ["/tmp:mode=1777", "/key:mode=1777"]
     healthcheck:
       # Healthy while it has an established (01) connection to port 7700 (1E14).
       test: [CMD, grep, -q, ":1E14 01 ", /proc/net/tcp]

@@ -3,7 +3,7 @@
 # Usage: deploy/image/assemble.sh PROGRAM ROOT
 set -eu
 program=$1 root=$2
-tools="$(command -v busybox) $(command -v tini)"
+tools="$(command -v busybox) $(command -v tini) $(command -v flock)"
 
 mkdir -p "$root/bin" "$root/etc" "$root/var/lib/dpkg/status.d"
 # shellcheck disable=SC2086 # One word for each file.
@@ -18,6 +18,14 @@ done
 libraries=$(ldd "$program" $tools | grep -o '/[^ ]* (' | tr -d ' (' | sort -u)
 # shellcheck disable=SC2086
 cp --dereference --parents $libraries "$root"
+
+# ldd does not show iconv's modules, which the C library loads when it meets an encoding.
+c_library=$(realpath "$(echo "$libraries" | grep '/libc\.so')")
+cp --recursive --dereference --parents "$(dirname "$c_library")/gconv" "$root"
+# Piped rows are copied to a temporary file to be split into shards.
+install -d -m 1777 "$root/tmp"
+# A Compose worker makes its key in a tmpfs here, which takes this mode when the container restarts.
+install -d -m 1777 "$root/key"
 
 # Each borrowed package's licence, and its record where image scanners look for it.
 # shellcheck disable=SC2086

@@ -1,8 +1,9 @@
 #!/bin/sh
 # What each container of the Compose files runs.
-# Usage: compose-role setup star|walk|gossip | server | worker N | peer walk|gossip N
+# Usage: compose-role setup star|walk|gossip | server | worker | peer walk|gossip N
 set -eu
-SITES=4
+PEERS=4
+split=${CURVET_SPLIT:-rows}
 
 fail() {
     echo "compose-role: $*" >&2
@@ -16,22 +17,62 @@ make_key() {
     cp "/keys/$1/$1.pub" "/public/$2"
 }
 
+# Prints the data files, a line each. It changes folder, so call it in a subshell.
+list_files() {
+    hint="run as the files' owner, with CURVET_USER=\$(id -u):\$(id -g)"
+    if [ ! -r /data ] || ! cd /data; then fail "cannot read the data folder; $hint"; fi
+    found=
+    for file in ${CURVET_FILES:-*}; do
+        [ ! -d "$file" ] || continue
+        [ -e "$file" ] || fail "nothing in ${CURVET_DATA:-the generated data} matches $file"
+        [ -r "$file" ] || fail "cannot read $file; $hint"
+        printf './%s\n' "$file"
+        found=yes
+    done
+    [ -n "$found" ] || fail "the data folder holds only folders; name files in CURVET_FILES"
+}
+
+# Prints how many sites topology $1 will have.
+count_sites() {
+    sites=$PEERS
+    [ "$1" != star ] || sites=${CURVET_WORKERS:-4}
+    case $sites in
+    *[!0-9]* | 0*) fail "CURVET_WORKERS is \"$sites\"; give a whole number from 1" ;;
+    esac
+    case $split in
+    rows) echo "$sites" ;;
+    files)
+        files=$(list_files) || exit
+        count=$(echo "$files" | wc -l)
+        twice=$(echo "$files" | sort | uniq -d)
+        [ -z "$twice" ] || fail "CURVET_FILES matches a file twice: $twice"
+        [ "$1" = star ] || [ "$count" -eq $PEERS ] ||
+            fail "CURVET_SPLIT=files needs a file for each of the $PEERS peers, not $count"
+        [ "$count" -le "$sites" ] ||
+            fail "there are $count files and only $sites workers; set CURVET_WORKERS=$count"
+        echo "$count"
+        ;;
+    *) fail "CURVET_SPLIT is \"$split\"; give rows or files" ;;
+    esac
+}
+
 # Runs as root, once, to hand the volumes to the user that the other containers run as.
 setup() {
+    [ -n "${CURVET_DATA:-}" ] ||
+        curvet generate --rows "${CURVET_ROWS:-100000}" -o /generated/rows.svm
+    sites=$(count_sites "$1")
+    echo "$sites" >/public/sites
     if [ "$1" = star ]; then
         make_key server .
         make_key admin admins
-        for site in $(seq $SITES); do make_key "worker-$site" workers; done
-        chown -R "$CURVET_USER" /state
+        chown -R "$CURVET_USER" /state /workers
     else
-        for site in $(seq $SITES); do
+        for site in $(seq $PEERS); do
             make_key "peer-$site" peers
             echo "peer-$site tcp://peer-$site:7700 $(grep -v '^#' "/public/peers/peer-$site.pub")"
         done >/public/cluster
     fi
     chown -R "$CURVET_USER" /keys/*
-    [ -n "${CURVET_DATA:-}" ] ||
-        curvet generate --rows "${CURVET_ROWS:-100000}" -o /generated/rows.svm
 
     # The engine creates a missing folder as root's. The checkout's owner must be able to empty it.
     owner=$(stat -c %u /checkout)
@@ -41,21 +82,40 @@ setup() {
     chmod -R g+rwX "/out/$1"
 }
 
+# Replicas are all alike, so each takes the first site whose lock is free, and holds that lock for
+# as long as it runs. It then makes a key, and lists it under the site's name.
+claim_site() {
+    for site in $(seq "$(cat /public/sites)"); do
+        exec 9>>"/workers/.lock-$site"
+        status=0
+        flock --nonblock 9 || status=$?
+        [ $status -ne 1 ] || continue
+        [ $status -eq 0 ] || fail "cannot lock a file in the volume of the workers' keys"
+        curvet keygen --quiet "/key/worker-$site" >/dev/null
+        cp "/key/worker-$site.pub" "/workers/.new-$site"
+        mv "/workers/.new-$site" "/workers/worker-$site.pub"
+        sleep 0.1 # The server reads its folder at most every 0.01 s.
+        return
+    done
+    echo "compose-role: every site has a worker already, so this one is not needed" >&2
+    exit 0
+}
+
 # Runs a command on the part of the data that belongs to site $1.
 with_data() {
-    shard=$(($1 - 1))/$SITES
+    site=$1
     shift
-    hint="run as the files' owner, with CURVET_USER=\$(id -u):\$(id -g)"
-    if [ ! -r /data ] || ! cd /data; then fail "cannot read the data folder; $hint"; fi
-    before=$#
-    for file in ${CURVET_FILES:-*}; do
-        [ ! -d "$file" ] || continue
-        [ -e "$file" ] || fail "nothing in ${CURVET_DATA:-the generated data} matches $file"
-        [ -r "$file" ] || fail "cannot read $file; $hint"
-        set -- "$@" "./$file"
-    done
-    [ $# -gt "$before" ] || fail "the data folder holds only folders; name files in CURVET_FILES"
-    run "$@" --shard "$shard"
+    files=$(list_files) || exit
+    cd /data
+    if [ "$split" = files ]; then
+        [ "$(echo "$files" | wc -l)" -eq "$(cat /public/sites)" ] ||
+            fail "the number of data files has changed since the cluster started"
+        run "$@" "$(echo "$files" | sed -n "${site}p")"
+    fi
+    while IFS= read -r file; do set -- "$@" "$file"; done <<EOF
+$files
+EOF
+    run "$@" --shard "$((site - 1))/$(cat /public/sites)"
 }
 
 # A fit that stops short of its tolerance (status 3) has ended too, and must not be restarted.
@@ -66,11 +126,12 @@ run() {
 case ${1:-} in
 setup) setup "$2" ;;
 server)
-    run server --listen 'tcp://*:7700' --workers $SITES --state /state --key /key/server.key \
-        --allow /public/workers --admin /public/admins -o /out/star/model.json
+    run server --listen 'tcp://*:7700' --workers "$(cat /public/sites)" --state /state \
+        --key /key/server.key --allow /workers --admin /public/admins -o /out/star/model.json
     ;;
 worker)
-    with_data "$2" worker --server tcp://server:7700 --key "/key/worker-$2.key" \
+    claim_site
+    with_data "$site" worker --server tcp://server:7700 --key "/key/worker-$site.key" \
         --server-key /public/server.pub
     ;;
 peer)

@@ -55,7 +55,24 @@ class ComposeTest(DeploymentTest):
         listing = run("docker", "ps", "--all", "--filter",
                       f"label=com.docker.compose.project={self.project}", "--format",
                       '{{.Label "com.docker.compose.service"}} {{.ID}}')
-        self.containers = dict(map(str.split, listing.splitlines()))
+        pairs = [line.split() for line in listing.splitlines()]
+        self.containers = {service: container for service, container in pairs}
+        for service, container in pairs:
+            if service == "worker":
+                self.until("a worker to take a site", lambda: self.name_worker(container))
+
+    def name_worker(self, container: str) -> bool:
+        """Files a replica under the site that it has taken. False if it has not yet chosen."""
+        found = re.search(r"joined.* (worker-\d+)|not needed", run("docker", "logs", container))
+        if found and found[1]:
+            self.containers[found[1]] = container
+        return found is not None
+
+    def assert_down_leaves_no_volume(self) -> None:
+        """By the manual's command, which names no file."""
+        self.variables.pop("COMPOSE_FILE", None)
+        self.compose("down", "--volumes", "--remove-orphans", "--timeout", "2")
+        self.assertNotIn(self.project, run("docker", "volume", "ls", "--quiet"))
 
     def docker(self, verb: str, service: str, *words: str) -> str:
         return run("docker", verb, self.containers[service], *words)
@@ -128,6 +145,41 @@ class Star(ComposeTest):
         self.compose("run", "--rm", "-T", "admin", "submit", "--l2", "0.01", "-o", "ridge.json")
         self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
 
+    def test_six_workers_from_one_setting(self) -> None:
+        rows = make_rows(1200)
+        write_libsvm(self.tree / "data/rows.svm", rows)
+        self.up(CURVET_DATA="./data", CURVET_WORKERS="6")
+        self.find_page()
+        self.assert_optimal(self.until_done(), rows)
+        self.assertEqual(sorted(worker["name"] for worker in self.status()["workers"]),
+                         [f"worker-{site}" for site in range(1, 7)])
+        self.assert_down_leaves_no_volume()
+
+    def test_a_worker_for_each_file(self) -> None:
+        rows = make_rows(1200)
+        parts = rows[:100], rows[100:500], rows[500:]
+        for name, part in zip(("a site.svm", "b.svm", "c.svm"), parts):
+            write_libsvm(self.tree / "data" / name, part)
+        self.variables |= {"CURVET_DATA": "./data", "CURVET_SPLIT": "files"}
+        self.assertIn("set CURVET_WORKERS=3", run(*COMPOSE, "run", "--rm", "-T", "setup", status=2,
+                                                  cwd=self.tree, timeout=1800, CURVET_WORKERS="2",
+                                                  **self.variables))
+        self.up()
+        self.find_page()
+        self.assert_optimal(self.until_done(), rows)
+        self.assertEqual({worker["name"]: worker["rows"] for worker in self.status()["workers"]},
+                         {"worker-1": 100, "worker-2": 400, "worker-3": 700})
+
+        # What the image needs beyond the libraries that ldd lists, in a read-only container.
+        (self.tree / "data/wide.csv").write_text(
+            "y,x\n" + "".join(f"{n % 3 % 2},{n % 7}\n" for n in range(60)), encoding="utf-16")
+        script = """set -e
+            curvet train -o /tmp/model.json /data/wide.csv
+            cat /data/b.svm | curvet worker --shard 0/2 --server-timeout 0.1 /dev/stdin || true
+            ls /usr/lib/*/gconv/CP1252.so /usr/lib/*/gconv/gconv-modules"""
+        self.assertRegex(self.docker("exec", "worker-1", "sh", "-c", script),
+                         r"loaded \d+ rows from part 0/2")
+
     def test_kills_and_a_disconnect_in_mid_fit(self) -> None:
         rows = make_rows(1500)
         write_libsvm(self.tree / "data/first part.svm", rows[:400])
@@ -173,7 +225,7 @@ class Star(ComposeTest):
         options = set(re.findall(r"^  (?:-\w, )?--([\w-]+)", printed, re.MULTILINE))
         passed = re.findall(r"- CURVET_(\w+)", (ROOT / "deploy/compose/services.yml").read_text())
         fixed = """admin allow cluster config help idle insecure key listen name output server
-                   server-key shard state topology workers""".split()
+                   server-key shard state topology""".split()
         self.assertEqual(options - {name.lower().replace("_", "-") for name in passed}, set(fixed),
                          "list each new option in deploy/compose/services.yml")
 
@@ -199,6 +251,7 @@ class Peers(ComposeTest):
         (self.tree / ".env").write_text("CURVET_LABEL=outcome\nCURVET_L2=0.002\n")
         for model in self.fit("walk", CURVET_DATA="./data", CURVET_FILES="*.csv"):
             self.assertEqual(self.assert_optimal(model, rows, l2=0.002)["topology"], "walk")
+        self.assert_down_leaves_no_volume()
 
     def test_gossip_and_a_fit_that_stops_short(self) -> None:
         models = self.fit("gossip")
