@@ -261,3 +261,32 @@ class Peers(ComposeTest):
             self.assertEqual(self.assert_optimal(model, rows)["topology"], "gossip")
         for model in self.fit("gossip", CURVET_MAX_PASSES="2"):
             self.assertIs(json.loads(model.read_text())["fit"]["converged"], False)
+
+
+@unittest.skipUnless(os.getuid() == 0, "make-base.sh needs root")
+class FreshMachine(DeploymentTest):
+    """make-base.sh up to its debootstrap, with stand-ins for a machine without package lists."""
+
+    def bootstrap(self, installed: str) -> str:
+        stand_ins = {
+            "dpkg-query": f"printf 'installed %s\\n' {installed}",
+            "apt-get": f"""cd {self.folder}; echo "$@" >>apt.log
+                case $1 in
+                update) touch lists ;;
+                indextargets) [ ! -e lists ] || echo file:/own-mirror ;;
+                esac""",
+            "debootstrap": 'echo "$@"; exit 1',
+        }
+        for name, script in stand_ins.items():
+            (self.folder / name).write_text(f"#!/bin/sh\n{script}\n")
+            (self.folder / name).chmod(0o755)
+        printed = run(ROOT / "deploy/make-base.sh", status=1,
+                      PATH=f"{self.folder}:{os.environ['PATH']}")
+        self.assertIn("file:/own-mirror", printed)
+        return (self.folder / "apt.log").read_text()
+
+    def test_it_installs_debootstrap(self) -> None:
+        self.assertRegex(self.bootstrap("bash"), r"install .* debootstrap")
+
+    def test_it_fetches_the_lists_to_learn_the_mirror(self) -> None:
+        self.assertNotIn("install", self.bootstrap("debootstrap debian-archive-keyring"))
