@@ -5,6 +5,7 @@
 #include "common/base/text.h"
 #include "common/table/number.h"
 #include "common/table/table.h"
+#include "common/table/unicode.h"
 
 #include <assert.h>
 #include <math.h>
@@ -231,6 +232,13 @@ static bool map_levels(struct binding *binding, const struct column *column, str
     return ok || error_no_memory(binding->error);
 }
 
+/* A model from an earlier release may hold a name that is not in composed form. */
+static size_t find_composed(struct binding *binding, const struct names *names, char *name)
+{
+    const char *composed = unicode_compose(name, &binding->shard->bound);
+    return composed != NULL ? names_find(names, composed) : NAMES_ABSENT;
+}
+
 static bool map_columns(struct binding *binding, struct column_map *maps)
 {
     const struct table *table = binding->shard->table;
@@ -240,14 +248,14 @@ static bool map_columns(struct binding *binding, struct column_map *maps)
         names_add(&own, table->columns[j].name, NULL);
     bool ok = !own.failed || error_no_memory(binding->error);
     for (size_t j = 0, feature = 0; ok && j < schema->n_columns; j++) {
-        maps[j].source = names_find(&own, schema->columns[j].name);
+        maps[j].source = find_composed(binding, &own, schema->columns[j].name);
         maps[j].feature = feature;
         feature += schema_column_width(&schema->columns[j]);
         ok = maps[j].source != NAMES_ABSENT ? map_levels(binding, &schema->columns[j], &maps[j])
                                             : schema_mismatch(binding, "columns");
     }
     names_release(&own);
-    return ok;
+    return pool_check(&binding->shard->bound, binding->error) && ok;
 }
 
 static void copy_csv_row(const struct shard *shard, size_t row, struct column_map *maps,
@@ -311,6 +319,8 @@ static bool bind_rows(struct binding *binding, struct label_spec labels)
     struct shard *shard = binding->shard;
     const struct table *table = shard->table;
     struct dataset *dataset = binding->dataset;
+    if (!shard_has_roles(shard))
+        return error_input(binding->error, "the data was loaded without a label");
     if (!schema_validate(binding->schema, labels, binding->error))
         return false;
     pool_release(&shard->bound);

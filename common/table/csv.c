@@ -1,35 +1,34 @@
-/* Reads a CSV file in batches, each in three steps. One thread finds where the records end, since a
- * quoted cell may contain a line feed. All threads then convert the records that need no new level
- * or column type. Last, one thread converts the remaining records in file order, so that level
- * numbers and errors do not depend on the number of threads. */
+/* Reads a CSV file in batches. A batch is cut at line feeds into a piece for each thread, and the
+ * threads parse them. One thread then takes the pieces in order, and adds their new spellings to
+ * the dictionaries, so that nothing depends on the number of threads. It parses a piece again if
+ * the cut fell inside quotes. Last, the threads store the cells: in the frame, or in the table. */
 #include "common/table/csv.h"
 
-#include "common/base/c_locale.h"
 #include "common/base/limits.h"
 #include "common/base/system.h"
-#include "common/base/text.h"
+#include "common/table/csv_piece.h"
 #include "common/table/csv_row.h"
 #include "common/table/region.h"
 
-enum {
-    READ_BYTES = 1 << 20,       /* makes the cost of each read negligible */
-    FIRST_BATCH = 16,           /* records; see read_batch */
-    MOST_BATCH_CELLS = 1 << 20, /* 8 MB of values, which bounds the memory of dropped rows */
-    ROW_OVERHEAD_CELLS = 8,     /* a row's record, label and digest, measured in cells */
-    LEAST_LANE_RECORDS = 64,    /* fewer are not worth waking a thread for */
-};
+#include <stdlib.h>
 
-struct record {
-    const char *begin, *end;
-    size_t line;
-    bool filled;  /* a thread has converted it to a row */
-    bool recoded; /* from Windows-1252 */
+enum {
+    /* Batches start small and double, since most spellings are new in the early records. */
+    FIRST_PIECE_BYTES = 1 << 12,
+    PIECE_BYTES = 1 << 17, /* with its cells, within a core's own cache */
+    /* A piece becomes a block of the frame, whose segments should hold a few hundred rows. */
+    PIECE_BYTES_PER_COLUMN = 1 << 12,
+    MOST_PIECE_BYTES = 1 << 22,
+    MOST_BATCH_BYTES = 1 << 24, /* bounds the memory of the cells on many threads */
 };
 
 struct reader {
     struct job job;
     const struct table_load *load;
-    struct csv_layout layout;
+    struct csv_file *file;
+    struct frame_store *store; /* with roles, it gets words and locations but no blocks */
+    struct csv_words *words;   /* for each field */
+    struct csv_rows *rows;     /* NULL without roles */
     struct csv_cells cells;
 
     char *buffer; /* a region: text from `offset` on lies between `at` and `size` */
@@ -37,10 +36,14 @@ struct reader {
     size_t offset, line;
     bool ended;
 
-    struct record *records; /* a region */
-    size_t count, most;     /* records in this batch, and the limit on them */
-    size_t last_line;       /* of the latest row */
-    size_t total_line; /* of the one row that begins "Total"; 0 if none does, SIZE_MAX if several */
+    size_t piece_bytes;
+    size_t lanes, count; /* the most pieces, and those in this batch */
+    struct csv_piece *pieces;
+    struct csv_tile *tiles;
+    struct frame_block *blocks;
+
+    char *last_row; /* a region: the text of the latest row, with a terminator */
+    size_t last_line;
 };
 
 static bool read_more(struct reader *reader, struct error *error)
@@ -52,9 +55,10 @@ static bool read_more(struct reader *reader, struct error *error)
                            "closed, or are the line ends lost?",
                            reader->load->name, reader->line, LIMIT_LINE_BYTES >> 20);
     /* A long record is searched again after each read, so the reads grow with it. */
-    const size_t wanted = READ_BYTES + kept / 4;
+    const size_t batch = reader->piece_bytes * reader->lanes;
+    const size_t wanted = (batch < MOST_BATCH_BYTES ? batch : MOST_BATCH_BYTES) + kept / 4;
     bool failed = false;
-    REGION_GROW(reader->buffer, kept + wanted + 1, &failed);
+    REGION_GROW(reader->buffer, kept + wanted + 1 + CSV_PIECE_MARGIN, &failed);
     if (failed)
         return error_no_memory(error);
     memmove(reader->buffer, reader->buffer + reader->at, kept);
@@ -66,204 +70,392 @@ static bool read_more(struct reader *reader, struct error *error)
     reader->ended = got < wanted;
     if (reader->ended)
         reader->buffer[reader->size++] = '\n';
+    memset(reader->buffer + reader->size, 0, CSV_PIECE_MARGIN);
     return true;
 }
 
-/* Lists the complete records in the buffer that belong to this load. */
-static void find_records(struct reader *reader)
+static void advance(struct reader *reader, const char *to, size_t lines)
 {
-    const char *end = reader->buffer + reader->size;
-    for (reader->count = 0; reader->count < reader->most && reader->offset < reader->load->end;) {
-        size_t lines;
-        const char *begin = reader->buffer + reader->at;
-        const char *feed = csv_record_end(begin, end, reader->layout.delimiter, &lines);
-        if (feed == NULL)
-            break;
-        if (reader->offset >= reader->load->begin)
-            reader->records[reader->count++] = (struct record){begin, feed, .line = reader->line};
-        reader->at += (size_t)(feed + 1 - begin);
-        reader->offset += (size_t)(feed + 1 - begin);
-        reader->line += lines;
+    const size_t bytes = (size_t)(to - reader->buffer) - reader->at;
+    reader->at += bytes;
+    reader->offset += bytes;
+    reader->line += lines;
+}
+
+/* Passes over the complete records in the buffer that belong to an earlier part. */
+static void skip_records(struct reader *reader)
+{
+    size_t lines;
+    const char *feed;
+    while (reader->offset < reader->load->begin &&
+           (feed = csv_record_end(reader->buffer + reader->at, reader->buffer + reader->size,
+                                  reader->file->layout.delimiter, &lines)) != NULL)
+        advance(reader, feed + 1, lines);
+}
+
+static void cut_pieces(struct reader *reader)
+{
+    const char *begin = reader->buffer + reader->at;
+    const char *last_feed = memrchr(begin, '\n', reader->size - reader->at);
+    reader->count = 0;
+    if (last_feed == NULL || reader->offset < reader->load->begin ||
+        reader->offset >= reader->load->end)
+        return;
+    const size_t whole = (size_t)(last_feed + 1 - begin);
+    const size_t wanted = reader->load->end - reader->offset;
+    const size_t size = whole < wanted ? whole : wanted;
+    const size_t worthwhile = size / FIRST_PIECE_BYTES + 1;
+    reader->count = worthwhile < reader->lanes ? worthwhile : reader->lanes;
+    for (size_t p = 0; p < reader->count; p++) {
+        struct csv_piece *piece = &reader->pieces[p];
+        const size_t cut = team_boundary(size, p + 1, reader->count) - 1;
+        piece->begin = p > 0 ? piece[-1].limit : begin;
+        piece->limit = (const char *)memchr(begin + cut, '\n', whole - cut) + 1;
+        piece->end = begin + whole;
     }
 }
 
-static bool make_room(struct table *table, size_t rows, struct error *error)
+static void parse_piece(struct job *job, size_t lane, size_t lanes)
 {
-    if (rows > LIMIT_SHARD_ROWS)
+    (void)lanes;
+    struct reader *reader = (struct reader *)job;
+    csv_piece_parse(&reader->pieces[lane], &reader->file->layout, reader->words,
+                    reader->store->names.count);
+}
+
+/* Leaves a block without segments if memory runs out. */
+static void encode_piece(struct job *job, size_t lane, size_t lanes)
+{
+    (void)lanes;
+    struct reader *reader = (struct reader *)job;
+    const struct csv_tile *tile = &reader->tiles[lane];
+    if (tile->rows > 0)
+        frame_block_encode(tile->cells, reader->store->names.count, tile->rows,
+                           &reader->blocks[lane]);
+}
+
+static bool add_spellings(struct reader *reader, struct csv_piece *piece, struct error *error)
+{
+    const struct csv_layout *layout = &reader->file->layout;
+    const size_t width = reader->store->names.count;
+    for (size_t k = 0; k < piece->unknown_count; k++) {
+        const struct csv_unknown *unknown = &piece->unknowns[k];
+        struct csv_words *words = &reader->words[unknown->field];
+        const size_t known = words->count;
+        uint32_t word;
+        if (!csv_words_add(words, layout, unknown->field, unknown->bytes, reader->store,
+                           &reader->cells, &word, error))
+            return false;
+        if (words->count > known)
+            words->newest_line = reader->line + piece->row_lines[unknown->row];
+        piece->cells[unknown->row * width + layout->fields[unknown->field].slot] =
+            frame_word_cell(word);
+    }
+    return true;
+}
+
+/* Keeps the first reason why the file could not be loaded with roles. */
+static bool defer_problem(struct reader *reader, const struct error *problem, struct error *error)
+{
+    if (reader->file->problem == NULL)
+        reader->file->problem = pool_text(&reader->store->pool, problem->message);
+    return pool_check(&reader->store->pool, error);
+}
+
+/* Registers the spellings and lines of a piece whose first row is the frame's row `first`. */
+static bool commit_piece(struct reader *reader, struct csv_piece *piece, size_t first,
+                         struct error *error)
+{
+    if (!add_spellings(reader, piece, error))
+        return false;
+    reader->file->layout.recoded |= piece->recoded;
+    for (size_t i = 0; i < (piece->rows == piece->lines ? piece->rows > 0 : piece->rows); i++) {
+        const struct location location = {first + i, reader->line + piece->row_lines[i],
+                                          reader->load->name, 0};
+        if (!locations_record(&reader->store->locations, &location, error))
+            return false;
+    }
+    if (piece->unnamed_field > 0 && reader->file->problem == NULL) {
+        struct error problem;
+        csv_piece_unnamed_value(piece->unnamed_field, &problem);
+        error_prefix(&problem, "%s:%zu", reader->load->name, reader->line + piece->unnamed_line);
+        log_warning(reader->load->log, "unnamed-column", "%s", problem.message);
+        if (!defer_problem(reader, &problem, error))
+            return false;
+    }
+    if (piece->rows > 0) {
+        bool failed = false;
+        REGION_GROW(reader->last_row, piece->last_row.length + 1, &failed);
+        if (failed)
+            return error_no_memory(error);
+        *(char *)mempcpy(reader->last_row, piece->last_row.text, piece->last_row.length) = '\0';
+        reader->last_line = reader->line + piece->row_lines[piece->rows - 1];
+    }
+    advance(reader, piece->stop, piece->lines);
+    return true;
+}
+
+static bool store_tiles(struct reader *reader, size_t rows, struct error *error)
+{
+    struct frame_store *store = reader->store;
+    if (reader->rows != NULL) {
+        store->rows += rows;
+        return csv_rows_append(reader->rows, reader->tiles, reader->count, store->rows - rows,
+                               error);
+    }
+    if (store->rows + rows > LIMIT_SHARD_ROWS)
         return error_input(error, "more than %zu rows; divide them with --shard", LIMIT_SHARD_ROWS);
-    bool failed = false;
-    REGION_GROW(table->value, rows * table->width, &failed);
-    REGION_GROW(table->label, rows, &failed);
-    REGION_GROW(table->digest, rows, &failed);
-    if (table->weight_name != NULL)
-        REGION_GROW(table->weight, rows, &failed);
-    if (table->offset_name != NULL)
-        REGION_GROW(table->offset, rows, &failed);
-    return !failed || error_no_memory(error);
-}
-
-static void fill_known_rows(struct job *job, size_t lane, size_t lanes)
-{
-    const struct reader *reader = (struct reader *)job;
-    struct table *table = reader->load->table;
-    struct csv_cells cells = {0};
-    struct error ignored; /* commit_batch splits the record again, and reports any failure */
-    const size_t end = team_boundary(reader->count, lane + 1, lanes);
-    for (size_t i = team_boundary(reader->count, lane, lanes); i < end; i++) {
-        struct record *record = &reader->records[i];
-        record->filled =
-            csv_split(record->begin, record->end, reader->layout.delimiter, &cells, &ignored) &&
-            csv_row_fill_known(table, &reader->layout, &cells, table->rows + i);
-        record->recoded = cells.recoded;
-    }
-    csv_cells_release(&cells);
-}
-
-static void move_row(struct table *table, size_t from, size_t to)
-{
-    memcpy(table->value + to * table->width, table->value + from * table->width,
-           table->width * sizeof(double));
-    table->label[to] = table->label[from];
-    table->digest[to] = table->digest[from];
-    if (table->weight != NULL)
-        table->weight[to] = table->weight[from];
-    if (table->offset != NULL)
-        table->offset[to] = table->offset[from];
-}
-
-static bool begins_with_total(const struct record *record)
-{
-    const char *text = record->begin + (*record->begin == '"');
-    text += ascii_ncasecmp(text, "grand ", 6) == 0 ? 6 : 0;
-    return ascii_ncasecmp(text, "total", 5) == 0 &&
-           strchr("\",;\t|:", text[text[5] == 's' || text[5] == 'S' ? 6 : 5]) != NULL;
-}
-
-/* Appends the batch's rows in order. Parses the records that the threads left, and moves rows up
- * over records that give no row. */
-static bool commit_batch(struct reader *reader, struct error *error)
-{
-    struct table *table = reader->load->table;
-    const size_t first = table->rows;
-    for (size_t i = 0; i < reader->count; i++) {
-        const struct record *record = &reader->records[i];
-        const struct location location = {table->rows, record->line, reader->load->name, 0};
-        bool kept = record->filled;
-        reader->layout.recoded |= record->recoded;
-        if (kept && table->rows < first + i)
-            move_row(table, first + i, table->rows);
-        if (!kept &&
-            !csv_split(record->begin, record->end, reader->layout.delimiter, &reader->cells, error))
-            return location_wrap_error(location, error);
-        reader->layout.recoded |= !kept && reader->cells.recoded;
-        if (!kept &&
-            !csv_row_parse(reader->load, &reader->layout, &reader->cells, &location, &kept, error))
+    reader->job.run = encode_piece;
+    team_run(reader->load->team, &reader->job, reader->count);
+    for (size_t p = 0; p < reader->count; p++) {
+        if (reader->tiles[p].rows > 0 && reader->blocks[p].segments == NULL)
+            return error_no_memory(error);
+        if (reader->tiles[p].rows > 0 && !frame_store_append(store, &reader->blocks[p], error))
             return false;
-        if (kept && !locations_record(&table->locations, &location, error))
-            return false;
-        if (kept && begins_with_total(record))
-            reader->total_line = reader->total_line == 0 ? record->line : SIZE_MAX;
-        reader->last_line = kept ? record->line : reader->last_line;
-        table->rows += kept;
     }
     return true;
 }
 
 static bool read_batch(struct reader *reader, struct error *error)
 {
-    const struct table_load *load = reader->load;
-    bool failed = false;
-    REGION_GROW(reader->records, reader->most, &failed);
-    if (failed)
-        return error_no_memory(error);
-    find_records(reader);
+    skip_records(reader);
+    cut_pieces(reader);
     if (reader->count == 0)
         return true;
-    if (!make_room(load->table, load->table->rows + reader->count, error))
+    reader->job.run = parse_piece;
+    team_run(reader->load->team, &reader->job, reader->count);
+    size_t rows = 0;
+    for (size_t p = 0; p < reader->count; p++) {
+        struct csv_piece *piece = &reader->pieces[p];
+        if (piece->begin != reader->buffer + reader->at) {
+            piece->begin = reader->buffer + reader->at;
+            parse_piece(&reader->job, p, reader->count);
+        }
+        if (!commit_piece(reader, piece, reader->store->rows + rows, error))
+            return false;
+        reader->tiles[p] = (struct csv_tile){piece->cells, piece->rows};
+        rows += piece->rows;
+        if (piece->stop < piece->limit)
+            reader->count = p + 1;
+    }
+    /* The rows before a malformed record go first, so that the earliest error is reported. */
+    const struct csv_piece *last = &reader->pieces[reader->count - 1];
+    if (!store_tiles(reader, rows, error))
         return false;
-    const size_t lanes = reader->count / LEAST_LANE_RECORDS + 1;
-    team_run(load->team, &reader->job,
-             lanes < team_size(load->team) ? lanes : team_size(load->team));
-    /* Batches start small and double: most levels first appear in the early records, and a record
-     * with a new level is parsed twice. */
-    if (reader->most * (load->table->width + ROW_OVERHEAD_CELLS) < MOST_BATCH_CELLS)
-        reader->most *= 2;
-    return commit_batch(reader, error);
+    if (!last->failed)
+        return true;
+    *error = last->error;
+    return error_wrap(error, "%s:%zu", reader->load->name, reader->line);
 }
 
 static bool read_rows(struct reader *reader, struct error *error)
 {
     const struct table_load *load = reader->load;
     size_t lines;
-    if (!input_count_lines(load->input, reader->layout.offset, &lines, error))
+    if (!input_count_lines(load->input, reader->file->layout.offset, &lines, error))
         return false;
-    reader->offset = reader->layout.offset;
-    reader->line = reader->layout.line;
+    reader->offset = reader->file->layout.offset;
+    reader->line = reader->file->layout.line;
+    const size_t wide =
+        reader->rows == NULL ? reader->store->names.count * PIECE_BYTES_PER_COLUMN : 0;
     double progress_due = system_now() + TABLE_PROGRESS_SECONDS;
-    while (reader->offset < load->end && (reader->count > 0 || !reader->ended)) {
-        if ((reader->count == 0 && !read_more(reader, error)) || !read_batch(reader, error))
+    while (reader->offset < load->end && !reader->ended) {
+        if (!read_more(reader, error) || !read_batch(reader, error))
             return false;
+        if (reader->piece_bytes < PIECE_BYTES ||
+            (reader->piece_bytes < wide && reader->piece_bytes < MOST_PIECE_BYTES))
+            reader->piece_bytes *= 2;
         if (system_now() >= progress_due) {
             log_bar(load->log, 0.99 * input_progress(load->input), "reading %s", load->name);
             progress_due = system_now() + TABLE_PROGRESS_SECONDS;
         }
     }
-    if (reader->offset < load->end && reader->at < reader->size)
-        return error_input(error, "%s:%zu: a quote is never closed", load->name, reader->line);
-    if (reader->total_line == reader->last_line && reader->at == reader->size &&
-        reader->last_line > 0)
-        return error_input(error, "%s:%zu: the last row looks like a total, not data; remove it",
-                           load->name, reader->last_line);
-    if (reader->layout.recoded)
+    return reader->offset >= load->end || reader->at == reader->size ||
+           error_input(error, "%s:%zu: a quote is never closed", load->name, reader->line);
+}
+
+/* Whether a row above the last has this text in field `j`, as far as is known. */
+static bool occurs_earlier(const struct reader *reader, size_t j, const char *cell)
+{
+    const struct csv_layout *layout = &reader->file->layout;
+    for (size_t i = 0; i < layout->sample_count && layout->samples[i].line < reader->last_line; i++)
+        if (j < layout->samples[i].count && strcmp(layout->samples[i].cell[j], cell) == 0)
+            return true;
+    return layout->fields[j].slot != CSV_NO_SLOT &&
+           reader->words[j].newest_line != reader->last_line;
+}
+
+/* With --drop-missing, a row of totals that has gaps may yet be dropped, so it is not refused until
+ * a column is used. */
+static bool question_total(struct reader *reader, struct error *error)
+{
+    struct csv_file *file = reader->file;
+    const struct csv_cells *cells = &reader->cells;
+    if (reader->last_line == 0 || !reader->ended || reader->size - reader->at > 1)
+        return true;
+    if (!csv_split(reader->last_row, strchr(reader->last_row, '\0'), file->layout.delimiter,
+                   &reader->cells, error))
+        return false;
+    bool first = true;
+    for (size_t j = 0; j < cells->extent; first &= cells->cell[j++][0] == '\0')
+        if (csv_is_total(cells->cell[j], first) && !occurs_earlier(reader, j, cells->cell[j]))
+            file->total = (struct location){.line = reader->last_line, .file = file->name};
+    if (reader->rows != NULL || file->total.file == NULL)
+        return csv_check_total(reader->load->table, file->total, error);
+    if (!reader->load->source->options.drop_missing)
+        return error_input(error, "%s:%zu: " CSV_TOTAL_CAUSE, file->name, reader->last_line);
+    for (size_t j = 0; j < reader->store->names.count; j++)
+        frame_store_set_problem(reader->store, &reader->store->columns[j].problem,
+                                reader->store->columns[j].name, file->total, NULL, CSV_TOTAL_CAUSE);
+    return true;
+}
+
+static void log_readings(const struct reader *reader)
+{
+    const struct table_load *load = reader->load;
+    const struct csv_layout *layout = &reader->file->layout;
+    if (layout->recoded)
         log_warning(load->log, "encoding",
                     "%s is not UTF-8, and is read as Windows-1252; if its names come out wrong, "
-                    "save it as UTF-8",
+                    "save it as UTF-8, or give --encoding",
                     load->name);
+    for (size_t j = 0; j < layout->field_count; j++)
+        if (reader->words[j].codes.count > reader->words[j].numbers.count)
+            log_warning(load->log, "merged-codes",
+                        "%s: column \"%s\" writes a number in several ways, as with 7 and 7.0, "
+                        "which are taken as one level; to keep codes apart, put them in quotes",
+                        load->name, layout->fields[j].name);
+}
+
+/* Gives each field that is loaded its column of the frame. */
+static bool assign_slots(struct reader *reader, struct error *error)
+{
+    struct frame_store *store = reader->store;
+    struct csv_layout *layout = &reader->file->layout;
+    bool *taken = POOL_NEW(&layout->pool, bool, store->names.count + layout->field_count);
+    if (taken == NULL)
+        return error_no_memory(error);
+    for (size_t j = 0; j < layout->field_count; j++) {
+        struct csv_field *field = &layout->fields[j];
+        field->slot = CSV_NO_SLOT;
+        if (field->role >= CSV_IGNORED)
+            continue;
+        if (names_find(&store->names, field->name) == NAMES_ABSENT &&
+            frame_store_add_column(store, field->name, error) == NULL)
+            return false;
+        const size_t slot = names_find(&store->names, field->name);
+        if (taken[slot]) {
+            const size_t line = layout->header != NULL ? layout->header->line : 1;
+            frame_store_set_problem(store, &store->columns[slot].problem, field->name,
+                                    (struct location){.line = line, .file = reader->file->name},
+                                    NULL, "two columns have this name; rename one");
+            continue;
+        }
+        taken[field->slot = slot] = true;
+        store->columns[slot].declared |= field->declared;
+    }
     return true;
+}
+
+/* Fails for the first sample that leaves the decimal mark in doubt; or, without roles, makes each
+ * such sample the problem of its column. */
+static bool report_doubts(struct reader *reader, struct error *error)
+{
+    const struct csv_layout *layout = &reader->file->layout;
+    for (size_t i = 0; i < layout->sample_count; i++) {
+        const struct csv_sample *sample = &layout->samples[i];
+        for (size_t j = 0; j < layout->field_count && j < sample->count; j++) {
+            const struct csv_field *field = &layout->fields[j];
+            const char *doubt = field->slot == CSV_NO_SLOT || field->declared
+                                    ? NULL
+                                    : csv_doubt(sample->cell[j], layout->delimiter);
+            if (doubt == NULL)
+                continue;
+            const struct location location = {.line = sample->line, .file = reader->file->name};
+            error_format(error, ERROR_INPUT, "%s:%zu: \"%.40s\" %s", location.file, location.line,
+                         sample->cell[j], doubt);
+            if (!layout->without_roles || !defer_problem(reader, error, error))
+                return false;
+            frame_store_set_problem(reader->store, &reader->store->columns[field->slot].problem,
+                                    field->name, location, sample->cell[j], doubt);
+        }
+    }
+    return true;
+}
+
+static bool read_file(struct reader *reader, struct error *error)
+{
+    const struct table_load *load = reader->load;
+    struct csv_layout *layout = &reader->file->layout;
+    reader->file->name = load->name;
+    reader->file->first = reader->store->rows;
+    if (!csv_find_header(load, layout, error) ||
+        !(load->loaded != NULL ? csv_choose_fields(load, layout, error)
+                               : csv_assign_roles(load, layout, error)) ||
+        !assign_slots(reader, error) ||
+        !(csv_find_numbers(load, layout) || report_doubts(reader, error)))
+        return false;
+    load->table->csv = true;
+    reader->words = calloc(layout->field_count + 1, sizeof *reader->words);
+    if (reader->words == NULL ||
+        (load->loaded == NULL &&
+         (reader->rows = csv_rows_create(load, layout, reader->store)) == NULL))
+        return error_no_memory(error);
+    if (!read_rows(reader, error) || !question_total(reader, error))
+        return false;
+    reader->file->end = reader->store->rows;
+    log_readings(reader);
+    return true;
+}
+
+static void release_reader(struct reader *reader)
+{
+    for (size_t j = 0; reader->words != NULL && j < reader->file->layout.field_count; j++)
+        csv_words_release(&reader->words[j]);
+    for (size_t p = 0; reader->pieces != NULL && reader->blocks != NULL && p < reader->lanes; p++) {
+        csv_piece_release(&reader->pieces[p]);
+        frame_block_release(&reader->blocks[p]);
+    }
+    free(reader->words);
+    free(reader->pieces);
+    free(reader->tiles);
+    free(reader->blocks);
+    csv_rows_destroy(&reader->rows);
+    csv_cells_release(&reader->cells);
+    region_free(reader->buffer);
+    region_free(reader->last_row);
+}
+
+/* A new file at the end of the list, or NULL. */
+static struct csv_file *add_file(struct loaded_files *loaded)
+{
+    struct csv_file **end = &loaded->files;
+    while (*end != NULL)
+        end = &(*end)->next;
+    return *end = POOL_NEW(&loaded->frame->pool, struct csv_file, 1);
 }
 
 bool csv_load(const struct table_load *load, struct error *error)
 {
-    struct reader reader = {.job = {fill_known_rows}, .load = load, .most = FIRST_BATCH};
-    const bool ok = csv_find_header(load, &reader.layout, error) &&
-                    csv_assign_roles(load, &reader.layout, error) &&
-                    csv_find_numbers(load, &reader.layout, error) && read_rows(&reader, error);
-    pool_release(&reader.layout.pool);
-    csv_cells_release(&reader.cells);
-    region_free(reader.buffer);
-    region_free(reader.records);
+    struct csv_file own_file = {0};
+    struct frame_store *own_store = load->loaded == NULL ? frame_store_create() : NULL;
+    const size_t lanes = team_size(load->team);
+    struct reader reader = {
+        .load = load,
+        .file = load->loaded != NULL ? add_file(load->loaded) : &own_file,
+        .store = load->loaded != NULL ? load->loaded->frame : own_store,
+        .piece_bytes = FIRST_PIECE_BYTES,
+        .lanes = lanes,
+        .pieces = calloc(lanes, sizeof(struct csv_piece)),
+        .tiles = calloc(lanes, sizeof(struct csv_tile)),
+        .blocks = calloc(lanes, sizeof(struct frame_block)),
+    };
+    const bool ok = reader.file != NULL && reader.store != NULL && reader.pieces != NULL &&
+                            reader.tiles != NULL && reader.blocks != NULL
+                        ? read_file(&reader, error)
+                        : error_no_memory(error);
+    release_reader(&reader);
+    pool_release(&own_file.layout.pool);
+    frame_store_release(&own_store);
     return ok;
-}
-
-static bool is_named_like_identifier(const char *name)
-{
-    const size_t length = strlen(name);
-    return length >= 2 && ascii_casecmp(name + length - 2, "id") == 0 &&
-           (length == 2 || strchr("_ .-", name[length - 3]) != NULL);
-}
-
-bool csv_finish(const struct table_load *load, struct error *error)
-{
-    const struct table *table = load->table;
-    if (load->source->options.drop_missing)
-        log_event(load->log, table->dropped > 0 ? LOG_WARNING : LOG_INFO, "missing",
-                  LOG_FIELDS(LOG_NUMBER("rows", table->dropped)),
-                  "dropped %s row%s with missing values, and kept %s",
-                  text_count(table->dropped).text, table->dropped == 1 ? "" : "s",
-                  text_count(table->rows).text);
-    for (size_t j = 0; j < table->width && load->source->expected == NULL; j++) {
-        const struct table_column *column = &table->columns[j];
-        if (!csv_check_identifier(table, column, error))
-            return false;
-        if (column->levels.count > 0)
-            log_info(load->log, "text-column", "column \"%s\" is text, with %s level%s here",
-                     column->name, text_count(column->levels.count).text,
-                     column->levels.count == 1 ? "" : "s");
-        else if (is_named_like_identifier(column->name))
-            log_warning(load->log, "identifier",
-                        "column \"%s\" is fitted as a number; if it is an identifier, leave it out "
-                        "with --ignore",
-                        column->name);
-    }
-    return true;
 }

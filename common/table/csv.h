@@ -2,12 +2,32 @@
 #ifndef CURVET_TABLE_CSV_H
 #define CURVET_TABLE_CSV_H
 
-#include "common/table/table.h"
+#include "common/table/csv_layout.h"
 
-/* Appends a file's rows to the table. Later files are matched to the first by column name. */
+#define CSV_TOTAL_CAUSE "the last row looks like a total, not data; remove it"
+
+/* What is kept of a file that was loaded without roles, to give it roles later. */
+struct csv_file {
+    struct csv_file *next;
+    const char *name;
+    struct csv_layout layout;
+    size_t first, end;     /* its rows in the frame */
+    const char *problem;   /* the message with which loading with roles would fail, or NULL */
+    struct location total; /* of a last row that looks like a total; no file if there is none */
+};
+
+/* Appends a file's rows to `load->loaded`, or else to the table. Later files are matched to the
+ * first by column name. */
 bool csv_load(const struct table_load *load, struct error *error);
 
-/* After the last file: the checks and reports that need all the rows. */
+/* Gives the files their roles, and appends to the table those of their rows that `frame` views. */
+bool csv_convert(const struct table_load *load, const struct csv_file *files,
+                 const struct frame *frame, struct error *error);
+
+/* Fails if the row of totals was kept as the table's last. */
+bool csv_check_total(const struct table *table, struct location total, struct error *error);
+
+/* After the last file: the checks and reports that need all the table's rows. */
 bool csv_finish(const struct table_load *load, struct error *error);
 
 #endif

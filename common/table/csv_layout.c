@@ -3,6 +3,7 @@
 #include "common/table/csv_layout.h"
 
 #include "common/table/number.h"
+#include "common/table/unicode.h"
 
 #include <stdlib.h>
 
@@ -58,7 +59,8 @@ static void read_preview(const struct input *input, const struct csv_layout *lay
         next.next_line = next.line + lines;
         if (!csv_split(head + next.offset, end, delimiter, &cells, &error)) {
             pool->failed |= error.kind == ERROR_MEMORY;
-        } else if (cells.extent > 0 && keep_sample(&cells, pool, &next)) {
+        } else if (cells.extent > 0 && !csv_is_decoration(head + next.offset, end, delimiter) &&
+                   keep_sample(&cells, pool, &next)) {
             preview->samples[preview->count++] = next;
             preview->recoded |= cells.recoded;
         }
@@ -245,7 +247,7 @@ static bool name_fields(const struct table_load *load, const struct preview *pre
         struct csv_field *field = &layout->fields[j];
         field->name = header == NULL ? pool_format(&layout->pool, "column%zu", j + 1)
                       : j < shift    ? ""
-                                     : header->cell[j - shift];
+                                     : unicode_compose(header->cell[j - shift], &layout->pool);
         if (field->name != NULL && strlen(field->name) > TABLE_MOST_NAME_BYTES)
             return error_input(error, "%s: the name of column %zu is longer than %zu bytes",
                                load->name, j + 1, TABLE_MOST_NAME_BYTES);
@@ -267,14 +269,26 @@ static bool name_fields(const struct table_load *load, const struct preview *pre
     return true;
 }
 
+static bool list_missing_numbers(struct csv_layout *layout)
+{
+    if (layout->missing == NULL)
+        return true;
+    char *rest = pool_text(&layout->pool, layout->missing);
+    layout->missing_numbers = POOL_NEW(&layout->pool, double, strlen(layout->missing) + 1);
+    while (!layout->pool.failed && rest != NULL) {
+        const char *word = strsep(&rest, ",");
+        layout->missing_number_count += number_parse_all(
+            word + strspn(word, " "), &layout->missing_numbers[layout->missing_number_count]);
+    }
+    return !layout->pool.failed;
+}
+
 bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error)
 {
     const struct shard_options *options = &load->source->options;
     *layout = (struct csv_layout){.line = 1, .missing = options->missing};
-    layout->missing_numbers =
-        layout->missing != NULL && strpbrk(layout->missing, "0123456789") != NULL;
     struct preview preview = {0};
-    if (!find_delimiter(load->input, layout, &preview))
+    if (!find_delimiter(load->input, layout, &preview) || !list_missing_numbers(layout))
         return error_no_memory(error);
     if (preview.samples == NULL || preview.count == 0)
         return error_input(error,
@@ -313,51 +327,4 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
         layout->line = layout->header != NULL ? sample->next_line : sample->line;
     }
     return name_fields(load, &preview, layout, error);
-}
-
-struct decimal_marks {
-    size_t points, commas; /* cells that are numbers only with that mark */
-    const char *ambiguous; /* a cell like 1,234 or 1.234 */
-    size_t line;
-};
-
-static void count_decimal_mark(const char *cell, size_t line, char delimiter,
-                               struct decimal_marks *marks)
-{
-    double with_point;
-    double with_comma;
-    const bool point = csv_number(cell, (struct csv_numbers){'.', true}, &with_point);
-    const bool comma = csv_number(cell, (struct csv_numbers){',', true}, &with_comma);
-    marks->points += point && !comma;
-    marks->commas += comma && !point;
-    if (point && comma && with_point != with_comma && marks->ambiguous == NULL &&
-        (delimiter == ';' || strchr(cell, ',') != NULL)) {
-        marks->ambiguous = cell;
-        marks->line = line;
-    }
-}
-
-bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout, struct error *error)
-{
-    const enum shard_decimal stated = load->source->options.decimal;
-    if (stated != SHARD_DECIMAL_AUTO) {
-        layout->numbers = (struct csv_numbers){stated == SHARD_DECIMAL_POINT ? '.' : ',', true};
-        return true;
-    }
-    struct decimal_marks marks = {0};
-    for (size_t i = 0; i < layout->sample_count; i++)
-        for (size_t j = 0; j < layout->field_count; j++)
-            if (layout->fields[j].role < CSV_IGNORED && !layout->fields[j].declared)
-                count_decimal_mark(cell_of(&layout->samples[i], j), layout->samples[i].line,
-                                   layout->delimiter, &marks);
-    const bool any = marks.points + marks.commas > 0;
-    if (!any && marks.ambiguous != NULL)
-        return error_input(error,
-                           "%s:%zu: \"%.40s\" is ambiguous: its mark could part decimals or "
-                           "thousands; give --decimal point or --decimal comma",
-                           load->name, marks.line, marks.ambiguous);
-    const bool comma = any ? marks.commas > marks.points : layout->delimiter == ';';
-    layout->numbers =
-        (struct csv_numbers){comma ? ',' : '.', any && (marks.points == 0 || marks.commas == 0)};
-    return true;
 }

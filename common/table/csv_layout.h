@@ -17,11 +17,16 @@ enum csv_role {
     CSV_UNNAMED, /* must stay empty */
 };
 
+#define CSV_NO_SLOT SIZE_MAX
+
 struct csv_field {
     const char *name;
     enum csv_role role;
-    bool declared; /* by --categorical */
-    size_t column; /* of a feature, in the table */
+    bool declared;    /* by --categorical */
+    bool withheld;    /* by --columns, so that it may not even be named */
+    bool mostly_text; /* in the samples, or declared: its cells are not tried as numbers first */
+    size_t column;    /* of a feature, in the table */
+    size_t slot;      /* its column in the frame, or CSV_NO_SLOT if it is not loaded */
 };
 
 /* One of the first records that is not blank. */
@@ -36,8 +41,9 @@ struct csv_layout {
     struct pool pool;
     char delimiter;
     struct csv_numbers numbers;
-    const char *missing;
-    bool missing_numbers;             /* a word for a missing value may be a number, such as -99 */
+    const char *missing;     /* as for csv_is_missing */
+    double *missing_numbers; /* those of its words that are numbers, such as -99 */
+    size_t missing_number_count;
     size_t offset, line;              /* where the rows begin */
     const struct csv_sample *header;  /* or NULL */
     const struct csv_sample *samples; /* of the rows */
@@ -46,7 +52,16 @@ struct csv_layout {
     size_t field_count;
     size_t least_cells; /* that a row has: unnamed columns at its end may be left off */
     bool recoded;       /* some record was read as Windows-1252 */
+    bool without_roles; /* the fields have no roles yet but CSV_IGNORED and CSV_UNNAMED */
 };
+
+static inline bool csv_layout_is_missing_number(const struct csv_layout *layout, double value)
+{
+    for (size_t i = 0; i < layout->missing_number_count; i++)
+        if (layout->missing_numbers[i] == value)
+            return true;
+    return false;
+}
 
 /* Finds the delimiter, the header and the names of the fields. The caller releases the pool. */
 bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error);
@@ -56,8 +71,15 @@ bool csv_find_header(const struct table_load *load, struct csv_layout *layout, s
 bool csv_assign_roles(const struct table_load *load, struct csv_layout *layout,
                       struct error *error);
 
-/* Finds the decimal mark, from the fields that are used. */
-bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout,
-                      struct error *error);
+/* In place of roles: applies only the options that say which fields to load, and as what. */
+bool csv_choose_fields(const struct table_load *load, struct csv_layout *layout,
+                       struct error *error);
+
+/* Finds the decimal mark from the fields that are used, and which of them are mostly text. False
+ * if the mark is in doubt, because of the samples that csv_doubt objects to. */
+bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout);
+
+/* Why a cell does not show the decimal mark, as the predicate of a sentence; or NULL. */
+const char *csv_doubt(const char *cell, char delimiter);
 
 #endif

@@ -24,8 +24,7 @@ static bool opens_cell(const char *record, const char *quote, char delimiter)
     return quote == record || quote[-1] == delimiter;
 }
 
-/* `text` follows an opening quote. */
-static const char *closing_quote(const char *text, const char *end)
+const char *csv_closing_quote(const char *text, const char *end)
 {
     while ((text = find(text, end, '"')) != NULL && text + 1 < end && text[1] == '"')
         text += 2;
@@ -39,7 +38,7 @@ const char *csv_record_end(const char *text, const char *end, char delimiter, si
     for (const char *at = text; feed != NULL && (at = find(at, feed, '"')) != NULL; at++) {
         if (!opens_cell(text, at, delimiter))
             continue;
-        if ((at = closing_quote(at + 1, end)) == NULL)
+        if ((at = csv_closing_quote(at + 1, end)) == NULL)
             return NULL;
         for (; feed != NULL && feed < at; ++*lines)
             feed = find(feed + 1, end, '\n');
@@ -184,4 +183,31 @@ void csv_cells_release(struct csv_cells *cells)
     region_free(cells->cell);
     region_free(cells->text);
     *cells = (struct csv_cells){0};
+}
+
+/* (3 rows), (1 row) and (3 rows affected). */
+static bool is_row_count(const char *text, const char *end)
+{
+    static const char *const endings[] = {" rows)", " row)", " rows affected)", " row affected)",
+                                          " row(s) affected)"};
+    const size_t digits = *text == '(' ? strspn(text + 1, "0123456789") : 0;
+    const char *rest = text + 1 + digits;
+    for (size_t i = 0; digits > 0 && i < sizeof endings / sizeof *endings; i++)
+        if ((size_t)(end - rest) == strlen(endings[i]) &&
+            memcmp(rest, endings[i], strlen(endings[i])) == 0)
+            return true;
+    return false;
+}
+
+bool csv_is_decoration(const char *text, const char *end, char delimiter)
+{
+    if (!csv_may_be_decoration(text))
+        return false;
+    while (end > text && (end[-1] == ' ' || end[-1] == '\r' || end[-1] == delimiter))
+        end--;
+    const char *at = text;
+    while (at < end && *at != '\0' && strchr("-+|,;\t ", *at) != NULL)
+        at++;
+    return at == end ? memmem(text, (size_t)(end - text), "--", 2) != NULL
+                     : is_row_count(text, end);
 }

@@ -20,7 +20,22 @@ struct csv_cells {
  * NULL if the record is not complete before `end`. */
 const char *csv_record_end(const char *text, const char *end, char delimiter, size_t *lines);
 
-/* Splits the record that ends at `end`, where a line feed or a terminator must lie. */
+/* The quote that closes a cell, or NULL if there is none before `end`. `text` follows the opening
+ * quote. */
+const char *csv_closing_quote(const char *text, const char *end);
+
+/* A quick test of a record's first two bytes, which every decoration passes. */
+static inline bool csv_may_be_decoration(const char *text)
+{
+    return *text == '(' || ((*text == '-') | (*text == '+') | (*text == '|')) &
+                               ((text[1] == '-') | (text[1] == ',') | (text[1] == ';') |
+                                (text[1] == '|') | (text[1] == '\t') | (text[1] == '+'));
+}
+
+/* Whether a record is a rule line or a count of rows, as psql, sqlcmd and mysql print them. */
+bool csv_is_decoration(const char *text, const char *end, char delimiter);
+
+/* Splits the record that ends at `end`, where a delimiter, line feed or terminator must lie. */
 bool csv_split(const char *text, const char *end, char delimiter, struct csv_cells *cells,
                struct error *error);
 void csv_cells_release(struct csv_cells *cells);

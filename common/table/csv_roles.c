@@ -4,6 +4,7 @@
 #include "common/base/text.h"
 #include "common/table/csv_layout.h"
 #include "common/table/number.h"
+#include "common/table/unicode.h"
 
 #include <stdlib.h>
 
@@ -17,7 +18,9 @@ struct role_context {
 
 static struct csv_field *find_by_name(const struct role_context *context, const char *name)
 {
-    const size_t number = name[0] != '\0' ? names_find(&context->names, name) : NAMES_ABSENT;
+    name = unicode_compose((char *)name, &context->layout->pool);
+    const size_t number =
+        name != NULL && name[0] != '\0' ? names_find(&context->names, name) : NAMES_ABSENT;
     return number != NAMES_ABSENT ? &context->layout->fields[context->field_of[number]] : NULL;
 }
 
@@ -49,6 +52,8 @@ static bool list_fields(const struct role_context *context)
     if (context->layout->header == NULL) {
         text_append(text, size, "; the file has no header, so its columns go by number, 1 to %zu",
                     context->layout->field_count);
+    } else if (context->load->source->columns != NULL) {
+        text_append(text, size, "; --columns allows %.200s", context->load->source->columns);
     } else {
         text_append(text, size, "; the header on line %zu has ", context->layout->header->line);
         names_describe(context->names.items, context->names.count, text, size);
@@ -61,6 +66,8 @@ static bool list_fields(const struct role_context *context)
 static bool no_such_column(const struct role_context *context, const char *name,
                            const char *purpose)
 {
+    if (!pool_check(&context->layout->pool, context->error))
+        return false;
     error_format(context->error, ERROR_INPUT, "no column \"%.80s\" for %s", name, purpose);
     return list_fields(context);
 }
@@ -85,34 +92,55 @@ static bool assign_named(const struct role_context *context, const char *name, e
     if (name == NULL)
         return true;
     struct csv_field *field = find_field(context, name);
-    return field != NULL ? set_role(context, field, role) : no_such_column(context, name, purpose);
+    return field != NULL && !field->withheld ? set_role(context, field, role)
+                                             : no_such_column(context, name, purpose);
 }
 
-static bool apply_list_item(const struct role_context *context, const char *name, bool ignore)
+enum list_option {
+    LIST_COLUMNS,
+    LIST_IGNORE,
+    LIST_CATEGORICAL,
+};
+
+static bool ignore_named(const struct role_context *context, const char *name)
 {
     struct table *table = context->load->table;
     struct csv_field *field = find_field(context, name);
-    if (ignore) {
-        struct names *list = field != NULL ? &table->ignored : &table->not_ignored;
-        if (names_add(list, name, &table->pool) == NAMES_ABSENT)
-            return error_no_memory(context->error);
-        bool ok = field == NULL || set_role(context, field, CSV_IGNORED);
-        for (size_t j = 0; ok && j < context->layout->field_count; j++)
-            if (strcmp(context->layout->fields[j].name, name) == 0)
-                ok = set_role(context, &context->layout->fields[j], CSV_IGNORED);
-        return ok;
+    struct names *list = field != NULL ? &table->ignored : &table->not_ignored;
+    if (names_add(list, name, &table->pool) == NAMES_ABSENT)
+        return error_no_memory(context->error);
+    bool ok = field == NULL || set_role(context, field, CSV_IGNORED);
+    for (size_t j = 0; ok && j < context->layout->field_count; j++)
+        if (strcmp(context->layout->fields[j].name, name) == 0)
+            ok = set_role(context, &context->layout->fields[j], CSV_IGNORED);
+    return ok;
+}
+
+static bool apply_list_item(const struct role_context *context, const char *name,
+                            enum list_option option)
+{
+    if (option == LIST_IGNORE)
+        return ignore_named(context, name);
+    struct csv_field *field = find_field(context, name);
+    if (option == LIST_COLUMNS) {
+        if (field != NULL)
+            field->withheld = false;
+        else
+            log_warning(context->load->log, "columns", "%s: no column \"%.80s\" for --columns",
+                        context->load->name, name);
+        return true;
     }
     if (field == NULL)
         return no_such_column(context, name, "--categorical");
     field->declared = true;
-    return field->role <= CSV_LABEL ||
+    return field->role <= CSV_LABEL || field->withheld ||
            error_input(context->error, "%s: column \"%s\" is given two roles", context->load->name,
                        field->name);
 }
 
-/* Applies --ignore, or else --categorical. A name may hold commas: at each place in the list, the
- * longest run that names a column wins. */
-static bool apply_list_option(const struct role_context *context, const char *list, bool ignore)
+/* A name may hold commas: at each place in the list, the longest run that names a column wins. */
+static bool apply_list_option(const struct role_context *context, const char *list,
+                              enum list_option option)
 {
     char *rest = list != NULL ? pool_text(&context->layout->pool, list) : NULL;
     while (rest != NULL && *(rest += strspn(rest, " ,")) != '\0') {
@@ -129,7 +157,7 @@ static bool apply_list_option(const struct role_context *context, const char *li
         while (name[length - 1] == ' ')
             length--;
         name[length] = '\0';
-        if (!apply_list_item(context, name, ignore))
+        if (!apply_list_item(context, name, option))
             return false;
     }
     return pool_check(&context->layout->pool, context->error);
@@ -163,9 +191,9 @@ static bool assign_from_options(const struct role_context *context)
     return assign_named(context, options->label, CSV_LABEL, "--label") &&
            assign_named(context, options->weight, CSV_WEIGHT, "--weight") &&
            assign_named(context, options->offset, CSV_OFFSET, "--offset") &&
-           apply_list_option(context, options->ignore, true) &&
+           apply_list_option(context, options->ignore, LIST_IGNORE) &&
            (options->label != NULL || assign_default_label(context)) &&
-           apply_list_option(context, options->categorical, false);
+           apply_list_option(context, options->categorical, LIST_CATEGORICAL);
 }
 
 /* The option's column; else the expected one, if the file has it. */
@@ -195,11 +223,12 @@ static bool assign_from_expected(const struct role_context *context,
     for (size_t j = 0; ok && j < expected->n_columns; j++) {
         const struct column *column = &expected->columns[j];
         struct csv_field *field = find_by_name(context, column->name);
-        ok = field != NULL ? set_role(context, field, CSV_FEATURE)
-                           : no_such_column(context, column->name, "the model");
+        ok = field != NULL && !field->withheld ? set_role(context, field, CSV_FEATURE)
+                                               : no_such_column(context, column->name, "the model");
         if (ok)
             field->declared = column->n_levels > 0;
-        names_add(&wanted, column->name, NULL);
+        if (ok)
+            names_add(&wanted, field->name, NULL);
     }
     for (size_t j = 0; j < layout->field_count; j++) {
         struct csv_field *field = &layout->fields[j];
@@ -285,21 +314,70 @@ static bool match_columns(const struct role_context *context)
                        context->load->name);
 }
 
+static bool apply_allow_list(const struct role_context *context)
+{
+    struct csv_layout *layout = context->layout;
+    if (context->load->source->columns == NULL || layout->without_roles)
+        return true;
+    for (size_t j = 0; j < layout->field_count; j++)
+        layout->fields[j].withheld = true;
+    if (!apply_list_option(context, context->load->source->columns, LIST_COLUMNS))
+        return false;
+    for (size_t j = 0; j < layout->field_count; j++)
+        if (layout->fields[j].withheld)
+            layout->fields[j].role = CSV_IGNORED;
+    return true;
+}
+
+/* Indexes the fields' names, and applies --columns unless csv_choose_fields has. The caller
+ * releases the names. */
+static bool open_context(struct role_context *context)
+{
+    struct csv_layout *layout = context->layout;
+    context->field_of = POOL_NEW(&layout->pool, size_t, layout->field_count);
+    for (size_t j = 0; j < layout->field_count && !layout->pool.failed; j++) {
+        const size_t known = context->names.count;
+        if (names_add(&context->names, layout->fields[j].name, NULL) == known)
+            context->field_of[known] = j;
+    }
+    return ((!context->names.failed && !layout->pool.failed) || error_no_memory(context->error)) &&
+           apply_allow_list(context);
+}
+
 bool csv_assign_roles(const struct table_load *load, struct csv_layout *layout, struct error *error)
 {
     struct role_context context = {.load = load, .layout = layout, .error = error};
-    context.field_of = POOL_NEW(&layout->pool, size_t, layout->field_count);
-    for (size_t j = 0; j < layout->field_count && !layout->pool.failed; j++) {
-        const size_t known = context.names.count;
-        if (names_add(&context.names, layout->fields[j].name, NULL) == known)
-            context.field_of[known] = j;
-    }
     const struct shard_expected *expected = load->source->expected;
-    const bool ok = ((!context.names.failed && !layout->pool.failed) || error_no_memory(error)) &&
+    const bool ok = open_context(&context) &&
                     (expected != NULL ? assign_from_expected(&context, expected)
                                       : assign_from_options(&context)) &&
                     check_repeats(&context) &&
-                    (load->table->csv ? match_columns(&context) : create_columns(&context));
+                    (load->table->csv ? match_columns(&context) : create_columns(&context)) &&
+                    pool_check(&layout->pool, error);
     names_release(&context.names);
+    layout->without_roles = false;
+    return ok;
+}
+
+/* A column without a name, even an index, is loaded if an option gives it a role by position. */
+static bool keep_named(const struct role_context *context, const char *name)
+{
+    struct csv_field *field = name != NULL ? find_field(context, name) : NULL;
+    return field == NULL || field->withheld || field->name[0] != '\0' ||
+           set_role(context, field, CSV_FEATURE);
+}
+
+bool csv_choose_fields(const struct table_load *load, struct csv_layout *layout,
+                       struct error *error)
+{
+    struct role_context context = {.load = load, .layout = layout, .error = error};
+    const struct shard_options *options = &load->source->options;
+    const bool ok = open_context(&context) && keep_named(&context, options->label) &&
+                    keep_named(&context, options->weight) &&
+                    keep_named(&context, options->offset) &&
+                    apply_list_option(&context, options->ignore, LIST_IGNORE) &&
+                    apply_list_option(&context, options->categorical, LIST_CATEGORICAL);
+    names_release(&context.names);
+    layout->without_roles = true;
     return ok;
 }

@@ -1,106 +1,143 @@
+/* All threads first convert the rows that need no new level or column type. One thread then takes
+ * the others in file order, so that level numbers and errors do not depend on the threads. */
 #include "common/table/csv_row.h"
 
+#include "common/base/limits.h"
 #include "common/base/text.h"
 #include "common/table/number.h"
+#include "common/table/region.h"
 
 #include <assert.h>
 #include <math.h>
+#include <stdlib.h>
 
 enum {
-    /* A text column looks like an identifier if it has many levels and most rows have their own,
-     * or a moderate number and every row has. Only clear cases are refused here, since a small site
-     * may have mostly distinct values by chance; schema_build checks the pooled data. */
-    IDENTIFIER_MANY_LEVELS = 100,
-    IDENTIFIER_LEAST_LEVELS = 30,
     /* From this many levels (about 15 MB), check while reading rather than only at the end. */
     IDENTIFIER_CHECK_LEVELS = 1 << 17,
 };
 
-/* NULL for a weight or an offset. */
-static struct table_column *column_of(struct table *table, const struct csv_field *field)
-{
-    return field->role == CSV_FEATURE ? &table->columns[field->column]
-           : field->role == CSV_LABEL ? &table->label_column
-                                      : NULL;
-}
+/* What a word gives the table, once a kept row has had it. */
+struct meaning {
+    double value; /* a number, or that of a level; NaN until it is known */
+    uint64_t key; /* for the row's digest, with `hashed` */
+    double hashed;
+};
 
-static double *slot_of(const struct table *table, const struct csv_field *field, size_t row)
-{
-    return field->role == CSV_FEATURE  ? &table->value[row * table->width + field->column]
-           : field->role == CSV_LABEL  ? &table->label[row]
-           : field->role == CSV_WEIGHT ? &table->weight[row]
-                                       : &table->offset[row];
-}
+/* A field that is stored. */
+struct target {
+    const struct csv_field *field;
+    struct table_column *column; /* NULL for a weight or an offset */
+    size_t slot;
+    uint64_t role;
+    double least;             /* of the numbers accepted; infinite until it is known to hold any */
+    struct meaning *meanings; /* a region, by word */
+    size_t meaning_count;
+    double *values; /* in the table; row i is at values[i * stride] */
+    size_t stride;
+};
 
-/* Gives a numeric level one spelling. A label is spelled by its value. A code such as 007 stays as
- * written, unless an export has turned it into 7.0 or given it a decimal comma. */
-static const char *canonical_level(const struct csv_layout *layout, const struct csv_field *field,
-                                   const char *cell, struct number_text *spelling)
-{
-    double value;
-    const bool label = field->role == CSV_LABEL;
-    if (!field->declared || (!label && strpbrk(cell, ".,") == NULL) ||
-        !csv_number(cell, layout->numbers, &value) ||
-        !(label || value == floor(value) || layout->numbers.mark == ','))
-        return cell;
-    *spelling = text_number(value + 0.0);
-    return spelling->text;
-}
+struct csv_rows {
+    struct job job;
+    const struct table_load *load;
+    const struct csv_layout *layout;
+    const struct frame_store *store;
+    struct target *targets; /* in the file's order */
+    size_t target_count;
 
-static bool has_right_count(const struct csv_layout *layout, const struct csv_cells *cells)
-{
-    return cells->count >= layout->least_cells && cells->extent <= layout->field_count;
-}
+    /* Of the tiles being appended. */
+    const struct csv_tile *tiles;
+    size_t tile_count;
+    bool *filled;             /* a region: a thread has converted the row */
+    struct location location; /* of the row being checked, with its number in the table */
+    struct error *error;
+};
 
-static const char *cell_of(const struct csv_cells *cells, size_t j)
+struct csv_rows *csv_rows_create(const struct table_load *load, const struct csv_layout *layout,
+                                 const struct frame_store *store)
 {
-    return j < cells->count ? cells->cell[j] : "";
-}
-
-bool csv_row_fill_known(struct table *table, const struct csv_layout *layout,
-                        const struct csv_cells *cells, size_t row)
-{
-    if (!has_right_count(layout, cells) || cells->extent == 0)
-        return false;
-    uint64_t digest = 0;
-    table->label[row] = NAN;
+    struct csv_rows *rows = calloc(1, sizeof *rows);
+    struct target *targets = calloc(layout->field_count + 1, sizeof *targets);
+    if (rows == NULL || targets == NULL) {
+        free(rows);
+        free(targets);
+        return NULL;
+    }
+    *rows = (struct csv_rows){.load = load, .layout = layout, .store = store, .targets = targets};
     for (size_t j = 0; j < layout->field_count; j++) {
         const struct csv_field *field = &layout->fields[j];
-        const char *cell = cell_of(cells, j);
-        if (field->role == CSV_UNNAMED && *cell != '\0')
-            return false;
         if (field->role >= CSV_IGNORED)
             continue;
-        const struct table_column *column = column_of(table, field);
-        double *slot = slot_of(table, field, row);
-        if (column == NULL || column->numbers) {
-            if (!csv_number(cell, layout->numbers, slot) ||
-                (field->role == CSV_WEIGHT && *slot < 0) ||
-                (layout->missing_numbers && csv_is_missing(cell, layout->missing)))
-                return false;
-            digest = table_hash_add(digest, field->role, *slot += 0.0);
+        assert(field->slot != CSV_NO_SLOT);
+        struct table_column *column = field->role == CSV_FEATURE
+                                          ? &load->table->columns[field->column]
+                                      : field->role == CSV_LABEL ? &load->table->label_column
+                                                                 : NULL;
+        targets[rows->target_count++] =
+            (struct target){field, column, field->slot, field->role,
+                            .least = field->role == CSV_WEIGHT           ? 0
+                                     : column == NULL || column->numbers ? -INFINITY
+                                                                         : INFINITY};
+    }
+    return rows;
+}
+
+void csv_rows_destroy(struct csv_rows **rows)
+{
+    if (*rows == NULL)
+        return;
+    for (size_t t = 0; t < (*rows)->target_count; t++)
+        region_free((*rows)->targets[t].meanings);
+    region_free((*rows)->filled);
+    free((*rows)->targets);
+    free(*rows);
+    *rows = NULL;
+}
+
+/* Fills a row if its cells are only accepted numbers and known words, leaving out any `skipped`
+ * target. It changes nothing but that row, so threads may call it concurrently. */
+static inline bool fill_known(const struct csv_rows *rows, const double *cells, size_t row,
+                              const struct target *skipped)
+{
+    struct table *table = rows->load->table;
+    uint64_t digest = 0;
+    table->label[row] = NAN;
+    const struct target *end = rows->targets + rows->target_count;
+    for (const struct target *target = rows->targets; target < end; target++) {
+        double value = cells[target->slot];
+        if (value >= target->least) {
+            digest = table_hash_add(digest, target->role, value);
+        } else if (target == skipped) {
+            continue;
         } else {
-            struct number_text spelling;
-            cell = canonical_level(layout, field, cell, &spelling);
-            const size_t level = names_find(&column->levels, cell);
-            if (level == NAMES_ABSENT)
+            if (!isnan(value))
                 return false;
-            digest = table_hash_add(digest, names_hash(cell), 0);
-            *slot = (double)level;
+            const struct meaning *meaning = &target->meanings[frame_cell_word(value)];
+            if (isnan(value = meaning->value))
+                return false;
+            digest = table_hash_add(digest, meaning->key, meaning->hashed);
         }
+        target->values[row * target->stride] = value;
     }
     table->digest[row] = table_hash_finish(digest);
     return true;
+}
+
+static void fill_known_rows(struct job *job, size_t lane, size_t lanes)
+{
+    const struct csv_rows *rows = (struct csv_rows *)job;
+    const size_t width = rows->store->names.count;
+    const size_t table_rows = rows->load->table->rows;
+    for (size_t t = 0, first = 0; t < rows->tile_count; first += rows->tiles[t++].rows)
+        for (size_t i = 0; t % lanes == lane && i < rows->tiles[t].rows; i++)
+            rows->filled[first + i] =
+                fill_known(rows, rows->tiles[t].cells + i * width, table_rows + first + i, NULL);
 }
 
 bool csv_check_identifier(const struct table *table, const struct table_column *column,
                           struct error *error)
 {
     const size_t count = column->levels.count;
-    const bool unique = count > IDENTIFIER_MANY_LEVELS
-                            ? 2 * count > table->rows
-                            : count >= IDENTIFIER_LEAST_LEVELS && count == table->rows;
-    if (count < TABLE_MOST_LEVELS && (column->declared || !unique))
+    if (count < TABLE_MOST_LEVELS && (column->declared || !frame_is_identifier(count, table->rows)))
         return true;
     return error_input(error,
                        "%s: column \"%s\" has %s different values in %s rows, like an identifier; "
@@ -110,190 +147,239 @@ bool csv_check_identifier(const struct table *table, const struct table_column *
                        count < TABLE_MOST_LEVELS ? ", or keep it with --categorical" : "");
 }
 
-struct parse_context {
-    const struct table_load *load;
-    const struct csv_layout *layout;
-    struct location location; /* for an error message */
-    struct error *error;
-};
-
-static bool not_a_number(struct parse_context *context, const struct csv_field *field,
+static bool not_a_number(const struct csv_rows *rows, const struct csv_field *field,
                          const char *cell)
 {
-    const bool may_be_text = field->role <= CSV_LABEL && context->load->source->expected == NULL;
+    const bool may_be_text = field->role <= CSV_LABEL && rows->load->source->expected == NULL;
     if (csv_is_number(cell))
-        return error_input(context->error,
+        return error_input(rows->error,
                            "\"%.60s\" is not a number where the decimal mark is a %s; write all "
                            "numbers alike, or give --decimal",
-                           cell, context->layout->numbers.mark == '.' ? "point" : "comma");
+                           cell, rows->layout->numbers.mark == '.' ? "point" : "comma");
     return error_input(
-        context->error,
+        rows->error,
         "\"%.60s\" is not a number, as the column's %s; correct it, or skip such rows "
         "with --missing '%.60s' --drop-missing%s",
         cell, may_be_text ? "other values are" : "values must be", cell,
         may_be_text ? ", or make the column --categorical" : "");
 }
 
-static bool register_level(struct parse_context *context, const struct csv_field *field,
-                           struct table_column *column, const char *cell)
+/* NULL if the cell is a plain number. */
+static const struct frame_word *word_of(const struct csv_rows *rows, const struct target *target,
+                                        const double *cells)
 {
-    struct table *table = context->load->table;
+    const double cell = cells[target->slot];
+    return isnan(cell) ? &rows->store->columns[target->slot].words[frame_cell_word(cell)] : NULL;
+}
+
+static bool register_level(const struct csv_rows *rows, const struct target *target,
+                           const char *cell, struct meaning *meaning)
+{
+    struct table_column *column = target->column;
+    /* A label that is a number is spelled by its value. */
     struct number_text spelling;
-    cell = canonical_level(context->layout, field, cell, &spelling);
-    if (names_find(&column->levels, cell) != NAMES_ABSENT)
-        return true;
+    double value;
+    if (target->field->role == CSV_LABEL && target->field->declared &&
+        (number_parse_all(cell, &value) || csv_number(cell, rows->layout->numbers, &value))) {
+        spelling = text_number(value + 0.0);
+        cell = spelling.text;
+    }
     if (strlen(cell) > TABLE_MOST_NAME_BYTES)
-        return error_input(context->error,
+        return error_input(rows->error,
                            "text of more than %zu bytes is too long for a category; leave the "
                            "column out with --ignore",
                            TABLE_MOST_NAME_BYTES);
     const char *resemblance = column->declared ? NULL : csv_resemblance(cell);
     if (resemblance != NULL && csv_is_number(cell))
-        return not_a_number(context, field, cell);
+        return not_a_number(rows, target->field, cell);
     if (resemblance != NULL)
-        return error_input(context->error,
+        return error_input(rows->error,
                            "\"%.60s\" looks like %s, not a category; write it as a plain number, "
                            "leave the column out with --ignore, or make it --categorical",
                            cell, resemblance);
-    return names_add(&column->levels, cell, &table->pool) != NAMES_ABSENT ||
-           error_no_memory(context->error);
-}
-
-/* A column's first value decides whether it holds numbers or text, and the rest must agree. */
-static bool check_cell(struct parse_context *context, const struct csv_field *field,
-                       const char *cell)
-{
-    struct table_column *column = column_of(context->load->table, field);
-    double value;
-    const bool number = csv_number(cell, context->layout->numbers, &value);
-    if (field->role == CSV_WEIGHT && number && value < 0)
-        return error_input(context->error, "the weight %.60s is negative", cell);
-    if (column == NULL || column->numbers)
-        return number || not_a_number(context, field, cell);
-    if (column->levels.count == 0) {
-        column->first = context->location;
-        column->numbers = number && !column->declared;
-    }
-    if (column->numbers)
-        return true;
-    if (!number || column->declared)
-        return register_level(context, field, column, cell);
-    if (column->levels.count > 1)
-        return error_input(context->error,
-                           "the number %.60s is among text such as \"%.60s\"; correct it, or make "
-                           "the column --categorical",
-                           cell, column->levels.items[0]);
-    context->location = column->first;
-    return not_a_number(context, field, column->levels.items[0]);
-}
-
-/* Files joined with cat repeat their header. One made of numbers could also be a row. */
-static bool is_header(const struct csv_layout *layout, const struct csv_cells *cells)
-{
-    bool same = layout->header != NULL && cells->extent == layout->header->extent;
-    bool words = false;
-    for (size_t j = 0; same && j < cells->extent; j++) {
-        same = strcmp(cells->cell[j], layout->header->cell[j]) == 0;
-        words |= same && !csv_is_number(cells->cell[j]);
-    }
-    return same && words;
-}
-
-static bool check_shape(struct parse_context *context, const struct csv_cells *cells)
-{
-    const struct csv_layout *layout = context->layout;
-    if (!has_right_count(layout, cells))
-        return error_input(context->error, "the row has %zu cell%s, but the %s %zu; %s",
-                           cells->count, cells->count == 1 ? "" : "s",
-                           layout->header != NULL ? "header has" : "other rows have",
-                           layout->field_count,
-                           cells->count < layout->field_count
-                               ? "complete it, or remove the line"
-                               : "put quotes round any cell that holds the delimiter");
-    for (size_t j = 0; j < cells->extent; j++)
-        if (layout->fields[j].role == CSV_UNNAMED && cells->cell[j][0] != '\0')
-            return error_input(context->error,
-                               "column %zu has a value but no name; name it in the header, or "
-                               "leave it out with --ignore %zu",
-                               j + 1, j + 1);
+    const size_t level = names_add(&column->levels, cell, &rows->load->table->pool);
+    if (level == NAMES_ABSENT)
+        return error_no_memory(rows->error);
+    *meaning = (struct meaning){(double)level, names_hash(cell), 0};
     return true;
 }
 
-static bool locate_cell_error(struct parse_context *context, const struct csv_field *field)
+/* A column's first value decides whether it holds numbers or text, and the rest must agree. */
+static bool check_cell(struct csv_rows *rows, struct target *target, const double *cells)
 {
-    error_prefix(context->error, "column \"%s\"", field->name);
-    return location_wrap_error(context->location, context->error);
-}
-
-/* The first field that needs a value and has none, or NULL. A row to predict needs no label. */
-static const struct csv_field *find_missing(const struct parse_context *context,
-                                            const struct csv_cells *cells)
-{
-    for (size_t j = 0; j < context->layout->field_count; j++) {
-        const struct csv_field *field = &context->layout->fields[j];
-        if (field->role < CSV_IGNORED &&
-            csv_is_missing(cell_of(cells, j), context->layout->missing) &&
-            (field->role != CSV_LABEL || context->load->source->expected == NULL))
-            return field;
-    }
-    return NULL;
-}
-
-static bool parse_cells(struct parse_context *context, const struct csv_cells *cells)
-{
-    const struct csv_layout *layout = context->layout;
-    struct table *table = context->load->table;
-    struct csv_field *unlabelled = NULL;
-    assert(table != NULL);
-    for (size_t j = 0; j < layout->field_count; j++) {
-        struct csv_field *field = &layout->fields[j];
-        if (field->role >= CSV_IGNORED)
-            continue;
-        if (field->role == CSV_LABEL && csv_is_missing(cell_of(cells, j), layout->missing))
-            unlabelled = field;
-        else if (!check_cell(context, field, cell_of(cells, j)))
-            return locate_cell_error(context, field);
-        /* Stops long before an identifier has filled the memory. */
-        const struct table_column *column = column_of(table, field);
-        if (column != NULL && column->levels.count >= IDENTIFIER_CHECK_LEVELS &&
-            !csv_check_identifier(table, column, context->error))
-            return false;
-    }
-    /* Every level and column type is now registered. A missing label is skipped, and stays NaN. */
-    if (unlabelled != NULL)
-        unlabelled->role = CSV_IGNORED;
-    const bool filled = csv_row_fill_known(table, layout, cells, context->location.row);
-    if (unlabelled != NULL)
-        unlabelled->role = CSV_LABEL;
-    assert(filled);
-    return filled;
-}
-
-bool csv_row_parse(const struct table_load *load, const struct csv_layout *layout,
-                   const struct csv_cells *cells, const struct location *location, bool *kept,
-                   struct error *error)
-{
-    struct parse_context context = {load, layout, *location, error};
-    *kept = false;
-    if (cells->extent == 0 || is_header(layout, cells))
+    struct table_column *column = target->column;
+    const struct frame_word *word = word_of(rows, target, cells);
+    struct meaning *meaning =
+        word != NULL ? &target->meanings[frame_cell_word(cells[target->slot])] : NULL;
+    const double value = word != NULL ? word->number : cells[target->slot];
+    if (word != NULL ? !isnan(meaning->value) : value >= target->least)
         return true;
-    if (!check_shape(&context, cells))
-        return location_wrap_error(*location, error);
-    const struct csv_field *missing = find_missing(&context, cells);
-    if (missing == NULL)
-        return *kept = parse_cells(&context, cells);
-    if (load->source->options.drop_missing) {
-        load->table->dropped++;
-        return true;
+    const bool number = word == NULL || !isnan(value);
+    const struct number_text spelling = text_number(word != NULL ? 0 : value);
+    const char *cell = word != NULL ? word->text : spelling.text;
+    if (target->field->role == CSV_WEIGHT && value < 0)
+        return error_input(rows->error, "the weight %.60s is negative", cell);
+    if (column != NULL && !column->numbers && column->levels.count == 0) {
+        column->first = rows->location;
+        column->numbers = number;
     }
-    const char *cell = cell_of(cells, (size_t)(missing - layout->fields));
+    if (column == NULL || column->numbers) {
+        if (column != NULL)
+            target->least = -INFINITY;
+        if (meaning != NULL)
+            *meaning = (struct meaning){value, target->role, value};
+        return number || not_a_number(rows, target->field, cell);
+    }
+    if (!number)
+        return register_level(rows, target, cell, meaning);
+    if (column->levels.count > 1)
+        return error_input(rows->error,
+                           "the number %.60s is among text such as \"%.60s\"; correct it, or make "
+                           "the column --categorical",
+                           cell, column->levels.items[0]);
+    rows->location = column->first;
+    return not_a_number(rows, target->field, column->levels.items[0]);
+}
+
+static bool locate_cell_error(const struct csv_rows *rows, const struct target *target)
+{
+    error_prefix(rows->error, "column \"%s\"", target->field->name);
+    return location_wrap_error(rows->location, rows->error);
+}
+
+static bool refuse_missing(const struct csv_rows *rows, const struct target *target,
+                           const char *cell)
+{
     if (*cell == '\0')
-        error_format(error, ERROR_INPUT,
+        error_format(rows->error, ERROR_INPUT,
                      "the value is missing; use --drop-missing to skip such rows");
     else
-        error_format(error, ERROR_INPUT,
+        error_format(rows->error, ERROR_INPUT,
                      "\"%.60s\" marks a missing value; use --drop-missing to skip such rows, or "
                      "--missing to list other marks",
                      cell);
-    return locate_cell_error(&context, missing);
+    return locate_cell_error(rows, target);
+}
+
+/* Fills the table's next row from any cells, registering column types and new levels. */
+static bool fill_checked(struct csv_rows *rows, const double *cells, bool *kept)
+{
+    struct table *table = rows->load->table;
+    const struct shard_source *source = rows->load->source;
+    struct target *const end = rows->targets + rows->target_count;
+    const struct target *unlabelled = NULL; /* a row to predict needs no label */
+    for (const struct target *target = rows->targets; target < end; target++) {
+        const struct frame_word *word = word_of(rows, target, cells);
+        if (word == NULL || !word->missing)
+            continue;
+        if (target->field->role == CSV_LABEL && source->expected != NULL) {
+            unlabelled = target;
+            continue;
+        }
+        table->dropped++;
+        return source->options.drop_missing || refuse_missing(rows, target, word->text);
+    }
+    for (struct target *target = rows->targets; target < end; target++) {
+        if (target != unlabelled && !check_cell(rows, target, cells))
+            return locate_cell_error(rows, target);
+        /* Stops long before an identifier has filled the memory. */
+        if (target->column != NULL && target->column->levels.count >= IDENTIFIER_CHECK_LEVELS &&
+            !csv_check_identifier(table, target->column, rows->error))
+            return false;
+    }
+    *kept = fill_known(rows, cells, table->rows, unlabelled);
+    assert(*kept);
+    return true;
+}
+
+static bool make_room(struct csv_rows *rows, size_t added)
+{
+    struct table *table = rows->load->table;
+    const size_t count = table->rows + added;
+    if (count > LIMIT_SHARD_ROWS)
+        return error_input(rows->error, "more than %zu rows; divide them with --shard",
+                           LIMIT_SHARD_ROWS);
+    bool failed = false;
+    REGION_GROW(rows->filled, added, &failed);
+    REGION_GROW(table->value, count * table->width, &failed);
+    REGION_GROW(table->label, count, &failed);
+    REGION_GROW(table->digest, count, &failed);
+    if (table->weight_name != NULL)
+        REGION_GROW(table->weight, count, &failed);
+    if (table->offset_name != NULL)
+        REGION_GROW(table->offset, count, &failed);
+    for (size_t t = 0; t < rows->target_count && !failed; t++) {
+        struct target *target = &rows->targets[t];
+        const enum csv_role role = target->field->role;
+        target->stride = role == CSV_FEATURE ? table->width : 1;
+        target->values = role == CSV_FEATURE  ? table->value + target->field->column
+                         : role == CSV_LABEL  ? table->label
+                         : role == CSV_WEIGHT ? table->weight
+                                              : table->offset;
+        const size_t words = rows->store->columns[target->slot].word_count;
+        REGION_GROW(target->meanings, words, &failed);
+        for (; !failed && target->meaning_count < words; target->meaning_count++)
+            target->meanings[target->meaning_count].value = NAN;
+    }
+    return !failed || error_no_memory(rows->error);
+}
+
+static void move_row(struct table *table, size_t from, size_t to)
+{
+    memcpy(table->value + to * table->width, table->value + from * table->width,
+           table->width * sizeof(double));
+    table->label[to] = table->label[from];
+    table->digest[to] = table->digest[from];
+    if (table->weight != NULL)
+        table->weight[to] = table->weight[from];
+    if (table->offset != NULL)
+        table->offset[to] = table->offset[from];
+}
+
+/* Appends a tile's rows in order: fills those that the threads left, and moves the others up from
+ * the table's row `placed` over any that were dropped. */
+static bool commit_tile(struct csv_rows *rows, const struct csv_tile *tile, size_t first,
+                        const bool *filled, size_t placed)
+{
+    struct table *table = rows->load->table;
+    const struct locations *locations = &rows->store->locations;
+    for (size_t i = 0, count; i < tile->rows; i += count) {
+        rows->location = locations_find(locations, first + i);
+        rows->location.row = table->rows;
+        const size_t adjacent = locations_run(locations, first + i);
+        for (count = 1;
+             count < adjacent && i + count < tile->rows && filled[i] && filled[i + count];)
+            count++;
+        bool kept = filled[i];
+        for (size_t k = 0; kept && table->rows < placed + i && k < count; k++)
+            move_row(table, placed + i + k, table->rows + k);
+        if (!kept && !fill_checked(rows, tile->cells + i * rows->store->names.count, &kept))
+            return false;
+        if (kept && !locations_record(&table->locations, &rows->location, rows->error))
+            return false;
+        table->rows += kept ? count : 0;
+    }
+    return true;
+}
+
+bool csv_rows_append(struct csv_rows *rows, const struct csv_tile *tiles, size_t count,
+                     size_t first, struct error *error)
+{
+    size_t added = 0;
+    for (size_t t = 0; t < count; t++)
+        added += tiles[t].rows;
+    if (added == 0)
+        return true;
+    rows->job.run = fill_known_rows;
+    rows->tiles = tiles;
+    rows->tile_count = count;
+    rows->error = error;
+    if (!make_room(rows, added))
+        return false;
+    team_run(rows->load->team, &rows->job, count);
+    const size_t placed = rows->load->table->rows;
+    for (size_t t = 0, done = 0; t < count; done += tiles[t++].rows)
+        if (!commit_tile(rows, &tiles[t], first + done, rows->filled + done, placed + done))
+            return false;
+    return true;
 }

@@ -71,32 +71,45 @@ bool csv_is_number(const char *cell)
            csv_number(cell, (struct csv_numbers){',', true}, &value);
 }
 
-bool csv_is_missing(const char *cell, const char *words)
+/* Whether the cell is one of the comma-separated words, in any letter case. */
+static bool is_listed(const char *cell, const char *words)
 {
     const size_t length = strlen(cell);
-    if (words == NULL && length == 2 && cell[0] == '.' &&
-        (ascii_is_letter(cell[1]) || cell[1] == '_'))
-        return true;
-    for (const char *word = words != NULL ? words : CSV_MISSING_WORDS; length > 0; word++) {
+    for (const char *word = words;; word++) {
         const char *end = strchrnul(word, ',');
-        word += strspn(word, " ");
+        while (*word == ' ')
+            word++;
         if ((size_t)(end - word) == length && ascii_ncasecmp(word, cell, length) == 0)
             return true;
         if (*(word = end) == '\0')
             return false;
     }
-    return true;
 }
 
-bool csv_is_missing_number(double value, const char *words)
+bool csv_is_missing(const char *cell, const char *words)
 {
-    for (const char *word = words; word != NULL; word = strchr(word, ',')) {
-        double code;
-        const char *end = number_parse(word += strspn(word, ", "), &code);
-        if (end != NULL && code == value && (*end == ',' || *end == '\0'))
-            return true;
-    }
-    return false;
+    if (*cell == '\0' || words != NULL)
+        return *cell == '\0' || is_listed(cell, words);
+    return (cell[0] == '.' && (ascii_is_letter(cell[1]) || cell[1] == '_') && cell[2] == '\0') ||
+           is_listed(cell, CSV_MISSING_WORDS);
+}
+
+bool csv_is_total(const char *cell, bool first)
+{
+    static const char *const anywhere =
+        "total,totals,grand total,grand totals,subtotal,sub-total,sub total,sum total,total sum,"
+        "overall total,total général,total general,total geral,totale,totaal,totalt,gesamt,"
+        "gesamtsumme,gesamtergebnis,insgesamt,summe,Итого,ИТОГО,Всего,合计,总计,合計,総計,합계";
+    static const char *const in_front = "sum,sums,all,overall,mean,average,somme,suma,soma,summa,"
+                                        "razem,celkem,toplam,i alt,yhteensä";
+    char name[40];
+    size_t length = strcspn(cell, ":(");
+    while (length > 0 && cell[length - 1] == ' ')
+        length--;
+    if (length == 0 || length >= sizeof name)
+        return false;
+    *(char *)mempcpy(name, cell, length) = '\0';
+    return is_listed(name, anywhere) || (first && is_listed(name, in_front));
 }
 
 static bool is_month(const char *word, size_t length)

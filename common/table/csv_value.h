@@ -22,8 +22,9 @@ bool csv_is_number(const char *cell);
  * stands for the usual marks. */
 bool csv_is_missing(const char *cell, const char *words);
 
-/* Whether one of the comma-separated words is a number of this value. */
-bool csv_is_missing_number(double value, const char *words);
+/* Whether the cell is a usual name for a row of totals. Some, such as All, are names only in a
+ * row's `first` cell that is not empty. */
+bool csv_is_total(const char *cell, bool first);
 
 /* "a date or time" or "a number" if the text looks like one, and so should not silently become a
  * category; otherwise NULL. */

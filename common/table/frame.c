@@ -58,9 +58,12 @@ void frame_read_numbers(const struct frame *frame, size_t column, size_t first, 
     const struct frame_column *own = column_of(frame, column);
     assert(first + count <= frame->rows && (own->type != FRAME_TEXT || own->empty));
     frame_store_read(frame->store, column, frame->first + first, count, values);
-    for (size_t i = 0; i < count; i++)
-        if (isnan(values[i]))
-            values[i] = own->words[frame_cell_word(values[i])].number;
+    for (size_t i = 0; i < count; i++) {
+        if (!isnan(values[i]))
+            continue;
+        const struct frame_word *word = &own->words[frame_cell_word(values[i])];
+        values[i] = word->level != FRAME_MISSING ? word->level : word->number;
+    }
 }
 
 void frame_read_codes(const struct frame *frame, size_t column, size_t first, size_t count,

@@ -90,8 +90,9 @@ static bool fill_cells(struct frame_builder *builder, size_t j, const struct fra
         const char *text = input->type == FRAME_TEXT ? input->texts[first + i] : NULL;
         if (input->type == FRAME_LOGICAL && !isnan(number))
             text = number != 0 ? "TRUE" : "FALSE";
-        cells[i] = isfinite(number) ? number + 0.0 : frame_word_cell(FRAME_EMPTY_WORD);
-        if (text != NULL && !text_cell(builder, j, text, &cells[i], error))
+        double *cell = &cells[i * builder->count];
+        *cell = isfinite(number) ? number + 0.0 : frame_word_cell(FRAME_EMPTY_WORD);
+        if (text != NULL && !text_cell(builder, j, text, cell, error))
             return false;
         if (text == NULL && isinf(number))
             frame_store_set_problem(store, &store->columns[j].problem, input->name,
@@ -117,18 +118,17 @@ static bool check_batch(const struct frame_builder *builder, const struct frame_
 bool frame_builder_append(struct frame_builder *builder, const struct frame_input *columns,
                           size_t count, size_t rows, struct error *error)
 {
-    const size_t stride = rows < BLOCK_ROWS ? rows : BLOCK_ROWS;
-    double *cells = calloc(count * stride + 1, sizeof *cells);
+    const size_t block_rows = rows < BLOCK_ROWS ? rows : BLOCK_ROWS;
+    double *cells = calloc(count * block_rows + 1, sizeof *cells);
     bool ok = (cells != NULL || error_no_memory(error)) &&
               (builder->columns != NULL || create_columns(builder, columns, count, error)) &&
               check_batch(builder, columns, count, rows, error);
-    for (size_t first = 0; ok && first < rows; first += stride) {
-        const size_t taken = rows - first < stride ? rows - first : stride;
+    for (size_t first = 0; ok && first < rows; first += block_rows) {
+        const size_t taken = rows - first < block_rows ? rows - first : block_rows;
         for (size_t j = 0; ok && j < count; j++)
-            ok = fill_cells(builder, j, &columns[j], first, taken, cells + j * stride, error);
+            ok = fill_cells(builder, j, &columns[j], first, taken, cells + j, error);
         struct frame_block block;
-        ok = ok &&
-             (frame_block_encode(cells, stride, count, taken, &block) || error_no_memory(error)) &&
+        ok = ok && (frame_block_encode(cells, count, taken, &block) || error_no_memory(error)) &&
              frame_store_append(builder->store, &block, error);
     }
     free(cells);

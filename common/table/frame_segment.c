@@ -25,7 +25,7 @@ static bool is_exact(double value, size_t decimals)
 
 /* A number that is exact with d decimals is exact with more: the quotient is the same real number,
  * and division rounds it correctly. */
-struct frame_segment frame_segment_plan(const double *cells, size_t count)
+struct frame_segment frame_segment_plan(const double *cells, size_t stride, size_t count)
 {
     const struct frame_segment wide = {.stride = 1, .encoding = FRAME_CELLS, .has_numbers = true};
     double least = INFINITY;
@@ -33,7 +33,7 @@ struct frame_segment frame_segment_plan(const double *cells, size_t count)
     uint32_t last_word = 0;
     size_t decimals = 0;
     for (size_t i = 0; i < count; i++) {
-        const double cell = cells[i];
+        const double cell = cells[i * stride];
         if (isnan(cell)) {
             last_word = frame_cell_word(cell) > last_word ? frame_cell_word(cell) : last_word;
             continue;
@@ -73,23 +73,24 @@ static uint32_t encode(double cell, double scale, double base)
     return isnan(cell) ? frame_cell_word(cell) : (uint32_t)(round_whole(cell * scale) - base);
 }
 
-void frame_segment_write(struct frame_segment *segment, const double *cells, size_t count,
-                         void *data)
+void frame_segment_write(struct frame_segment *segment, const double *cells, size_t stride,
+                         size_t count, void *data)
 {
     const double scale = decimal_exact_powers[segment->decimals];
     const double base = segment->base;
     segment->data = data;
     if (segment->encoding == FRAME_8_BITS)
         for (size_t i = 0; i < count; i++)
-            ((uint8_t *)data)[i] = (uint8_t)encode(cells[i], scale, base);
+            ((uint8_t *)data)[i] = (uint8_t)encode(cells[i * stride], scale, base);
     else if (segment->encoding == FRAME_16_BITS)
         for (size_t i = 0; i < count; i++)
-            ((uint16_t *)data)[i] = (uint16_t)encode(cells[i], scale, base);
+            ((uint16_t *)data)[i] = (uint16_t)encode(cells[i * stride], scale, base);
     else if (segment->encoding == FRAME_32_BITS)
         for (size_t i = 0; i < count; i++)
-            ((uint32_t *)data)[i] = encode(cells[i], scale, base);
+            ((uint32_t *)data)[i] = encode(cells[i * stride], scale, base);
     else if (segment->encoding == FRAME_CELLS)
-        memcpy(data, cells, count * sizeof *cells);
+        for (size_t i = 0; i < count; i++)
+            ((double *)data)[i] = cells[i * stride];
 }
 
 static double decode(const struct frame_segment *segment, uint32_t stored)

@@ -47,15 +47,15 @@ struct frame_segment {
     bool has_numbers;
 };
 
-/* Chooses the encoding for `count` adjacent cells. The segment has no data yet. */
-struct frame_segment frame_segment_plan(const double *cells, size_t count);
+/* Chooses the encoding for `count` cells, `stride` apart. The segment has no data yet. */
+struct frame_segment frame_segment_plan(const double *cells, size_t stride, size_t count);
 
 /* The room that the data needs, a multiple of 8. */
 size_t frame_segment_bytes(const struct frame_segment *segment, size_t count);
 
 /* Encodes the cells that it was planned for into `data`, which the caller owns. */
-void frame_segment_write(struct frame_segment *segment, const double *cells, size_t count,
-                         void *data);
+void frame_segment_write(struct frame_segment *segment, const double *cells, size_t stride,
+                         size_t count, void *data);
 
 void frame_segment_read(const struct frame_segment *segment, size_t first, size_t count,
                         double *cells);

@@ -85,15 +85,14 @@ bool frame_column_add_word(struct frame_column *column, struct frame_word word, 
     return true;
 }
 
-bool frame_block_encode(const double *cells, size_t stride, size_t width, size_t rows,
-                        struct frame_block *block)
+bool frame_block_encode(const double *cells, size_t width, size_t rows, struct frame_block *block)
 {
     *block = (struct frame_block){.rows = rows, .width = width};
     if ((block->segments = calloc(width + 1, sizeof *block->segments)) == NULL)
         return false;
     size_t bytes = 0;
     for (size_t j = 0; j < width; j++) {
-        block->segments[j] = frame_segment_plan(cells + j * stride, rows);
+        block->segments[j] = frame_segment_plan(cells + j, width, rows);
         bytes += frame_segment_bytes(&block->segments[j], rows);
     }
     char *data = block->data = malloc(bytes + 1);
@@ -102,7 +101,7 @@ bool frame_block_encode(const double *cells, size_t stride, size_t width, size_t
         return false;
     }
     for (size_t j = 0; j < width; j++) {
-        frame_segment_write(&block->segments[j], cells + j * stride, rows, data);
+        frame_segment_write(&block->segments[j], cells + j, width, rows, data);
         data += frame_segment_bytes(&block->segments[j], rows);
     }
     return true;

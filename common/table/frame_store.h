@@ -71,9 +71,8 @@ struct frame_column *frame_store_add_column(struct frame_store *store, const cha
 bool frame_column_add_word(struct frame_column *column, struct frame_word word,
                            struct error *error);
 
-/* Encodes rows whose column j begins at cells[j * stride]. It touches no store, so threads may. */
-bool frame_block_encode(const double *cells, size_t stride, size_t width, size_t rows,
-                        struct frame_block *block);
+/* Encodes rows of `width` cells, one after another. It touches no store, so threads may. */
+bool frame_block_encode(const double *cells, size_t width, size_t rows, struct frame_block *block);
 void frame_block_release(struct frame_block *block);
 
 /* Takes over the block, even on failure. The caller records the rows' locations. */

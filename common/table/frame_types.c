@@ -159,7 +159,7 @@ static bool number_levels(struct frame_column *column)
         if (is_text(word) && column->type == FRAME_TEXT)
             word->level = (uint32_t)names_add(&column->levels, word->text, NULL);
         if (is_text(word) && column->type == FRAME_LOGICAL)
-            word->number = word->level = names_truth(word->text, false) == NAMES_TRUE;
+            word->level = names_truth(word->text, false) == NAMES_TRUE;
     }
     return !column->levels.failed;
 }

@@ -6,6 +6,7 @@
 #include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <iconv.h>
 #include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -33,13 +34,17 @@ struct input {
     size_t origin, size, taken; /* of a regular file: where we began, and bytes from there */
     struct decompressor *decompressor;
     struct unicode_encoding encoding;
-    bool lone_returns; /* lines end with a carriage return alone */
-    size_t bom_size;   /* the length of the byte-order mark, as UTF-8 */
+    const char *stated_encoding; /* or NULL */
+    iconv_t recoder;             /* from the stated encoding, if `recoding` */
+    bool recoding;
+    struct window recoded; /* its pending output */
+    bool lone_returns;     /* lines end with a carriage return alone */
+    size_t bom_size;       /* the length of the byte-order mark, as UTF-8 */
     struct window packed, encoded, text;
     char *head;
     size_t head_size;
     bool head_whole;
-    char packed_buffer[BUFFER_BYTES], encoded_buffer[BUFFER_BYTES];
+    char packed_buffer[BUFFER_BYTES], encoded_buffer[BUFFER_BYTES], recoded_buffer[BUFFER_BYTES];
 };
 
 /* Reports errno. A file that cannot be opened or read is bad input, which the user must replace. */
@@ -109,10 +114,42 @@ static bool read_unpacked(struct input *input, struct window *out, struct error 
     return true;
 }
 
+/* Refills `recoded`, which stays empty only at the end. */
+static bool recode_more(struct input *input, struct error *error)
+{
+    struct window *in = &input->encoded;
+    if (!refill(input, in, input->encoded_buffer, BUFFER_BYTES, read_unpacked, error))
+        return false;
+    struct window room = {input->recoded_buffer, BUFFER_BYTES};
+    /* Without input, iconv gives up any character that it has held back. */
+    const size_t result =
+        iconv(input->recoder, in->size > 0 ? &in->at : NULL, &in->size, &room.at, &room.size);
+    input->recoded = (struct window){input->recoded_buffer, BUFFER_BYTES - room.size};
+    /* An error after some output recurs at the next call. A buffer of nothing but shifts between
+     * character sets must not pass for the end. */
+    const bool ended = result != (size_t)-1 && in->at < input->encoded_buffer + BUFFER_BYTES;
+    return input->recoded.size > 0 || ended ||
+           error_input(error, "the text is not valid %s; give another --encoding",
+                       input->stated_encoding);
+}
+
+static bool read_recoded(struct input *input, struct window *out, struct error *error)
+{
+    for (drain(&input->recoded, out); out->size > 0; drain(&input->recoded, out)) {
+        if (!recode_more(input, error))
+            return false;
+        if (input->recoded.size == 0)
+            break;
+    }
+    return true;
+}
+
 /* With a converter, may leave up to three bytes of `out` unused before the end. */
 static bool read_converted(struct input *input, struct window *out, struct error *error)
 {
     struct window *in = &input->encoded;
+    if (input->recoding)
+        return read_recoded(input, out, error);
     if (!is_converted(input)) {
         drain(in, out);
         return read_unpacked(input, out, error);
@@ -186,6 +223,29 @@ static bool read_head(struct input *input, struct error *error)
     return true;
 }
 
+static void close_recoder(struct input *input)
+{
+    if (input->recoding)
+        iconv_close(input->recoder);
+    input->recoding = false;
+}
+
+static bool open_recoder(struct input *input, struct error *error)
+{
+    close_recoder(input);
+    if (input->stated_encoding == NULL || is_converted(input) ||
+        (input->encoded.size >= 3 && memcmp(input->encoded.at, "\xef\xbb\xbf", 3) == 0))
+        return true;
+    input->recoded = (struct window){input->recoded_buffer, 0};
+    input->recoder = iconv_open("UTF-8", input->stated_encoding);
+    input->recoding = (intptr_t)input->recoder != -1;
+    if (!input->recoding && errno != EINVAL)
+        return file_failed(error);
+    return input->recoding ||
+           error_input(error, "--encoding: \"%.60s\" is unknown; `iconv --list` gives the names",
+                       input->stated_encoding);
+}
+
 static bool begin_stages(struct input *input, struct error *error)
 {
     input->taken = 0;
@@ -196,7 +256,7 @@ static bool begin_stages(struct input *input, struct error *error)
         !refill(input, &input->encoded, input->encoded_buffer, MAGIC_BYTES, read_unpacked, error))
         return false;
     input->encoding = unicode_detect(input->encoded.at, input->encoded.size);
-    return read_head(input, error);
+    return open_recoder(input, error) && read_head(input, error);
 }
 
 static const char *temporary_folder(void)
@@ -284,8 +344,15 @@ const char *input_path_name(const char *path)
 
 bool input_open(const char *path, bool measurable, struct input **input, struct error *error)
 {
+    return input_open_as(path, NULL, measurable, input, error);
+}
+
+bool input_open_as(const char *path, const char *encoding, bool measurable, struct input **input,
+                   struct error *error)
+{
     if ((*input = calloc(1, sizeof **input)) == NULL)
         return error_no_memory(error) || error_wrap(error, "%s", input_path_name(path));
+    (*input)->stated_encoding = encoding;
     if (open_file(*input, path, measurable, error))
         return true;
     error_prefix(error, "%s", (*input)->name);
@@ -298,6 +365,7 @@ void input_close(struct input **input)
     if (*input == NULL)
         return;
     decompressor_destroy(&(*input)->decompressor);
+    close_recoder(*input);
     if ((*input)->descriptor >= 0)
         close((*input)->descriptor);
     free((*input)->head);
@@ -320,7 +388,7 @@ const char *input_head(const struct input *input, size_t *size, bool *whole)
 bool input_is_plain(const struct input *input)
 {
     return input->regular && input->decompressor == NULL && !is_converted(input) &&
-           !input->lone_returns;
+           !input->recoding && !input->lone_returns;
 }
 
 bool input_read(struct input *input, char *buffer, size_t size, size_t *got, struct error *error)

@@ -13,6 +13,10 @@ struct input;
 /* "-" is standard input. The path is borrowed. To be `measurable`, a pipe is first copied to a
  * temporary file in $TMPDIR, or else /tmp. */
 bool input_open(const char *path, bool measurable, struct input **input, struct error *error);
+/* As input_open, for text in an encoding that iconv knows. A byte-order mark overrides it. The name
+ * is borrowed, and may be NULL. */
+bool input_open_as(const char *path, const char *encoding, bool measurable, struct input **input,
+                   struct error *error);
 void input_close(struct input **input);
 
 /* The file's name in messages. */

@@ -4,6 +4,7 @@
 #include "common/table/region.h"
 
 #include <assert.h>
+#include <stdint.h>
 
 bool locations_record(struct locations *locations, const struct location *location,
                       struct error *error)
@@ -22,7 +23,7 @@ bool locations_record(struct locations *locations, const struct location *locati
     return true;
 }
 
-struct location locations_find(const struct locations *locations, size_t row)
+static size_t find_item(const struct locations *locations, size_t row)
 {
     assert(locations->count > 0);
     size_t low = 0;
@@ -33,7 +34,18 @@ struct location locations_find(const struct locations *locations, size_t row)
         else
             high = middle;
     }
-    struct location location = locations->items[low];
+    return low;
+}
+
+size_t locations_run(const struct locations *locations, size_t row)
+{
+    const size_t next = find_item(locations, row) + 1;
+    return next < locations->count ? locations->items[next].row - row : SIZE_MAX;
+}
+
+struct location locations_find(const struct locations *locations, size_t row)
+{
+    struct location location = locations->items[find_item(locations, row)];
     location.line += row - location.row;
     location.row = row;
     return location;

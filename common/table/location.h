@@ -22,6 +22,10 @@ struct locations {
 bool locations_record(struct locations *locations, const struct location *location,
                       struct error *error);
 struct location locations_find(const struct locations *locations, size_t row);
+
+/* How many rows from `row` on are known to lie on consecutive lines; SIZE_MAX if all do. */
+size_t locations_run(const struct locations *locations, size_t row);
+
 void locations_release(struct locations *locations);
 
 /* Puts "file:line: " in front of the message, and returns false. */

@@ -3,6 +3,8 @@
 #include "common/base/c_locale.h"
 #include "common/base/text.h"
 #include "common/table/number.h"
+#include "common/table/summary.h"
+#include "common/table/unicode.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -188,7 +190,10 @@ size_t names_sort(char **list, size_t count, bool ignore_case)
 
 size_t names_match(const struct names *names, const char *name, bool ignore_case)
 {
-    const size_t exact = names_find(names, name);
+    size_t exact = names_find(names, name);
+    char decomposed[3 * TABLE_MOST_NAME_BYTES + 1]; /* NFD is at most three times as long */
+    if (exact == NAMES_ABSENT && unicode_decompose(name, decomposed, sizeof decomposed))
+        exact = names_find(names, decomposed);
     if (exact == NAMES_ABSENT && (ignore_case || names_is_boolean(name)))
         for (size_t i = 0; i < names->count; i++)
             if (ascii_casecmp(names->items[i], name) == 0)

@@ -53,7 +53,8 @@ size_t names_sort(char **list, size_t count, bool ignore_case);
 size_t names_merge_truths(char **list, size_t count);
 
 /* As names_find, but a Boolean word, or with `ignore_case` any name, may differ in letter case.
- * If the set is two truths, or one, any spelling of the same truth matches. */
+ * If the set is two truths, or one, any spelling of the same truth matches. The set may hold
+ * the name in decomposed form, as a model of an earlier release can. */
 size_t names_match(const struct names *names, const char *name, bool ignore_case);
 
 /* Appends "a, b, c", or the first few and the number left out. */

@@ -50,6 +50,9 @@ const struct option_spec shard_option_specs[] = {
      .fallback = "auto", .choice = header_name},
     {"decimal", OPTION_CHOICE, FIELD(decimal), "MARK", "the decimal mark of a CSV file",
      .fallback = "auto", .choice = decimal_name},
+    {"encoding", OPTION_TEXT, FIELD(encoding), "NAME",
+     "the text's encoding, such as latin2 or shift-jis",
+     .otherwise = "UTF-8, UTF-16 or Windows-1252"},
     {"data-format", OPTION_CHOICE, FIELD(format), "FORMAT", "the format of the data",
      .fallback = "auto", .choice = format_name},
     {0},
@@ -90,8 +93,9 @@ static bool looks_like_csv(const struct input *input, const struct shard_source 
     }
     /* Votes can mislead: a one-column CSV has no delimiter, and 12:30 looks like index:value. So
      * lean towards CSV when the caller has named columns. */
-    const bool csv_likely =
-        source->expected != NULL ? source->expected->roles != NULL : source->options.label != NULL;
+    const bool csv_likely = source->expected != NULL
+                                ? source->expected->roles != NULL
+                                : source->options.label != NULL || source->columns != NULL;
     return csv > libsvm || (csv_likely && (csv > 0 || libsvm == 0));
 }
 
@@ -109,9 +113,12 @@ static bool load_file(struct table_load *load, struct error *error)
     const struct shard_options *options = &load->source->options;
     if (is_empty(load->input))
         return true;
-    load->name = pool_text(&table->pool, input_name(load->input));
+    struct pool *pool = &table->pool;
     const bool csv = looks_like_csv(load->input, load->source);
-    if (!pool_check(&table->pool, error))
+    if (csv && load->loaded != NULL)
+        pool = &load->loaded->frame->pool;
+    load->name = pool_text(pool, input_name(load->input));
+    if (!pool_check(pool, error))
         return false;
     if (csv != table->csv && (table->csv || table->rows > 0))
         return error_input(error, "%s is %s, unlike the files before it; use one format",
@@ -125,7 +132,17 @@ static bool load_file(struct table_load *load, struct error *error)
                            "%s is LIBSVM, which has no columns for --label, --weight, --offset, "
                            "--ignore or --categorical to name",
                            load->name);
+    if (!csv && load->source->columns != NULL)
+        return error_input(error, "%s is LIBSVM, which has no columns for --columns to name",
+                           load->name);
     return csv ? csv_load(load, error) : libsvm_load(load, error);
+}
+
+static bool names_file(const struct error *error, const char *name)
+{
+    const size_t length = strlen(name);
+    return strncmp(error->message, name, length) == 0 &&
+           (error->message[length] == ':' || error->message[length] == ' ');
 }
 
 /* An allocation or a limit can fail in code that knows no file. So the name is added here, unless
@@ -134,13 +151,9 @@ static bool name_files(const char *const *paths, size_t count, struct error *err
 {
     if (count == 0)
         return false;
-    for (size_t i = 0; i < count; i++) {
-        const char *name = input_path_name(paths[i]);
-        const size_t length = strlen(name);
-        if (strncmp(error->message, name, length) == 0 &&
-            (error->message[length] == ':' || error->message[length] == ' '))
+    for (size_t i = 0; i < count; i++)
+        if (names_file(error, input_path_name(paths[i])))
             return false;
-    }
     return error_wrap(error, "%s%s", input_path_name(paths[0]), count > 1 ? " and more" : "");
 }
 
@@ -161,7 +174,8 @@ static bool measure_files(const struct shard_source *source, struct file *files,
 {
     size_t total = 0;
     for (size_t i = 0; i < source->path_count; i++) {
-        if (!input_open(source->paths[i], true, &files[i].input, error) ||
+        if (!input_open_as(source->paths[i], source->options.encoding, true, &files[i].input,
+                           error) ||
             !input_measure(files[i].input, &files[i].size, error))
             return false;
         if (!is_single_use(source->paths[i]))
@@ -186,8 +200,8 @@ static bool load_files(struct table_load *load, struct error *error)
     bool ok = source->parts <= 1 || measure_files(source, files, &load->begin, &load->end, error);
     for (size_t i = 0; i < source->path_count; i++) {
         struct file *file = &files[i];
-        ok =
-            ok && (file->input != NULL || input_open(source->paths[i], false, &file->input, error));
+        ok = ok && (file->input != NULL || input_open_as(source->paths[i], source->options.encoding,
+                                                         false, &file->input, error));
         load->input = file->input;
         load->single_use = is_single_use(source->paths[i]);
         ok = ok && (load_file(load, error) || name_files(&source->paths[i], 1, error));
@@ -199,30 +213,153 @@ static bool load_files(struct table_load *load, struct error *error)
     return ok;
 }
 
+static const char *keep_text(struct pool *pool, const char *text)
+{
+    return text != NULL ? pool_text(pool, text) : NULL;
+}
+
+static void release_loaded(struct loaded_files **loaded)
+{
+    struct loaded_files *old = *loaded;
+    *loaded = NULL;
+    if (old == NULL || --old->users > 0)
+        return;
+    for (struct csv_file *file = old->files; file != NULL; file = file->next)
+        pool_release(&file->layout.pool);
+    frame_store_release(&old->frame);
+    free(old);
+}
+
+/* Keeps what shard_assign_roles will need of the source. */
+static bool create_loaded(const struct shard_source *source, struct loaded_files **created,
+                          struct error *error)
+{
+    assert(source->expected == NULL);
+    struct loaded_files *loaded = *created = calloc(1, sizeof *loaded);
+    if (loaded == NULL)
+        return error_no_memory(error);
+    loaded->users = 1;
+    if ((loaded->frame = frame_store_create()) == NULL)
+        return error_no_memory(error);
+    struct pool *pool = &loaded->frame->pool;
+    const struct shard_options *options = &source->options;
+    loaded->source = (struct shard_source){
+        .columns = keep_text(pool, source->columns),
+        .options = {.label = keep_text(pool, options->label),
+                    .weight = keep_text(pool, options->weight),
+                    .offset = keep_text(pool, options->offset),
+                    .ignore = keep_text(pool, options->ignore),
+                    .categorical = keep_text(pool, options->categorical),
+                    .drop_missing = options->drop_missing},
+    };
+    return pool_check(pool, error);
+}
+
+static void summarize_frame(struct shard *shard)
+{
+    static struct roles none = {"", "", ""};
+    shard->summary = (struct summary){
+        .rows = shard->frame.rows, .fingerprint = frame_digest(&shard->frame), .roles = &none};
+}
+
+static bool finish_load(const struct table_load *load, struct shard *shard, struct error *error)
+{
+    struct table *table = shard->table;
+    if (table->csv && shard->loaded != NULL) {
+        table_release(&shard->table);
+        shard->frame = (struct frame){shard->loaded->frame, 0, shard->loaded->frame->rows};
+        if (!frame_store_finish(shard->loaded->frame, error))
+            return false;
+        summarize_frame(shard);
+        return true;
+    }
+    release_loaded(&shard->loaded);
+    shard->rows = table->rows;
+    if (table->csv && !(csv_finish(load, error) && table_make_frame(table, error)))
+        return false;
+    shard->frame = (struct frame){table->frame, 0, table->csv ? table->rows : 0};
+    return shard_summarize(shard, true, error);
+}
+
 bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
                 struct shard **shard, struct error *error)
 {
     struct shard *created = *shard = calloc(1, sizeof *created);
-    if (created == NULL || (created->table = table_create()) == NULL) {
+    if (created == NULL || (created->table = table_create()) == NULL ||
+        (source->all_columns && !create_loaded(source, &created->loaded, error))) {
         shard_destroy(shard);
         return error_no_memory(error) || name_files(source->paths, source->path_count, error);
     }
-    struct table_load load = {.table = created->table, .source = source, .team = team, .log = log};
+    struct table_load load = {created->table, created->loaded, source, .team = team, .log = log};
     bool ok = load_files(&load, error);
     log_bar(log, 1, "read");
-    created->rows = created->table->rows;
     created->min_rows = source->min_rows;
     created->index_base = 1;
-    ok = ok &&
-         (!created->table->csv ||
-          (csv_finish(&load, error) && table_make_frame(created->table, error))) &&
-         shard_summarize(created, true, error);
-    created->frame = (struct frame){created->table->frame, 0, created->rows};
+    ok = ok && finish_load(&load, created, error);
     created->summary.part = (uint32_t)source->part;
     created->summary.parts = (uint32_t)source->parts;
     if (!ok)
         shard_destroy(shard);
     return ok || name_files(source->paths, source->path_count, error);
+}
+
+bool shard_has_roles(const struct shard *shard)
+{
+    return shard->table != NULL;
+}
+
+bool shard_assign_roles(struct shard *shard, const struct log *log, struct error *error)
+{
+    if (shard_has_roles(shard))
+        return true;
+    const struct summary before = shard->summary;
+    const struct loaded_files *loaded = shard->loaded;
+    const struct table_load load = {
+        .table = shard->table = table_create(), .source = &loaded->source, .log = log};
+    bool ok = (load.table != NULL || error_no_memory(error)) &&
+              csv_convert(&load, loaded->files, &shard->frame, error) && csv_finish(&load, error);
+    shard->rows = ok ? load.table->rows : 0;
+    if (ok && shard_summarize(shard, true, error)) {
+        shard->summary.part = before.part;
+        shard->summary.parts = before.parts;
+        return true;
+    }
+    table_release(&shard->table);
+    pool_release(&shard->pool);
+    shard->rows = 0;
+    shard->summary = before;
+    for (const struct csv_file *file = loaded->files; file != NULL; file = file->next)
+        if (names_file(error, file->name))
+            return false;
+    return error_wrap(error, "%s%s", loaded->files->name, loaded->files->next ? " and more" : "");
+}
+
+/* Makes part `index` of `count`. The table and the frame may differ in rows, and are each divided.
+ */
+static bool make_part(const struct shard *whole, size_t index, size_t count, struct shard *part,
+                      struct error *error)
+{
+    const size_t first = team_boundary(whole->rows, index, count);
+    const size_t frame_first = team_boundary(whole->frame.rows, index, count);
+    *part = (struct shard){
+        .loaded = whole->loaded,
+        .table = whole->table,
+        .first = whole->first + first,
+        .rows = team_boundary(whole->rows, index + 1, count) - first,
+        .frame = frame_slice(&whole->frame, frame_first,
+                             team_boundary(whole->frame.rows, index + 1, count) - frame_first),
+        .min_rows = whole->min_rows,
+        .class_labels = whole->class_labels,
+        .index_base = whole->index_base,
+    };
+    if (part->loaded != NULL)
+        part->loaded->users++;
+    if (part->table == NULL) {
+        summarize_frame(part);
+        return true;
+    }
+    part->table->users++;
+    return shard_summarize(part, false, error);
 }
 
 bool shard_split(struct shard **whole, size_t count, struct shard **parts, struct error *error)
@@ -242,19 +379,7 @@ bool shard_split(struct shard **whole, size_t count, struct shard **parts, struc
             ok = error_no_memory(error);
             break;
         }
-        const size_t first = team_boundary(old->rows, made, count);
-        old->table->users++;
-        *parts[made] = (struct shard){
-            .table = old->table,
-            .first = old->first + first,
-            .rows = team_boundary(old->rows, made + 1, count) - first,
-            .frame =
-                frame_slice(&old->frame, first, team_boundary(old->rows, made + 1, count) - first),
-            .min_rows = old->min_rows,
-            .class_labels = old->class_labels,
-            .index_base = old->index_base,
-        };
-        ok = shard_summarize(parts[made], false, error);
+        ok = make_part(old, made, count, parts[made], error);
     }
     if (ok)
         shard_destroy(whole);
@@ -268,6 +393,7 @@ void shard_destroy(struct shard **shard)
     if (*shard == NULL)
         return;
     table_release(&(*shard)->table);
+    release_loaded(&(*shard)->loaded);
     pool_release(&(*shard)->pool);
     pool_release(&(*shard)->bound);
     free(*shard);
@@ -286,6 +412,8 @@ const struct frame *shard_frame(const struct shard *shard)
 
 size_t shard_line(const struct shard *shard, size_t row)
 {
+    if (!shard_has_roles(shard))
+        return frame_locate(&shard->frame, row).line;
     assert(row < shard->rows);
     return locations_find(&shard->table->locations, shard->first + row).line;
 }

@@ -13,7 +13,8 @@
 /* How to read files: the targets of shard_option_specs. */
 struct shard_options {
     const char *label, *weight, *offset, *ignore, *categorical;
-    const char *missing; /* the words for a missing value; NULL for the usual ones */
+    const char *missing;  /* the words for a missing value; NULL for the usual ones */
+    const char *encoding; /* a name that iconv knows; NULL to detect it */
     bool drop_missing;
     enum shard_format {
         SHARD_FORMAT_AUTO,
@@ -50,6 +51,11 @@ struct shard_source {
      * no labels, so that a classification fit is refused. */
     size_t min_rows;
     const struct shard_expected *expected; /* NULL to fit: the options then give the roles */
+    /* Load CSV into a frame alone, without roles. Nothing in a column is then an error until it is
+     * used: see frame_check and shard_assign_roles. Columns in --ignore are not loaded, and a
+     * column that only some files have is missing in the others. Not with `expected`. */
+    bool all_columns;
+    const char *columns; /* "A,B": no other CSV column is loaded or named. NULL allows all. */
 };
 
 struct shard;
@@ -58,6 +64,16 @@ struct shard;
  * The caller owns `*shard`, which is NULL on failure. */
 bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
                 struct shard **shard, struct error *error);
+
+/* Whether the shard has a label and features, and so a full summary, and can be bound. Only one
+ * loaded from CSV with `all_columns` has not; its summary has just rows, a digest and the part. */
+bool shard_has_roles(const struct shard *shard);
+
+/* Gives the shard the roles, rows, summary and log lines that loading without `all_columns` would
+ * have, from memory, or fails as that would have. The message may quote a value, so it is for the
+ * site's own log. Does nothing if there are roles already. The frame stays as it is, and on failure
+ * so does the rest. Call it before shard_split, if at all: checks of a part see only its rows. */
+bool shard_assign_roles(struct shard *shard, const struct log *log, struct error *error);
 
 /* Replaces `*whole` by `count` shards of consecutive rows, as equal in rows as can be, without
  * copying the rows. Different parts may then be bound and destroyed from different threads. */
@@ -68,7 +84,8 @@ void shard_destroy(struct shard **shard);
 /* Owned by the shard. */
 const struct summary *shard_summary(const struct shard *shard);
 
-/* The shard's rows as typed columns, or NULL for LIBSVM. Owned by the shard. */
+/* The shard's rows as typed columns, or NULL for LIBSVM or an empty file. Owned by the shard.
+ * Without `all_columns` it has only the rows and columns that were kept. */
 const struct frame *shard_frame(const struct shard *shard);
 
 /* The line of its file on which a row begins, in a shard loaded whole. */

@@ -14,6 +14,7 @@ enum {
 
     /* When labels count as classes; see look_like_classes. */
     GREATEST_CLASS_CODE = 1000, /* a larger whole number is more likely an amount than a code */
+    WIDEST_CODE_RANGE = 20,     /* but amounts so large do not lie this close, and years do */
     FEW_CLASS_CODES = 20,       /* so few codes need not repeat, since a small site has few rows */
     LEAST_ROWS_PER_CODE = 2,    /* on average, where there are more codes than that */
     LEAST_ROWS_PER_VALUE = 10,  /* on average, for other numbers: measurements tie by chance */
@@ -78,9 +79,16 @@ static bool look_like_classes(const struct shard *shard, const struct label_coun
     if (distinct > LIMIT_CLASSES)
         return false;
     bool codes = true;
-    for (size_t at = 0; at < LABEL_SLOTS; at++)
-        codes &= slots[at].label == floor(slots[at].label) &&
-                 fabs(slots[at].label) <= GREATEST_CLASS_CODE;
+    double least = INFINITY;
+    double greatest = -INFINITY;
+    for (size_t at = 0; at < LABEL_SLOTS; at++) {
+        if (slots[at].rows == 0)
+            continue;
+        codes &= slots[at].label == floor(slots[at].label);
+        least = fmin(least, slots[at].label);
+        greatest = fmax(greatest, slots[at].label);
+    }
+    codes &= fmax(-least, greatest) <= GREATEST_CLASS_CODE || greatest - least <= WIDEST_CODE_RANGE;
     if (shard->table->label_column.declared || distinct <= 2)
         return true;
     return codes ? distinct <= FEW_CLASS_CODES || LEAST_ROWS_PER_CODE * distinct <= shard->rows

@@ -59,10 +59,19 @@ struct table {
     struct frame_store *frame;         /* the same rows as columns; it borrows the arrays above */
 };
 
+/* CSV files loaded without roles. The parts of a split shard share them. */
+struct loaded_files {
+    atomic_size_t users;
+    struct frame_store *frame;
+    struct csv_file *files;     /* in the frame's pool */
+    struct shard_source source; /* without paths; its texts are in the frame's pool */
+};
+
 struct shard {
-    struct table *table;
-    size_t first, rows;
-    struct frame frame; /* without a store for LIBSVM */
+    struct loaded_files *loaded; /* NULL unless they were loaded without roles */
+    struct table *table;         /* NULL until there are roles */
+    size_t first, rows;          /* in the table */
+    struct frame frame;          /* without a store for LIBSVM */
     size_t min_rows;
     bool class_labels;   /* the whole table's labels look like classes */
     uint32_t index_base; /* already subtracted from this shard's stored indices */
@@ -74,6 +83,8 @@ struct shard {
 /* The loading of one file. It keeps the rows that begin at byte offsets in [begin, end). */
 struct table_load {
     struct table *table;
+    struct loaded_files
+        *loaded; /* where CSV goes without roles, leaving the table no rows; or NULL */
     const struct shard_source *source;
     struct input *input;
     const char *name; /* of the file, in the table's pool */

@@ -128,3 +128,13 @@ char *unicode_fold(const char *text, struct pool *pool)
     free(folded);
     return kept;
 }
+
+bool unicode_decompose(const char *text, char *out, size_t size)
+{
+    uint8_t *result =
+        u8_normalize(UNINORM_NFD, (const uint8_t *)text, strlen(text) + 1, (uint8_t *)out, &size);
+    const bool fits = result == (uint8_t *)out;
+    if (!fits)
+        free(result);
+    return fits;
+}

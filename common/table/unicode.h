@@ -1,4 +1,4 @@
-/* Conversion to UTF-8, by libunistring. Unlike iconv, it loads no modules and allocates nothing. */
+/* Conversion to UTF-8, and normal forms, by libunistring. Unlike iconv, it loads no modules. */
 #ifndef CURVET_TABLE_UNICODE_H
 #define CURVET_TABLE_UNICODE_H
 
@@ -17,6 +17,9 @@ char *unicode_put(char *out, uint32_t code);
 /* The composed form (NFC) of valid UTF-8: `text` itself if it is ASCII, or else a copy in `pool`.
  * NULL, with the pool marked as failed, if memory runs out. */
 char *unicode_compose(char *text, struct pool *pool);
+
+/* Writes the decomposed form (NFD) of UTF-8 text. False if it does not fit in `size` bytes. */
+bool unicode_decompose(const char *text, char *out, size_t size);
 
 /* A copy of UTF-8 text in `pool`, without letter case, accents or compatibility forms; or NULL. */
 char *unicode_fold(const char *text, struct pool *pool);

@@ -52,7 +52,8 @@ static bool load(const struct reading *reading, const char *const *paths, const 
     bool ok = true;
     for (size_t i = 0; ok && paths[i] != NULL; i += source.path_count) {
         source.paths = paths + i;
-        ok = shard_load(&source, team, log, &shards[i], error);
+        ok = shard_load(&source, team, log, &shards[i], error) &&
+             shard_assign_roles(shards[i], log, error);
     }
     team_destroy(&team);
     if (!ok || reading->split == 0)
@@ -90,7 +91,7 @@ static bool render(const struct reading *reading, struct shard *const *shards,
     return true;
 }
 
-const char *render_files(struct reading reading, const char *const *paths)
+static const char *render_once(struct reading reading, const char *const *paths)
 {
     struct shard *shards[MOST_SITES + 1] = {0};
     struct error error;
@@ -109,6 +110,17 @@ const char *render_files(struct reading reading, const char *const *paths)
     free(texts[0]);
     free(texts[1]);
     require(ok || error.kind == ERROR_INPUT, "not an input error: %s", error.message);
+    return result;
+}
+
+const char *render_files(struct reading reading, const char *const *paths)
+{
+    const char *result = render_once(reading, paths);
+    if (!reading.also_without_roles)
+        return result;
+    reading.source.all_columns = true;
+    const char *later = render_once(reading, paths);
+    require(strcmp(result, later) == 0, "with roles: %.500s\nwithout: %.500s", result, later);
     return result;
 }
 

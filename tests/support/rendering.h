@@ -12,9 +12,10 @@ struct reading {
     struct shard_source source; /* without paths */
     const struct loss *loss;    /* logistic if NULL */
     bool reference_levels, no_intercept;
-    bool one_shard; /* else each file is a site, named a, b and so on */
-    size_t lanes;   /* of the team */
-    size_t split;   /* the parts to split the first site into */
+    bool one_shard;          /* else each file is a site, named a, b and so on */
+    bool also_without_roles; /* requires the same result if roles are assigned after loading */
+    size_t lanes;            /* of the team */
+    size_t split;            /* the parts to split the first site into */
 };
 
 /* Each list ends with NULL. Texts are written to the files a, b and so on. */

@@ -4,13 +4,13 @@
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
 
-#define WITH(...) ((struct reading){.source.options = {__VA_ARGS__}})
+#define WITH(...) ((struct reading){.source.options = {__VA_ARGS__}, .also_without_roles = true})
 #define CLEAN "âge,city,sick\n31.5,Oslo,yes\n-1200,Tromsø,no\n0.25,Oslo,no\n"
 #define CLEAN_ROWS                                                                                 \
     "âge, city=Oslo, city=Tromsø; no, yes | 1: 31.5 1 0 | -1: -1200 0 1 | -1: 0.25 1 0"
 
-static const struct reading sick = {.source.options.label = "sick"};
-static const struct reading usual = {0};
+static const struct reading sick = {.source.options.label = "sick", .also_without_roles = true};
+static const struct reading usual = {.also_without_roles = true};
 
 static const char *render_file(struct reading reading, const char *name)
 {
@@ -50,6 +50,15 @@ TEST(every_way_of_writing_gives_the_clean_rows)
         {"trailing delimiters", "âge,city,sick\n31.5,Oslo,yes,\n-1200,Tromsø,no,\n0.25,Oslo,no,\n"},
         {"joined files", "âge,city,sick\n31.5,Oslo,yes\n\xef\xbb\xbfâge,city,sick\n-1200,Tromsø,"
                          "no\n0.25,Oslo,no\n"},
+        {"decomposed accents",
+         "a\u0302ge,city,sick\n31.5,Oslo,yes\n-1200,Tromsø,no\n0.25,Oslo,no\n"},
+        {"psql", "  âge  |  city  | sick \n-------+--------+------\n  31.5 | Oslo   | yes\n -1200 "
+                 "| Tromsø | no\n  0.25 | Oslo   | no\n(3 rows)\n\n"},
+        {"psql unaligned",
+         "âge|city|sick\n31.5|Oslo|yes\n-1200|Tromsø|no\n0.25|Oslo|no\n(3 rows)\n"},
+        {"sqlcmd", "âge,city,sick\r\n---,----,----\r\n31.5,Oslo,yes\r\n-1200,Tromsø,no\r\n.25,Oslo,"
+                   "no\r\n\r\n(3 rows affected)\r\n"},
+        {"spellings of false", "âge,city,sick\n31.5,Oslo,yes\n-1200,Tromsø,n\n0.25,Oslo,no\n"},
         {"letter case", "âge,city,sick\n31.5,Oslo,yes\n-1200,Tromsø,NO\n0.25,Oslo,no\n"},
     };
     for (size_t i = 0; i < COUNT(forms); i++) {
@@ -174,6 +183,14 @@ TEST(nothing_doubtful_is_read_in_silence)
         {"y,a\n1,u\n0,\"v\n1,u\n", "/a:3: a quote is never closed"},
         {"y,a\n1,u\n0,\"v\"w\n", "/a:3: text follows a closing quote"},
         {"a,y\nu,1\nv,0\nTotal,1\n", "/a:4: the last row looks like a total"},
+        {"a,y\nu,1\nv,0\nSum,1\n", "/a:4: the last row looks like a total"},
+        {"a,y\nu,1\nv,0\nAll,1\n\n", "/a:4: the last row looks like a total"},
+        {"y;a\n1;u\n0;v\n1;\" Gesamt: \"", "/a:4: the last row looks like a total"},
+        {"y,a\n1,u\n0,#NULL!\n", "\"#NULL!\" marks a missing value"},
+        {"y,a\n1,2\n0,.a\n", "\".a\" marks a missing value"},
+        {"y,a\n1,u\n0,._\n", "\"._\" marks a missing value"},
+        {"y,a\n1,1\n0,\"1,2\"\n1,\"2,3\"\n",
+         "/a:3: \"1,2\" is ambiguous: it could be a decimal or a list"},
         {"a,b\n1,2\n", "with --label; the header on line 1 has a, b"},
         {"y,a\n", "no rows"},
     };
@@ -239,6 +256,62 @@ TEST(sites_are_matched_by_name)
     assert_contains(RENDER(usual, first, "1 1:2\n"), "a has CSV data and b has LIBSVM");
 }
 
+TEST(sites_may_write_one_thing_differently)
+{
+    assert_string_equal(RENDER(WITH(.missing = "-99", .drop_missing = true), "y,a\n1,-99\n0,2\n",
+                               "y,a\n1,-99.0\n0,-9.9e1\n1,3\n"),
+                        "a; 0, 1 | -1: 2 | 1: 3");
+    assert_string_equal(RENDER(usual, "y,a\n1,Malm\u00f6\n", "y,a\n0,Malmo\u0308\n"),
+                        "a=Malmö; 0, 1 | 1: 1 | -1: 1");
+    assert_string_equal(RENDER(usual, "y,a\n1,TRUE\n0,FALSE\n", "y,a\n0,t\n1,f\n"),
+                        "a=FALSE, a=TRUE; 0, 1 | 1: 0 1 | -1: 1 0 | -1: 0 1 | 1: 1 0");
+    assert_null(strstr(rendering_log(), "warning"));
+    assert_contains(RENDER(usual, "y,a\n1,N\n0,T\n0,Y\n"), "a=N, a=T, a=Y;");
+    assert_contains(RENDER(usual, "y,a\n1,Y\n0,Yes\n", "y,a\n1,Maybe\n"), "a=Maybe, a=Y, a=Yes;");
+    assert_contains(RENDER(WITH(.categorical = "a"), "y,a\n1,\"250\"\n0,\"250.0\"\n1,\"250.00\"\n"),
+                    "a=250.00, a=250.0, a=250;");
+    assert_contains(RENDER(WITH(.categorical = "a"), "y,a\n1,250\n0,250.0\n"), "a=250; ");
+    assert_contains(rendering_log(), "taken as one level");
+    assert_contains(RENDER(usual, "a,y\nAll,1\nv,0\nAll,1\n"), "a=All, a=v;");
+    assert_contains(
+        RENDER(((struct reading){.loss = &loss_multinomial}), "y,a\n2019,1\n2020,2\n2021,3\n"),
+        "a; 2019, 2020, 2021 |");
+}
+
+TEST(doubtful_levels_get_a_warning)
+{
+    RENDER(WITH(.categorical = "a"), "y,a\n1,1\n0,2\n", "y,a\n1,01\n0,02\n");
+    assert_contains(rendering_log(),
+                    "column \"a\": \"1\" at a and \"01\" at b differ only in form");
+    RENDER(usual, "y,a\n1,São Paulo\n0,Rio\n", "y,a\n1,sao_paulo\n0,Rio\n");
+    assert_contains(rendering_log(), "differ only in form");
+    assert_null(strstr(rendering_log(), "shares no level"));
+    RENDER(usual, "y,a\n1,male\n0,female\n", "y,a\n1,M\n0,W\n");
+    assert_contains(rendering_log(), "a shares no level with any other site: it has female, male");
+    RENDER(WITH(.missing = "-99"), "y,a\n1,u\n0,NA\n");
+    assert_contains(rendering_log(), "the level \"NA\" at a looks like a missing value");
+    RENDER(usual, "y,a\n0.25,1\n0.6,2\n");
+    assert_contains(rendering_log(), "cbind");
+    RENDER(usual, "y,a\n1,A+\n0,A-\n", "y,a\n1,A+\n0,None\n");
+    assert_null(strstr(rendering_log(), "warning"));
+}
+
+TEST(an_encoding_may_be_stated)
+{
+    static const char *const encodings[][2] = {
+        {"latin2", "Łódź"}, {"cp1251", "Москва"}, {"shift-jis", "東京ソ"}, {"iso-2022-jp", "東京"}};
+    for (size_t i = 0; i < COUNT(encodings); i++) {
+        process_run(
+            0, "(echo y,a; yes 1,%s | head -n 30000; printf 0,%s) | iconv -f UTF-8 -t %s > saved",
+            encodings[i][1], encodings[i][1], encodings[i][0]);
+        const char *rows = render_file(WITH(.encoding = encodings[i][0]), "saved");
+        assert_contains(rows, format("a=%s; 0, 1 | 1: 1 |", encodings[i][1]));
+        assert_int_equal(strlen(strchr(rows, '|')), 30000 * strlen("| 1: 1 ") + strlen("| -1: 1"));
+    }
+    assert_contains(RENDER(WITH(.encoding = "utf-8"), "y,a\n1,\xe9\n"), "not valid utf-8");
+    assert_contains(RENDER(WITH(.encoding = "klingon"), "y,a\n1,2\n"), "\"klingon\" is unknown");
+}
+
 TEST(a_rare_level_is_not_sent)
 {
     const char *text = "y,c\n1,u\n0,u\n1,v\n0,u\n";
@@ -291,6 +364,9 @@ int main(void)
         process_test(options_settle_the_doubts),
         process_test(columns_take_their_roles),
         process_test(sites_are_matched_by_name),
+        process_test(sites_may_write_one_thing_differently),
+        process_test(doubtful_levels_get_a_warning),
+        process_test(an_encoding_may_be_stated),
         process_test(a_rare_level_is_not_sent),
         process_test(a_long_file_is_the_same_on_any_lanes_and_in_parts),
     };

@@ -103,6 +103,17 @@ static bool load_only(const char *path, uint64_t *digest, struct error *error)
     return ok;
 }
 
+static bool assign_roles_later(const char *path, uint64_t *digest, struct error *error)
+{
+    const struct shard_source source = {.paths = &path, .path_count = 1, .all_columns = true};
+    struct shard *shard = NULL;
+    const bool ok =
+        shard_load(&source, NULL, NULL, &shard, error) && shard_assign_roles(shard, NULL, error);
+    *digest = ok ? frame_digest(shard_frame(shard)) ^ shard_summary(shard)->fingerprint : 0;
+    shard_destroy(&shard);
+    return ok;
+}
+
 TEST(loading_and_binding_report_each_failed_allocation)
 {
     const char *csv = "y,dose,city\n";
@@ -120,6 +131,7 @@ TEST(loading_and_binding_report_each_failed_allocation)
         fail_each_allocation(fit_and_predict, files[i]);
         fail_each_allocation(load_only, files[i]);
     }
+    fail_each_allocation(assign_roles_later, "d.csv");
 }
 
 static bool copy_model(const char *path, uint64_t *digest, struct error *error)
