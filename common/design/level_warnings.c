@@ -53,9 +53,19 @@ static bool pool_levels(struct pooled_levels *pooled)
     return !pooled->pool.failed;
 }
 
-static const char *site_of(const struct pooled_levels *pooled, size_t level)
+struct level_text {
+    char text[200];
+};
+
+/* A level in quotes, and where there are several sites, the first that has it. */
+static struct level_text quote_level(const struct pooled_levels *pooled, size_t level)
 {
-    return pooled->sites[pooled->first_site[level]].site;
+    struct level_text quoted = {""};
+    text_append(quoted.text, sizeof quoted.text, "\"%.60s\"", pooled->levels.items[level]);
+    if (pooled->site_count > 1)
+        text_append(quoted.text, sizeof quoted.text, " at %s",
+                    pooled->sites[pooled->first_site[level]].site);
+    return quoted;
 }
 
 static void warn_of_no_shared_level(const struct pooled_levels *pooled, const struct log *log)
@@ -79,7 +89,7 @@ static void warn_of_no_shared_level(const struct pooled_levels *pooled, const st
               pooled->column, lone->site, lists[0], other->site, lists[1]);
 }
 
-/* A number's value, or the text without case, accents, spaces, underscores and inner hyphens. */
+/* A number's value, or the text without case, accents, spaces, underscores, stops and hyphens. */
 static const char *form_key(const char *level, struct pool *pool)
 {
     double value;
@@ -91,7 +101,8 @@ static const char *form_key(const char *level, struct pool *pool)
     char *out = key;
     for (const char *at = key; *at != '\0'; at++) {
         const bool hyphen = *at == '-' && out > key && ascii_is_letter(at[1]);
-        if (*at != ' ' && *at != '_' && !hyphen)
+        const bool stop = *at == '.' && !number_is_digit(at[1]);
+        if (strchr(" \t\n_", *at) == NULL && !hyphen && !stop)
             *out++ = *at;
     }
     *out = '\0';
@@ -118,10 +129,10 @@ static bool warn_of_forms(struct pooled_levels *pooled, const struct log *log)
             continue; /* names_sort makes them one */
         log_event(log, LOG_WARNING, by_case ? "letter-case" : "level-forms",
                   LOG_FIELDS(LOG_TEXT("column", pooled->column)),
-                  "column \"%s\": \"%.60s\" at %s and \"%.60s\" at %s differ only in %s, and are "
+                  "column \"%s\": %s and %s differ only in %s, and are "
                   "kept apart; if they mean the same, write them alike",
-                  pooled->column, twin, site_of(pooled, level_of[number]), level,
-                  site_of(pooled, k), by_case ? "letter case" : "form");
+                  pooled->column, quote_level(pooled, level_of[number]).text,
+                  quote_level(pooled, k).text, by_case ? "letter case" : "form");
         break;
     }
     names_release(&keys);
@@ -135,9 +146,9 @@ static void warn_of_missing_mark(const struct pooled_levels *pooled, const struc
         if (!csv_is_missing(level, NULL) && !csv_is_missing(level, OTHER_MISSING_MARKS))
             continue;
         log_event(log, LOG_WARNING, "missing-level", LOG_FIELDS(LOG_TEXT("column", pooled->column)),
-                  "column \"%s\": the level \"%s\" at %s looks like a missing value, but is fitted "
-                  "as a category; if it is missing, list it in --missing there",
-                  pooled->column, level, site_of(pooled, k));
+                  "column \"%s\": the level %s looks like a missing value, but is fitted "
+                  "as a category; if it is missing, list it in --missing",
+                  pooled->column, quote_level(pooled, k).text);
         return;
     }
 }

@@ -6,7 +6,7 @@
 
 /* The distinct levels of one column at one site, in any order. A view. */
 struct site_levels {
-    const char *site;
+    const char *site; /* may be NULL if it is the only one */
     char *const *levels;
     size_t count;
 };

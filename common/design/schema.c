@@ -204,8 +204,17 @@ static bool match_columns(struct merger *merger, const struct column **matched)
     return ok;
 }
 
-static bool warn_of_levels(struct merger *merger, const struct column *const *at_site)
+/* The parts of a file share no level if it is sorted by the column, so they count as one site. */
+static bool warn_of_levels(struct merger *merger, const struct column *const *at_site,
+                           const struct column *pooled)
 {
+    bool one_file = true;
+    for (size_t i = 0; i < merger->count; i++)
+        one_file &= merger->sites[i].summary->parts >= merger->count;
+    if (one_file)
+        return level_warnings_log(pooled->name,
+                                  &(struct site_levels){NULL, pooled->levels, pooled->n_levels}, 1,
+                                  merger->log, merger->error);
     struct site_levels *sites = POOL_NEW(&merger->scratch, struct site_levels, merger->count);
     if (sites == NULL)
         return error_no_memory(merger->error);
@@ -247,7 +256,7 @@ static bool merge_column(struct merger *merger, const struct column *const *at_s
                          column->name, count, merger->rows,
                          count > TABLE_MOST_LEVELS ? "" : ", or keep it with --categorical");
     ok = ok && store_sorted(merger, &levels, false, &column->levels, &column->n_levels) &&
-         warn_of_levels(merger, at_site);
+         warn_of_levels(merger, at_site, column);
     names_release(&levels);
     return ok;
 }

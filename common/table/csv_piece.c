@@ -1,5 +1,6 @@
 /* A plain number is converted where it lies, and any other cell is looked up by its bytes. Only a
- * record that may not be an ordinary row is split by csv_split, which then decides what it is. */
+ * record that may not be an ordinary row is split by csv_split, which then decides what it is.
+ * Rare paths are not inlined, which leaves the registers to the loop over cells. */
 #include "common/table/csv_piece.h"
 
 #include "common/table/decimal.h"
@@ -74,7 +75,12 @@ static inline const char *read_number(const char *at, char delimiter, char mark,
     const bool negative = *number == '-';
     const char *first = number + negative;
     uint64_t digits = 0;
-    at = read_digits(first, &digits);
+    if (number_is_digit(first[0]) && !number_is_digit(first[1])) {
+        digits = (uint64_t)(*first - '0');
+        at = first + 1;
+    } else {
+        at = read_digits(first, &digits);
+    }
     ptrdiff_t count = at - first;
     ptrdiff_t decimals = 0;
     if (*at == mark && (mark != delimiter || quoted)) {
@@ -101,7 +107,7 @@ static inline const char *read_number(const char *at, char delimiter, char mark,
 }
 
 /* As cell_end, for any cell. */
-static const char *unusual_cell_end(struct parser *parser, const char *at)
+__attribute__((noinline)) static const char *unusual_cell_end(struct parser *parser, const char *at)
 {
     const char delimiter = parser->layout->delimiter;
     while (*at != delimiter && (*at == ' ' || *at == '\t'))
@@ -133,8 +139,23 @@ static inline const char *cell_end(struct parser *parser, const char *at, char d
     return unusual_cell_end(parser, at);
 }
 
+/* Looks up the bytes before the next delimiter or line feed, if they are few. Quotes need no care:
+ * bytes that are in the dictionary are a whole cell. */
+static inline const struct csv_spelling *find_short(const struct csv_words *words, const char *at,
+                                                    char delimiter, const char **end)
+{
+    const uint64_t bytes = csv_bytes_load(at, 8);
+    const uint64_t found =
+        zero_bytes(bytes ^ EACH_BYTE(delimiter)) | zero_bytes(bytes ^ EACH_BYTE('\n'));
+    if (found == 0)
+        return NULL;
+    *end = at + (unsigned)__builtin_ctzll(found) / 8;
+    return csv_words_find_short(words, bytes & (found ^ (found - 1)) >> 8);
+}
+
 /* A cell that is neither a plain number nor in the dictionary. */
-static double read_unknown(struct parser *parser, size_t j, struct csv_bytes bytes)
+__attribute__((noinline)) static double read_unknown(struct parser *parser, size_t j,
+                                                     struct csv_bytes bytes)
 {
     struct csv_piece *piece = parser->piece;
     const struct csv_layout *layout = parser->layout;
@@ -165,7 +186,8 @@ static bool is_plainly_empty(const char *at, const char *end)
 }
 
 /* Fills `row` from a record, and returns its line feed, or NULL if it is incomplete. */
-static inline const char *read_record(struct parser *parser, const char *at, double *row)
+__attribute__((noinline)) static const char *read_record(struct parser *parser, const char *at,
+                                                         double *row)
 {
     const struct csv_layout *layout = parser->layout;
     const char delimiter = layout->delimiter;
@@ -187,12 +209,16 @@ static inline const char *read_record(struct parser *parser, const char *at, dou
                    !(missing_numbers && csv_layout_is_missing_number(layout, row[slot]))) {
             hints |= CSV_HINT_FILLED;
         } else {
-            if ((end = cell_end(parser, at, delimiter)) == NULL)
-                return NULL;
-            const struct csv_bytes bytes = {at, (size_t)(end - at)};
-            const struct csv_spelling *known = csv_words_find(&parser->words[j], bytes);
-            row[slot] =
-                known != NULL ? frame_word_cell(known->word) : read_unknown(parser, j, bytes);
+            const struct csv_spelling *known = find_short(&parser->words[j], at, delimiter, &end);
+            if (known == NULL) {
+                if ((end = cell_end(parser, at, delimiter)) == NULL)
+                    return NULL;
+                known =
+                    csv_words_find(&parser->words[j], (struct csv_bytes){at, (size_t)(end - at)});
+            }
+            row[slot] = known != NULL
+                            ? frame_word_cell(known->word)
+                            : read_unknown(parser, j, (struct csv_bytes){at, (size_t)(end - at)});
             hints |= known != NULL ? known->hints : 0;
         }
         j++;

@@ -215,7 +215,8 @@ static bool check_cell(struct csv_rows *rows, struct target *target, const doubl
     if (word != NULL ? !isnan(meaning->value) : value >= target->least)
         return true;
     const bool number = word == NULL || !isnan(value);
-    const struct number_text spelling = text_number(word != NULL ? 0 : value);
+    const struct number_text spelling =
+        word != NULL ? (struct number_text){""} : text_number(value);
     const char *cell = word != NULL ? word->text : spelling.text;
     if (target->field->role == CSV_WEIGHT && value < 0)
         return error_input(rows->error, "the weight %.60s is negative", cell);
@@ -347,9 +348,9 @@ static bool commit_tile(struct csv_rows *rows, const struct csv_tile *tile, size
         rows->location = locations_find(locations, first + i);
         rows->location.row = table->rows;
         const size_t adjacent = locations_run(locations, first + i);
-        for (count = 1;
-             count < adjacent && i + count < tile->rows && filled[i] && filled[i + count];)
-            count++;
+        const size_t most = adjacent < tile->rows - i ? adjacent : tile->rows - i;
+        const bool *unfilled = memchr(filled + i, false, most);
+        count = !filled[i] ? 1 : unfilled != NULL ? (size_t)(unfilled - filled) - i : most;
         bool kept = filled[i];
         for (size_t k = 0; kept && table->rows < placed + i && k < count; k++)
             move_row(table, placed + i + k, table->rows + k);

@@ -10,13 +10,13 @@ enum {
     FIRST_SLOTS = 16, /* a power of two */
     /* A collision costs a mispredicted branch, so a table that fits in the cache is kept sparse.
      * A larger one is at most half full. */
-    SMALL_TABLE_SLOTS = 1 << 12,
+    SMALL_TABLE_SLOTS = 1 << 14,
     SMALL_TABLE_SLOTS_PER_SPELLING = 8,
 };
 
 static void place(struct csv_words *words, const struct csv_spelling *spelling)
 {
-    size_t at = spelling->hash;
+    size_t at = spelling->hash >> words->shift;
     while (words->slots[at & (words->slot_count - 1)].text != NULL)
         at++;
     words->slots[at & (words->slot_count - 1)] = *spelling;
@@ -29,12 +29,14 @@ static bool make_room(struct csv_words *words)
         old_count)
         return true;
     const size_t slot_count = old_count > 0 ? 2 * old_count : FIRST_SLOTS;
-    struct csv_spelling *slots = calloc(slot_count, sizeof *slots);
+    struct csv_spelling *slots =
+        slot_count <= UINT32_MAX ? calloc(slot_count, sizeof *slots) : NULL;
     if (slots == NULL)
         return false;
     struct csv_spelling *old = words->slots;
     words->slots = slots;
     words->slot_count = slot_count;
+    words->shift = 32 - __builtin_ctzll(slot_count);
     for (size_t i = 0; i < old_count; i++)
         if (old[i].text != NULL)
             place(words, &old[i]);

@@ -29,6 +29,8 @@ struct csv_spelling {
 struct csv_words {
     struct csv_spelling *slots;
     size_t slot_count, count;
+    int shift; /* a hash shifted right by this is its first slot: its high bits are the best mixed
+                */
     size_t newest_line;          /* where the latest spelling first occurred */
     struct names codes, numbers; /* whole numbers that are categories: as written, and by value */
 };
@@ -47,7 +49,7 @@ static inline uint32_t csv_bytes_hash(struct csv_bytes bytes, uint64_t head)
     for (size_t at = 8; at < bytes.length; at += 8)
         hash =
             (hash ^ hash >> 32 ^ csv_bytes_load(bytes.text + at, bytes.length - at)) * multiplier;
-    return (uint32_t)((hash ^ hash >> 32) * multiplier >> 32);
+    return (uint32_t)(hash >> 32);
 }
 
 /* NULL if the spelling is new. Threads may call this while none adds. */
@@ -58,7 +60,7 @@ static inline const struct csv_spelling *csv_words_find(const struct csv_words *
         return NULL;
     const uint64_t head = csv_bytes_load(bytes.text, bytes.length);
     const uint32_t hash = csv_bytes_hash(bytes, head);
-    for (size_t at = hash;; at++) {
+    for (size_t at = hash >> words->shift;; at++) {
         const struct csv_spelling *slot = &words->slots[at & (words->slot_count - 1)];
         if (slot->text == NULL)
             return NULL;
@@ -67,6 +69,18 @@ static inline const struct csv_spelling *csv_words_find(const struct csv_words *
              (slot->hash == hash && memcmp(slot->text, bytes.text, bytes.length) == 0)))
             return slot;
     }
+}
+
+/* As csv_words_find, for fewer than eight bytes, none of them zero, given as a head. It tries one
+ * slot, so it may miss. A free slot answers rightly for the empty cell. */
+static inline const struct csv_spelling *csv_words_find_short(const struct csv_words *words,
+                                                              uint64_t head)
+{
+    if (words->slots == NULL)
+        return NULL;
+    const struct csv_spelling *slot =
+        &words->slots[csv_bytes_hash((struct csv_bytes){0}, head) >> words->shift];
+    return slot->head == head ? slot : NULL;
 }
 
 /* The hints of a cell of field `j`, after csv_split. */

@@ -119,25 +119,40 @@ static uint64_t mix(uint64_t digest, uint64_t bits)
     return ((digest << 29 | digest >> 35) ^ bits) * 0x9e3779b97f4a7c15U;
 }
 
+/* Row i goes into chain i % CHAINS, so that the multiplications overlap. */
+static uint64_t mix_column(const struct frame *frame, size_t column, uint64_t digest)
+{
+    enum {
+        CHAINS = 4
+    };
+    uint64_t chains[CHAINS] = {0};
+    double cells[TILE_ROWS] = {0};
+    for (size_t done = 0; done < frame->rows; done += TILE_ROWS) {
+        const size_t rows = frame->rows - done < TILE_ROWS ? frame->rows - done : TILE_ROWS;
+        frame_store_read(frame->store, column, frame->first + done, rows, cells);
+        for (size_t i = 0; i < rows; i += CHAINS) {
+            uint64_t bits[CHAINS];
+            memcpy(bits, cells + i, sizeof bits);
+#pragma GCC unroll 4
+            for (size_t k = 0; k < CHAINS; k++)
+                chains[k] = mix(chains[k], bits[k]);
+        }
+    }
+    for (size_t k = 0; k < CHAINS; k++)
+        digest = mix(digest, chains[k]);
+    return digest;
+}
+
 /* Words are numbered in the order of the rows, so their numbers and texts make a stable digest. */
 uint64_t frame_digest(const struct frame *frame)
 {
     uint64_t digest = frame->rows;
-    double cells[TILE_ROWS];
     for (size_t j = 0; j < frame_column_count(frame); j++) {
         const struct frame_column *column = column_of(frame, j);
         digest = mix(digest, names_hash(column->name));
         for (size_t k = 0; k < column->word_count; k++)
             digest = mix(digest, names_hash(column->words[k].text));
-        for (size_t done = 0; done < frame->rows; done += TILE_ROWS) {
-            const size_t rows = frame->rows - done < TILE_ROWS ? frame->rows - done : TILE_ROWS;
-            frame_store_read(frame->store, j, frame->first + done, rows, cells);
-            for (size_t i = 0; i < rows; i++) {
-                uint64_t bits;
-                memcpy(&bits, &cells[i], sizeof bits);
-                digest = mix(digest, bits);
-            }
-        }
+        digest = mix_column(frame, j, digest);
     }
     return digest;
 }

@@ -94,7 +94,7 @@ static const char *sort_key(const char *name)
 {
     static const char *const words[] = {"yes", "no", "true", "false"};
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
-        if (ascii_casecmp(name, words[i]) == 0)
+        if (ascii_lower(*name) == *words[i] && ascii_casecmp(name, words[i]) == 0)
             return words[i];
     return name;
 }
@@ -122,7 +122,7 @@ bool names_are_truths(char *const *list, size_t count)
     return true;
 }
 
-/* Each order breaks its ties with lower case first. */
+/* Each order breaks its ties with lower case first; equal numbers go shortest first before that. */
 static int by_value(const void *first, const void *second)
 {
     const char *a = *(char *const *)first;
@@ -131,7 +131,9 @@ static int by_value(const void *first, const void *second)
     double y = 0;
     number_parse(a, &x);
     number_parse(b, &y);
-    return x < y ? -1 : x > y ? 1 : strcmp(b, a);
+    if (x != y)
+        return x < y ? -1 : 1;
+    return strlen(a) != strlen(b) ? (strlen(a) < strlen(b) ? -1 : 1) : strcmp(b, a);
 }
 
 static int by_bytes(const void *first, const void *second)

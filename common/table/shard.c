@@ -380,6 +380,8 @@ bool shard_split(struct shard **whole, size_t count, struct shard **parts, struc
             break;
         }
         ok = make_part(old, made, count, parts[made], error);
+        parts[made]->summary.part = (uint32_t)made;
+        parts[made]->summary.parts = (uint32_t)count;
     }
     if (ok)
         shard_destroy(whole);

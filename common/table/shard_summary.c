@@ -150,16 +150,36 @@ static void find_index_range(struct shard *shard)
     summary->index_end = end;
 }
 
-static bool list_levels(struct shard *shard, size_t j, struct column *column, struct error *error)
+/* The rows of each level of each column, or NULL for a column of numbers. One pass serves all the
+ * columns, and none is needed if it is known that every level occurs and that will do. */
+static size_t **count_levels(const struct shard *shard, struct pool *pool)
 {
     const struct table *table = shard->table;
-    const struct names *levels = &table->columns[j].levels;
-    size_t *rows = calloc(levels->count, sizeof *rows);
+    const bool known = shard->rows == table->rows && shard->min_rows <= 1;
+    size_t **rows = POOL_NEW(pool, size_t *, table->width);
+    size_t *texts = POOL_NEW(pool, size_t, table->width);
+    size_t count = 0;
+    for (size_t j = 0; j < table->width && !pool->failed; j++) {
+        const size_t levels = table->columns[j].levels.count;
+        if (levels > 0)
+            rows[texts[count++] = j] = POOL_NEW(pool, size_t, levels);
+        for (size_t level = 0; known && !pool->failed && level < levels; level++)
+            rows[j][level] = 1;
+    }
+    if (pool->failed)
+        return NULL;
+    for (size_t i = shard->first; !known && count > 0 && i < shard->first + shard->rows; i++)
+        for (size_t k = 0; k < count; k++)
+            rows[texts[k]][(uint32_t)table->value[i * table->width + texts[k]]]++;
+    return rows;
+}
+
+static bool list_levels(struct shard *shard, const struct names *levels, const size_t *rows,
+                        struct column *column, struct error *error)
+{
     column->levels =
         POOL_NEW(&shard->pool, char *, levels->count < shard->rows ? levels->count : shard->rows);
-    bool ok = (rows != NULL && column->levels != NULL) || error_no_memory(error);
-    for (size_t i = shard->first; ok && i < shard->first + shard->rows; i++)
-        rows[(size_t)table->value[i * table->width + j]]++;
+    bool ok = column->levels != NULL || error_no_memory(error);
     for (size_t level = 0; ok && level < levels->count; level++) {
         if (rows[level] > 0)
             column->levels[column->n_levels++] = levels->items[level];
@@ -171,7 +191,6 @@ static bool list_levels(struct shard *shard, size_t j, struct column *column, st
                 "the column",
                 column->name, levels->items[level], rows[level], shard->min_rows);
     }
-    free(rows);
     if (ok)
         column->n_levels = names_sort(column->levels, column->n_levels, false);
     return ok;
@@ -196,15 +215,19 @@ static bool list_columns(struct shard *shard, struct error *error)
         summary->roles->weight = table->weight_name;
     if (table->offset_name != NULL)
         summary->roles->offset = table->offset_name;
-    for (size_t j = 0; j < table->width; j++) {
+    struct pool scratch = {0};
+    size_t *const *rows = count_levels(shard, &scratch);
+    bool ok = rows != NULL || error_no_memory(error);
+    for (size_t j = 0; ok && j < table->width; j++) {
         struct column *column = &summary->columns[summary->n_columns++];
         column->name = table->columns[j].name;
         column->declared = table->columns[j].declared;
         summary->fingerprint = table_hash_add(summary->fingerprint, names_hash(column->name), 0);
-        if (table->columns[j].levels.count > 0 && !list_levels(shard, j, column, error))
-            return false;
+        ok = rows[j] == NULL ||
+             list_levels(shard, &table->columns[j].levels, rows[j], column, error);
     }
-    return true;
+    pool_release(&scratch);
+    return ok;
 }
 
 bool shard_summarize(struct shard *shard, bool whole, struct error *error)

@@ -46,7 +46,7 @@ struct summary {
     char **ignored, **not_ignored;
     size_t n_ignored, n_not_ignored;
 
-    uint32_t part, parts; /* from --shard; both 0 without it */
+    uint32_t part, parts; /* from --shard or shard_split; both 0 without either */
 };
 
 #endif

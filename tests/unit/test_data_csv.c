@@ -269,7 +269,7 @@ TEST(sites_may_write_one_thing_differently)
     assert_contains(RENDER(usual, "y,a\n1,N\n0,T\n0,Y\n"), "a=N, a=T, a=Y;");
     assert_contains(RENDER(usual, "y,a\n1,Y\n0,Yes\n", "y,a\n1,Maybe\n"), "a=Maybe, a=Y, a=Yes;");
     assert_contains(RENDER(WITH(.categorical = "a"), "y,a\n1,\"250\"\n0,\"250.0\"\n1,\"250.00\"\n"),
-                    "a=250.00, a=250.0, a=250;");
+                    "a=250, a=250.0, a=250.00;");
     assert_contains(RENDER(WITH(.categorical = "a"), "y,a\n1,250\n0,250.0\n"), "a=250; ");
     assert_contains(rendering_log(), "taken as one level");
     assert_contains(RENDER(usual, "a,y\nAll,1\nv,0\nAll,1\n"), "a=All, a=v;");
@@ -289,7 +289,11 @@ TEST(doubtful_levels_get_a_warning)
     RENDER(usual, "y,a\n1,male\n0,female\n", "y,a\n1,M\n0,W\n");
     assert_contains(rendering_log(), "a shares no level with any other site: it has female, male");
     RENDER(WITH(.missing = "-99"), "y,a\n1,u\n0,NA\n");
-    assert_contains(rendering_log(), "the level \"NA\" at a looks like a missing value");
+    assert_contains(rendering_log(), "the level \"NA\" looks like a missing value");
+    RENDER(usual, "y,a\n1,Oslo\n0,Oslo.\n");
+    assert_contains(rendering_log(), "\"Oslo\" and \"Oslo.\" differ only in form");
+    RENDER(((struct reading){.split = 2}), "y,a\n1,u\n0,u\n1,v\n0,v\n");
+    assert_null(strstr(rendering_log(), "warning"));
     RENDER(usual, "y,a\n0.25,1\n0.6,2\n");
     assert_contains(rendering_log(), "cbind");
     RENDER(usual, "y,a\n1,A+\n0,A-\n", "y,a\n1,A+\n0,None\n");
