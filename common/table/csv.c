@@ -154,14 +154,6 @@ static bool add_spellings(struct reader *reader, struct csv_piece *piece, struct
     return true;
 }
 
-/* Keeps the first reason why the file could not be loaded with roles. */
-static bool defer_problem(struct reader *reader, const struct error *problem, struct error *error)
-{
-    if (reader->file->problem == NULL)
-        reader->file->problem = pool_text(&reader->store->pool, problem->message);
-    return pool_check(&reader->store->pool, error);
-}
-
 /* Registers the spellings and lines of a piece whose first row is the frame's row `first`. */
 static bool commit_piece(struct reader *reader, struct csv_piece *piece, size_t first,
                          struct error *error)
@@ -180,7 +172,7 @@ static bool commit_piece(struct reader *reader, struct csv_piece *piece, size_t 
         csv_piece_unnamed_value(piece->unnamed_field, &problem);
         error_prefix(&problem, "%s:%zu", reader->load->name, reader->line + piece->unnamed_line);
         log_warning(reader->load->log, "unnamed-column", "%s", problem.message);
-        if (!defer_problem(reader, &problem, error))
+        if (!csv_file_defer(reader->file, reader->store, &problem, error))
             return false;
     }
     if (piece->rows > 0) {
@@ -327,73 +319,11 @@ static void log_readings(const struct reader *reader)
                         load->name, layout->fields[j].name);
 }
 
-/* Gives each field that is loaded its column of the frame. */
-static bool assign_slots(struct reader *reader, struct error *error)
-{
-    struct frame_store *store = reader->store;
-    struct csv_layout *layout = &reader->file->layout;
-    bool *taken = POOL_NEW(&layout->pool, bool, store->names.count + layout->field_count);
-    if (taken == NULL)
-        return error_no_memory(error);
-    for (size_t j = 0; j < layout->field_count; j++) {
-        struct csv_field *field = &layout->fields[j];
-        field->slot = CSV_NO_SLOT;
-        if (field->role >= CSV_IGNORED)
-            continue;
-        if (names_find(&store->names, field->name) == NAMES_ABSENT &&
-            frame_store_add_column(store, field->name, error) == NULL)
-            return false;
-        const size_t slot = names_find(&store->names, field->name);
-        if (taken[slot]) {
-            const size_t line = layout->header != NULL ? layout->header->line : 1;
-            frame_store_set_problem(store, &store->columns[slot].problem, field->name,
-                                    (struct location){.line = line, .file = reader->file->name},
-                                    NULL, "two columns have this name; rename one");
-            continue;
-        }
-        taken[field->slot = slot] = true;
-        store->columns[slot].declared |= field->declared;
-    }
-    return true;
-}
-
-/* Fails for the first sample that leaves the decimal mark in doubt; or, without roles, makes each
- * such sample the problem of its column. */
-static bool report_doubts(struct reader *reader, struct error *error)
-{
-    const struct csv_layout *layout = &reader->file->layout;
-    for (size_t i = 0; i < layout->sample_count; i++) {
-        const struct csv_sample *sample = &layout->samples[i];
-        for (size_t j = 0; j < layout->field_count && j < sample->count; j++) {
-            const struct csv_field *field = &layout->fields[j];
-            const char *doubt = field->slot == CSV_NO_SLOT || field->declared
-                                    ? NULL
-                                    : csv_doubt(sample->cell[j], layout->delimiter);
-            if (doubt == NULL)
-                continue;
-            const struct location location = {.line = sample->line, .file = reader->file->name};
-            error_format(error, ERROR_INPUT, "%s:%zu: \"%.40s\" %s", location.file, location.line,
-                         sample->cell[j], doubt);
-            if (!layout->without_roles || !defer_problem(reader, error, error))
-                return false;
-            frame_store_set_problem(reader->store, &reader->store->columns[field->slot].problem,
-                                    field->name, location, sample->cell[j], doubt);
-        }
-    }
-    return true;
-}
-
 static bool read_file(struct reader *reader, struct error *error)
 {
     const struct table_load *load = reader->load;
     struct csv_layout *layout = &reader->file->layout;
-    reader->file->name = load->name;
-    reader->file->first = reader->store->rows;
-    if (!csv_find_header(load, layout, error) ||
-        !(load->loaded != NULL ? csv_choose_fields(load, layout, error)
-                               : csv_assign_roles(load, layout, error)) ||
-        !assign_slots(reader, error) ||
-        !(csv_find_numbers(load, layout) || report_doubts(reader, error)))
+    if (!csv_file_open(reader->file, load, reader->store, error))
         return false;
     load->table->csv = true;
     reader->words = calloc(layout->field_count + 1, sizeof *reader->words);

@@ -2,19 +2,9 @@
 #ifndef CURVET_TABLE_CSV_H
 #define CURVET_TABLE_CSV_H
 
-#include "common/table/csv_layout.h"
+#include "common/table/csv_file.h"
 
 #define CSV_TOTAL_CAUSE "the last row looks like a total, not data; remove it"
-
-/* What is kept of a file that was loaded without roles, to give it roles later. */
-struct csv_file {
-    struct csv_file *next;
-    const char *name;
-    struct csv_layout layout;
-    size_t first, end;     /* its rows in the frame */
-    const char *problem;   /* the message with which loading with roles would fail, or NULL */
-    struct location total; /* of a last row that looks like a total; no file if there is none */
-};
 
 /* Appends a file's rows to `load->loaded`, or else to the table. Later files are matched to the
  * first by column name. */

@@ -55,6 +55,7 @@ struct csv_rows {
 struct csv_rows *csv_rows_create(const struct table_load *load, const struct csv_layout *layout,
                                  const struct frame_store *store)
 {
+    assert(load->table != NULL);
     struct csv_rows *rows = calloc(1, sizeof *rows);
     struct target *targets = calloc(layout->field_count + 1, sizeof *targets);
     if (rows == NULL || targets == NULL) {
@@ -268,6 +269,7 @@ static bool fill_checked(struct csv_rows *rows, const double *cells, bool *kept)
     struct table *table = rows->load->table;
     const struct shard_source *source = rows->load->source;
     struct target *const end = rows->targets + rows->target_count;
+    assert(rows->targets != NULL);
     const struct target *unlabelled = NULL; /* a row to predict needs no label */
     for (const struct target *target = rows->targets; target < end; target++) {
         const struct frame_word *word = word_of(rows, target, cells);

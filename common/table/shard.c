@@ -314,6 +314,7 @@ bool shard_assign_roles(struct shard *shard, const struct log *log, struct error
         return true;
     const struct summary before = shard->summary;
     const struct loaded_files *loaded = shard->loaded;
+    assert(loaded != NULL && loaded->files != NULL);
     const struct table_load load = {
         .table = shard->table = table_create(), .source = &loaded->source, .log = log};
     bool ok = (load.table != NULL || error_no_memory(error)) &&
