@@ -314,11 +314,12 @@ bool shard_assign_roles(struct shard *shard, const struct log *log, struct error
         return true;
     const struct summary before = shard->summary;
     const struct loaded_files *loaded = shard->loaded;
-    assert(loaded != NULL && loaded->files != NULL);
+    const struct csv_file *files = loaded->files;
+    assert(files != NULL);
     const struct table_load load = {
         .table = shard->table = table_create(), .source = &loaded->source, .log = log};
     bool ok = (load.table != NULL || error_no_memory(error)) &&
-              csv_convert(&load, loaded->files, &shard->frame, error) && csv_finish(&load, error);
+              csv_convert(&load, files, &shard->frame, error) && csv_finish(&load, error);
     shard->rows = ok ? load.table->rows : 0;
     if (ok && shard_summarize(shard, true, error)) {
         shard->summary.part = before.part;
@@ -329,10 +330,10 @@ bool shard_assign_roles(struct shard *shard, const struct log *log, struct error
     pool_release(&shard->pool);
     shard->rows = 0;
     shard->summary = before;
-    for (const struct csv_file *file = loaded->files; file != NULL; file = file->next)
+    for (const struct csv_file *file = files; file != NULL; file = file->next)
         if (names_file(error, file->name))
             return false;
-    return error_wrap(error, "%s%s", loaded->files->name, loaded->files->next ? " and more" : "");
+    return error_wrap(error, "%s%s", files->name, files->next != NULL ? " and more" : "");
 }
 
 /* Makes part `index` of `count`. The table and the frame may differ in rows, and are each divided.
