@@ -257,9 +257,10 @@ static bool create_loaded(const struct shard_source *source, struct loaded_files
 
 static void summarize_frame(struct shard *shard)
 {
-    static struct roles none = {"", "", ""};
-    shard->summary = (struct summary){
-        .rows = shard->frame.rows, .fingerprint = frame_digest(&shard->frame), .roles = &none};
+    shard->no_roles = ROLES_NONE;
+    shard->summary = (struct summary){.rows = shard->frame.rows,
+                                      .fingerprint = frame_digest(&shard->frame),
+                                      .roles = &shard->no_roles};
 }
 
 static bool finish_load(const struct table_load *load, struct shard *shard, struct error *error)

@@ -76,8 +76,9 @@ struct shard {
     bool class_labels;   /* the whole table's labels look like classes */
     uint32_t index_base; /* already subtracted from this shard's stored indices */
     struct summary summary;
-    struct pool pool;  /* of the summary */
-    struct pool bound; /* of the last bind */
+    struct roles no_roles; /* for the summary, until there are roles */
+    struct pool pool;      /* of the summary */
+    struct pool bound;     /* of the last bind */
 };
 
 /* The loading of one file. It keeps the rows that begin at byte offsets in [begin, end). */
