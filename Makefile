@@ -48,7 +48,7 @@ $(BUILD)/%.o: %.c | $(GENERATED)
 $(BUILD)/generated/%.o: $(BUILD)/generated/%.c
 	@$(COMPILE) -c -o $@ $<
 
-$(GENERATED) &: $(PROTOS) | $(BUILD)/.packages-build
+$(GENERATED) $(GENERATED:.c=.h) &: $(PROTOS) | $(BUILD)/.packages-build
 	@mkdir -p $(BUILD)/generated
 	protoc-c --c_out=$(BUILD)/generated $(PROTOS)
 

@@ -3,8 +3,9 @@
 #include "common/family/distributions.h"
 
 #define LOG_SQRT_2_PI 0.91893853320467274178
-#define FAR_TAIL 25 /* beyond it erfc nears underflow, and Laplace's continued fraction is exact   \
-                     */
+#define FAR_TAIL                                                                                   \
+    25 /* beyond it erfc nears underflow, and Laplace's continued fraction is exact                \
+        */
 #define LOG_ODDS_PER_PROBIT 1.7 /* roughly, for a start */
 
 enum {

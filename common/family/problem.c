@@ -73,3 +73,10 @@ void problem_centre_classes(const struct problem *problem, double *vector)
             vector[j * outputs + k] -= mean;
     }
 }
+
+void problem_subtract_first_class(const struct problem *problem, double *vector)
+{
+    for (size_t j = 0; j < problem->width; j++)
+        for (size_t k = problem->outputs; k-- > 0;)
+            vector[j * problem->outputs + k] -= vector[j * problem->outputs];
+}

@@ -47,4 +47,7 @@ double problem_gradient_norm(const struct problem *problem, const double *theta,
  * changes no probability, and the optimum has such sums of 0 unless l1 is in force. */
 void problem_centre_classes(const struct problem *problem, double *vector);
 
+/* Takes each feature's coefficient for the first class from those for every class. */
+void problem_subtract_first_class(const struct problem *problem, double *vector);
+
 #endif

@@ -29,6 +29,10 @@ static struct action plan(struct cross_validation *cv, const struct evaluation *
         return action_failed();
     log_info(spec->log, "cv", "cross-validating %zu penalt%s on %zu folds", cv->path.count,
              cv->path.count == 1 ? "y" : "ies", folds_of(cv));
+    if (spec->shape.loss->labels == LABELS_SURVIVAL)
+        log_info(spec->log, "cv",
+                 "the folds divide each stratum, so a fold is scored by what it adds to the "
+                 "partial likelihood of the rest");
     return begin_fold(cv);
 }
 

@@ -1,102 +1,132 @@
 #include "common/fit/inference.h"
 
-#include "common/method/quadratic.h"
+#include "common/fit/covariance.h"
+#include "common/linalg/vector.h"
 
 #include <math.h>
+
+enum {
+    FEW_CLUSTERS = 20 /* with fewer, clustered errors are known to be much too small */
+};
 
 void inference_create(struct inference *inference, const struct survey *survey,
                       const struct problem *problem, const double *theta, struct pool *pool)
 {
-    *inference = (struct inference){survey, problem, theta,
-                                    .std_errors = POOL_NEW(pool, double, problem->size)};
+    const struct fit_options *options = &survey->spec->options;
+    const size_t size = problem->size;
+    *inference = (struct inference){survey, problem, theta, POOL_NEW(pool, double, size),
+                                    .result = model_inference_empty()};
+    if (options->std_errors && size <= MODEL_WIDEST_COVARIANCE)
+        inference->covariance = POOL_NEW(pool, double, triangle_size(size));
+    if (options->std_errors && fit_vcov(options) >= VCOV_HC0)
+        inference->meat = POOL_NEW(pool, double, triangle_size(size));
 }
 
 struct action inference_begin(const struct inference *inference)
 {
+    return action_ask(request_at(inference->meat != NULL ? REQUEST_SANDWICH : REQUEST_INFORMATION,
+                                 inference->theta));
+}
+
+static struct action give_up(const struct inference *inference, const char *why)
+{
+    log_warning(inference->survey->spec->log, "diagnosis", "%s", why);
+    return action_done();
+}
+
+static struct action take_meat(struct inference *inference, const struct answer *total)
+{
+    const struct fit_spec *spec = inference->survey->spec;
+    const double clusters = total->sandwich.clusters;
+    if (total->overflow)
+        return give_up(inference, "the rows' squared gradients overflow, so the model has no "
+                                  "robust standard errors; rescale the labels or weights");
+    if (fit_vcov(&spec->options) == VCOV_CLUSTER) {
+        if (clusters < 2)
+            return give_up(inference,
+                           "all rows are in one cluster, so the model has no standard errors");
+        if (clusters < FEW_CLUSTERS)
+            log_warning(spec->log, "diagnosis",
+                        "with only %.0f clusters, the standard errors may be much too small",
+                        clusters);
+        inference->result.clusters = clusters;
+    }
+    vector_copy(triangle_size(inference->problem->size), total->sandwich.meat, inference->meat);
+    inference->holds_meat = true;
     return action_ask(request_at(REQUEST_INFORMATION, inference->theta));
 }
 
-/* `std_errors` holds the diagonal of the inverse of the mean information. */
+/* A quasi-likelihood is no likelihood. Theta counts as a parameter, as in MASS::glm.nb. */
+static void set_log_likelihood(struct inference *inference, double log_likelihood)
+{
+    const struct loss *loss = inference->problem->loss;
+    struct model_inference *result = &inference->result;
+    const bool quasi =
+        fit_vcov(&inference->survey->spec->options) == VCOV_QUASI && !loss->estimates_dispersion;
+    result->log_likelihood = quasi ? NAN : log_likelihood;
+    result->aic =
+        2 * (result->parameters + (loss->parameter == PARAMETER_THETA) - result->log_likelihood);
+}
+
 static void summarise(struct inference *inference, const struct answer *total, double parameters)
 {
     const struct problem *problem = inference->problem;
     const struct information_answer *sums = &total->information;
+    struct model_inference *result = &inference->result;
     const double rows = (double)total->rows;
-    const double residual_freedom = rows > parameters ? rows - parameters : NAN;
+    const bool estimated = fit_estimates_dispersion(&inference->survey->spec->options);
     const struct loss_totals totals = {
         .rows = rows,
         .weight = problem->weight,
         .log_weight = sums->log_weight,
         .loss = sums->loss,
         .constant = sums->constant,
-        .dispersion = problem->loss->estimates_dispersion ? sums->pearson / residual_freedom : 1,
+        .dispersion = !estimated          ? 1
+                      : rows > parameters ? sums->pearson / (rows - parameters)
+                                          : NAN,
     };
-    const double log_likelihood = problem->loss->log_likelihood != NULL
+    inference->saturated_loss = sums->saturated_loss;
+    result->dispersion = totals.dispersion;
+    result->deviance = 2 * (totals.loss - sums->saturated_loss);
+    result->weight = problem->weight;
+    result->parameters = parameters;
+    result->df_residual = rows - parameters;
+    if (problem->loss->labels == LABELS_SURVIVAL)
+        result->events = inference->survey->mean_label * problem->weight;
+    set_log_likelihood(inference, problem->loss->log_likelihood != NULL
                                       ? problem->loss->log_likelihood(&totals)
-                                      : -(totals.loss + totals.constant);
-    for (size_t i = 0; i < problem->size; i++)
-        inference->std_errors[i] =
-            sqrt(totals.dispersion * inference->std_errors[i] / problem->weight);
-    inference->result = (struct model_inference){
-        .std_errors = inference->std_errors,
-        .dispersion = totals.dispersion,
-        .deviance = 2 * (totals.loss - sums->saturated_loss),
-        .log_likelihood = log_likelihood,
-        .aic = 2 * (parameters - log_likelihood),
-        .weight = problem->weight,
-        .parameters = parameters,
-    };
+                                      : -(totals.loss + totals.constant));
 }
 
-/* Turns the variances into those of the original coefficients. That takes their covariances. */
-static bool map_variances(struct inference *inference, const struct quadratic *quadratic,
-                          struct pool *pool, struct error *error)
+/* The dispersion, or a sandwich's correction for a small sample. */
+static double covariance_factor(const struct inference *inference)
 {
-    const struct basis *basis = &inference->survey->basis.basis;
-    const struct basis_shape shape = problem_basis_shape(inference->problem);
+    const struct model_inference *result = &inference->result;
+    switch (fit_vcov(&inference->survey->spec->options)) {
+    case VCOV_HC0:
+        return 1;
+    case VCOV_HC1:
+        return result->df_residual > 0 ? 1 + result->parameters / result->df_residual : NAN;
+    case VCOV_CLUSTER:
+        return result->clusters / (result->clusters - 1);
+    default:
+        return result->dispersion;
+    }
+}
+
+/* `std_errors` and `covariance` hold what covariance_find gave. */
+static void scale_covariance(struct inference *inference)
+{
     const size_t size = inference->problem->size;
-    if (!basis_changes_columns(basis))
-        return true;
-    double *covariance = POOL_NEW(pool, double, size *size);
-    double *column = POOL_NEW(pool, double, size);
-    if (!pool_check(pool, error))
-        return false;
-    quadratic_inverse(quadratic, covariance);
+    const double factor = covariance_factor(inference);
     for (size_t i = 0; i < size; i++)
-        basis_direction_to_original(basis, shape, covariance + i * size);
-    for (size_t j = 0; j < size; j++) {
-        for (size_t i = 0; i < size; i++)
-            column[i] = covariance[i * size + j];
-        basis_direction_to_original(basis, shape, column);
-        if (!isnan(inference->std_errors[j]))
-            inference->std_errors[j] = column[j];
-    }
-    return true;
-}
-
-/* `inverted` is false if the information is singular, which is no failure. */
-static bool find_variances(struct inference *inference, const struct answer *total,
-                           double *parameters, bool *inverted, struct error *error)
-{
-    struct pool pool = {0};
-    struct quadratic *quadratic = quadratic_create(inference->problem, &pool);
-    bool ok = pool_check(&pool, error);
-    *inverted = ok && !total->overflow;
-    if (*inverted) {
-        quadratic_load(quadratic, total->information.information, 0);
-        *inverted = quadratic_inverse_diagonal(quadratic, inference->theta, inference->std_errors,
-                                               parameters);
-        ok = !*inverted || map_variances(inference, quadratic, &pool, error);
-    }
-    pool_release(&pool);
-    return ok;
-}
-
-static struct action set_log_likelihood(struct inference *inference, double log_likelihood)
-{
-    inference->result.log_likelihood = log_likelihood;
-    inference->result.aic = 2 * (inference->result.parameters - log_likelihood);
-    return action_done();
+        inference->std_errors[i] = sqrt(factor * inference->std_errors[i]);
+    inference->result.std_errors = inference->std_errors;
+    if (inference->covariance == NULL || !isfinite(factor))
+        return;
+    vector_scale(triangle_size(size), factor, inference->covariance);
+    if (vector_is_finite(triangle_size(size), inference->covariance))
+        inference->result.covariance = inference->covariance;
 }
 
 /* With weights, some likelihoods can be summed only once the dispersion is known. */
@@ -114,48 +144,82 @@ static struct action refine_likelihood(struct inference *inference, const struct
     else if (dispersion > 0 && isfinite(dispersion))
         return action_ask(
             (struct request){REQUEST_LIKELIHOOD, inference->theta, .dispersion = dispersion});
-    return set_log_likelihood(inference, NAN);
+    set_log_likelihood(inference, NAN);
+    return action_done();
+}
+
+static struct action take_information(struct inference *inference, const struct answer *total,
+                                      struct error *error)
+{
+    const struct fit_spec *spec = inference->survey->spec;
+    const struct covariance_input input = {inference->problem,
+                                           inference->theta,
+                                           total->information.information,
+                                           inference->meat,
+                                           &inference->survey->basis.basis,
+                                           fit_has_reference_class(&spec->options)};
+    struct covariance covariance = {inference->std_errors, inference->covariance, .singular = true};
+    inference->holds_meat = false;
+    if (!total->overflow && !covariance_find(&input, &covariance, error))
+        return action_failed();
+    if (covariance.singular)
+        return give_up(inference,
+                       "the information matrix is singular, so the model has no standard errors; "
+                       "leave out collinear columns, or raise --l2");
+    if (!fit_is_unpenalised(&spec->options) && schema_has_text(spec->schema))
+        log_warning(spec->log, "diagnosis",
+                    "under a penalty text columns keep every level, so the levels' standard "
+                    "errors reflect the penalty and not the data; add --l2 0 to test them");
+    summarise(inference, total, covariance.parameters);
+    scale_covariance(inference);
+    return refine_likelihood(inference, total);
 }
 
 struct action inference_take_total(struct inference *inference, const struct request *request,
                                    const struct answer *total, struct error *error)
 {
-    const struct fit_spec *spec = inference->survey->spec;
-    double parameters = 0;
-    bool inverted;
-    if (request->kind == REQUEST_LIKELIHOOD)
-        return set_log_likelihood(inference, total->overflow ? NAN : total->log_likelihood);
-    if (!find_variances(inference, total, &parameters, &inverted, error))
-        return action_failed();
-    if (!inverted) {
-        log_warning(spec->log, "diagnosis",
-                    "the information matrix is singular, so the model has no standard errors; "
-                    "leave out collinear columns, or raise --l2");
-        return action_done();
-    }
-    if (!fit_is_unpenalised(&spec->options) && schema_has_text(spec->schema))
-        log_warning(spec->log, "diagnosis",
-                    "under a penalty text columns keep every level, so the levels' standard "
-                    "errors reflect the penalty and not the data; add --l2 0 to test them");
-    summarise(inference, total, parameters);
-    return refine_likelihood(inference, total);
+    if (request->kind == REQUEST_SANDWICH)
+        return take_meat(inference, total);
+    if (request->kind == REQUEST_INFORMATION)
+        return take_information(inference, total, error);
+    set_log_likelihood(inference, total->overflow ? NAN : total->log_likelihood);
+    return action_done();
 }
 
-bool inference_expects(const struct request *request)
+bool inference_expects(const struct inference *inference, const struct request *request)
 {
-    return request->kind == REQUEST_INFORMATION || request->kind == REQUEST_LIKELIHOOD;
+    return request->kind == REQUEST_INFORMATION || request->kind == REQUEST_LIKELIHOOD ||
+           (request->kind == REQUEST_SANDWICH && inference->meat != NULL);
+}
+
+/* A triangle that is there only at times, and only if the options gave it room. */
+static bool archive_triangle(struct archive *archive, bool present, double *triangle, size_t side)
+{
+    archive_flag(archive, &present);
+    archive_require(archive, !present || triangle != NULL);
+    present = present && triangle != NULL;
+    archive_vector(archive, triangle, present ? triangle_size(side) : 0);
+    return present;
 }
 
 void inference_archive(struct inference *inference, struct archive *archive)
 {
     struct model_inference *result = &inference->result;
-    double *const numbers[] = {&result->dispersion, &result->deviance, &result->log_likelihood,
-                               &result->aic,        &result->weight,   &result->parameters};
+    const size_t size = inference->problem->size;
+    double *const numbers[] = {
+        &result->dispersion, &result->deviance,         &result->log_likelihood, &result->aic,
+        &result->weight,     &result->parameters,       &result->df_residual,    &result->clusters,
+        &result->events,     &inference->saturated_loss};
+    if (!inference->survey->spec->options.std_errors)
+        return;
     bool present = result->std_errors != NULL;
     archive_flag(archive, &present);
     result->std_errors = present ? inference->std_errors : NULL;
-    for (size_t i = 0; present && i < inference->problem->size; i++)
+    for (size_t i = 0; present && i < size; i++)
         archive_number(archive, &inference->std_errors[i]);
-    for (size_t i = 0; present && i < sizeof numbers / sizeof *numbers; i++)
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
         archive_number(archive, numbers[i]);
+    inference->holds_meat = archive_triangle(archive, inference->holds_meat, inference->meat, size);
+    present = archive_triangle(archive, result->covariance != NULL, inference->covariance, size);
+    result->covariance = present ? inference->covariance : NULL;
 }

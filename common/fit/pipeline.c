@@ -17,22 +17,31 @@ static enum step step_after(const struct pipeline *pipeline)
     const struct solver *solver = &pipeline->solve.solver;
     const bool unpenalised = solver->problem.l2 == 0 && solver->problem.l1 == 0;
     const bool evaluated = isfinite(solver->best.objective);
+    const bool has_theta = solver->problem.loss->parameter == PARAMETER_THETA;
+    const bool solved =
+        evaluated && pipeline->solve.phase == SOLVE_IDLE && pipeline->error.kind == ERROR_NONE;
     const enum step done = pipeline->step;
 
     if (done < STEP_CENTRING && centring_is_wanted(&pipeline->survey))
         return STEP_CENTRING;
+    if (done < STEP_FIRST_OVERDISPERSION && options->cv > 0 && has_theta)
+        return STEP_FIRST_OVERDISPERSION;
     if (done < STEP_CROSS_VALIDATION && options->cv > 0)
         return STEP_CROSS_VALIDATION;
     if (done < STEP_RANK_CHECK && unpenalised)
         return STEP_RANK_CHECK;
-    if (done < STEP_SOLVE)
+    if (done < STEP_SOLVE || (done == STEP_OVERDISPERSION && pipeline->overdispersion.moved))
         return STEP_SOLVE;
+    if (done < STEP_OVERDISPERSION && solved && has_theta)
+        return STEP_OVERDISPERSION;
     if (done < STEP_SEPARATION_CHECK && evaluated && separation_is_possible(&solver->problem))
         return STEP_SEPARATION_CHECK;
     if (pipeline->solve.phase == SOLVE_PAUSED)
         return STEP_SOLVE;
     if (done < STEP_INFERENCE && evaluated && options->std_errors)
         return STEP_INFERENCE;
+    if (done < STEP_NULL_MODEL && pipeline->inference.result.std_errors != NULL)
+        return STEP_NULL_MODEL;
     return STEP_END;
 }
 
@@ -67,6 +76,8 @@ static struct action begin_solve(struct pipeline *pipeline)
     struct solve *solve = &pipeline->solve;
     if (solve->phase == SOLVE_PAUSED)
         return solve_restart(solve);
+    if (pipeline->solve_begun) /* theta has moved, and with it the objective */
+        return solve_begin(solve, START_WARM);
     if (solve->method == NULL && !solve_set_method(solve, pipeline->method))
         return action_failed();
     /* The rank check may have changed the basis, but a given --step is for the user's own columns.
@@ -92,6 +103,8 @@ static struct action begin_step(struct pipeline *pipeline)
         return survey_begin();
     case STEP_CENTRING:
         return centring_begin(&pipeline->survey);
+    case STEP_FIRST_OVERDISPERSION:
+        return overdispersion_begin(&pipeline->overdispersion, pipeline->survey.origin);
     case STEP_CROSS_VALIDATION:
         return cross_validation_begin(&pipeline->cv, &pipeline->survey, pipeline->method,
                                       pipeline->progress, pipeline->pool, &pipeline->error);
@@ -99,10 +112,14 @@ static struct action begin_step(struct pipeline *pipeline)
         return rank_check_begin(&pipeline->rank);
     case STEP_SOLVE:
         return begin_solve(pipeline);
+    case STEP_OVERDISPERSION:
+        return overdispersion_begin(&pipeline->overdispersion, pipeline->solve.solver.best.theta);
     case STEP_SEPARATION_CHECK:
         return separation_check_begin(&pipeline->separation);
     case STEP_INFERENCE:
         return inference_begin(&pipeline->inference);
+    case STEP_NULL_MODEL:
+        return null_model_begin(&pipeline->null_model);
     case STEP_END:
         break;
     }
@@ -139,6 +156,11 @@ static struct action give_total_to_step(struct pipeline *pipeline, const struct 
         return separation_check_take_total(&pipeline->separation, &round->request, total, error);
     case STEP_INFERENCE:
         return inference_take_total(&pipeline->inference, &round->request, total, error);
+    case STEP_FIRST_OVERDISPERSION:
+    case STEP_OVERDISPERSION:
+        return overdispersion_take_total(&pipeline->overdispersion, &round->request, total, error);
+    case STEP_NULL_MODEL:
+        return null_model_take_total(&pipeline->null_model, &round->request, total);
     case STEP_END:
         break;
     }
@@ -160,6 +182,8 @@ void pipeline_create(struct pipeline *pipeline, const struct fit_spec *spec,
                             pipeline->rank.scales, pool);
     inference_create(&pipeline->inference, &pipeline->survey, &solver->problem, solver->best.theta,
                      pool);
+    null_model_create(&pipeline->null_model, &pipeline->survey, pool);
+    pipeline->overdispersion = (struct overdispersion){&pipeline->survey, .std_error = NAN};
 }
 
 void pipeline_release(struct pipeline *pipeline)
@@ -173,6 +197,8 @@ bool pipeline_start_from(struct pipeline *pipeline, const struct model *init, en
     const struct fit_spec *spec = pipeline->spec;
     struct solver *solver = &pipeline->solve.solver;
     solver->start = kind;
+    if (init->loss == spec->shape.loss && init->loss->parameter == PARAMETER_THETA)
+        pipeline->survey.loss_parameter = init->parameter;
     return model_project(init, spec->schema, spec->shape.loss, spec->shape.intercept,
                          pipeline->coefficients, error);
 }
@@ -286,10 +312,13 @@ void pipeline_update_progress(const struct pipeline *pipeline)
 
 static const double *original_coefficients(const struct pipeline *pipeline, const double *theta)
 {
-    if (pipeline->solve_begun && basis_is_identity(&pipeline->survey.basis.basis))
+    const bool reference = fit_has_reference_class(&pipeline->spec->options);
+    if (pipeline->solve_begun && basis_is_identity(&pipeline->survey.basis.basis) && !reference)
         return theta;
     if (pipeline->solve_begun)
         copy_to_original(pipeline, theta);
+    if (reference)
+        problem_subtract_first_class(&pipeline->spec->shape, pipeline->coefficients);
     return pipeline->coefficients;
 }
 
@@ -304,6 +333,8 @@ struct model pipeline_model(const struct pipeline *pipeline, bool iterate)
         pipeline->method != NULL ? pipeline->method : method_named(&spec->options, spec->topology);
     struct model model = {
         .loss = spec->shape.loss,
+        .parameter = pipeline->survey.loss_parameter,
+        .reference_class = fit_has_reference_class(&spec->options),
         .l2 = solver->problem.l2,
         .l1 = solver->problem.l1,
         .schema = spec->schema,
@@ -324,6 +355,10 @@ struct model pipeline_model(const struct pipeline *pipeline, bool iterate)
                 .seconds = progress->seconds},
         .inference = pipeline->inference.result,
     };
+    model.inference.vcov = spec->options.vcov;
+    model.inference.null_deviance =
+        2 * (pipeline->null_model.loss - pipeline->inference.saturated_loss);
+    model.inference.theta_std_error = pipeline->overdispersion.std_error;
     if (pipeline->cv.chosen)
         model.cv =
             (struct model_cv){spec->options.cv, pipeline->cv.path.count, pipeline->cv.path.points};
@@ -356,7 +391,10 @@ void pipeline_archive(struct pipeline *pipeline, struct archive *archive)
     rank_check_archive(&pipeline->rank, archive);
     solve_archive(&pipeline->solve, pipeline->method, archive);
     separation_check_archive(&pipeline->separation, archive);
+    if (pipeline->spec->shape.loss->parameter == PARAMETER_THETA)
+        overdispersion_archive(&pipeline->overdispersion, archive);
     inference_archive(&pipeline->inference, archive);
+    null_model_archive(&pipeline->null_model, archive);
 }
 
 bool pipeline_expects(const struct pipeline *pipeline, const struct request *request)
@@ -380,5 +418,11 @@ bool pipeline_expects(const struct pipeline *pipeline, const struct request *req
         return surveyed && centring_expects(&pipeline->survey, request);
     if (pipeline->step == STEP_RANK_CHECK)
         return surveyed && rank_check_expects(request);
-    return surveyed && pipeline->step == STEP_INFERENCE && inference_expects(request);
+    if (pipeline->step == STEP_OVERDISPERSION)
+        return surveyed && pipeline->solve_begun && solve->method != NULL &&
+               request->kind == REQUEST_OVERDISPERSION;
+    if (pipeline->step == STEP_NULL_MODEL)
+        return surveyed && null_model_expects(&pipeline->null_model, request);
+    return surveyed && pipeline->step == STEP_INFERENCE &&
+           inference_expects(&pipeline->inference, request);
 }

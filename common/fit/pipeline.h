@@ -1,23 +1,27 @@
-/* The steps of a fit, in their order: survey, centring, cross-validation, rank check, solve,
- * separation check and inference. It hands each answer to the step that asked for it, and begins
- * the next step when that one is done. ACTION_DONE or ACTION_FAILED from here ends the fit, and
- * `error` says how. */
+/* The steps of a fit, in their order: see step_after. It hands each answer to the step that asked
+ * for it, and begins the next step when that one is done. ACTION_DONE or ACTION_FAILED from here
+ * ends the fit, and `error` says how. */
 #ifndef CURVET_FIT_PIPELINE_H
 #define CURVET_FIT_PIPELINE_H
 
 #include "common/fit/cross_validation.h"
 #include "common/fit/inference.h"
+#include "common/fit/null_model.h"
+#include "common/fit/overdispersion.h"
 #include "common/fit/rank.h"
 #include "common/fit/separation.h"
 
 enum step {
     STEP_SURVEY,
     STEP_CENTRING,
+    STEP_FIRST_OVERDISPERSION, /* at the origin, for all the folds to share */
     STEP_CROSS_VALIDATION,
     STEP_RANK_CHECK,
     STEP_SOLVE,
+    STEP_OVERDISPERSION,
     STEP_SEPARATION_CHECK,
     STEP_INFERENCE,
+    STEP_NULL_MODEL,
     STEP_END,
 };
 
@@ -38,7 +42,9 @@ struct pipeline {
     struct rank_check rank;
     struct solve solve;
     struct separation_check separation;
+    struct overdispersion overdispersion;
     struct inference inference;
+    struct null_model null_model;
 };
 
 /* Borrows its arguments, and must not move afterwards. Its arrays lie in `pool`, whose failure the

@@ -190,8 +190,11 @@ static struct action accept(const struct rank_check *check, const double *shares
     }
     feature_names_append(spec->schema, work, spec->shape.features, 1, names, sizeof names);
     if (names[0] != '\0')
-        log_warning(spec->log, "diagnosis",
-                    "0 in every row, so the data says nothing of the coefficient: %s", names);
+        log_warning(spec->log, "diagnosis", "%s, so the data says nothing of the coefficient: %s",
+                    spec->shape.loss->labels == LABELS_SURVIVAL
+                        ? "constant within each site and stratum"
+                        : "0 in every row",
+                    names);
     return action_done();
 }
 

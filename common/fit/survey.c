@@ -18,6 +18,7 @@ void survey_create(struct survey *survey, const struct fit_spec *spec, struct po
 {
     *survey = (struct survey){
         .spec = spec,
+        .loss_parameter = spec->shape.parameter,
         .class_weights = POOL_NEW(pool, double, spec->shape.classes),
         .shard_totals = POOL_NEW(pool, struct row_totals, spec->shards),
         .origin = POOL_NEW(pool, double, spec->shape.size),
@@ -40,7 +41,9 @@ struct action survey_begin_fold(struct survey *survey, const struct survey *whol
 struct row_selection survey_rows(const struct survey *survey)
 {
     const struct survey *whole = survey->whole != NULL ? survey->whole : survey;
-    return (struct row_selection){.class_weights = whole->balanced ? whole->class_weights : NULL,
+    const bool has_theta = whole->spec->shape.loss->parameter == PARAMETER_THETA;
+    return (struct row_selection){.theta = has_theta ? whole->loss_parameter : 0,
+                                  .class_weights = whole->balanced ? whole->class_weights : NULL,
                                   .fold = survey->fold,
                                   .basis = whole->basis.basis};
 }
@@ -80,6 +83,13 @@ static bool check_rows(const struct survey *survey, const struct answer *total, 
         !(total->survey.mean_numerator > 0))
         return error_input(error, "every label is 0, so the intercept has no finite optimum%s",
                            where);
+    if (shape->intercept && shape->loss->labels == LABELS_PROPORTION &&
+        !(total->survey.mean_numerator > 0 && total->survey.mean_denominator > 0))
+        return error_input(
+            error, "every trial has the same outcome, so the intercept has no finite optimum%s",
+            where);
+    if (shape->loss->labels == LABELS_SURVIVAL && !(total->survey.mean_numerator > 0))
+        return error_input(error, "there are no events%s", where);
     return true;
 }
 
@@ -161,6 +171,7 @@ struct action survey_take_total(struct survey *survey, const struct answer *tota
     survey->may_change_basis =
         survey->all_sites_current && isnan(spec->options.step) && survey->whole == NULL;
     survey->has_far_columns = sums->far_columns > 0;
+    survey->mean_label = sums->mean_numerator / sums->weight;
     survey->loss_scale = find_loss_scale(survey, sums);
     find_origin(survey, sums);
     const double shift = find_intercept_shift(survey, sums);
@@ -190,6 +201,8 @@ void survey_archive(struct survey *survey, struct archive *archive)
     archive_vector(archive, survey->class_weights, survey->balanced ? shape->classes : 0);
     basis_store_archive(&survey->basis, archive);
     archive_count(archive, &survey->shifts, MOST_SHIFTS);
+    archive_finite(archive, &survey->loss_parameter);
+    archive_number(archive, &survey->mean_label);
     archive_number(archive, &survey->loss_scale.unit);
     archive_number(archive, &survey->loss_scale.saturated);
     archive_totals(&survey->totals, archive);

@@ -19,11 +19,13 @@ struct survey {
     bool balanced; /* the class weights are in force */
     double *class_weights;
     struct basis_store basis; /* to which later steps add */
+    double loss_parameter;    /* the loss's own, which a later step may estimate */
     size_t shifts;            /* of the intercept, so far */
 
     bool all_sites_current; /* none runs release 0.1 */
     bool may_change_basis;  /* for the solve: the sites can, and no --step fixes the coordinates */
     bool has_far_columns;
+    double mean_label; /* of counts, or of events */
     struct loss_scale loss_scale;
     struct row_totals totals, *shard_totals;
     double *origin; /* the intercept-only fit, in the basis */

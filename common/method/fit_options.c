@@ -65,6 +65,17 @@ bool fit_is_unpenalised(const struct fit_options *options)
     return is_zero(&options->l2) && is_zero(&options->l1);
 }
 
+bool fit_estimates_dispersion(const struct fit_options *options)
+{
+    return fit_loss(options)->estimates_dispersion || fit_vcov(options) == VCOV_QUASI;
+}
+
+bool fit_has_reference_class(const struct fit_options *options)
+{
+    return fit_loss(options)->labels == LABELS_MANY && options->formula[0] != '\0' &&
+           fit_is_unpenalised(options);
+}
+
 struct schema_options fit_schema_options(const struct fit_options *options)
 {
     return (struct schema_options){loss_label_spec(fit_loss(options)), !options->no_intercept,

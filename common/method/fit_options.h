@@ -68,6 +68,9 @@ enum vcov fit_vcov(const struct fit_options *options);
 struct question fit_question(const struct fit_options *options);
 bool fit_has_l1(const struct fit_options *options);
 bool fit_is_unpenalised(const struct fit_options *options);
+bool fit_estimates_dispersion(const struct fit_options *options);
+/* Whether a multinomial's coefficients are given as differences from the first class's. */
+bool fit_has_reference_class(const struct fit_options *options);
 
 struct schema_options fit_schema_options(const struct fit_options *options);
 

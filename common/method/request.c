@@ -65,6 +65,12 @@ struct answer_fields answer_fields(struct answer *answer, const struct request *
                                                &information->saturated_loss, &information->constant,
                                                &information->log_weight},
                                       .arrays = {{&information->information, triangle_size(size)}}};
+    case REQUEST_OVERDISPERSION:
+        return (struct answer_fields){
+            .sums = {&answer->overdispersion.score, &answer->overdispersion.information}};
+    case REQUEST_SANDWICH:
+        return (struct answer_fields){.sums = {&answer->sandwich.clusters},
+                                      .arrays = {{&answer->sandwich.meat, triangle_size(size)}}};
     case REQUEST_PROBE:
         return (struct answer_fields){
             .sums = {&answer->probe.moved_rows, &answer->probe.violating_rows}};

@@ -19,7 +19,9 @@ enum request_kind {
     REQUEST_PRODUCT,     /* the Hessian of the last DIAGONAL or CLASS_BLOCKS evaluation, times it */
     REQUEST_INFORMATION, /* the Fisher information, and the totals for a summary */
     REQUEST_LIKELIHOOD,  /* the log-likelihood, given the dispersion */
-    REQUEST_PROBE,       /* does the point, taken as a direction, separate the rows? */
+    REQUEST_OVERDISPERSION, /* the derivatives of a negative binomial's likelihood in theta */
+    REQUEST_SANDWICH,       /* the outer products of the rows' or clusters' gradients */
+    REQUEST_PROBE,          /* does the point, taken as a direction, separate the rows? */
 
     /* An update: the method's site half answers it, from memory that it keeps between updates. */
     REQUEST_BLOCK,         /* star and walk: visit the next block of rows */
@@ -140,6 +142,15 @@ struct information_answer {
     double saturated_loss, constant, log_weight; /* see struct loss and struct loss_totals */
 };
 
+struct overdispersion_answer {
+    double score, information; /* the first derivative, and the negative of the second */
+};
+
+struct sandwich_answer {
+    double clusters;    /* or rows */
+    const double *meat; /* a triangle */
+};
+
 struct probe_answer {
     double moved_rows;     /* whose scores the direction changes much */
     double violating_rows; /* whose loss would grow without bound along it */
@@ -179,6 +190,8 @@ struct answer {
         struct evaluate_answer evaluate;
         const double *product;
         struct information_answer information;
+        struct overdispersion_answer overdispersion;
+        struct sandwich_answer sandwich;
         struct probe_answer probe;
         struct block_answer block;
         struct gossip_answer gossip;

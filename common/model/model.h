@@ -6,10 +6,13 @@
 #include "common/design/schema.h"
 #include "common/family/loss.h"
 
+#include <math.h>
 #include <stdio.h>
 
 #define MODEL_FORMAT "curvet-model"
-#define MODEL_VERSION 1
+/* The latest. A model that a reader of version 1 would understand is still written as that. */
+#define MODEL_VERSION 2
+#define MODEL_WIDEST_COVARIANCE ((size_t)2000) /* coefficients; its text is then some 90 MB */
 
 /* How the fit went: "fit" in the file. Here and below, a number that is not known is NaN in
  * memory and null in the file. */
@@ -29,7 +32,17 @@ struct model_inference {
     double dispersion, deviance, log_likelihood, aic;
     double weight;     /* the sum of the rows' weights, which count as repeats of a row */
     double parameters; /* free coefficients; under a penalty, the effective number */
+    double null_deviance, df_residual;
+    const char *vcov;                         /* as --vcov gives it; NULL stands for "model" */
+    const double *covariance;                 /* a triangle, laid out as theta; may be NULL */
+    double clusters, events, theta_std_error; /* each NaN where it does not apply */
 };
+
+static inline struct model_inference model_inference_empty(void)
+{
+    return (struct model_inference){NULL, NAN, NAN,  NAN,  NAN, NAN, NAN,
+                                    NAN,  NAN, NULL, NULL, NAN, NAN, NAN};
+}
 
 /* From --cv: the mean held-out loss, and its standard error over the folds, for each penalty. */
 struct model_cv_point {
@@ -47,8 +60,9 @@ struct model {
     double l2, l1;
     const struct schema *schema;
     bool intercept;
-    bool balanced;  /* fitted with --class-weight balanced */
-    size_t outputs; /* the number of classes for multinomial, else 1 */
+    bool balanced;        /* fitted with --class-weight balanced */
+    bool reference_class; /* of a multinomial: the first class's coefficients are fixed at 0 */
+    size_t outputs;       /* the number of classes for multinomial, else 1 */
     /* theta[j * outputs + k] is for feature j and class k. If there is an intercept, it follows
      * as feature number schema->features. */
     const double *theta;
@@ -56,6 +70,14 @@ struct model {
     struct model_inference inference;
     struct model_cv cv;
 };
+
+/* If it does, tests use Student's t and F. */
+bool model_estimates_dispersion(const struct model *model);
+bool model_has_robust_errors(const struct model *model);
+
+/* The index in theta of a row of the file's covariance, whose order is that of "coef", class by
+ * class, and then of "intercept". */
+size_t model_coefficient_at(const struct model *model, size_t position);
 
 /* JSON in `pool`, whose numbers read back exactly. Coefficients that are not finite are an
  * ERROR_DIVERGENCE. */

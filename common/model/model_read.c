@@ -1,157 +1,98 @@
 /* Reads the model file. Unknown fields are skipped, so that later releases may add some. */
 #include "common/base/limits.h"
+#include "common/design/formula.h"
 #include "common/design/schema.h"
+#include "common/linalg/vector.h"
 #include "common/model/model.h"
-#include "common/model/model_json.h"
+#include "common/model/model_fields.h"
 #include "common/table/input.h"
 #include "common/table/region.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define DAMAGED "not a model file, or a damaged one"
 
 enum {
-    /* Strings share blocks of this size, since an allocation for each would be several times as
-     * large as a typical name. */
-    STRING_BLOCK_BYTES = 1 << 14,
     READ_BYTES = 1 << 18, /* makes the cost of each read negligible */
 };
 
-/* Only the first error is kept. Reading then continues with empty values, and reader_ok reports it.
- */
-struct reader {
-    const struct model_json *json;
-    struct pool *pool;
-    struct error *error;
-    bool failed;
-    char *strings; /* the unused part of the latest block */
-    size_t string_room;
-};
-
-static void reject(struct reader *reader, const char *key, const char *wanted)
+static struct roles *read_roles(struct reader *reader, const json_t *root)
 {
-    if (!reader->failed)
-        error_format(reader->error, ERROR_INPUT, "\"%s\" must be %s", key, wanted);
-    reader->failed = true;
+    struct roles *roles = POOL_NEW(reader->pool, struct roles, 1);
+    if (roles != NULL)
+        *roles = (struct roles){field_text(reader, root, "label_column", ""),
+                                field_text(reader, root, "weight_column", ""),
+                                field_text(reader, root, "offset_column", "")};
+    return roles;
 }
 
-/* NULL if the field is absent or null. A field of another type is rejected. JSON_TRUE stands for
- * either boolean. */
-static const json_t *get(struct reader *reader, const json_t *object, const char *key,
-                         json_type type, const char *wanted)
+static void read_column(struct reader *reader, const json_t *item, struct column *column)
 {
-    const json_t *value = json_object_get(object, key);
-    if (value == NULL || json_is_null(value))
-        return NULL;
-    if (json_typeof(value) == type || (type == JSON_TRUE && json_is_false(value)))
-        return value;
-    reject(reader, key, wanted);
-    return NULL;
-}
-
-static double get_number(struct reader *reader, const json_t *object, const char *key)
-{
-    const json_t *value = get(reader, object, key, JSON_REAL, "a number");
-    return value != NULL ? json_real_value(value) : NAN;
-}
-
-static size_t get_count(struct reader *reader, const json_t *object, const char *key)
-{
-    const double value = get_number(reader, object, key);
-    if (value >= 0 && value < 0x1p64 && value == floor(value))
-        return (size_t)value;
-    if (!isnan(value))
-        reject(reader, key, "a whole number");
-    return 0;
-}
-
-/* NULL if the value is not a string, or if the pool has failed. */
-static char *copy_string(struct reader *reader, const json_t *value)
-{
-    if (!json_is_string(value))
-        return NULL;
-    const size_t size = json_string_length(value) + 1;
-    if (reader->strings == NULL || size > reader->string_room) {
-        reader->string_room = size > STRING_BLOCK_BYTES ? size : STRING_BLOCK_BYTES;
-        if ((reader->strings = POOL_NEW(reader->pool, char, reader->string_room)) == NULL)
-            return NULL;
-    }
-    char *text = memcpy(reader->strings, json_string_value(value), size);
-    reader->strings += size;
-    reader->string_room -= size;
-    return text;
-}
-
-static char *get_text(struct reader *reader, const json_t *object, const char *key,
-                      const char *absent)
-{
-    const json_t *value = get(reader, object, key, JSON_STRING, "a string");
-    return value == NULL && absent != NULL ? pool_text(reader->pool, absent)
-                                           : copy_string(reader, value);
-}
-
-static char **get_texts(struct reader *reader, const json_t *object, const char *key, size_t *count)
-{
-    const json_t *array = get(reader, object, key, JSON_ARRAY, "a list of strings");
-    const size_t size = json_array_size(array);
-    char **list = size > 0 ? POOL_NEW(reader->pool, char *, size) : NULL;
-    for (*count = 0; list != NULL && *count < size; ++*count) {
-        const json_t *item = json_array_get(array, *count);
-        if (!json_is_string(item)) {
-            reject(reader, key, "a list of strings");
-            break;
-        }
-        list[*count] = copy_string(reader, item);
-    }
-    return list;
+    column->name = field_text(reader, item, "name", NULL);
+    column->levels = field_texts(reader, item, "levels", &column->n_levels);
+    const char *reference = field_text(reader, item, "reference", NULL);
+    column->reference = reference != NULL;
+    if (reference != NULL && !reader->pool->failed &&
+        (column->n_levels == 0 || strcmp(reference, column->levels[0]) != 0))
+        reader_reject(reader, "reference", "the first of the levels");
 }
 
 static void read_columns(struct reader *reader, const json_t *root, struct schema *schema)
 {
-    schema->feature_names = get_texts(reader, root, "features", &schema->n_feature_names);
-    const json_t *list = get(reader, root, "columns", JSON_ARRAY, "a list");
+    schema->feature_names = field_texts(reader, root, "features", &schema->n_feature_names);
+    const json_t *list = field_of(reader, root, "columns", JSON_ARRAY, "a list");
     const bool listed = list != NULL;
     if (!listed && schema->n_feature_names == 0)
         return;
     /* Without "columns", each feature is a column of numbers. */
     const size_t count = listed ? json_array_size(list) : schema->n_feature_names;
     schema->columns = POOL_NEW(reader->pool, struct column, count);
-    schema->roles = POOL_NEW(reader->pool, struct roles, 1);
+    schema->roles = read_roles(reader, root);
     if (reader->pool->failed)
         return;
-    schema->roles->label = get_text(reader, root, "label_column", "");
-    schema->roles->weight = get_text(reader, root, "weight_column", "");
-    schema->roles->offset = get_text(reader, root, "offset_column", "");
     for (size_t j = 0; j < count; j++) {
-        const json_t *item = json_array_get(list, j);
         struct column *column = &schema->columns[schema->n_columns++];
-        column->name = listed ? get_text(reader, item, "name", NULL) : schema->feature_names[j];
-        column->levels = get_texts(reader, item, "levels", &column->n_levels);
-        const char *reference = get_text(reader, item, "reference", NULL);
-        column->reference = reference != NULL;
-        if (reference != NULL && !reader->pool->failed &&
-            (column->n_levels == 0 || strcmp(reference, column->levels[0]) != 0))
-            reject(reader, "reference", "the first of the levels");
+        if (listed)
+            read_column(reader, json_array_get(list, j), column);
+        else
+            column->name = schema->feature_names[j];
     }
 }
 
-/* SIZE_MAX if the value is not a list of numbers. */
-static size_t count_numbers(const struct reader *reader, const json_t *value)
+static uint64_t read_digest(struct reader *reader, const json_t *fit)
 {
-    const struct model_list *list = model_json_list(reader->json, value);
-    return list != NULL ? list->count : SIZE_MAX;
+    const char *text = field_text(reader, fit, "rows_digest", NULL);
+    const size_t digits = 2 * sizeof(uint64_t);
+    if (text != NULL && (strlen(text) != digits || strspn(text, "0123456789abcdef") != digits))
+        reader_reject(reader, "rows_digest", "16 hexadecimal digits");
+    return text != NULL ? strtoull(text, NULL, 16) : 0;
 }
 
-static void read_numbers(struct reader *reader, const json_t *value, double *values, size_t stride,
-                         const char *key, bool nullable)
+static void read_formula(struct reader *reader, const json_t *root, struct schema *schema)
 {
-    const struct model_list *list = model_json_list(reader->json, value);
-    if (!model_lists_read(list, values, stride))
-        reject(reader, key, "made of numbers that do not overflow");
-    for (size_t i = 0; !nullable && i < list->count; i++)
-        if (isnan(values[i * stride]))
-            reject(reader, key, "made of numbers");
+    const json_t *list = field_of(reader, root, "variables", JSON_ARRAY, "a list");
+    const json_t *fit = field_of(reader, root, "fit", JSON_OBJECT, "an object");
+    schema->feature_names = field_texts(reader, root, "features", &schema->n_feature_names);
+    schema->roles = read_roles(reader, root);
+    schema->formula = POOL_NEW(reader->pool, struct formula_schema, 1);
+    struct column *variables = POOL_NEW(reader->pool, struct column, json_array_size(list));
+    if (reader->pool->failed)
+        return;
+    *schema->formula = (struct formula_schema){
+        .question = {field_text(reader, root, "formula", ""), field_text(reader, root, "where", ""),
+                     field_text(reader, root, "rows_filter", ""), schema->roles->weight,
+                     field_text(reader, root, "cluster_column", "")},
+        .intercept = json_is_true(json_object_get(root, "has_intercept")),
+        .variables = variables,
+        .n_variables = json_array_size(list),
+        .rows = field_count(reader, fit, "rows"),
+        .dropped_rows = field_count(reader, fit, "dropped_rows"),
+        .rows_digest = read_digest(reader, fit),
+    };
+    for (size_t v = 0; v < json_array_size(list); v++)
+        read_column(reader, json_array_get(list, v), &variables[v]);
 }
 
 /* Values laid out as theta, with room for the intercept's in any case. */
@@ -163,82 +104,112 @@ static double *read_parameters(struct reader *reader, const json_t *root, const 
     const size_t outputs = model->outputs;
     const json_t *lists = json_object_get(root, key);
     const json_t *intercepts = json_object_get(root, intercept_key);
-    const double intercept = many ? 0 : get_number(reader, root, intercept_key);
+    const double intercept = many ? 0 : field_number(reader, root, intercept_key);
     if (many && json_array_size(lists) != outputs)
-        reject(reader, key, "a list for each class");
-    if (many && count_numbers(reader, intercepts) != outputs)
-        reject(reader, intercept_key, "a list with a number for each class");
+        reader_reject(reader, key, "a list for each class");
+    if (many && list_length(reader, intercepts) != outputs)
+        reader_reject(reader, intercept_key, "a list with a number for each class");
     for (size_t k = 0; k < outputs; k++)
-        if (count_numbers(reader, many ? json_array_get(lists, k) : lists) != features)
-            reject(reader, key, "a list with a number for each feature");
+        if (list_length(reader, many ? json_array_get(lists, k) : lists) != features)
+            reader_reject(reader, key, "a list with a number for each feature");
     double *values =
         reader->failed ? NULL : POOL_NEW(reader->pool, double, (features + 1) * outputs);
     if (values == NULL)
         return NULL;
     for (size_t k = 0; k < outputs; k++)
-        read_numbers(reader, many ? json_array_get(lists, k) : lists, values + k, outputs, key,
-                     nullable);
+        list_read(reader, many ? json_array_get(lists, k) : lists, values + k, outputs, key,
+                  nullable);
     if (many)
-        read_numbers(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
+        list_read(reader, intercepts, values + features * outputs, 1, intercept_key, nullable);
     else if (isnan(values[features] = intercept) && !nullable)
-        reject(reader, intercept_key, "made of numbers");
+        reader_reject(reader, intercept_key, "made of numbers");
     return values;
 }
 
 static void read_run(struct reader *reader, const json_t *root, struct model_run *run)
 {
-    const json_t *fit = get(reader, root, "fit", JSON_OBJECT, "an object");
-    const json_t *converged = get(reader, fit, "converged", JSON_TRUE, "true or false");
+    const json_t *fit = field_of(reader, root, "fit", JSON_OBJECT, "an object");
+    const json_t *converged = field_of(reader, fit, "converged", JSON_TRUE, "true or false");
     run->converged = json_is_true(converged);
-    run->method = get_text(reader, fit, "method", "unknown");
-    run->topology = get_text(reader, fit, "topology", "unknown");
-    run->stopped = get_text(reader, fit, "stopped", NULL);
-    run->rows = get_count(reader, fit, "rows");
-    run->updates = get_count(reader, fit, "updates");
-    run->messages = get_count(reader, fit, "messages");
-    run->bytes = get_count(reader, fit, "bytes");
-    run->objective = get_number(reader, fit, "objective");
-    run->grad_norm = get_number(reader, fit, "grad_norm");
-    run->passes = get_number(reader, fit, "passes");
-    run->check_passes = get_number(reader, fit, "check_passes");
-    run->seconds = get_number(reader, fit, "seconds");
-    run->omitted = (const char *const *)get_texts(reader, fit, "omitted", &run->omitted_count);
+    run->method = field_text(reader, fit, "method", "unknown");
+    run->topology = field_text(reader, fit, "topology", "unknown");
+    run->stopped = field_text(reader, fit, "stopped", NULL);
+    run->rows = field_count(reader, fit, "rows");
+    run->updates = field_count(reader, fit, "updates");
+    run->messages = field_count(reader, fit, "messages");
+    run->bytes = field_count(reader, fit, "bytes");
+    run->objective = field_number(reader, fit, "objective");
+    run->grad_norm = field_number(reader, fit, "grad_norm");
+    run->passes = field_number(reader, fit, "passes");
+    run->check_passes = field_number(reader, fit, "check_passes");
+    run->seconds = field_number(reader, fit, "seconds");
+    run->omitted = (const char *const *)field_texts(reader, fit, "omitted", &run->omitted_count);
+}
+
+static const double *read_covariance(struct reader *reader, const json_t *root,
+                                     const struct model *model)
+{
+    const json_t *lines = field_of(reader, root, "covariance", JSON_ARRAY, "a list of rows");
+    const size_t side = ((size_t)model->schema->features + model->intercept) * model->outputs;
+    if (lines == NULL)
+        return NULL;
+    bool square = json_array_size(lines) == side;
+    for (size_t i = 0; square && i < side; i++)
+        square = list_length(reader, json_array_get(lines, i)) == side;
+    if (!square || model->inference.std_errors == NULL) {
+        reader_reject(reader, "covariance", "a row and a column for each standard error");
+        return NULL;
+    }
+    double *triangle = POOL_NEW(reader->pool, double, triangle_size(side));
+    double *line = POOL_NEW(reader->pool, double, side);
+    for (size_t i = 0; i < side && !reader->pool->failed; i++) {
+        list_read(reader, json_array_get(lines, i), line, 1, "covariance", true);
+        for (size_t j = 0; j < side; j++) {
+            const size_t row = model_coefficient_at(model, i),
+                         column = model_coefficient_at(model, j);
+            if (column <= row && !isnan(line[j]))
+                triangle[triangle_index(row, column)] = line[j];
+        }
+    }
+    return triangle;
 }
 
 static void read_inference(struct reader *reader, const json_t *root, struct model *model)
 {
-    const json_t *object = get(reader, root, "inference", JSON_OBJECT, "an object");
+    const json_t *object = field_of(reader, root, "inference", JSON_OBJECT, "an object");
     struct model_inference *inference = &model->inference;
-    if (get(reader, root, "std_errors", JSON_ARRAY, "a list") != NULL)
+    if (field_of(reader, root, "std_errors", JSON_ARRAY, "a list") != NULL)
         inference->std_errors =
             read_parameters(reader, root, model, "std_errors", "intercept_std_error", true);
-    inference->dispersion = get_number(reader, object, "dispersion");
-    inference->deviance = get_number(reader, object, "deviance");
-    inference->log_likelihood = get_number(reader, object, "log_likelihood");
-    inference->aic = get_number(reader, object, "aic");
-    inference->weight = get_number(reader, object, "weight");
-    inference->parameters = get_number(reader, object, "parameters");
+    inference->dispersion = field_number(reader, object, "dispersion");
+    inference->deviance = field_number(reader, object, "deviance");
+    inference->log_likelihood = field_number(reader, object, "log_likelihood");
+    inference->aic = field_number(reader, object, "aic");
+    inference->weight = field_number(reader, object, "weight");
+    inference->parameters = field_number(reader, object, "parameters");
+    inference->null_deviance = field_number(reader, object, "null_deviance");
+    inference->df_residual = field_number(reader, object, "df_residual");
+    inference->clusters = field_number(reader, object, "clusters");
+    inference->events = field_number(reader, object, "events");
+    inference->theta_std_error = field_number(reader, object, "theta_std_error");
+    inference->vcov = field_text(reader, object, "vcov", NULL);
+    inference->covariance = read_covariance(reader, root, model);
 }
 
 static void read_cv(struct reader *reader, const json_t *root, struct model_cv *cv)
 {
-    const json_t *object = get(reader, root, "cv", JSON_OBJECT, "an object");
-    const json_t *curve = get(reader, object, "curve", JSON_ARRAY, "a list");
+    const json_t *object = field_of(reader, root, "cv", JSON_OBJECT, "an object");
+    const json_t *curve = field_of(reader, object, "curve", JSON_ARRAY, "a list");
     struct model_cv_point *points =
         POOL_NEW(reader->pool, struct model_cv_point, json_array_size(curve));
-    *cv = (struct model_cv){get_count(reader, object, "folds"), json_array_size(curve), points};
+    *cv = (struct model_cv){field_count(reader, object, "folds"), json_array_size(curve), points};
     for (size_t i = 0; points != NULL && i < cv->count; i++) {
         const json_t *point = json_array_get(curve, i);
-        points[i].l2 = get_number(reader, point, "l2");
-        points[i].l1 = get_number(reader, point, "l1");
-        points[i].loss = get_number(reader, point, "loss");
-        points[i].std_error = get_number(reader, point, "std_error");
+        points[i].l2 = field_number(reader, point, "l2");
+        points[i].l1 = field_number(reader, point, "l1");
+        points[i].loss = field_number(reader, point, "loss");
+        points[i].std_error = field_number(reader, point, "std_error");
     }
-}
-
-static bool reader_ok(const struct reader *reader)
-{
-    return pool_check(reader->pool, reader->error) && !reader->failed;
 }
 
 static bool read_schema(struct reader *reader, const json_t *root, struct model *model)
@@ -248,20 +219,56 @@ static bool read_schema(struct reader *reader, const json_t *root, struct model 
         return error_no_memory(reader->error);
     const bool many = model->loss->labels == LABELS_MANY;
     const json_t *coef = json_object_get(root, "coef");
-    const size_t features = count_numbers(reader, many ? json_array_get(coef, 0) : coef);
+    const size_t features = list_length(reader, many ? json_array_get(coef, 0) : coef);
     if (features == SIZE_MAX)
-        reject(reader, "coef", many ? "a list of numbers for each class" : "a list of numbers");
-    const double base = get_number(reader, root, "index_base");
+        reader_reject(reader, "coef",
+                      many ? "a list of numbers for each class" : "a list of numbers");
+    const double base = field_number(reader, root, "index_base");
     if (base != 0 && base != 1 && !isnan(base))
-        reject(reader, "index_base", "0 or 1");
+        reader_reject(reader, "index_base", "0 or 1");
     schema->index_base = base != 0;
     schema->features = features < UINT32_MAX ? (uint32_t)features : UINT32_MAX;
-    schema->classes = get_texts(reader, root, "classes", &schema->n_classes);
-    read_columns(reader, root, schema);
+    schema->classes = field_texts(reader, root, "classes", &schema->n_classes);
+    if (field_of(reader, root, "formula", JSON_STRING, "a string") != NULL)
+        read_formula(reader, root, schema);
+    else
+        read_columns(reader, root, schema);
     model->schema = schema;
     model->outputs = many ? schema->n_classes : 1;
     return reader_ok(reader) &&
            schema_validate(schema, loss_label_spec(model->loss), reader->error);
+}
+
+static bool read_loss(struct reader *reader, const json_t *root, struct model *model)
+{
+    const char *name = json_string_value(json_object_get(root, "loss"));
+    const char *link = field_text(reader, root, "link", NULL);
+    const char *formula = field_text(reader, root, "formula", NULL);
+    struct formula_outline outline = {OUTCOME_PLAIN, true};
+    const struct loss *loss = name != NULL ? loss_find(name) : NULL;
+    if (loss == NULL)
+        return error_input(reader->error, "unknown loss \"%.40s\"", name != NULL ? name : "");
+    if (!reader_ok(reader) ||
+        (formula != NULL && !formula_outline(formula, &outline, reader->error)))
+        return false;
+    model->loss = loss->link_name != NULL ? loss_binomial(link != NULL ? link : loss->link_name,
+                                                          outline.outcome == OUTCOME_CBIND)
+                  : link == NULL ? loss
+                                 : NULL;
+    if (model->loss == NULL)
+        return error_input(reader->error, "the loss %s has no link \"%.40s\"", name, link);
+    if (loss->labels == LABELS_SURVIVAL && formula == NULL)
+        reader_reject(reader, "formula", "given for Cox's loss");
+    if (loss->parameter == PARAMETER_POWER) {
+        model->parameter = field_number(reader, root, "power");
+        if (!(model->parameter > 1 && model->parameter < 2))
+            reader_reject(reader, "power", "between 1 and 2");
+    } else if (loss->parameter == PARAMETER_THETA) {
+        model->parameter = field_number(reader, json_object_get(root, "inference"), "theta");
+        if (!(model->parameter > 0))
+            reader_reject(reader, "theta", "above 0");
+    }
+    return true;
 }
 
 static bool read_model(struct reader *reader, const json_t *root, struct model *model)
@@ -270,32 +277,33 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
     if (format == NULL || strcmp(format, MODEL_FORMAT) != 0)
         return error_input(reader->error, "not a model file: \"format\" is not \"%s\"",
                            MODEL_FORMAT);
-    const size_t version = get_count(reader, root, "version");
+    const size_t version = field_count(reader, root, "version");
     if (version > MODEL_VERSION)
         return error_input(reader->error,
                            "the model has format version %zu, and this curvet reads up to %d; "
                            "upgrade curvet",
                            version, MODEL_VERSION);
     if (version == 0)
-        reject(reader, "version", "a whole number from 1");
-    const char *loss = json_string_value(json_object_get(root, "loss"));
-    *model = (struct model){.loss = loss != NULL ? loss_find(loss) : NULL};
-    if (model->loss == NULL)
-        return error_input(reader->error, "unknown loss \"%.40s\"", loss != NULL ? loss : "");
+        reader_reject(reader, "version", "a whole number from 1");
+    *model = (struct model){0};
+    if (!read_loss(reader, root, model))
+        return false;
     if (!read_schema(reader, root, model))
         return false;
-    model->l2 = get_number(reader, root, "l2");
-    model->l1 = get_number(reader, root, "l1");
+    model->l2 = field_number(reader, root, "l2");
+    model->l1 = field_number(reader, root, "l1");
     if (model->l2 < 0 || model->l1 < 0)
-        reject(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
-    model->balanced = get(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
+        reader_reject(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
+    model->balanced = field_of(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
+    model->reference_class =
+        model->outputs > 1 && field_text(reader, root, "reference_class", NULL) != NULL;
     model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
-    const json_t *stated = get(reader, root, "has_intercept", JSON_TRUE, "true or false");
+    const json_t *stated = field_of(reader, root, "has_intercept", JSON_TRUE, "true or false");
     model->intercept = json_is_true(stated);
     for (size_t k = 0; model->theta != NULL && k < model->outputs; k++)
         model->intercept |= model->theta[model->schema->features * model->outputs + k] != 0;
     if (model->intercept && json_is_false(stated))
-        reject(reader, "intercept", "0 where \"has_intercept\" is false");
+        reader_reject(reader, "intercept", "0 where \"has_intercept\" is false");
     read_run(reader, root, &model->run);
     read_inference(reader, root, model);
     read_cv(reader, root, &model->cv);

@@ -30,7 +30,7 @@ static size_t term_count(const struct model *model)
 /* Those of Student's t, where the dispersion is estimated. Otherwise infinite, for the normal. */
 static double test_freedom(const struct model *model)
 {
-    return model->loss->estimates_dispersion ? (double)model->run.rows - model->inference.parameters
+    return model_estimates_dispersion(model) ? (double)model->run.rows - model->inference.parameters
                                              : INFINITY;
 }
 
@@ -62,7 +62,7 @@ void model_print_csv(const struct model *model, FILE *stream)
     const double critical = student_critical_value(0.95, test_freedom(model));
     fprintf(stream, "%sfeature,coef%s\n", many ? "class," : "",
             has_std_errors ? ",std_error,z,p,lower_95,upper_95" : "");
-    for (size_t k = 0; k < model->outputs; k++) {
+    for (size_t k = model->reference_class; k < model->outputs; k++) {
         for (size_t row = 0; row < term_count(model); row++) {
             struct term term;
             find_term(model, row, k, critical, &term);
@@ -121,34 +121,75 @@ static int characters(const char *text)
     return count;
 }
 
+/* A formula may be longer than any name. */
+static void print_question(FILE *stream, const char *before, const char *text)
+{
+    char safe[EXPRESSION_MOST_BYTES + 1];
+    snprintf(safe, sizeof safe, "%s", text != NULL ? text : "");
+    text_make_printable(safe);
+    if (safe[0] != '\0')
+        fprintf(stream, "%s%s", before, safe);
+}
+
+static void print_classes(const struct model *model, FILE *stream)
+{
+    if (model->reference_class) {
+        print_untrusted(stream, "\nClasses:    each is given as its log odds against ",
+                        model->schema->classes[0], ".");
+        return;
+    }
+    fputs(model->l1 > 0 ? "\nClasses:    none is a reference; the intercepts sum to 0, and the "
+                          "penalty fixes the rest."
+                        : "\nClasses:    none is a reference; each feature's coefficients sum "
+                          "to 0 over the classes.",
+          stream);
+    fputs("\n            The log odds of one class against another is the difference of theirs.",
+          stream);
+}
+
+static void print_family(const struct model *model, FILE *stream)
+{
+    const struct schema *schema = model->schema;
+    const struct loss *loss = model->loss;
+    fprintf(stream, "Model:      %s", loss->name);
+    if (loss->parameter != PARAMETER_NONE)
+        fprintf(stream, " with %s %.7g", loss->parameter == PARAMETER_POWER ? "power" : "theta",
+                model->parameter);
+    if (schema->roles != NULL && schema->roles->label[0] != '\0')
+        print_untrusted(stream, ", of ", schema->roles->label, "");
+    if (loss->predictor != NULL)
+        fprintf(stream, ": %s", loss->predictor);
+    if (loss->labels == LABELS_TWO) {
+        print_untrusted(stream, " of ", schema->classes[1], "");
+        print_untrusted(stream, " against ", schema->classes[0], "");
+    } else if (loss->labels == LABELS_MANY) {
+        print_classes(model, stream);
+    } else if (loss->labels == LABELS_SURVIVAL) {
+        fputs("\nStrata:     each site, and any in the formula; ties by Efron's rule", stream);
+    }
+    if (schema->formula != NULL) {
+        print_question(stream, "\nFormula:    ", schema->formula->question.formula);
+        print_question(stream, "\nWhere:      ", schema->formula->question.where);
+        print_question(stream, "\nRows of:    ", schema->formula->question.rows);
+    }
+}
+
 static void print_heading(const struct model *model, FILE *stream)
 {
     const struct schema *schema = model->schema;
     const struct model_run *run = &model->run;
-    fprintf(stream, "Model:      %s", model->loss->name);
-    if (schema->roles != NULL && schema->roles->label[0] != '\0')
-        print_untrusted(stream, ", of ", schema->roles->label, "");
-    if (model->loss->labels == LABELS_TWO) {
-        print_untrusted(stream, ": the log odds of ", schema->classes[1], "");
-        print_untrusted(stream, " against ", schema->classes[0], "");
-    } else if (model->loss->link == log) {
-        fputs(": the log of the mean", stream);
-    } else if (model->loss->labels == LABELS_MANY) {
-        fputs(model->l1 > 0 ? "\nClasses:    none is a reference; the intercepts sum to 0, and the "
-                              "penalty fixes the rest."
-                            : "\nClasses:    none is a reference; each feature's coefficients sum "
-                              "to 0 over the classes.",
-              stream);
-        fputs(
-            "\n            The log odds of one class against another is the difference of theirs.",
-            stream);
-    }
+    print_family(model, stream);
     fprintf(stream, "\nRows:       %s%s", text_count(run->rows).text,
             model->balanced ? ", with classes weighted equally" : "");
+    if (model->inference.std_errors != NULL && model->inference.events > 0)
+        fprintf(stream, ", with %.10g events", model->inference.events);
     if (schema->roles != NULL && schema->roles->weight[0] != '\0')
         print_untrusted(stream, ", weighted by ", schema->roles->weight, "");
     if (schema->roles != NULL && schema->roles->offset[0] != '\0')
         print_untrusted(stream, ", with the offset ", schema->roles->offset, "");
+    if (schema->formula != NULL && schema->formula->dropped_rows > 0)
+        fprintf(stream, "; %s more were left out for missing values",
+                text_count(schema->formula->dropped_rows).text);
     fprintf(stream, "\nPenalty:    l2 = %g, l1 = %g\n", model->l2, model->l1);
     print_untrusted(stream, "Fit:        ", run->method, ", ");
     fprintf(stream, "%s; objective %.10g, gradient norm %.2g\n",
@@ -157,6 +198,13 @@ static void print_heading(const struct model *model, FILE *stream)
         if (schema->columns[j].reference) {
             print_untrusted(stream, "Reference:  ", schema->columns[j].name, "=");
             print_untrusted(stream, "", schema->columns[j].levels[0], "\n");
+        }
+    }
+    for (size_t v = 0; schema->formula != NULL && v < schema->formula->n_variables; v++) {
+        const struct column *variable = &schema->formula->variables[v];
+        if (variable->n_levels > 0) {
+            print_untrusted(stream, "Reference:  ", variable->name, "=");
+            print_untrusted(stream, "", variable->levels[0], "\n");
         }
     }
     if (!run->converged)
@@ -176,8 +224,10 @@ static void print_cell(FILE *stream, int width, int digits, double value)
         fprintf(stream, " %*s", width, "-");
 }
 
-static void print_table(const struct model *model, size_t output, double level, FILE *stream)
+static void print_table(const struct model *model, size_t output, struct summary_style style,
+                        FILE *stream)
 {
+    const double level = style.level;
     const bool has_std_errors = model->inference.std_errors != NULL;
     const double critical = student_critical_value(level, test_freedom(model));
     int width = (int)strlen("(intercept)");
@@ -187,10 +237,13 @@ static void print_table(const struct model *model, size_t output, double level, 
     }
     if (model->loss->labels == LABELS_MANY)
         print_untrusted(stream, "\nClass ", model->schema->classes[output], "");
-    fprintf(stream, "\n%-*s %12s", width, "feature", "coef");
+    fprintf(stream, "\n%-*s %12s", width, "feature",
+            style.exponentiate ? model->loss->ratio_name : "coef");
+    if (has_std_errors && !style.exponentiate)
+        fprintf(stream, " %12s", "std error");
     if (has_std_errors)
-        fprintf(stream, " %12s %9s %9s %11g%% %11g%%", "std error",
-                isinf(test_freedom(model)) ? "z" : "t", "p", 50 - 50 * level, 50 + 50 * level);
+        fprintf(stream, " %9s %9s %11g%% %11g%%", isinf(test_freedom(model)) ? "z" : "t", "p",
+                50 - 50 * level, 50 + 50 * level);
     fputc('\n', stream);
     size_t zeros = 0;
     for (size_t row = 0; row < term_count(model); row++) {
@@ -203,16 +256,17 @@ static void print_table(const struct model *model, size_t output, double level, 
         text_make_printable(term.name);
         const int length = characters(term.name);
         fprintf(stream, "%s%*s", term.name, length < width ? width - length : 0, "");
-        print_cell(stream, 12, 6, term.estimate);
+        print_cell(stream, 12, 6, style.exponentiate ? exp(term.estimate) : term.estimate);
         if (has_std_errors) {
-            print_cell(stream, 12, 6, term.std_error);
+            if (!style.exponentiate)
+                print_cell(stream, 12, 6, term.std_error);
             print_cell(stream, 9, 4, term.statistic);
             if (term.p < 1e-300) /* it is about to underflow */
                 fprintf(stream, " %9s", "<1e-300");
             else
                 print_cell(stream, 9, 3, term.p);
-            print_cell(stream, 12, 6, term.low);
-            print_cell(stream, 12, 6, term.high);
+            print_cell(stream, 12, 6, style.exponentiate ? exp(term.low) : term.low);
+            print_cell(stream, 12, 6, style.exponentiate ? exp(term.high) : term.high);
         }
         fputc('\n', stream);
     }
@@ -221,20 +275,45 @@ static void print_table(const struct model *model, size_t output, double level, 
                 text_count(zeros).text);
 }
 
-static void print_inference(const struct model *model, FILE *stream)
+static void print_figures(const struct model *model, FILE *stream)
 {
     const struct model_inference *inference = &model->inference;
-    if (inference->std_errors == NULL) {
+    const bool partial = model->loss->labels == LABELS_SURVIVAL;
+    fprintf(stream, "\nDeviance:        %.10g", inference->deviance);
+    if (!partial)
+        fprintf(stream, " on %.10g degrees of freedom",
+                (double)model->run.rows - inference->parameters);
+    fputc('\n', stream);
+    if (!isnan(inference->null_deviance))
+        fprintf(stream, "Null deviance:   %.10g\n", inference->null_deviance);
+    if (!isnan(inference->log_likelihood)) {
+        fprintf(stream, "Log-likelihood:  %.10g%s\n", inference->log_likelihood,
+                partial ? " (partial)" : "");
+        fprintf(stream, "AIC:             %.10g, with %.6g parameters%s\n", inference->aic,
+                inference->parameters,
+                model->loss->parameter == PARAMETER_THETA ? " and theta" : "");
+    }
+    if (!partial)
+        fprintf(stream, "Dispersion:      %.10g (%s)\n", inference->dispersion,
+                model_estimates_dispersion(model) ? "estimated" : "fixed");
+    if (model->loss->parameter == PARAMETER_THETA && isfinite(inference->theta_std_error))
+        fprintf(stream, "Theta:           %.7g, with standard error %.4g\n", model->parameter,
+                inference->theta_std_error);
+    if (!model_has_robust_errors(model))
+        return;
+    print_untrusted(stream, "Standard errors: robust, ", inference->vcov, "");
+    if (inference->clusters > 0)
+        fprintf(stream, ", from %.0f clusters", inference->clusters);
+    fputc('\n', stream);
+}
+
+static void print_inference(const struct model *model, FILE *stream)
+{
+    if (model->inference.std_errors == NULL) {
         fputs("\nFit with --std-errors for standard errors, tests, deviance and AIC.\n", stream);
         return;
     }
-    fprintf(stream, "\nDeviance:        %.10g on %.10g degrees of freedom\n", inference->deviance,
-            (double)model->run.rows - inference->parameters);
-    fprintf(stream, "Log-likelihood:  %.10g\n", inference->log_likelihood);
-    fprintf(stream, "AIC:             %.10g, with %.6g parameters\n", inference->aic,
-            inference->parameters);
-    fprintf(stream, "Dispersion:      %.10g (%s)\n", inference->dispersion,
-            model->loss->estimates_dispersion ? "estimated" : "fixed");
+    print_figures(model, stream);
     if (model->l2 > 0 || model->l1 > 0)
         fputs(
             "\nThis fit has a penalty, which pulls the coefficients toward 0. The standard errors "
@@ -264,12 +343,12 @@ static void print_cv(const struct model *model, FILE *stream)
     }
 }
 
-void model_print_summary(const struct model *model, double level, FILE *stream)
+void model_print_summary(const struct model *model, struct summary_style style, FILE *stream)
 {
     const locale_t previous = c_locale_enter();
     print_heading(model, stream);
-    for (size_t k = 0; k < model->outputs; k++)
-        print_table(model, k, level, stream);
+    for (size_t k = model->reference_class; k < model->outputs; k++)
+        print_table(model, k, style, stream);
     print_inference(model, stream);
     if (model->cv.count > 0)
         print_cv(model, stream);

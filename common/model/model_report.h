@@ -8,8 +8,13 @@
 /* Warns if the fit did not converge or left a worker's rows out. */
 void model_warn(const struct model *model, const struct log *log);
 
-/* The coefficient table, with confidence limits at `level`, and what the figures mean. */
-void model_print_summary(const struct model *model, double level, FILE *stream);
+struct summary_style {
+    double level;      /* of the confidence limits */
+    bool exponentiate; /* show ratios; only for a loss with a ratio_name */
+};
+
+/* The coefficient table, and what the figures mean. */
+void model_print_summary(const struct model *model, struct summary_style style, FILE *stream);
 
 /* The same table as CSV, with 95% limits. */
 void model_print_csv(const struct model *model, FILE *stream);

@@ -1,10 +1,12 @@
 /* Writes the model file, which docs/models.md describes. The model is walked twice: first to bound
  * the length of the text, and then to write it into a single allocation. */
 #include "common/base/text.h"
+#include "common/linalg/vector.h"
 #include "common/model/model.h"
 #include "common/table/number.h"
 
 #include <assert.h>
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
@@ -115,17 +117,26 @@ static void put_parameters(struct writer *writer, const struct model *model, con
     put(writer, many ? "]" : "");
 }
 
-static void put_columns(struct writer *writer, const struct schema *schema)
+/* These two leave out a field that is empty. */
+static void put_any_text(struct writer *writer, const char *before, const char *text)
 {
-    const struct roles *roles = schema->roles;
-    put_text(writer, ",\n  \"label_column\": ", roles->label);
-    if (roles->weight[0] != '\0')
-        put_text(writer, ",\n  \"weight_column\": ", roles->weight);
-    if (roles->offset[0] != '\0')
-        put_text(writer, ",\n  \"offset_column\": ", roles->offset);
-    put(writer, ",\n  \"columns\": [");
-    for (size_t j = 0; j < schema->n_columns; j++) {
-        const struct column *column = &schema->columns[j];
+    if (text != NULL && text[0] != '\0')
+        put_text(writer, before, text);
+}
+
+static void put_any_number(struct writer *writer, const char *before, double value)
+{
+    if (!isnan(value))
+        put_number(writer, before, value);
+}
+
+static void put_columns(struct writer *writer, const char *before, const struct column *columns,
+                        size_t count)
+{
+    put(writer, before);
+    put(writer, "[");
+    for (size_t j = 0; j < count; j++) {
+        const struct column *column = &columns[j];
         put_text(writer, j > 0 ? ",\n    {\"name\": " : "\n    {\"name\": ", column->name);
         if (column->n_levels > 0)
             put_texts(writer, ", \"levels\": ", (const char *const *)column->levels,
@@ -134,20 +145,71 @@ static void put_columns(struct writer *writer, const struct schema *schema)
             put_text(writer, ", \"reference\": ", column->levels[0]);
         put(writer, "}");
     }
-    put_texts(writer, "\n  ],\n  \"features\": ", (const char *const *)schema->feature_names,
+    put(writer, "\n  ]");
+}
+
+static void put_design(struct writer *writer, const struct schema *schema)
+{
+    const struct roles *roles = schema->roles;
+    const struct formula_schema *formula = schema->formula;
+    put_text(writer, ",\n  \"label_column\": ", roles->label);
+    put_any_text(writer, ",\n  \"weight_column\": ", roles->weight);
+    put_any_text(writer, ",\n  \"offset_column\": ", roles->offset);
+    if (formula != NULL) {
+        put_any_text(writer, ",\n  \"cluster_column\": ", formula->question.cluster);
+        put_text(writer, ",\n  \"formula\": ", formula->question.formula);
+        put_any_text(writer, ",\n  \"where\": ", formula->question.where);
+        put_any_text(writer, ",\n  \"rows_filter\": ", formula->question.rows);
+        put_columns(writer, ",\n  \"variables\": ", formula->variables, formula->n_variables);
+    } else {
+        put_columns(writer, ",\n  \"columns\": ", schema->columns, schema->n_columns);
+    }
+    put_texts(writer, ",\n  \"features\": ", (const char *const *)schema->feature_names,
               schema->n_feature_names);
+}
+
+/* A coefficient with no standard error has nulls. */
+static void put_covariance(struct writer *writer, const struct model *model)
+{
+    const struct model_inference *inference = &model->inference;
+    const size_t side = ((size_t)model->schema->features + model->intercept) * model->outputs;
+    put(writer, ",\n  \"covariance\": [");
+    for (size_t i = 0; i < side; i++) {
+        put(writer, i > 0 ? ",\n    [" : "\n    [");
+        for (size_t j = 0; j < side; j++) {
+            const size_t a = model_coefficient_at(model, i), b = model_coefficient_at(model, j);
+            const bool known = !isnan(inference->std_errors[a] + inference->std_errors[b]);
+            put_number(
+                writer, j > 0 ? ", " : "",
+                known ? inference->covariance[a > b ? triangle_index(a, b) : triangle_index(b, a)]
+                      : NAN);
+        }
+        put(writer, "]");
+    }
+    put(writer, "\n  ]");
 }
 
 static void put_inference(struct writer *writer, const struct model *model)
 {
     const struct model_inference *inference = &model->inference;
     put_parameters(writer, model, inference->std_errors, "std_errors", "intercept_std_error", NAN);
+    if (inference->covariance != NULL)
+        put_covariance(writer, model);
     put_number(writer, ",\n  \"inference\": {\"dispersion\": ", inference->dispersion);
     put_number(writer, ", \"deviance\": ", inference->deviance);
     put_number(writer, ", \"log_likelihood\": ", inference->log_likelihood);
     put_number(writer, ", \"aic\": ", inference->aic);
     put_number(writer, ", \"weight\": ", inference->weight);
     put_number(writer, ", \"parameters\": ", inference->parameters);
+    put_any_number(writer, ",\n    \"null_deviance\": ", inference->null_deviance);
+    put_any_number(writer, ", \"df_residual\": ", inference->df_residual);
+    put_any_text(writer, ", \"vcov\": ", inference->vcov);
+    put_any_number(writer, ", \"clusters\": ", inference->clusters);
+    put_any_number(writer, ", \"events\": ", inference->events);
+    if (model->loss->parameter == PARAMETER_THETA) {
+        put_number(writer, ", \"theta\": ", model->parameter);
+        put_number(writer, ", \"theta_std_error\": ", inference->theta_std_error);
+    }
     put(writer, "}");
 }
 
@@ -165,7 +227,8 @@ static void put_cv(struct writer *writer, const struct model_cv *cv)
     put(writer, "\n  ]}");
 }
 
-static void put_run(struct writer *writer, const struct model_run *run)
+static void put_run(struct writer *writer, const struct model_run *run,
+                    const struct formula_schema *formula)
 {
     put(writer, ",\n  \"fit\": {\n    \"converged\": ");
     put(writer, run->converged ? "true" : "false");
@@ -176,6 +239,12 @@ static void put_run(struct writer *writer, const struct model_run *run)
     put_text(writer, ",\n    \"method\": ", run->method);
     put_text(writer, ",\n    \"topology\": ", run->topology);
     put_count(writer, ",\n    \"rows\": ", run->rows);
+    if (formula != NULL) {
+        char digest[2 * sizeof formula->rows_digest + 1];
+        snprintf(digest, sizeof digest, "%016" PRIx64, formula->rows_digest);
+        put_count(writer, ",\n    \"dropped_rows\": ", formula->dropped_rows);
+        put_text(writer, ",\n    \"rows_digest\": ", digest);
+    }
     put_number(writer, ",\n    \"objective\": ", run->objective);
     put_number(writer, ",\n    \"grad_norm\": ", run->grad_norm);
     put_number(writer, ",\n    \"passes\": ", run->passes);
@@ -187,12 +256,30 @@ static void put_run(struct writer *writer, const struct model_run *run)
     put(writer, "\n  }");
 }
 
+static bool has_other_link(const struct loss *loss)
+{
+    return loss->link_name != NULL && strcmp(loss->link_name, loss_link_name_at(0)) != 0;
+}
+
+/* A reader of version 1 skips the fields that it does not know, and would misread these models. */
+static size_t version_of(const struct model *model)
+{
+    const bool later = model->schema->formula != NULL || has_other_link(model->loss) ||
+                       model->loss->parameter != PARAMETER_NONE ||
+                       model_estimates_dispersion(model) != model->loss->estimates_dispersion;
+    return later ? MODEL_VERSION : 1;
+}
+
 static void put_model(struct writer *writer, const struct model *model)
 {
     const struct schema *schema = model->schema;
     put_text(writer, "{\n  \"format\": ", MODEL_FORMAT);
-    put_count(writer, ",\n  \"version\": ", MODEL_VERSION);
+    put_count(writer, ",\n  \"version\": ", version_of(model));
     put_text(writer, ",\n  \"loss\": ", model->loss->name);
+    if (has_other_link(model->loss))
+        put_text(writer, ",\n  \"link\": ", model->loss->link_name);
+    if (model->loss->parameter == PARAMETER_POWER)
+        put_number(writer, ",\n  \"power\": ", model->parameter);
     put_number(writer, ",\n  \"l2\": ", model->l2);
     put_number(writer, ",\n  \"l1\": ", model->l1);
     put(writer, ",\n  \"has_intercept\": ");
@@ -202,15 +289,21 @@ static void put_model(struct writer *writer, const struct model *model)
     if (schema->n_classes > 0)
         put_texts(writer, ",\n  \"classes\": ", (const char *const *)schema->classes,
                   schema->n_classes);
+    if (model->reference_class)
+        put_text(writer, ",\n  \"reference_class\": ", schema->classes[0]);
     put_count(writer, ",\n  \"index_base\": ", schema->index_base);
     if (schema->roles != NULL)
-        put_columns(writer, schema);
+        put_design(writer, schema);
     put_parameters(writer, model, model->theta, "coef", "intercept", 0);
-    if (model->inference.std_errors != NULL)
+    if (model->inference.std_errors != NULL) {
         put_inference(writer, model);
+    } else if (model->loss->parameter == PARAMETER_THETA) {
+        put_number(writer, ",\n  \"inference\": {\"theta\": ", model->parameter);
+        put(writer, "}");
+    }
     if (model->cv.count > 0)
         put_cv(writer, &model->cv);
-    put_run(writer, &model->run);
+    put_run(writer, &model->run, schema->formula);
     put(writer, "\n}\n");
 }
 

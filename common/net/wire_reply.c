@@ -71,6 +71,13 @@ static struct reply_layout layout_of(struct answer *answer, const struct task *t
             .curvature = {&information->information, triangle_size(size), false},
             .sums = {&information->pearson, &information->saturated_loss, &information->constant,
                      &information->log_weight}};
+    case REQUEST_OVERDISPERSION:
+        return (struct reply_layout){
+            .sums = {&answer->overdispersion.score, &answer->overdispersion.information}};
+    case REQUEST_SANDWICH:
+        return (struct reply_layout){
+            .sums = {&answer->sandwich.clusters},
+            .curvature = {&answer->sandwich.meat, triangle_size(size), false}};
     case REQUEST_PROBE:
         return (struct reply_layout){
             .sums = {&answer->probe.moved_rows, &answer->probe.violating_rows}};

@@ -12,6 +12,8 @@ static const enum request_kind request_kinds[] = {
     [CURVET__TASK__KIND__PROBE] = REQUEST_PROBE,
     [CURVET__TASK__KIND__UPDATE] = REQUEST_BLOCK,
     [CURVET__TASK__KIND__LIKELIHOOD] = REQUEST_LIKELIHOOD,
+    [CURVET__TASK__KIND__OVERDISPERSION] = REQUEST_OVERDISPERSION,
+    [CURVET__TASK__KIND__SANDWICH] = REQUEST_SANDWICH,
 };
 static const enum hessian_form hessian_forms[] = {
     [CURVET__TASK__CURVATURE__NONE] = HESSIAN_NONE,
@@ -151,6 +153,7 @@ void task_to_wire(const struct task *task, const struct problem *problem, struct
     message->n_class_weights = task->rows.class_weights != NULL ? problem->classes : 0;
     message->fold = (uint32_t)task->rows.fold;
     message->held_out = task->rows.held_out;
+    message->theta = task->rows.theta;
     wire->basis = basis_to_wire(&task->rows.basis, problem);
     message->basis = basis_is_identity(&task->rows.basis) ? NULL : &wire->basis;
     if (request_is_update(task->request.kind)) {
@@ -219,7 +222,8 @@ bool task_from_wire(const Curvet__Task *message, const struct problem *problem,
         .epoch = message->epoch,
         .rows = {.class_weights = weighted ? message->class_weights : NULL,
                  .fold = message->fold,
-                 .held_out = message->held_out},
+                 .held_out = message->held_out,
+                 .theta = message->theta},
         .update = {message->method, message->total_weight, message->l2},
     };
     return basis_from_wire(message->basis, problem, &task->rows.basis, error) &&

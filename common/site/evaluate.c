@@ -260,20 +260,35 @@ enum {
     SUM_LOG_WEIGHT,
 };
 
+/* The logarithm of the binomial coefficient, for each trial. */
+static double log_choices(double trials, double proportion)
+{
+    const double successes = trials * proportion;
+    int sign;
+    return (lgamma_r(trials + 1, &sign) - lgamma_r(successes + 1, &sign) -
+            lgamma_r(trials - successes + 1, &sign)) /
+           trials;
+}
+
 static void use_expected_information(const struct sweep *sweep, struct tile *tile)
 {
     const struct loss *loss = tile->problem->loss;
     const double parameter = tile->problem->parameter;
+    const struct site *site = &arguments_of(sweep)->space->site;
+    const bool estimates_dispersion = fit_estimates_dispersion(site->options);
     if (tile->problem->outputs > 1)
         keep_row_hessians(sweep, tile);
     for (size_t i = 0; i < tile->rows.count; i++) {
         const double weight = tile->weight[i];
         if (loss->information != NULL)
             tile->hessian[i] = weight * loss->information(tile->z[i], parameter);
-        if (loss->estimates_dispersion) {
+        if (estimates_dispersion && tile->gradient[i] != 0)
             tile->sums[SUM_PEARSON] += tile->gradient[i] * tile->gradient[i] / tile->hessian[i];
+        if (loss->estimates_dispersion)
             tile->sums[SUM_LOG_WEIGHT] += log(weight);
-        }
+        if (site->data.trials != NULL)
+            tile->sums[SUM_CONSTANT] -=
+                weight * log_choices(site->data.trials[tile->rows.list[i]], tile->y[i]);
         if (loss->saturated != NULL)
             tile->sums[SUM_SATURATED] += weight * loss->saturated(tile->y[i], parameter);
         if (loss->constant != NULL)
@@ -302,31 +317,4 @@ bool answer_information(struct workspace *space, const struct request *request,
         .log_weight = all.sweep.sums[SUM_LOG_WEIGHT],
     };
     return one_output || assemble_classes(space, exact, error);
-}
-
-struct likelihood_sweep {
-    struct sweep sweep;
-    double dispersion;
-};
-
-static void use_log_likelihood(const struct sweep *sweep, struct tile *tile)
-{
-    const double dispersion = ((const struct likelihood_sweep *)sweep)->dispersion;
-    for (size_t i = 0; i < tile->rows.count; i++)
-        tile->loss[i] = tile->problem->loss->row_log_likelihood(tile->y[i], tile->z[i],
-                                                                tile->weight[i], dispersion);
-}
-
-bool answer_likelihood(struct workspace *space, const struct request *request,
-                       struct answer *answer, struct error *error)
-{
-    if (space->site.problem.loss->row_log_likelihood == NULL)
-        return error_protocol(error, "a task asks for a likelihood that the loss does not need");
-    struct likelihood_sweep all = {workspace_sweep(space, SWEEP_LOSS, request->point),
-                                   request->dispersion};
-    all.sweep.visit = use_log_likelihood;
-    if (!sweep_run(space->site.sweeper, &all.sweep, error))
-        return false;
-    answer->log_likelihood = all.sweep.loss;
-    return true;
 }

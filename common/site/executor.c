@@ -35,6 +35,11 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         return false;
     if (problem.loss->labels == LABELS_MANY && setup->data.offset != NULL)
         return error_input(error, "an offset has no effect with --loss multinomial; drop --offset");
+    if (setup->data.x.rows > 0 &&
+        ((problem.loss->labels == LABELS_SURVIVAL && setup->data.time == NULL) ||
+         (fit_vcov(setup->options) == VCOV_CLUSTER && setup->data.cluster == NULL)))
+        return error_input(error,
+                           "the fit needs times or clusters, and this site's rows have none");
 
     struct pool pool = {0};
     struct executor *executor = POOL_NEW(&pool, struct executor, 1);
@@ -59,7 +64,13 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         .scratch = POOL_NEW(&executor->pool, double, problem.size),
     };
     site->rows = executor->rows = POOL_NEW(&executor->pool, uint32_t, setup->data.x.rows);
-    site->sweeper = sweeper_create(&site->problem, &site->data, setup->team, &executor->pool);
+    if (problem.loss->labels == LABELS_SURVIVAL) {
+        site->data.x = survival_centre_columns(&setup->data.x, &executor->pool);
+        executor->working.original = executor->working.data = site->data;
+        executor->space.risk_sets = risk_sets_create(&site->data, &executor->pool);
+    }
+    if (!executor->pool.failed)
+        site->sweeper = sweeper_create(&site->problem, &site->data, setup->team, &executor->pool);
     if (!pool_check(&executor->pool, error)) {
         executor_destroy(&executor);
         return false;
@@ -83,11 +94,14 @@ const struct problem *executor_problem(const struct executor *executor)
 }
 
 /* Assigns folds in groups of K consecutive rows, with a random rotation for each group. The folds
- * are then balanced, and also stratified if the rows are sorted. */
+ * are then balanced, and also stratified if the rows are sorted. Clusters are dealt out whole. */
 static size_t fold_of(const struct executor *executor, size_t row)
 {
     const size_t folds = executor->options.cv;
-    const size_t number = executor->numbering.first_row + row;
+    const uint32_t *cluster = executor->working.data.cluster;
+    if (cluster != NULL && strcmp(fit_question(&executor->options).cluster, ".site") == 0)
+        return executor->numbering.site % folds + 1;
+    const size_t number = cluster != NULL ? cluster[row] : executor->numbering.first_row + row;
     struct random rotation =
         random_seeded(executor->options.seed, executor->numbering.site << 32 | number / folds);
     return (number + random_below(&rotation, folds)) % folds + 1;
@@ -133,7 +147,15 @@ static bool begin_epoch(struct executor *executor, const struct task *task, stru
         return false;
     if (!working_rows_change_basis(&executor->working, &task->rows.basis, &site->problem, error))
         return false;
+    if (site->problem.loss->parameter == PARAMETER_THETA) {
+        if (!(task->rows.theta > 0))
+            return error_protocol(error, "a task's theta is not above 0");
+        site->problem.parameter = task->rows.theta;
+    }
     select_rows(executor, &task->rows);
+    executor->space.held_out = task->rows.held_out;
+    if (executor->space.risk_sets != NULL)
+        risk_sets_select(executor->space.risk_sets, site->rows, site->count, false);
     site->random = random_seeded(executor->options.seed, executor->index + 1);
     if (site->sent_hessian != NULL)
         vector_zero(rows, site->sent_hessian);
@@ -166,8 +188,8 @@ static bool prepare_method(struct executor *executor, const struct task *task, s
 {
     struct site *site = &executor->space.site;
     const struct method *method = method_for(executor, task);
-    if (method == NULL || site->problem.outputs > 1 || !(task->update.total_weight > 0) ||
-        task->update.l2 < 0)
+    if (method == NULL || site->problem.outputs > 1 || !loss_is_sum_of_rows(site->problem.loss) ||
+        !(task->update.total_weight > 0) || task->update.l2 < 0)
         return error_protocol(error, "cannot make updates for the method \"%.40s\"",
                               task->update.method);
     site->problem.weight = task->update.total_weight;
@@ -192,6 +214,9 @@ static bool compute_answer(struct executor *executor, const struct task *task,
     struct workspace *space = &executor->space;
     const struct request *request = &task->request;
     answer->rows = space->site.count;
+    if (space->risk_sets != NULL && request->kind != REQUEST_SURVEY &&
+        request->kind != REQUEST_SANDWICH)
+        return answer_survival(space, request, answer, error);
     switch (request->kind) {
     case REQUEST_SURVEY:
         return answer_survey(space, request, answer, error);
@@ -205,6 +230,10 @@ static bool compute_answer(struct executor *executor, const struct task *task,
         return answer_information(space, request, answer, error);
     case REQUEST_LIKELIHOOD:
         return answer_likelihood(space, request, answer, error);
+    case REQUEST_OVERDISPERSION:
+        return answer_overdispersion(space, request, answer, error);
+    case REQUEST_SANDWICH:
+        return answer_sandwich(space, request, answer, error);
     case REQUEST_PROBE:
         return answer_probe(space, request, answer, error);
     case REQUEST_BLOCK:

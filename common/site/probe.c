@@ -4,11 +4,6 @@
 
 #include <math.h>
 
-#define MOVED_SCORE 0.5
-/* A violation is measured against what the direction could do to the row, since a tiny step moves
- * a row that has one huge value. Less than this share of that is put down to rounding. */
-#define VIOLATION_SHARE 1e-4
-
 /* A tile's sums. */
 enum {
     SUM_MOVED,
@@ -34,6 +29,7 @@ static void count_rows(const struct sweep *sweep, struct tile *tile)
 {
     const struct loss *loss = tile->problem->loss;
     const size_t outputs = tile->problem->outputs;
+    const double step = loss->separation_step > 0 ? loss->separation_step : 1;
     for (size_t i = 0; loss->separation_violation != NULL && i < tile->rows.count; i++) {
         const double *change = tile->score + i * outputs;
         double low = outputs > 1 ? change[0] : 0;
@@ -42,10 +38,10 @@ static void count_rows(const struct sweep *sweep, struct tile *tile)
             low = fmin(low, change[k]);
             high = fmax(high, change[k]);
         }
-        tile->sums[SUM_MOVED] += high - low > MOVED_SCORE;
+        tile->sums[SUM_MOVED] += high - low > PROBE_MOVED_SHARE * step;
         tile->sums[SUM_VIOLATING] +=
             loss->separation_violation(tile->y[i], change, outputs) >
-            VIOLATION_SHARE * fmin(largest_change(tile, i, sweep->point), 1);
+            PROBE_VIOLATION_SHARE * fmin(largest_change(tile, i, sweep->point), 1);
     }
 }
 

@@ -10,6 +10,7 @@ struct row_selection {
     size_t fold;                 /* from 1: leave this cross-validation fold out; 0 for all rows */
     bool held_out;               /* use that fold alone instead */
     struct basis basis;
+    double theta; /* of a negative binomial; otherwise 0 */
 };
 
 /* What a method's site half must know of the whole problem. */

@@ -27,3 +27,10 @@ bool workspace_reserve_hessian(struct workspace *space, struct error *error)
            workspace_reserve(space, &site->hessian, triangle_size(size), error) &&
            workspace_reserve(space, &site->sent_hessian, site->data.x.rows, error);
 }
+
+bool workspace_reserve_outer(struct workspace *space, struct error *error)
+{
+    if (space->outer == NULL)
+        space->outer = outer_sum_create(space->site.problem.size, space->pool);
+    return space->outer != NULL || error_no_memory(error);
+}

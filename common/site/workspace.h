@@ -3,6 +3,7 @@
 #ifndef CURVET_SITE_WORKSPACE_H
 #define CURVET_SITE_WORKSPACE_H
 
+#include "common/family/risk_sets.h"
 #include "common/method/site.h"
 
 struct workspace {
@@ -10,11 +11,15 @@ struct workspace {
     struct pool *pool;
     size_t memory; /* the machine's, in bytes */
 
-    double *class_weights; /* for a survey */
-    double *row_hessians;  /* each row's tile->hessian, at the last evaluation that kept them */
-    double *diagonal;      /* twice the problem's size */
-    double *class_blocks;  /* a triangle for each class */
-    double *block;         /* one triangle, of one class's width */
+    double *class_weights;   /* for a survey */
+    double *row_hessians;    /* each row's tile->hessian, at the last evaluation that kept them */
+    double *diagonal;        /* twice the problem's size */
+    double *class_blocks;    /* a triangle for each class */
+    double *block;           /* one triangle, of one class's width */
+    struct outer_sum *outer; /* for vectors of the problem's size */
+
+    struct risk_sets *risk_sets; /* with Cox's loss; otherwise NULL */
+    bool held_out;               /* the rows in use are one fold, that the fit has left out */
 };
 
 /* Gives `*array` room for `count` numbers, unless it has some already. */
@@ -27,6 +32,9 @@ bool workspace_reserve_blocks(const struct workspace *space, double **array, siz
 
 /* Gives the site its `hessian` and `sent_hessian`. */
 bool workspace_reserve_hessian(struct workspace *space, struct error *error);
+
+/* Gives the workspace its `outer`. */
+bool workspace_reserve_outer(struct workspace *space, struct error *error);
 
 /* A sweep over all the rows in use. */
 static inline struct sweep workspace_sweep(const struct workspace *space, enum sweep_depth depth,

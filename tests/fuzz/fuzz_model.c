@@ -17,7 +17,7 @@ static void use(const struct model *model, struct pool *pool)
 
     FILE *sink = fopen("/dev/null", "we");
     insist(sink != NULL);
-    model_print_summary(model, 0.95, sink);
+    model_print_summary(model, (struct summary_style){.level = 0.95}, sink);
     model_print_csv(model, sink);
     model_print_liblinear(model, NULL, sink, &error);
     fclose(sink);

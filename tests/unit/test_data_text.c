@@ -160,7 +160,7 @@ static const char *read_and_write(void)
     char summary[1000] = "";
     FILE *stream = fmemopen(summary, sizeof summary, "w");
     require(stream != NULL, "out of memory");
-    model_print_summary(&model, 0.95, stream);
+    model_print_summary(&model, (struct summary_style){.level = 0.95}, stream);
     fclose(stream);
     char rounded[NUMBER_CAPACITY + 1] = "";
     number_print_rounded(rounded, 1.5e-200, 3);

@@ -1,0 +1,97 @@
+#include "common/fit/covariance.h"
+
+#include "common/linalg/vector.h"
+#include "common/method/quadratic.h"
+
+#include <math.h>
+
+static void transpose(size_t side, double *square)
+{
+    for (size_t i = 0; i < side; i++) {
+        for (size_t j = 0; j < i; j++) {
+            const double entry = square[i * side + j];
+            square[i * side + j] = square[j * side + i];
+            square[j * side + i] = entry;
+        }
+    }
+}
+
+static void pack(size_t side, const double *square, double *triangle)
+{
+    for (size_t i = 0; i < side; i++)
+        vector_copy(i + 1, square + i * side, triangle + triangle_size(i));
+}
+
+/* Replaces the inverse, in `square`, by inverse * meat * inverse. */
+static void make_sandwich(size_t side, const double *meat, double *square, struct pool *pool)
+{
+    double *bread = POOL_NEW(pool, double, triangle_size(side));
+    double *work = POOL_NEW(pool, double, side);
+    if (pool->failed)
+        return;
+    pack(side, square, bread);
+    for (double *line = square; line < square + side * side; line += side) {
+        vector_zero(side, work);
+        triangle_multiply(side, 1, meat, line, work);
+        vector_zero(side, line);
+        triangle_multiply(side, 1, bread, work, line);
+    }
+}
+
+static void map_lines(const struct covariance_input *input, double *square)
+{
+    const struct problem *problem = input->problem;
+    for (size_t i = 0; i < problem->size; i++) {
+        double *line = square + i * problem->size;
+        basis_direction_to_original(input->basis, problem_basis_shape(problem), line);
+        if (input->reference_class)
+            problem_subtract_first_class(problem, line);
+    }
+}
+
+static void find_whole(const struct covariance_input *input, const struct quadratic *quadratic,
+                       struct covariance *covariance, struct pool *pool)
+{
+    const struct problem *problem = input->problem;
+    const size_t side = problem->size;
+    double *square = POOL_NEW(pool, double, (side * side));
+    if (square == NULL)
+        return;
+    quadratic_inverse(quadratic, square);
+    vector_scale(side * side, 1 / problem->weight, square);
+    if (input->meat != NULL)
+        make_sandwich(side, input->meat, square, pool);
+    map_lines(input, square);
+    transpose(side, square);
+    map_lines(input, square);
+    for (size_t i = 0; i < side; i++) {
+        const bool fixed = isnan(covariance->variances[i]) ||
+                           (input->reference_class && i % problem->outputs == 0);
+        covariance->variances[i] = fixed ? NAN : fmax(square[i * side + i], 0);
+    }
+    if (covariance->triangle != NULL)
+        pack(side, square, covariance->triangle);
+}
+
+bool covariance_find(const struct covariance_input *input, struct covariance *covariance,
+                     struct error *error)
+{
+    struct pool pool = {0};
+    struct quadratic *quadratic = quadratic_create(input->problem, &pool);
+    if (quadratic != NULL) {
+        quadratic_load(quadratic, input->information, 0);
+        covariance->singular = !quadratic_inverse_diagonal(
+            quadratic, input->theta, covariance->variances, &covariance->parameters);
+    }
+    if (quadratic != NULL && !covariance->singular) {
+        if (covariance->triangle != NULL || input->meat != NULL || input->reference_class ||
+            basis_changes_columns(input->basis))
+            find_whole(input, quadratic, covariance, &pool);
+        else
+            for (size_t i = 0; i < input->problem->size; i++)
+                covariance->variances[i] /= input->problem->weight;
+    }
+    const bool ok = pool_check(&pool, error);
+    pool_release(&pool);
+    return ok;
+}
