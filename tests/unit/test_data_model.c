@@ -85,7 +85,7 @@ TEST(a_wrong_model_is_refused_with_the_cause)
 {
     static const char *const faults[][2] = {
         {"[1]", "not a model file"},
-        {"{\"format\": \"curvet-model\", \"version\": 2}", "upgrade curvet"},
+        {"{\"format\": \"curvet-model\", \"version\": 3}", "upgrade curvet"},
         {"{\"format\": \"curvet-model\",\n\"coef\": [1,\n2],\n\"loss", "line 4"},
         {HEAD("hinge") "\"coef\": []}", "unknown loss \"hinge\""},
         {HEAD("squared") "\"intercept\": 0}", "\"coef\" must be"},
