@@ -21,6 +21,12 @@ struct describe_request {
     const char *where;
 };
 
+/* Whether --by names a column, and not .site. */
+bool describe_by_column(const struct describe_request *request);
+
+/* The name in --by, in Unicode NFC as a frame's names are. NULL if memory runs out. */
+const char *describe_by_name(const struct describe_request *request, struct pool *pool);
+
 /* If the count, or a site's part of it, is withheld, `value` is the sum of the other parts. */
 struct described_count {
     size_t value;
@@ -91,6 +97,13 @@ static inline bool described_as_levels(const struct described_column *column)
 {
     return column->note == NULL && (column->type == VALUE_TEXT || column->type == VALUE_LOGICAL);
 }
+
+/* The column of this name, or NULL. */
+const struct described_column *description_find(const struct description *description,
+                                                const char *name);
+
+/* "number", "text", "logical", "mixed", or "empty" if no row has a value. */
+const char *described_type_name(const struct described_column *column);
 
 /* Gives a column whose levels are set its zeroed figures and NaN quartiles. False if memory runs
  * out, which marks the pool as failed. */

@@ -1,0 +1,169 @@
+/* curvet describe: rows, missing values, means and level counts, pooled and by site. */
+#include "common/describe/describe.h"
+#include "cli/site_flags.h"
+#include "common/base/system.h"
+#include "common/describe/print.h"
+#include "common/design/catalogue.h"
+
+#include <string.h>
+
+struct describe_flags {
+    struct describe_request request;
+    bool json;
+    size_t min_rows;
+    struct shard_options reading;
+};
+
+/* What the sites, or their parts, have answered. It lies in the invocation's pool. */
+struct site_answers {
+    struct description *parts;
+    size_t count;
+};
+
+#define FIELD(name) offsetof(struct describe_flags, name)
+
+static const struct option_spec specs[] = {
+    {"columns", OPTION_TEXT, FIELD(request.columns), "COL,...", "the columns to describe",
+     .otherwise = "all", .list = true},
+    {"by", OPTION_TEXT, FIELD(request.by), "COL",
+     .help = "give the figures for each value of this column, or of .site"},
+    {"where", OPTION_TEXT, FIELD(request.where), "EXPR",
+     .help = "keep only the rows for which this is true, as in 'age >= 18'"},
+    {"json", OPTION_FLAG, FIELD(json), .help = "print a line of JSON instead of the table"},
+    {0},
+};
+
+static const struct option_spec file_specs[] = {
+    {"min-rows", OPTION_COUNT, FIELD(min_rows), "K",
+     "withhold from each file what a worker with this option would",
+     .otherwise = "withhold nothing", .least = 1, .most = 4e9},
+    {0},
+};
+
+/* Of shard_option_specs, those that do not give a column a role in a fit. */
+static const char *const READING_OPTIONS[] = {"ignore", "categorical", "missing",
+                                              "header", "decimal",     "encoding"};
+enum {
+    READING_OPTION_COUNT = sizeof READING_OPTIONS / sizeof *READING_OPTIONS
+};
+
+/* The file's name without its folder and its ending, such as .csv or .csv.gz. */
+static char *site_of_path(const char *path, struct pool *pool)
+{
+    static const char *const COMPRESSED[] = {".gz", ".bz2", ".xz", ".zst"};
+    const char *slash = strrchr(path, '/');
+    char *name = pool_text(pool, strcmp(path, "-") == 0 ? "stdin" : slash ? slash + 1 : path);
+    if (name == NULL)
+        return NULL;
+    text_make_printable(name);
+    char *dot = strrchr(name, '.');
+    for (size_t i = 0; dot != NULL && i < sizeof COMPRESSED / sizeof *COMPRESSED; i++) {
+        if (dot > name && strcmp(dot, COMPRESSED[i]) == 0) {
+            *dot = '\0';
+            dot = strrchr(name, '.');
+        }
+    }
+    if (dot != NULL && dot > name)
+        *dot = '\0';
+    return name;
+}
+
+static bool name_sites(struct invocation *call, char **names)
+{
+    for (size_t i = 0; i < call->operand_count; i++) {
+        names[i] = site_of_path(call->operands[i], &call->pool);
+        if (names[i] == NULL)
+            return error_no_memory(&call->error);
+        for (size_t k = 0; k < i; k++)
+            if (strcmp(names[i], names[k]) == 0)
+                return error_input(&call->error,
+                                   "%s and %s would both be the site \"%s\"; rename one",
+                                   call->operands[k], call->operands[i], names[i]);
+    }
+    return true;
+}
+
+/* A catalogue that outlives the frame. */
+static bool copy_catalogue(const struct frame *frame, struct invocation *call,
+                           struct catalogue *catalogue)
+{
+    if (!catalogue_of_frame(frame, &call->pool, catalogue, &call->error))
+        return false;
+    for (size_t j = 0; j < catalogue->n_columns; j++)
+        catalogue->columns[j].name = pool_text(&call->pool, catalogue->columns[j].name);
+    return pool_check(&call->pool, &call->error);
+}
+
+/* Files are read as CSV, since detection would take a lone column for LIBSVM's labels. A LIBSVM
+ * file then has one column, named after its first row. */
+static bool is_libsvm(const struct frame *frame)
+{
+    const char *name = frame_column_count(frame) == 1 ? frame_column_name(frame, 0) : "";
+    return strchr(name, ':') != NULL && name[strspn(name, "0123456789+-.eE: ")] == '\0';
+}
+
+/* Holds one file in memory at a time. */
+static bool describe_files(const struct describe_flags *flags, struct invocation *call,
+                           struct site_answers *answers)
+{
+    const size_t count = call->operand_count;
+    char **names = POOL_NEW(&call->pool, char *, count);
+    struct catalogue *catalogues = POOL_NEW(&call->pool, struct catalogue, count);
+    *answers = (struct site_answers){POOL_NEW(&call->pool, struct description, count), count};
+    if (!pool_check(&call->pool, &call->error) || !name_sites(call, names))
+        return false;
+    struct team *team = team_create(system_cores());
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++) {
+        const struct shard_source source = {.paths = &call->operands[i],
+                                            .path_count = 1,
+                                            .options = flags->reading,
+                                            .all_columns = true};
+        struct shard *shard;
+        ok = shard_load(&source, team, &call->log, &shard, &call->error);
+        const struct frame *frame = ok ? shard_frame(shard) : NULL;
+        if (ok && (frame == NULL || is_libsvm(frame)))
+            ok = error_input(&call->error, "%s is not a table with named columns, such as CSV",
+                             call->operands[i]);
+        ok = ok && copy_catalogue(frame, call, &catalogues[i]) &&
+             (describe_site(&flags->request, frame, names[i], flags->min_rows, &call->pool,
+                            &answers->parts[i], &call->error) ||
+              error_wrap(&call->error, "site %s", names[i]));
+        shard_destroy(&shard);
+    }
+    team_destroy(&team);
+    return ok && describe_check_request(&flags->request, catalogues, count, &call->error);
+}
+
+static bool run(struct invocation *call)
+{
+    struct describe_flags flags = {.reading.format = SHARD_FORMAT_CSV};
+    struct option_spec reading_specs[READING_OPTION_COUNT + 1] = {0};
+    for (size_t i = 0; i < READING_OPTION_COUNT; i++)
+        reading_specs[i] = *options_find(shard_option_specs, READING_OPTIONS[i]);
+    struct site_answers answers;
+    struct pooled_description pooled;
+    return command_parse(call, (struct option_group[]){{"Description", specs, &flags},
+                                                       {"Small cells", file_specs, &flags},
+                                                       {"Data", reading_specs, &flags.reading},
+                                                       {0}}) &&
+           describe_files(&flags, call, &answers) &&
+           describe_pool(&flags.request, answers.parts, answers.count, &call->log, &call->pool,
+                         &pooled, &call->error) &&
+           (flags.json ? describe_print_json : describe_print_text)(&pooled, stdout, &call->error);
+}
+
+const struct command command_describe = {
+    .name = "describe",
+    .summary = "summarise the columns, pooled and by site",
+    .usage = "DATA...",
+    .description = "Prints the rows, missing values, means, standard deviations and level counts, "
+                   "pooled and by site, with each site's quartiles. Each file is a site. With --by "
+                   "it prints a paper's first table.",
+    .example =
+        "curvet describe north.csv south.csv\n"
+        "curvet describe north.csv south.csv --columns age,sex --by sick --where 'age >= 18'",
+    .least_operands = 1,
+    .most_operands = SIZE_MAX,
+    .run = run,
+};
