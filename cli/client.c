@@ -146,6 +146,15 @@ void client_fail_for_unknown_job(struct client *client, uint64_t id)
     machine_fail(&client->machine, &error);
 }
 
+void client_log_warnings(const struct client *client, const Curvet__Result *result)
+{
+    for (size_t i = 0; i < result->n_warnings; i++) {
+        const Curvet__Warning *warning = result->warnings[i];
+        log_warning(client->machine.log, text_is_utf8(warning->event) ? warning->event : "server",
+                    "%s", warning->message);
+    }
+}
+
 void client_take_result(struct client *client, const Curvet__Result *result, const char *output,
                         bool summarise)
 {
@@ -155,6 +164,7 @@ void client_take_result(struct client *client, const Curvet__Result *result, con
     struct model model;
     struct error error;
     bool ok = true;
+    client_log_warnings(client, result);
     if (fitted || result->model[0] != '\0') {
         ok = model_from_text(result->model, strlen(result->model), &pool, &model, &error) ||
              error_wrap(&error, "the server's model");

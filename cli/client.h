@@ -45,6 +45,8 @@ void client_ask(struct client *client);
 
 void client_fail_for_unknown_job(struct client *client, uint64_t id);
 
+void client_log_warnings(const struct client *client, const Curvet__Result *result);
+
 /* Writes the result's model, if it has one, and ends the run as the result says. Logs the fit's
  * summary if `summarise`, and otherwise only a warning if the model is not converged. */
 void client_take_result(struct client *client, const Curvet__Result *result, const char *output,

@@ -14,7 +14,7 @@
 
 enum {
     VARIABLE_BYTES = 64,         /* the prefix and the longest option's name fit easily */
-    MOST_GROUPS = 12,            /* of options in one command; asserted */
+    MOST_GROUPS = 16,            /* of options in one command; asserted */
     MOST_LISTS = 8,              /* list options in one command; asserted */
     MOST_CONFIG_BYTES = 1 << 20, /* anything larger is a data file given by mistake */
 };

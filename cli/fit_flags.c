@@ -1,6 +1,8 @@
 #include "cli/fit_flags.h"
 
 #include "common/base/file.h"
+#include "common/design/design.h"
+#include "common/fit/negotiation.h"
 
 #include <string.h>
 
@@ -15,6 +17,30 @@ const struct option_spec fit_file_specs[] = {
      .help = "write the objective and the gradient's norm as the fit goes, as CSV"},
     {0},
 };
+
+const struct option_spec fit_rows_specs[] = {
+    {"rows-of", OPTION_TEXT, FIELD(rows_path), "MODEL",
+     .help = "use only the rows that this model used, so that the two can be compared"},
+    {0},
+};
+
+static bool take_rows_of(struct fit_flags *flags, struct invocation *call)
+{
+    struct model model;
+    const char *filter;
+    if (!model_load(flags->rows_path, &call->pool, &model, &call->error))
+        return error_wrap(&call->error, "--rows-of");
+    return design_rows_filter(model.schema, &call->pool, &filter, &call->error) &&
+           fit_option_set(&flags->options, "rows-filter", filter, &call->error);
+}
+
+static bool check_filters(const struct fit_options *options, struct invocation *call)
+{
+    const struct question filters = {.where = options->where, .rows = options->rows};
+    struct question_reads reads;
+    return !negotiation_has_question(options) ||
+           selection_columns(&filters, &call->pool, &reads, &call->error);
+}
 
 static bool write_model(struct host *host, const char *text, struct error *error)
 {
@@ -38,7 +64,8 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
     struct error *error = &call->error;
     flags->host.write_model = write_model;
     flags->log = &call->log;
-    if (!fit_options_complete(&flags->options, error) ||
+    if ((flags->rows_path != NULL && !take_rows_of(flags, call)) ||
+        !check_filters(&flags->options, call) || !fit_options_complete(&flags->options, error) ||
         !fit_options_check(&flags->options, topology, error) ||
         !check_target(call, "-o", flags->output) ||
         !check_target(call, "--trace", flags->trace_path))
@@ -54,7 +81,8 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
         return true;
     if ((flags->output != NULL && (strcmp(flags->output, flags->trace_path) == 0 ||
                                    file_same(flags->output, flags->trace_path))) ||
-        (flags->init_path != NULL && file_same(flags->init_path, flags->trace_path)))
+        (flags->init_path != NULL && file_same(flags->init_path, flags->trace_path)) ||
+        (flags->rows_path != NULL && file_same(flags->rows_path, flags->trace_path)))
         return error_input(error, "--trace %s would replace a model", flags->trace_path);
     if (!trace_file_open(&flags->trace_file, flags->trace_path, flags->log, error))
         return false;
@@ -62,6 +90,22 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
     if (trace_header != NULL)
         trace_file_begin(&flags->trace_file, trace_header, false);
     return true;
+}
+
+bool fit_flags_choose_loading(struct fit_flags *flags, struct shard_source *source,
+                              struct error *error)
+{
+    const struct shard_options *data = &source->options;
+    source->all_columns = negotiation_has_question(&flags->options);
+    if (flags->options.formula[0] == '\0')
+        return true;
+    if (data->offset != NULL)
+        return error_input(error, "in place of --offset, add offset(%.80s) to the formula",
+                           data->offset);
+    if (data->label != NULL)
+        log_warning(flags->log, "option",
+                    "--label is ignored, since the formula names the outcome");
+    return data->weight == NULL || fit_option_set(&flags->options, "weight", data->weight, error);
 }
 
 bool fit_flags_job(const struct fit_flags *flags, struct invocation *call, Curvet__Job *job)

@@ -54,7 +54,8 @@ void command_print_help(const struct command *command, const struct option_group
     printf("Usage: curvet %s %s\n\n", command->name, command->usage);
     print_wrapped(command->description != NULL ? command->description : command->summary, 0);
     for (; groups->specs != NULL; groups++) {
-        printf("\n%s:\n", groups->title);
+        if (groups->title != NULL) /* else it continues the group before */
+            printf("\n%s:\n", groups->title);
         for (const struct option_spec *spec = groups->specs; spec->name != NULL; spec++)
             print_option(spec);
     }

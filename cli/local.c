@@ -31,13 +31,49 @@ static void name_sites(struct local *local, struct invocation *call)
     }
 }
 
+/* Files of one name in different folders are different sites. NULL if memory runs out. */
+static const char *choose_site(const struct local *local, struct invocation *call, size_t index)
+{
+    if (index >= call->operand_count)
+        return local->sites[0].site;
+    const char *site = site_from_path(call->operands[index], &call->pool);
+    for (size_t k = 0; k < index && !call->pool.failed; k++)
+        if (strcmp(local->sites[k].site, site) == 0)
+            return pool_format(&call->pool, "%s_file%zu", site, index + 1);
+    return site;
+}
+
+/* Sets how many shards there are. A file that is left whole is still computed on by every core. */
+static bool count_shards(struct local *local, struct invocation *call, size_t cores)
+{
+    const struct fit_options *options = &local->fit.options;
+    const size_t files = call->operand_count;
+    const bool survival = fit_loss(options)->labels == LABELS_SURVIVAL;
+    const bool grouped = survival || fit_vcov(options) == VCOV_CLUSTER;
+    if (files > 1 && local->workers > 0 && local->workers != files)
+        log_warning(&call->log, "workers",
+                    "--workers splits one file; these %zu files get a site each", files);
+    if (files == 1 && local->workers > 1 && grouped)
+        return error_input(&call->error,
+                           "--workers %zu would split the %s of %s; leave it out, and every core "
+                           "is still used",
+                           local->workers, survival ? "strata" : "clusters", call->operands[0]);
+    /* With a question, parts would draw folds and check roles by how many cores there are. */
+    const bool depends_on_parts =
+        negotiation_has_question(options) && (options->formula[0] == '\0' || options->cv > 0);
+    if (files > 1 || local->workers == 0)
+        local->workers = files > 1 || grouped || depends_on_parts ? files : cores;
+    return true;
+}
+
 static bool load(struct local *local, struct invocation *call, struct shard **shards, size_t cores)
 {
     struct team *team = team_create(cores);
     bool ok = true;
     for (size_t i = 0; ok && i < call->operand_count; i++) {
-        const struct shard_source source = {
-            .paths = &call->operands[i], .path_count = 1, .options = local->data};
+        struct shard_source source = local->data;
+        source.paths = &call->operands[i];
+        source.path_count = 1;
         ok = load_shard(&source, team, call, &shards[i]);
     }
     team_destroy(&team);
@@ -65,12 +101,16 @@ static bool create_sites(struct local *local, struct invocation *call, size_t co
         const size_t lanes = local->simulated ? 1
                                               : team_boundary(cores, i + 1, local->workers) -
                                                     team_boundary(cores, i, local->workers);
-        local->sites[i] = (struct site_resources){shards[i], team_create(lanes),
+        local->sites[i] = (struct site_resources){shards[i],
+                                                  team_create(lanes),
                                                   .memory = memory / local->workers,
-                                                  .shown = &local->rows[i], .numbering = numbering};
+                                                  .shown = &local->rows[i],
+                                                  .numbering = numbering,
+                                                  .site = choose_site(local, call, i),
+                                                  .own_rows = true};
         numbering.first_row += ok ? shard_summary(shards[i])->rows : 0;
     }
-    return ok;
+    return ok && pool_check(&call->pool, &call->error);
 }
 
 static bool create_star(struct local *local, struct invocation *call)
@@ -128,13 +168,13 @@ static bool create_peers(struct local *local, struct invocation *call, struct pe
 bool local_build(struct local *local, struct invocation *call, const char *trace_header)
 {
     const size_t cores = system_cores();
-    const size_t files = call->operand_count;
     const bool star = local->graph.topology == TOPOLOGY_STAR;
     struct peer_setup peer = {0};
-    if (files > 1 && local->workers > 0 && local->workers != files)
-        log_warning(&call->log, "workers",
-                    "--workers splits one file; these %zu files get a site each", files);
-    local->workers = files > 1 ? files : local->workers > 0 ? local->workers : cores;
+    if (!graph_flags_check(&local->graph, &call->error) ||
+        !fit_flags_prepare(&local->fit, call, local->graph.topology, trace_header) ||
+        !fit_flags_choose_loading(&local->fit, &local->data, &call->error) ||
+        !count_shards(local, call, cores))
+        return false;
     local->names = POOL_NEW(&call->pool, const char *, local->workers);
     local->machines = POOL_NEW(&call->pool, struct machine *, local->workers + 1);
     if (!pool_check(&call->pool, &call->error))
@@ -142,8 +182,6 @@ bool local_build(struct local *local, struct invocation *call, const char *trace
     local->machine_count = local->workers + (star ? 1 : 0);
     name_sites(local, call);
     return pool_check(&call->pool, &call->error) &&
-           graph_flags_check(&local->graph, &call->error) &&
-           fit_flags_prepare(&local->fit, call, local->graph.topology, trace_header) &&
            (star || graph_flags_build(&local->graph, call, NULL, local->workers,
                                       &local->fit.options, &peer)) &&
            create_sites(local, call, cores) &&

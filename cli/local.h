@@ -10,7 +10,7 @@
 struct local {
     struct fit_flags fit;
     struct graph_flags graph;
-    struct shard_options data;
+    struct shard_source data; /* without paths */
     size_t workers;
 
     /* Set these before building, for a simulation. */
@@ -30,7 +30,7 @@ extern const struct option_spec local_specs[];
 
 #define LOCAL_GROUPS(local)                                                                        \
     {"Cluster", local_specs, (local)}, {"Topology", graph_specs, &(local)->graph},                 \
-        {"Data", shard_option_specs, &(local)->data}, FIT_GROUPS(&(local)->fit)
+        {"Data", shard_option_specs, &(local)->data.options}, FIT_GROUPS(&(local)->fit)
 
 /* Loads the operands and creates the machines. Release it whether or not that succeeds. */
 bool local_build(struct local *local, struct invocation *call, const char *trace_header);

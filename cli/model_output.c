@@ -13,7 +13,8 @@ static void save_fallback_copy(const char *text, struct error *error)
     const char *folder = getenv("TMPDIR");
     char path[1024];
     struct error ignored;
-    snprintf(path, sizeof path, "%s/curvet-model-XXXXXX.json", folder != NULL ? folder : "/tmp");
+    snprintf(path, sizeof path, "%s/curvet-model-XXXXXX.json",
+             folder != NULL && folder[0] != '\0' ? folder : "/tmp");
     const int file = mkstemps(path, strlen(".json"));
     if (file < 0)
         return;

@@ -116,6 +116,8 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     setup->trace = flags->http.fit.trace;
     setup->log = &call->log;
     if (ok && (ok = peer_create(setup, &machine, &call->error))) {
+        /* A peer keeps no state, so it cannot tell a restart from a first start. */
+        trace_file_begin(&flags->http.fit.trace_file, REPORT_TRACE_HEADER, true);
         command_run_tcp(tcp, machine);
         ok = command_conclude(call, machine);
     }
@@ -141,7 +143,8 @@ static bool run(struct invocation *call)
          error_input(&call->error, "a peer needs --topology walk or gossip; for a star use `curvet "
                                    "server` and `curvet worker`")) &&
         graph_flags_check(&flags.graph, &call->error) &&
-        fit_flags_prepare(&flags.http.fit, call, flags.graph.topology, REPORT_TRACE_HEADER) &&
+        fit_flags_prepare(&flags.http.fit, call, flags.graph.topology, NULL) &&
+        fit_flags_choose_loading(&flags.http.fit, &flags.site.source, &call->error) &&
         find_self(&flags, call) &&
         graph_flags_build(&flags.graph, call, flags.cluster.names, flags.cluster.count,
                           &flags.http.fit.options, &flags.peer) &&

@@ -127,7 +127,7 @@ static bool run(struct invocation *call)
     const struct option_group groups[] = {{"Server", specs, &daemon},
                                           {"Keys", key_specs, &daemon},
                                           {"Monitoring", http_specs, &daemon.http},
-                                          FIT_GROUPS(&daemon.http.fit),
+                                          REMOTE_FIT_GROUPS(&daemon.http.fit),
                                           {"Signals", interrupt_specs, &daemon.interrupt},
                                           {0}};
     const bool ok = interrupt_flags_parse(&daemon.interrupt, call, groups, EXIT_DONE) &&

@@ -4,7 +4,10 @@
 #include "common/base/file.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/design/catalogue.h"
+#include "common/table/unicode.h"
 
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,6 +19,9 @@ enum {
 #define FIELD(name) offsetof(struct site_flags, name)
 
 const struct option_spec site_specs[] = {
+    {"site", OPTION_TEXT, FIELD(site), "NAME",
+     "the value of .site in formulas, which the parts of one site share",
+     .otherwise = "its name; with --shard, the file's"},
     {"shard", OPTION_TEXT, FIELD(shard), "I/N",
      "keep the I-th of N consecutive parts of the data, from 0; `auto` takes I and N from Slurm or "
      "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job",
@@ -99,13 +105,52 @@ bool load_shard(const struct shard_source *source, struct team *team, struct inv
     return true;
 }
 
+const char *site_from_path(const char *path, struct pool *pool)
+{
+    static const char *const compressed[] = {".gz", ".bz2", ".xz", ".zst"};
+    const char *slash = strrchr(path, '/');
+    char *name = pool_format(pool, "%.*s", NAME_MAX,
+                             strcmp(path, "-") == 0 ? "stdin"
+                             : slash != NULL        ? slash + 1
+                                                    : path);
+    if (name == NULL)
+        return NULL;
+    for (bool more = true; more;) {
+        char *ending = strrchr(name, '.');
+        if (ending == NULL || ending == name)
+            break;
+        more = false;
+        for (size_t i = 0; i < sizeof compressed / sizeof *compressed; i++)
+            more |= ascii_casecmp(ending, compressed[i]) == 0;
+        *ending = '\0';
+    }
+    text_make_printable(name);
+    return name[0] != '\0' ? unicode_compose(name, pool) : "data";
+}
+
+/* Leaves NULL for the role's own name. The parts of a file have different names, but are one site.
+ */
+static bool choose_site(struct site_flags *flags, struct invocation *call)
+{
+    if (flags->site != NULL && (flags->site[0] == '\0' || !catalogue_is_name(flags->site)))
+        return error_input(&call->error, "--site needs 1 to %zu bytes of UTF-8 text",
+                           TABLE_MOST_NAME_BYTES);
+    if (flags->site != NULL)
+        flags->resources.site = unicode_compose((char *)flags->site, &call->pool);
+    else if (flags->source.parts > 1)
+        flags->resources.site = site_from_path(call->operands[0], &call->pool);
+    return pool_check(&call->pool, &call->error);
+}
+
 bool site_flags_load(struct site_flags *flags, struct invocation *call)
 {
     struct site_resources *resources = &flags->resources;
     flags->source.paths = call->operands;
     flags->source.path_count = call->operand_count;
-    if (flags->shard != NULL && !parse_shard(flags, &call->error))
+    if ((flags->shard != NULL && !parse_shard(flags, &call->error)) || !choose_site(flags, call))
         return false;
+    resources->weight = flags->source.options.weight;
+    resources->offset = flags->source.options.offset;
     resources->team = team_create(flags->threads > 0 ? flags->threads : system_cores());
     resources->min_rows = flags->source.min_rows;
     resources->memory = system_memory();

@@ -8,7 +8,7 @@
 
 /* Zero it before parsing. */
 struct site_flags {
-    const char *shard;
+    const char *site, *shard;
     size_t threads;
     struct shard_source source;
     bool scheduled; /* a scheduler chose the shard */
@@ -30,6 +30,9 @@ void site_flags_release(struct site_flags *flags);
 /* Loads, and logs how that went. */
 bool load_shard(const struct shard_source *source, struct team *team, struct invocation *call,
                 struct shard **shard);
+
+/* A file's name without its folder and ending, as a value of .site. NULL if memory runs out. */
+const char *site_from_path(const char *path, struct pool *pool);
 
 /* A valid name made from the end of a path, with room for a short suffix. */
 void name_from_path(const char *path, char name[LIMIT_NAME_BYTES + 1]);

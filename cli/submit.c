@@ -99,7 +99,7 @@ static bool run(struct invocation *call)
         .client = {.respond = respond, .interrupt = interrupt, .wait_while_connected = true}};
     const struct option_group groups[] = {CLIENT_GROUPS(&submission.client),
                                           {"Lost workers", specs, &submission},
-                                          FIT_GROUPS(&submission.fit),
+                                          REMOTE_FIT_GROUPS(&submission.fit),
                                           {0}};
     bool ok = command_parse(call, groups) &&
               fit_flags_prepare(&submission.fit, call, TOPOLOGY_STAR, REPORT_TRACE_HEADER) &&
@@ -121,7 +121,9 @@ const struct command command_submit = {
         "Has the server fit a model to the rows that its workers already hold, follows the fit, "
         "and "
         "writes the model here. Fits queue in order. Ctrl-C ends this one at its best model.",
-    .example = "curvet submit --server tcp://127.0.0.1:7700 --l2 1e-3 -o ridge.json\n"
-               "curvet submit --server tcp://127.0.0.1:7700 --l1 auto --cv 5 -o lasso.json",
+    .example =
+        "curvet submit --server tcp://127.0.0.1:7700 --formula 'sick ~ age*sex' -o full.json\n"
+        "curvet submit --server tcp://127.0.0.1:7700 --l2 1e-3 -o ridge.json\n"
+        "curvet submit --server tcp://127.0.0.1:7700 --l1 auto --cv 5 -o lasso.json",
     .run = run,
 };

@@ -32,6 +32,7 @@ const struct command command_train = {
                    "workers as a real cluster, as threads and with no ports.",
     .example =
         "curvet train data.svm -o model.json\n"
+        "curvet train a.csv b.csv --formula 'sick ~ age + log(dose) + .site' -o model.json\n"
         "curvet train a.csv b.csv --label visits --loss poisson --l2 0 --std-errors -o model.json",
     .least_operands = 1,
     .most_operands = LIMIT_WORKERS,

@@ -72,6 +72,7 @@ static void tell_server_of_failure(struct invocation *call, const struct call_fl
 static bool load(struct invocation *call, const struct call_flags *server, struct site_flags *site,
                  const struct worker_setup *setup)
 {
+    site->source.all_columns = site->source.options.label == NULL;
     if (site_flags_load(site, call))
         return true;
     /* The resources are still zeroed if an option was refused before any data was read. */
@@ -120,11 +121,11 @@ const struct command command_worker = {
     .usage = "--server tcp://HOST:PORT [OPTIONS] DATA...",
     .description =
         "Loads the rows and works on the server's fits until it is dismissed or stopped. The rows "
-        "never leave it. It may start before the server, needs only an outgoing connection, and "
+        "never leave it. Without --label, every CSV column stays available to formulas. "
+        "It may start before the server, needs only an outgoing connection, and "
         "reconnects by itself.",
-    .example =
-        "curvet worker --server tcp://127.0.0.1:7700 --name site-a site-a.csv --label outcome\n"
-        "curvet worker --server tcp://127.0.0.1:7700 --shard 0/4 big.svm",
+    .example = "curvet worker --server tcp://127.0.0.1:7700 --name site-a site-a.csv\n"
+               "curvet worker --server tcp://127.0.0.1:7700 --shard 0/4 big.svm",
     .least_operands = 1,
     .most_operands = SIZE_MAX,
     .run = run,

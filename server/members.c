@@ -91,7 +91,7 @@ void members_start(struct members *members, double now)
 
 void member_require(struct member *member)
 {
-    assert(member->summary != NULL);
+    assert(member->joining != 0);
     member->required = true;
 }
 
@@ -269,18 +269,29 @@ static void take_load_failure(struct members *members, const struct sender *send
     dismiss_session(members, sender->link, message->session, false);
 }
 
-/* The hello's summary, checked, in `pool`. NULL on failure. */
-static const struct summary *read_hello(const struct sender *sender, const Curvet__Hello *hello,
-                                        struct pool *pool, struct error *error)
+/* NULL unless the message is one of the two kinds of hello. */
+static const Curvet__Hello *hello_of(const Curvet__FromWorker *message)
 {
+    return message->body_case == CURVET__FROM_WORKER__BODY_HELLO          ? message->hello
+           : message->body_case == CURVET__FROM_WORKER__BODY_INTRODUCTION ? message->introduction
+                                                                          : NULL;
+}
+
+/* Fills `party` with what the hello tells, checked, in `pool`. */
+static bool read_hello(const struct sender *sender, const Curvet__FromWorker *message,
+                       struct pool *pool, struct party *party, struct error *error)
+{
+    const Curvet__Hello *hello = hello_of(message);
+    const bool has_roles = message->body_case == CURVET__FROM_WORKER__BODY_HELLO;
     if (!check_name(sender, hello->name, error))
-        return NULL;
-    if (hello->summary == NULL) {
-        error_format(error, ERROR_PROTOCOL, "the hello of %s describes no data", hello->name);
-        return NULL;
-    }
-    const struct summary *summary = summary_from_wire(hello->summary, pool);
-    return pool_check(pool, error) && schema_check_summary(summary, error) ? summary : NULL;
+        return false;
+    if (has_roles ? hello->summary == NULL : hello->profile == NULL)
+        return error_protocol(error, "the hello of %s describes no data", hello->name);
+    *party = (struct party){.name = hello->name,
+                            .profile = profile_from_wire(hello->profile, pool),
+                            .summary = has_roles ? summary_from_wire(hello->summary, pool) : NULL};
+    return pool_check(pool, error) && (!has_roles || schema_check_summary(party->summary, error)) &&
+           (party->profile == NULL || negotiation_check_profile(party->profile, error));
 }
 
 static struct member *find_or_add(struct members *members, const char *name, struct error *error)
@@ -305,10 +316,11 @@ static void begin_session(struct members *members, struct member *member,
 static struct member_event join(struct members *members, const struct sender *sender,
                                 const Curvet__FromWorker *message, double now, struct error *error)
 {
-    const Curvet__Hello *hello = message->hello;
     struct pool pool = {0};
-    const struct summary *summary = read_hello(sender, hello, &pool, error);
-    struct member *member = summary != NULL ? find_or_add(members, hello->name, error) : NULL;
+    struct party party;
+    struct member *member = read_hello(sender, message, &pool, &party, error)
+                                ? find_or_add(members, party.name, error)
+                                : NULL;
     struct member_event event = {.member = member};
     if (member == NULL) {
         machine_refuse(members->machine, sender, error, now);
@@ -321,13 +333,20 @@ static struct member_event join(struct members *members, const struct sender *se
         return event;
     }
     event.kind = MEMBER_JOINED;
-    event.data_changed =
-        hello->summary->rows != member->rows || hello->summary->fingerprint != member->fingerprint;
+    const uint64_t rows = party.summary != NULL ? party.summary->rows : party.profile->rows;
+    const uint64_t fingerprint =
+        party.summary != NULL ? party.summary->fingerprint : party.profile->fingerprint;
+    /* Another --site changes a formula's design as other rows would. */
+    event.data_changed = rows != member->rows || fingerprint != member->fingerprint ||
+                         (party.profile != NULL && member->profile != NULL &&
+                          strcmp(party.profile->site, member->profile->site) != 0);
     pool_release(&member->pool);
     member->pool = pool;
-    member->summary = summary;
-    member->rows = hello->summary->rows;
-    member->fingerprint = hello->summary->fingerprint;
+    member->summary = party.summary;
+    member->profile = party.profile;
+    member->rows = rows;
+    member->fingerprint = fingerprint;
+    member->joining = ++members->joinings;
     load_failures_remove(&members->load_failures, member->name);
     begin_session(members, member, sender, message->session, now);
     return event;
@@ -351,6 +370,7 @@ static void ask_for_hello(struct members *members, const struct sender *sender, 
     message.session = session;
     message.body_case = CURVET__TO_WORKER__BODY_UNKNOWN;
     message.unknown = true;
+    message.takes_profiles = true;
     machine_send(members->machine, sender->link, &ENVELOPE(TO_WORKER, to_worker, &message));
 }
 
@@ -380,12 +400,14 @@ static struct member_event receive_from_member(struct members *members, struct m
         event.kind = MEMBER_ANSWERED;
     } else if (body == CURVET__FROM_WORKER__BODY_DECLINE) {
         event.kind = MEMBER_DECLINED;
+    } else if (body == CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE) {
+        event.kind = MEMBER_RESPONDED;
     } else if (body == CURVET__FROM_WORKER__BODY_PONG) {
         if (message->pong == member->ping)
             member->round_trip = fmin(member->round_trip, now - member->pinged_at);
         claim->member_alive |= claim->session != 0 && message->pong >= claim->first_ping;
         event.kind = MEMBER_PONGED;
-    } else if (body == CURVET__FROM_WORKER__BODY_HELLO) {
+    } else if (hello_of(message) != NULL) {
         ping(members, member, now);
     } else if (body == CURVET__FROM_WORKER__BODY_BYE) {
         event.loss = lose(member, MEMBER_LOSS_STOPPED, now);
@@ -410,7 +432,7 @@ struct member_event members_receive(struct members *members, const struct sender
         return (struct member_event){0};
     if (is_retired(members, message->session))
         dismiss_session(members, sender->link, message->session, false);
-    else if (body == CURVET__FROM_WORKER__BODY_HELLO)
+    else if (hello_of(message) != NULL)
         return join(members, sender, message, now, error);
     else if (body == CURVET__FROM_WORKER__BODY_CANNOT_LOAD)
         take_load_failure(members, sender, message, now);

@@ -9,7 +9,7 @@
 
 #include "common/base/limits.h"
 #include "common/net/machine.h"
-#include "common/net/wire_data.h"
+#include "common/net/wire_site.h"
 #include "server/load_failures.h"
 
 enum {
@@ -35,8 +35,11 @@ struct member {
     size_t bytes;  /* sent and received */
     bool required; /* a fit has used it, so later fits need it too, unless --allow-missing */
 
-    struct pool pool;              /* of the summary */
-    const struct summary *summary; /* NULL if it is known only from saved state */
+    /* Its number among all the joinings, from 1; or 0 if it is known only from saved state. */
+    uint64_t joining;
+    struct pool pool;                   /* of the next two */
+    const struct summary *summary;      /* NULL if it joined without roles */
+    const struct site_profile *profile; /* NULL for release 0.1.0 */
     uint64_t rows, fingerprint;
 
     bool lost;
@@ -48,14 +51,16 @@ struct member {
     struct name_claim claim;
 };
 
-/* Set the first five fields and zero the rest. */
+/* Set the first six fields and zero the rest. */
 struct members {
     struct machine *machine; /* borrowed, for sending and for its log */
     size_t given;            /* --workers */
     size_t expected;         /* the same, less those that were retired */
     double timeout;          /* --worker-timeout */
     bool local;              /* the workers are threads of this process */
+    uint64_t last_inquiry;   /* its id; random at first, to differ from those before a restart */
 
+    uint64_t joinings;
     struct member *list[LIMIT_WORKERS]; /* by name, so that a fit does not depend on join order */
     size_t count;
     bool id_in_use[LIMIT_WORKERS];
@@ -79,6 +84,7 @@ enum member_event_kind {
     MEMBER_ANSWERED,
     MEMBER_PONGED,
     MEMBER_DECLINED,
+    MEMBER_RESPONDED, /* to an inquiry */
 };
 
 struct member_event {

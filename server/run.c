@@ -104,26 +104,15 @@ static size_t count_shards(const struct run *run)
     return dispatch_shard_count(run->setup.dispatch);
 }
 
-/* Merges the members' summaries, and prepares the Start message that carries the result. */
-static bool agree_on_schema(struct run *run, const struct schema **schema, struct error *error)
+/* Prepares the Start message, which carries the schema. */
+static bool make_start(struct run *run, const struct schema *schema, struct error *error)
 {
     struct active_fit *fit = &run->fit;
-    const struct fit_options *options = &fit->job->options;
-    const struct schema_options rules = fit_schema_options(options);
-    struct schema_site *sites = POOL_NEW(&fit->pool, struct schema_site, count_shards(run));
-    if (sites == NULL)
-        return error_no_memory(error);
-    for (size_t i = 0; i < count_shards(run); i++) {
-        const struct member *member = dispatch_member(run->setup.dispatch, i);
-        sites[i] = (struct schema_site){member->name, member->summary};
-    }
-    if (!schema_build(sites, count_shards(run), &rules, run->log, &fit->pool, schema, error))
-        return false;
     curvet__start__init(&fit->start);
     fit->start.fit = fit->id;
     fit->start.settings = fit->job->request->settings;
     fit->start.n_settings = fit->job->request->n_settings;
-    fit->start.schema = schema_to_wire(*schema, &fit->pool);
+    fit->start.schema = schema_to_wire(schema, &fit->pool);
     return pool_check(&fit->pool, error);
 }
 
@@ -171,22 +160,20 @@ static bool resume_or_start(struct run *run, const struct schema *schema, double
     return create_coordinator(run, schema, job->request->init, NULL, now, error);
 }
 
-static void begin_report(struct run *run)
+static void begin_report(struct run *run, size_t rows)
 {
     struct active_fit *fit = &run->fit;
     const struct model model = coordinator_model(fit->coordinator);
-    size_t rows = 0;
-    for (size_t i = 0; i < count_shards(run); i++)
-        rows += dispatch_member(run->setup.dispatch, i)->rows;
     fit->report =
         (struct report){.log = run->log, .trace = job_is_own(fit->job) ? run->setup.trace : NULL};
     report_start(run->log, &model, count_shards(run), rows);
 }
 
-bool run_begin(struct run *run, const struct job_entry *job, double now, struct error *error)
+bool run_begin(struct run *run, const struct job_entry *job, struct preparation *preparation,
+               double now, struct error *error)
 {
     struct active_fit *fit = &run->fit;
-    const struct schema *schema;
+    struct agreed_fit agreed;
     assert(!run_is_active(run));
     run->fit_count++;
     run->last_progress = (struct progress){0};
@@ -195,11 +182,13 @@ bool run_begin(struct run *run, const struct job_entry *job, double now, struct 
     fit->id = (run->setup.session + 2 * run->fit_count) | 1; /* odd, since 0 means no fit */
     if (!list_omitted(run, error) ||
         !dispatch_open(run->setup.dispatch, fit->id, &fit->pool, error) ||
-        !agree_on_schema(run, &schema, error) || !resume_or_start(run, schema, now, error)) {
+        !preparation_conclude(preparation, job, &fit->pool, &agreed, error) ||
+        !make_start(run, agreed.schema, error) ||
+        !resume_or_start(run, agreed.schema, now, error)) {
         end_failed_fit(run);
         return false;
     }
-    begin_report(run);
+    begin_report(run, agreed.rows);
     dispatch_start(run->setup.dispatch, fit->coordinator, &fit->start, now);
     return true;
 }

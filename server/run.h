@@ -1,6 +1,6 @@
-/* A fit from its beginning to its end: it agrees on the schema, makes the coordinator, reports the
- * progress, and decides when to give up. dispatch.h carries the tasks meanwhile. One `struct run`
- * serves all of a server's fits in turn, and between them keeps the last one's progress.
+/* A fit from its beginning to its end: it takes the agreed schema, makes the coordinator, reports
+ * the progress, and decides when to give up. dispatch.h carries the tasks meanwhile. One `struct
+ * run` serves all of a server's fits in turn, and between them keeps the last one's progress.
  *
  * A fault in mid-fit, such as a worker that stays away or a lack of memory, stops the coordinator
  * at its best model; run_finish then returns the fault. */
@@ -9,7 +9,7 @@
 
 #include "common/net/host.h"
 #include "server/dispatch.h"
-#include "server/jobs.h"
+#include "server/preparation.h"
 
 struct run;
 struct solve_observer;
@@ -29,9 +29,11 @@ struct run_setup {
 struct run *run_create(const struct run_setup *setup);
 void run_destroy(struct run **run);
 
-/* Begins the job on the members that are present, which become required. The job is borrowed until
- * the fit ends. On failure the workers have been told, and no fit is active. */
-bool run_begin(struct run *run, const struct job_entry *job, double now, struct error *error);
+/* Begins a job whose preparation has ended, on the members that are present, which become required.
+ * The job is borrowed until the fit ends. On failure the workers have been told, and no fit is
+ * active. */
+bool run_begin(struct run *run, const struct job_entry *job, struct preparation *preparation,
+               double now, struct error *error);
 
 /* False if the member is in the active fit, which has thereby failed and is no longer active. */
 bool run_take_decline(struct run *run, const struct member *member, const Curvet__Decline *decline,

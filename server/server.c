@@ -2,6 +2,8 @@
  * those listed before it:
  *   members.h      who has joined, and who is lost
  *   jobs.h         the queue of fits, and their results
+ *   canvass.h      an inquiry to the workers, and their responses
+ *   preparation.h  agreeing on the next fit's rows and design
  *   dispatch.h     the running fit's tasks and replies
  *   run.h          its beginning, its progress and its end
  *   schedule.h     when the next job may begin
@@ -34,6 +36,7 @@ struct server {
 
     struct members members;
     struct jobs jobs;
+    struct preparation preparation;
     struct dispatch *dispatch;
     struct run *run;
     struct clients clients;
@@ -79,7 +82,7 @@ static bool awaits_goodbye(const struct server *server)
 {
     for (size_t i = 0; i < server->members.count; i++) {
         const struct member *member = server->members.list[i];
-        const bool yet_to_reconnect = server->resumed_dismissal && member->summary == NULL;
+        const bool yet_to_reconnect = server->resumed_dismissal && member->joining == 0;
         if (!member->lost || yet_to_reconnect)
             return true;
     }
@@ -124,7 +127,11 @@ static void deliver_result(struct server *server, const struct error *outcome, c
 {
     const struct job_entry *job = &server->jobs.queue[0];
     const struct log *log = server->machine.log;
-    const Curvet__Result result = job_make_result(job, outcome, model);
+    Curvet__Result result = job_make_result(job, outcome, model);
+    if (server->preparation.job == job->request->id) {
+        result.warnings = server->preparation.warnings.list;
+        result.n_warnings = server->preparation.warnings.count;
+    }
     /* In that case the program prints the kept result's error as it exits. */
     const bool ends_program = job_is_own(job) && server->setup.once;
     struct error error;
@@ -148,6 +155,7 @@ static void end_job(struct server *server, const struct error *outcome, const ch
     if (own && model != NULL && !host->write_model(host, model, &write_error))
         outcome = &write_error;
     deliver_result(server, outcome, model);
+    preparation_reset(&server->preparation);
 
     const bool converged = outcome->kind == ERROR_NONE;
     if (server->interrupted && outcome->kind == ERROR_MEMORY)
@@ -171,7 +179,7 @@ static void begin_job(struct server *server, double now)
     struct error error;
     server->resumed_dismissal = false;
     server->members.load_failures.count = 0;
-    if (!run_begin(server->run, &server->jobs.queue[0], now, &error))
+    if (!run_begin(server->run, &server->jobs.queue[0], &server->preparation, now, &error))
         end_job(server, &error, NULL, now);
     server->save_due |= members_count(&server->members).required != required;
 }
@@ -183,7 +191,8 @@ static void schedule(struct server *server, double now)
     server->schedule_due = false;
     switch (schedule_decide(&server->members, &server->jobs, server->run, now, &error)) {
     case SCHEDULE_BEGIN:
-        begin_job(server, now);
+        if (preparation_advance(&server->preparation, &server->jobs.queue[0]))
+            begin_job(server, now);
         break;
     case SCHEDULE_FAIL:
         end_job(server, &error, server->jobs.queue[0].checkpoint.model, now);
@@ -299,6 +308,12 @@ static void receive_from_worker(struct server *server, const struct sender *send
         break;
     case MEMBER_PONGED:
         dispatch_take_pong(server->dispatch, event.member, sender, message->pong, now);
+        server->schedule_due |=
+            canvass_take_pong(&server->preparation.canvass, event.member, message->pong);
+        break;
+    case MEMBER_RESPONDED:
+        server->schedule_due |= canvass_take_response(&server->preparation.canvass, event.member,
+                                                      message->inquiry_response);
         break;
     case MEMBER_DECLINED:
         if (!run_take_decline(server->run, event.member, message->decline, &error))
@@ -492,6 +507,8 @@ static void interrupt(struct machine *machine, double now)
     server->interrupted = true;
     server->cut_short |= server->jobs.count > 0;
     server->clients.accepts_jobs = false;
+    if (server->setup.local && !fitting && server->jobs.count > 0)
+        error_format(&machine->error, ERROR_INTERRUPTED, "interrupted before the fit began");
     if (fitting)
         run_stop(server->run, "interrupted", now);
     else if (!server->shutting_down)
@@ -503,6 +520,7 @@ static void destroy(struct machine *machine)
     struct server *server = (struct server *)machine;
     run_destroy(&server->run); /* first, since it borrows members and a job */
     dispatch_destroy(&server->dispatch);
+    preparation_reset(&server->preparation);
     members_release(&server->members);
     jobs_release(&server->jobs);
     free(server);
@@ -515,6 +533,8 @@ static bool create_modules(struct server *server, struct error *error)
     server->members.given = server->members.expected = setup->workers;
     server->members.timeout = setup->worker_timeout;
     server->members.local = setup->local;
+    server->members.last_inquiry = setup->session;
+    server->preparation.members = &server->members;
     server->dispatch = dispatch_create(&server->members, setup->round_trip);
     server->run = run_create(&(struct run_setup){
         .dispatch = server->dispatch,

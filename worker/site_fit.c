@@ -1,7 +1,5 @@
 #include "worker/site_fit.h"
 
-#include "common/design/bind.h"
-
 #include <assert.h>
 
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
@@ -18,11 +16,10 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
         .numbering = resources->numbering,
     };
     site_fit_end(fit);
-    if (schema == NULL)
-        return error_protocol(error, "the fit came with no schema");
-    if (!bind_for_fit(resources->shard, schema, loss_label_spec(fit_loss(options)), &setup.data,
-                      error))
+    const struct site_request request = {SITE_DATASET, options, .schema = schema};
+    if (!site_respond(resources, &request, &fit->rows, error))
         return false;
+    setup.data = fit->rows.dataset;
     if (resources->shown != NULL)
         *resources->shown = setup.data;
     return executor_create(&setup, &fit->executor, error);
@@ -31,6 +28,7 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
 void site_fit_end(struct site_fit *fit)
 {
     executor_destroy(&fit->executor);
+    site_response_release(&fit->rows);
     fit->charged = 0;
 }
 

@@ -4,21 +4,11 @@
 #define CURVET_WORKER_SITE_FIT_H
 
 #include "common/net/machine.h"
-#include "common/site/executor.h"
-#include "common/table/shard.h"
-
-/* All borrowed. */
-struct site_resources {
-    struct shard *shard;
-    struct team *team;
-    size_t min_rows;
-    size_t memory;         /* bytes */
-    struct dataset *shown; /* gets the bound rows, for a simulation to look at; may be NULL */
-    struct row_numbering numbering;
-};
+#include "worker/site_request.h"
 
 /* Zero it before its first use. */
 struct site_fit {
+    struct site_response rows;
     struct executor *executor; /* NULL outside a fit */
     size_t charged;            /* rows of work that the machine has been told of */
 };

@@ -1,8 +1,8 @@
 #include "worker/worker.h"
 
 #include "common/base/text.h"
-#include "common/net/wire_data.h"
 #include "common/net/wire_options.h"
+#include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
 
 #include <assert.h>
@@ -25,7 +25,8 @@ struct worker {
     struct machine machine;
     struct worker_setup setup;
     struct pool pool;
-    Curvet__Summary *summary;
+    Curvet__Profile *profile;
+    Curvet__Summary *summary; /* NULL if it was started without roles */
     struct contact server;
 
     uint64_t fit;    /* the server's number for it; 0 between fits */
@@ -50,14 +51,62 @@ static void send_message(struct worker *worker, Curvet__FromWorker *message)
     machine_send(&worker->machine, SERVER_LINK, &ENVELOPE(FROM_WORKER, from_worker, message));
 }
 
-static void send_hello(struct worker *worker)
+/* `summary` is NULL for a worker without roles, whose server takes a profile alone. */
+static void send_hello(struct worker *worker, Curvet__Summary *summary)
 {
     Curvet__Hello hello = CURVET__HELLO__INIT;
-    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_HELLO);
+    Curvet__FromWorker message =
+        new_message(worker, summary != NULL ? CURVET__FROM_WORKER__BODY_HELLO
+                                            : CURVET__FROM_WORKER__BODY_INTRODUCTION);
     hello.name = (char *)worker->setup.name;
-    hello.summary = worker->summary;
-    message.hello = &hello;
+    hello.summary = summary;
+    hello.profile = worker->profile;
+    message.hello = &hello; /* which shares its place with `introduction` */
     send_message(worker, &message);
+}
+
+/* A worker without roles first learns whether the server needs them. Every release answers a pong
+ * from a stranger with `unknown`, and greet_server goes on from there. */
+static void call_server(struct worker *worker)
+{
+    Curvet__FromWorker probe = new_message(worker, CURVET__FROM_WORKER__BODY_PONG);
+    if (worker->summary != NULL)
+        send_hello(worker, worker->summary);
+    else
+        send_message(worker, &probe);
+}
+
+/* Release 0.1.0 needs the summary that a fit without a formula would ask for. */
+static void greet_older_server(struct worker *worker)
+{
+    const struct fit_options options = fit_options_defaults();
+    struct site_resources site = worker->setup.resources;
+    struct site_response response = {0};
+    struct error error;
+    site.own_rows = true; /* the error stays here */
+    if (site_respond(&site, &(struct site_request){SITE_FINDING, .options = &options}, &response,
+                     &error)) {
+        Curvet__Summary *summary = summary_to_wire(response.finding.summary, &response.pool);
+        if (summary != NULL)
+            send_hello(worker, summary);
+    } else {
+        Curvet__FromWorker notice = new_message(worker, CURVET__FROM_WORKER__BODY_CANNOT_LOAD);
+        notice.cannot_load = (char *)worker->setup.name;
+        send_message(worker, &notice);
+        error_prefix(&error, "the server at %s runs an older release, which knows no formulas",
+                     worker->setup.server);
+        machine_fail(&worker->machine, &error);
+    }
+    site_response_release(&response);
+}
+
+static void greet_server(struct worker *worker, bool takes_profiles)
+{
+    worker->server.joined = false;
+    if (worker->summary == NULL && takes_profiles)
+        send_hello(worker, NULL);
+    else if (worker->summary == NULL)
+        greet_older_server(worker);
 }
 
 static void send_decline(struct worker *worker)
@@ -95,6 +144,41 @@ static void decline_fit(struct worker *worker)
               worker->refusal.message);
     site_fit_end(&worker->site);
     send_decline(worker);
+}
+
+/* The message borrows from `found`. */
+static bool inquire(const struct worker *worker, const Curvet__Inquiry *inquiry,
+                    struct site_response *found, Curvet__InquiryResponse *message,
+                    struct error *error)
+{
+    struct fit_options options;
+    const struct site_request request = {
+        SITE_FINDING, &options, .question = question_from_wire(inquiry->question, &found->pool)};
+    if (!pool_check(&found->pool, error) ||
+        !fit_options_import(inquiry->settings, inquiry->n_settings, TOPOLOGY_STAR, &options,
+                            error) ||
+        !site_respond(&worker->setup.resources, &request, found, error))
+        return false;
+    message->finding = finding_to_wire(&found->finding, &found->pool);
+    return pool_check(&found->pool, error);
+}
+
+static void answer_inquiry(struct worker *worker, const Curvet__Inquiry *inquiry)
+{
+    Curvet__InquiryResponse response = CURVET__INQUIRY_RESPONSE__INIT;
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE);
+    Curvet__Decline decline;
+    struct site_response found = {0};
+    struct error error;
+    response.id = inquiry->id;
+    if (!inquire(worker, inquiry, &found, &response, &error)) {
+        log_warning(worker->machine.log, "declined", "cannot answer: %s", error.message);
+        decline = decline_to_wire(0, &error);
+        response.decline = &decline;
+    }
+    message.inquiry_response = &response;
+    send_message(worker, &message);
+    site_response_release(&found);
 }
 
 static void begin_fit(struct worker *worker, const Curvet__Start *start)
@@ -183,7 +267,10 @@ static void dispatch(struct worker *worker, const Curvet__ToWorker *message)
         answer_ping(worker, message->ping);
         break;
     case CURVET__TO_WORKER__BODY_UNKNOWN:
-        worker->server.joined = false;
+        greet_server(worker, message->takes_profiles);
+        break;
+    case CURVET__TO_WORKER__BODY_INQUIRY:
+        answer_inquiry(worker, message->inquiry);
         break;
     case CURVET__TO_WORKER__BODY_START:
         begin_fit(worker, message->start);
@@ -232,7 +319,7 @@ static void wait_for_server(struct worker *worker, double now)
                  worker->server.link_trouble);
         worker->server.reminded_at = now;
     }
-    send_hello(worker);
+    call_server(worker);
 }
 
 static void step(struct machine *machine, double now)
@@ -261,7 +348,7 @@ static void start(struct machine *machine, double now)
     machine->wake_at = machine_may_lose_parties(machine) ? now + HEARTBEAT_SECONDS : INFINITY;
     worker->server.heard_at = now;
     worker->server.reminded_at = -INFINITY;
-    send_hello(worker);
+    call_server(worker);
 }
 
 static void link_changed(struct machine *machine, link_id link, enum link_state state,
@@ -274,7 +361,7 @@ static void link_changed(struct machine *machine, link_id link, enum link_state 
     if (state == LINK_DOWN)
         text_append(worker->server.link_trouble, sizeof worker->server.link_trouble, " (%s)", why);
     if (state == LINK_UP) {
-        send_hello(worker);
+        call_server(worker);
     } else if (state == LINK_REFUSED) {
         error_format(&error, ERROR_NETWORK, "refused by %s: %s", worker->setup.server, why);
         machine_fail(machine, &error);
@@ -301,6 +388,23 @@ static void destroy(struct machine *machine)
     free(worker);
 }
 
+static bool prepare_hello(struct worker *worker)
+{
+    struct site_resources *site = &worker->setup.resources;
+    struct site_response response = {0};
+    struct error error;
+    site->site = site->site != NULL ? site->site : worker->setup.name;
+    site->log = worker->setup.log;
+    const bool ok =
+        site_respond(site, &(struct site_request){.kind = SITE_PROFILE}, &response, &error);
+    worker->pool = response.pool;
+    if (ok)
+        worker->profile = profile_to_wire(&response.profile, &worker->pool);
+    if (shard_has_roles(site->shard))
+        worker->summary = summary_to_wire(shard_summary(site->shard), &worker->pool);
+    return ok && !worker->pool.failed;
+}
+
 struct machine *worker_create(const struct worker_setup *setup)
 {
     static const struct machine_ops ops = {start, receive, step, link_changed, interrupt, destroy};
@@ -308,8 +412,7 @@ struct machine *worker_create(const struct worker_setup *setup)
     if (worker == NULL)
         return NULL;
     *worker = (struct worker){.machine = {.ops = &ops, .log = setup->log}, .setup = *setup};
-    worker->summary = summary_to_wire(shard_summary(setup->resources.shard), &worker->pool);
-    if (worker->summary == NULL) {
+    if (!prepare_hello(worker)) {
         destroy(&worker->machine);
         return NULL;
     }

@@ -87,14 +87,24 @@ const struct option_spec fit_question_specs[] = {
      .otherwise = "each site's --label on all its other columns", CAPACITY(formula)},
     {"where", OPTION_STRING, FIELD(where), "EXPR", "use only the rows for which EXPR is true",
      CAPACITY(where)},
-    {"rows-filter", OPTION_STRING, FIELD(rows), "EXPR", "a second filter, which --rows-of sets",
-     CAPACITY(rows)},
-    {"weight", OPTION_STRING, FIELD(weight), "COLUMN", "the column of weights", CAPACITY(weight)},
     {0},
 };
 
-static const struct option_spec *const tables[] = {fit_option_specs, fit_tuning_specs,
-                                                   fit_question_specs, NULL};
+const struct option_spec fit_weight_specs[] = {
+    {"weight", OPTION_STRING, FIELD(weight), "COL", "a CSV column of row weights",
+     .otherwise = "each site's own --weight", CAPACITY(weight)},
+    {0},
+};
+
+/* No command has this as a flag. */
+static const struct option_spec derived_specs[] = {
+    {"rows-filter", OPTION_STRING, FIELD(rows), "EXPR", "a second filter, which --rows-of sets",
+     CAPACITY(rows)},
+    {0},
+};
+
+static const struct option_spec *const tables[] = {
+    fit_option_specs, fit_tuning_specs, fit_question_specs, fit_weight_specs, derived_specs, NULL};
 
 const struct option_spec *fit_option_at(size_t index)
 {

@@ -7,6 +7,9 @@
 /* Three tables that fill one struct fit_options: the model and its stopping rule, the settings of
  * a paper's method, and the question that is put to the sites' tables. */
 extern const struct option_spec fit_option_specs[], fit_tuning_specs[], fit_question_specs[];
+/* And a fourth, for commands that hold no rows. The others have --weight as an option of the data.
+ */
+extern const struct option_spec fit_weight_specs[];
 
 /* The rows of all the tables in order; NULL past the end. */
 const struct option_spec *fit_option_at(size_t index);

@@ -69,6 +69,16 @@ void report_progress(struct report *report, const struct progress *progress)
     }
 }
 
+static void report_dropped_rows(const struct log *log, const struct model *model)
+{
+    const struct formula_schema *formula = model->schema->formula;
+    if (formula != NULL && formula->dropped_rows > 0)
+        log_event(log, LOG_INFO, "missing", LOG_FIELDS(LOG_NUMBER("rows", formula->dropped_rows)),
+                  "left out %s row%s with missing values, and kept %s",
+                  text_count(formula->dropped_rows).text, formula->dropped_rows == 1 ? "" : "s",
+                  text_count(formula->rows).text);
+}
+
 void report_start(const struct log *log, const struct model *model, size_t sites, size_t rows)
 {
     const size_t features = model->schema->features;
@@ -77,6 +87,7 @@ void report_start(const struct log *log, const struct model *model, size_t sites
                          LOG_NUMBER("features", features), LOG_NUMBER("shards", sites)),
               "fitting %s to %s rows and %s features on %zu shard%s", model->loss->name,
               text_count(rows).text, text_count(features).text, sites, sites == 1 ? "" : "s");
+    report_dropped_rows(log, model);
 }
 
 void report_summary(const struct log *log, const struct model *model)
@@ -120,5 +131,6 @@ void report_result(const struct log *log, const struct model *model)
         log_info(log, "cv", "cross-validation chose l2 %g and l1 %g", model->l2, model->l1);
     for (size_t i = 0; i < model->run.omitted_count; i++)
         log_warning(log, "omitted", "the model leaves out the rows of %s", model->run.omitted[i]);
+    report_dropped_rows(log, model);
     report_summary(log, model);
 }

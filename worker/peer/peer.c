@@ -99,15 +99,15 @@ static bool lead_fit(struct peer *peer, double now, struct error *error)
 {
     const Curvet__Checkpoint *start = peer->roll_call.message->checkpoint;
     Curvet__Plan plan;
-    if (!roll_call_make_plan(&peer->roll_call, &peer->setup, &plan, error) ||
+    size_t rows;
+    if (!roll_call_make_plan(&peer->roll_call, &peer->setup, &plan, &rows, error) ||
         !join_fit(peer, &plan, now, error) ||
         !(is_walk(peer) ? walk_prepare(&peer->walk, start, now, error)
                         : peer_gossip_lead(&peer->gossip, start, now, error)))
         return false;
     const struct model model =
         coordinator_model(is_walk(peer) ? peer->walk.coordinator : peer->gossip.run.coordinator);
-    report_start(peer->setup.log, &model, peer->setup.graph->count,
-                 roll_call_rows(&peer->roll_call));
+    report_start(peer->setup.log, &model, peer->setup.graph->count, rows);
     return true;
 }
 
@@ -136,7 +136,8 @@ static void visit_with_roll_call(struct peer *peer, const Curvet__RollCall *mess
     struct error error;
     bool added;
     if (!roll_call_sign(&peer->roll_call, &peer->setup, message, &peer->plan, &added, &error)) {
-        outcome_fail(&peer->outcome, &error, KEEP_BEST, now);
+        outcome_fail(&peer->outcome, &error, error.kind == ERROR_INPUT ? DISCARD_BEST : KEEP_BEST,
+                     now);
         return;
     }
     custody_record_visit(&peer->custody, added, now);
@@ -189,7 +190,7 @@ static bool fail_if_out_of_memory(struct peer *peer, struct error *error, double
 
 static bool take_roll_call(struct peer *peer, const Curvet__RollCall *message, double now)
 {
-    if (peer->plan.current || !roll_call_is_valid(message, peer->setup.graph->count) ||
+    if (peer->plan.current || !roll_call_is_valid(message, &peer->setup) ||
         !custody_take_trail(&peer->custody, message->trail, now))
         return false;
     visit_with_roll_call(peer, message, now);
@@ -529,6 +530,9 @@ bool peer_create(const struct peer_setup *setup, struct machine **machine, struc
         return error_no_memory(error);
     *peer =
         (struct peer){.machine = {.ops = &ops, .log = setup->log}, .pool = pool, .setup = *setup};
+    if (setup->resources.site == NULL)
+        peer->setup.resources.site = peer_own_name(setup);
+    peer->setup.resources.log = setup->local ? NULL : setup->log;
     *machine = &peer->machine;
     if (init_modules(peer, error))
         return true;

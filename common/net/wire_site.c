@@ -1,0 +1,55 @@
+#include "common/net/wire_site.h"
+
+Curvet__Profile *profile_to_wire(const struct site_profile *profile, struct pool *pool)
+{
+    Curvet__Profile *message = profile != NULL ? POOL_NEW(pool, Curvet__Profile, 1) : NULL;
+    if (message == NULL)
+        return NULL;
+    curvet__profile__init(message);
+    message->site = (char *)profile->site;
+    message->rows = profile->rows;
+    message->fingerprint = profile->fingerprint;
+    message->part = profile->part;
+    message->parts = profile->parts;
+    message->catalogue = catalogue_to_wire(profile->catalogue, pool);
+    message->weight = (char *)profile->weight;
+    message->offset = (char *)profile->offset;
+    return pool->failed ? NULL : message;
+}
+
+const struct site_profile *profile_from_wire(const Curvet__Profile *message, struct pool *pool)
+{
+    struct site_profile *profile = message != NULL ? POOL_NEW(pool, struct site_profile, 1) : NULL;
+    if (profile == NULL)
+        return NULL;
+    *profile = (struct site_profile){
+        .site = pool_text(pool, message->site),
+        .rows = message->rows,
+        .fingerprint = message->fingerprint,
+        .part = message->part,
+        .parts = message->parts,
+        .catalogue = catalogue_from_wire(message->catalogue, pool),
+        .weight = pool_text(pool, message->weight),
+        .offset = pool_text(pool, message->offset),
+    };
+    return pool->failed ? NULL : profile;
+}
+
+Curvet__Finding *finding_to_wire(const struct site_finding *finding, struct pool *pool)
+{
+    Curvet__Finding *message = POOL_NEW(pool, Curvet__Finding, 1);
+    if (message == NULL)
+        return NULL;
+    curvet__finding__init(message);
+    message->report = site_report_to_wire(finding->report, pool);
+    message->summary = summary_to_wire(finding->summary, pool);
+    return pool->failed ? NULL : message;
+}
+
+struct site_finding finding_from_wire(const Curvet__Finding *message, struct pool *pool)
+{
+    if (message == NULL)
+        return (struct site_finding){0};
+    return (struct site_finding){site_report_from_wire(message->report, pool),
+                                 summary_from_wire(message->summary, pool)};
+}

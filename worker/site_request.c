@@ -1,0 +1,185 @@
+#include "worker/site_request.h"
+
+#include "common/design/agreement.h"
+#include "common/design/bind.h"
+#include "common/design/design.h"
+#include "common/table/shard_select.h"
+#include "worker/site_rows.h"
+
+static const char *or_empty(const char *text)
+{
+    return text != NULL ? text : "";
+}
+
+static bool make_profile(const struct site_resources *site, struct site_response *response,
+                         struct error *error)
+{
+    const struct summary *summary = shard_summary(site->shard);
+    const struct frame *frame = shard_frame(site->shard);
+    const bool has_roles = shard_has_roles(site->shard) && summary->roles != NULL;
+    struct catalogue *catalogue = POOL_NEW(&response->pool, struct catalogue, 1);
+    response->profile = (struct site_profile){
+        .site = site->site,
+        .rows = summary->rows,
+        .fingerprint = summary->fingerprint,
+        .part = summary->part,
+        .parts = summary->parts,
+        .catalogue = frame != NULL ? catalogue : NULL,
+        .weight = has_roles ? summary->roles->weight : or_empty(site->weight),
+        .offset = has_roles ? summary->roles->offset : or_empty(site->offset),
+    };
+    return pool_check(&response->pool, error) &&
+           (frame == NULL || catalogue_of_frame(frame, &response->pool, catalogue, error));
+}
+
+/* Fits without a formula, which take the label and the features from the site's own options. */
+
+/* The loader's errors may quote a row. Returns false. */
+static bool conceal_cause(const struct site_resources *site, struct error *error)
+{
+    if (site->own_rows || error->kind != ERROR_INPUT)
+        return false;
+    log_error(site->log, "roles", "%s", error->message);
+    return error_input(error, "its table cannot be fitted without a formula, as when it has no "
+                              "--label or has missing values; its own log has the cause. Give a "
+                              "--formula, such as 'outcome ~ age + sex'");
+}
+
+/* Sets `*shard` to the one that has the fit's rows, and `*rows` to the frame's row for each of them
+ * if they were selected. */
+static bool choose_shard(const struct site_resources *site, const struct fit_options *options,
+                         struct site_response *response, struct shard **shard, uint32_t **rows,
+                         struct error *error)
+{
+    *shard = site->shard;
+    if (!negotiation_has_question(options))
+        return shard_assign_roles(site->shard, site->log, error) || conceal_cause(site, error);
+    const struct question question = fit_question(options);
+    struct row_set kept;
+    if (!selection_filter(&question, shard_frame(site->shard), site->site, &response->pool, &kept,
+                          error))
+        return false;
+    const struct shard_selection selection = {
+        kept.rows, kept.count, question_has(question.weight) ? question.weight : NULL,
+        question_has(question.cluster) ? question.cluster : NULL};
+    if (!shard_select(site->shard, &selection, site->log, &response->pool, &response->selected,
+                      rows, error))
+        return conceal_cause(site, error);
+    *shard = response->selected;
+    return true;
+}
+
+static bool summarise(const struct site_resources *site, const struct fit_options *options,
+                      struct site_response *response, struct error *error)
+{
+    struct shard *shard;
+    uint32_t *rows;
+    if (!choose_shard(site, options, response, &shard, &rows, error))
+        return false;
+    response->finding.summary = shard_summary(shard);
+    return site_rows_check_count(response->finding.summary->rows,
+                                 negotiation_has_question(options) ? site->min_rows : 0, error);
+}
+
+static bool bind_by_roles(const struct site_resources *site, const struct site_request *request,
+                          struct site_response *response, struct error *error)
+{
+    const char *cluster = fit_question(request->options).cluster;
+    struct dataset *dataset = &response->dataset;
+    struct shard *shard;
+    uint32_t *rows = NULL;
+    return choose_shard(site, request->options, response, &shard, &rows, error) &&
+           bind_for_fit(shard, request->schema, loss_label_spec(fit_loss(request->options)),
+                        dataset, error) &&
+           (!question_has(cluster) ||
+            site_rows_number_clusters(shard_frame(site->shard), cluster,
+                                      (struct row_set){rows, dataset->x.rows}, &response->pool,
+                                      &dataset->cluster, error));
+}
+
+/* Fits with a formula. */
+
+static bool report(const struct site_resources *site, const struct site_request *request,
+                   struct site_response *response, struct error *error)
+{
+    const struct label_spec labels = loss_label_spec(fit_loss(request->options));
+    const struct frame *frame = shard_frame(site->shard);
+    struct site_report *found = POOL_NEW(&response->pool, struct site_report, 1);
+    response->finding.report = found;
+    return pool_check(&response->pool, error) &&
+           agreement_report(request->question, labels, frame, site->site, &response->pool, found,
+                            error) &&
+           site_rows_check_levels(request->question, labels, frame, site->site, site->min_rows,
+                                  error);
+}
+
+/* A site with no rows is not asked for a finding, and need not have the fit's columns. */
+static bool bind_no_rows(const struct site_request *request, struct dataset *dataset,
+                         struct error *error)
+{
+    static const double none[1];
+    static const uint32_t no_groups[1];
+    const struct label_spec labels = loss_label_spec(fit_loss(request->options));
+    *dataset = (struct dataset){
+        .x = {.columns = request->schema->features, .value = none},
+        .y = none,
+        .trials = labels.kind == LABELS_PROPORTION ? none : NULL,
+        .time = labels.kind == LABELS_SURVIVAL ? none : NULL,
+        .cluster = fit_vcov(request->options) == VCOV_CLUSTER ? no_groups : NULL,
+    };
+    return schema_validate(request->schema, labels, error);
+}
+
+static bool make_dataset(const struct site_resources *site, const struct site_request *request,
+                         struct site_response *response, struct error *error)
+{
+    const struct fit_options *options = request->options;
+    const struct schema *schema = request->schema;
+    if (schema == NULL || (schema->formula != NULL) != (options->formula[0] != '\0'))
+        return error_protocol(error, "the fit came with no schema that suits it");
+    const struct frame *frame = shard_frame(site->shard);
+    const size_t rows = frame != NULL ? frame->rows : shard_summary(site->shard)->rows;
+    if (rows == 0 && negotiation_has_question(options))
+        return bind_no_rows(request, &response->dataset, error);
+    if (schema->formula == NULL)
+        return bind_by_roles(site, request, response, error);
+    return design_bind(schema, loss_label_spec(fit_loss(options)), frame, site->site,
+                       &response->pool, &response->dataset, NULL, error);
+}
+
+static void log_question(const struct site_resources *site, const struct fit_options *options)
+{
+    const struct question question = fit_question(options);
+    if (negotiation_has_question(options))
+        log_event(
+            site->log, LOG_INFO, "question",
+            LOG_FIELDS(LOG_TEXT("formula", question.formula), LOG_TEXT("where", question.where)),
+            "asked to fit %.2000s%s%.1000s%s",
+            question_has(question.formula) ? question.formula : "the label",
+            question_has(question.where) ? " where " : "", question.where,
+            question_has(question.rows) ? ", on the rows of another model" : "");
+}
+
+bool site_respond(const struct site_resources *site, const struct site_request *request,
+                  struct site_response *response, struct error *error)
+{
+    switch (request->kind) {
+    case SITE_PROFILE:
+        return make_profile(site, response, error);
+    case SITE_FINDING:
+        log_question(site, request->options);
+        return request->options->formula[0] != '\0'
+                   ? report(site, request, response, error)
+                   : summarise(site, request->options, response, error);
+    case SITE_DATASET:
+        return make_dataset(site, request, response, error);
+    }
+    return error_protocol(error, "the request is of an unknown kind");
+}
+
+void site_response_release(struct site_response *response)
+{
+    shard_destroy(&response->selected);
+    pool_release(&response->pool);
+    *response = (struct site_response){0};
+}
