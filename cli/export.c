@@ -1,6 +1,7 @@
 /* curvet export: a model for other programs. */
 #include "cli/command.h"
 #include "common/base/file.h"
+#include "common/design/formula.h"
 #include "common/model/model_report.h"
 
 struct export_options {
@@ -26,6 +27,16 @@ static const struct option_spec specs[] = {
     {0},
 };
 
+static bool check_no_offset(const struct schema *schema, struct invocation *call)
+{
+    struct formula formula;
+    return schema->formula == NULL ||
+           (formula_parse(schema->formula->question.formula, &call->pool, &formula, &call->error) &&
+            (formula.offsets.count == 0 ||
+             error_input(&call->error,
+                         "LIBLINEAR has no offsets, and this model needs one; use --format csv")));
+}
+
 static bool run(struct invocation *call)
 {
     struct export_options options;
@@ -36,6 +47,7 @@ static bool run(struct invocation *call)
     if (file_same(options.output, call->operands[0]))
         return error_input(&call->error, "-o %s would overwrite the model", options.output);
     if (!model_load(call->operands[0], &call->pool, &model, &call->error) ||
+        (options.format == FORMAT_LIBLINEAR && !check_no_offset(model.schema, call)) ||
         !file_begin(&draft, options.output, &call->error))
         return false;
     model_warn(&model, &call->log);

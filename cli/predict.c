@@ -1,24 +1,28 @@
 /* curvet predict: a model's predictions for rows, and its metrics if they have labels. */
-#include "cli/command.h"
+#include "cli/site_flags.h"
 #include "common/base/file.h"
 #include "common/base/limits.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
 #include "common/design/bind.h"
+#include "common/design/design.h"
 #include "common/model/metrics.h"
 #include "common/model/model_report.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
+#include "common/table/unicode.h"
 
 #include <math.h>
 #include <string.h>
 
 struct prediction {
-    const char *output;
+    const char *output, *site;
     struct shard_source source;
     struct model model;
     struct shard *shard;
+    size_t rows; /* of the shard */
     struct dataset data;
+    struct row_set complete; /* with a formula: the shard's row for each of the data's */
     double *scores;
 };
 
@@ -26,19 +30,59 @@ static const struct option_spec specs[] = {
     {"output", OPTION_TEXT, offsetof(struct prediction, output), "FILE",
      "where to write the predictions, as CSV; - is standard output", .fallback = "-",
      .letter = 'o'},
+    {"site", OPTION_TEXT, offsetof(struct prediction, site), "NAME",
+     "the rows' value of .site, if the model's formula uses it",
+     .otherwise = "the file's name without its ending"},
     {0},
 };
+
+static bool has_formula(const struct prediction *job)
+{
+    return job->model.schema->formula != NULL;
+}
+
+static size_t shard_row(const struct prediction *job, size_t row)
+{
+    return has_formula(job) ? job->complete.rows[row] : row;
+}
+
+static bool bind_formula(struct invocation *call, struct prediction *job)
+{
+    const struct frame *frame = shard_frame(job->shard);
+    const char *site = job->site != NULL ? unicode_compose((char *)job->site, &call->pool)
+                                         : site_from_path(call->operands[1], &call->pool);
+    if (job->rows == 0)
+        return true;
+    if (frame == NULL)
+        return error_input(&call->error, "%s is LIBSVM, but the model was fitted to CSV data",
+                           call->operands[1]);
+    if (!pool_check(&call->pool, &call->error) ||
+        !design_bind_for_prediction(job->model.schema, loss_label_spec(job->model.loss), frame,
+                                    site, &call->log, &call->pool, &job->data, &job->complete,
+                                    &call->error))
+        return false;
+    const size_t lacking = job->rows - job->complete.count;
+    if (lacking > 0)
+        log_event(&call->log, LOG_WARNING, "missing", LOG_FIELDS(LOG_NUMBER("rows", lacking)),
+                  "%s of %s rows lack a value that the formula uses, and have no prediction",
+                  text_count(lacking).text, text_count(job->rows).text);
+    return true;
+}
 
 static bool score(struct invocation *call, struct prediction *job)
 {
     struct team *team = team_create(system_cores());
     const bool loaded = shard_load(&job->source, team, &call->log, &job->shard, &call->error);
     team_destroy(&team);
-    if (!loaded ||
-        !bind_for_prediction(job->shard, job->model.schema, loss_label_spec(job->model.loss),
-                             &call->log, &job->data, &call->error))
+    if (!loaded)
         return false;
-    if (job->data.x.rows == 0)
+    job->rows = shard_summary(job->shard)->rows;
+    if (!(has_formula(job)
+              ? bind_formula(call, job)
+              : bind_for_prediction(job->shard, job->model.schema, loss_label_spec(job->model.loss),
+                                    &call->log, &job->data, &call->error)))
+        return false;
+    if (job->rows == 0)
         return error_input(&call->error, "%s has no rows", call->operands[1]);
     const size_t count = job->data.x.rows * job->model.outputs;
     if ((job->scores = POOL_NEW(&call->pool, double, count)) == NULL)
@@ -50,7 +94,8 @@ static bool score(struct invocation *call, struct prediction *job)
             return error_input(&call->error,
                                "%s:%zu: the prediction overflows; are the row's values in the "
                                "units that the model was fitted to?",
-                               call->operands[1], shard_line(job->shard, i / job->model.outputs));
+                               call->operands[1],
+                               shard_line(job->shard, shard_row(job, i / job->model.outputs)));
     return true;
 }
 
@@ -76,7 +121,7 @@ static void write_row(const struct prediction *job, size_t row, FILE *stream)
     const struct model *model = &job->model;
     const double *scores = job->scores + row * model->outputs;
     if (job->source.options.drop_missing)
-        fprintf(stream, "%zu,", shard_line(job->shard, row));
+        fprintf(stream, "%zu,", shard_line(job->shard, shard_row(job, row)));
     if (loss_has_classes(model->loss)) {
         double probabilities[LIMIT_CLASSES];
         csv_write_text(stream,
@@ -89,6 +134,25 @@ static void write_row(const struct prediction *job, size_t row, FILE *stream)
         csv_write_number(stream, model->loss->mean(scores[0]));
     }
     fputc('\n', stream);
+}
+
+/* A lone empty cell is quoted, since many readers skip a blank line. */
+static void write_empty_row(const struct model *model, FILE *stream)
+{
+    fputs(loss_has_classes(model->loss) ? "" : "\"\"", stream);
+    for (size_t k = model->loss->labels == LABELS_TWO; k < model->schema->n_classes; k++)
+        fputc(',', stream);
+    fputc('\n', stream);
+}
+
+static void write_rows(const struct prediction *job, FILE *stream)
+{
+    for (size_t row = 0, next = 0; row < job->rows && !ferror(stream); row++) {
+        if (next < job->data.x.rows && shard_row(job, next) == row)
+            write_row(job, next++, stream);
+        else if (!job->source.options.drop_missing)
+            write_empty_row(&job->model, stream);
+    }
 }
 
 /* Prints a metric to `log`, or to standard output if that is NULL. */
@@ -113,11 +177,14 @@ static bool is_standard_output(const char *path)
 static bool report_metrics(struct invocation *call, const struct prediction *job)
 {
     struct metrics metrics;
+    if (job->model.loss->labels == LABELS_SURVIVAL)
+        return true;
     if (!metrics_measure(&job->model, &job->data, job->scores, &metrics, &call->error))
         return false;
     const struct roles *roles = shard_summary(job->shard)->roles;
-    if (roles != NULL && roles->label[0] == '\0') {
-        log_info(&call->log, "no-labels", "the data has no label column, so there are no metrics");
+    if (has_formula(job) ? metrics.rows == 0 : roles != NULL && roles->label[0] == '\0') {
+        log_info(&call->log, "no-labels", "the data has no %s, so there are no metrics",
+                 has_formula(job) ? "outcome that suits the model" : "label column");
         return true;
     }
     char note[600] = "";
@@ -151,8 +218,7 @@ static bool predict(struct invocation *call, struct prediction *job)
         file_abandon(&draft);
         return false;
     }
-    for (size_t i = 0; i < job->data.x.rows && !ferror(draft.stream); i++)
-        write_row(job, i, draft.stream);
+    write_rows(job, draft.stream);
     return file_commit(&draft, &call->error) && report_metrics(call, job);
 }
 
@@ -174,7 +240,12 @@ static bool run(struct invocation *call)
     job.source.paths = call->operands + 1;
     job.source.path_count = 1;
     const struct shard_expected expected = bind_expected_columns(job.model.schema);
-    job.source.expected = &expected;
+    const struct shard_options *data = &job.source.options;
+    if (has_formula(&job) && (data->label != NULL || data->weight != NULL || data->offset != NULL))
+        return error_input(&call->error, "--label, --weight and --offset do not go with a model "
+                                         "that has a formula, which names its own columns");
+    job.source.all_columns = has_formula(&job);
+    job.source.expected = has_formula(&job) ? NULL : &expected;
     const bool ok = predict(call, &job);
     shard_destroy(&job.shard);
     return ok;
