@@ -16,7 +16,7 @@ LANGUAGE = -std=c11 -D_GNU_SOURCE -ffp-contract=off -fno-math-errno -fno-trappin
 COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
-	-lz -lbz2 -llzma -lzstd -lunistring -lm
+	-lz -lbz2 -llzma -lzstd -lunistring -lsodium -lm
 
 SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/peer/*.c cli/*.c))
 PROTOS := $(wildcard proto/*.proto)

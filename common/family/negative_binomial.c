@@ -69,10 +69,11 @@ static double constant(double y, double theta)
 static struct theta_derivatives gamma_differences(double x, double y)
 {
     struct theta_derivatives sum = {0, 0};
-    for (; x < SERIES_FROM; x++) {
+    while (x < SERIES_FROM) {
         const double product = x * (x + y);
         sum.score += y / product;
         sum.information += y / product * (2 * x + y) / product;
+        x++;
     }
     const double product = x * (x + y);
     sum.score += log1p(y / x) + y / (2 * product) + digamma_remainder(x + y) - digamma_remainder(x);
