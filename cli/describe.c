@@ -1,5 +1,6 @@
 /* curvet describe: rows, missing values, means and level counts, pooled and by site. */
 #include "common/describe/describe.h"
+#include "cli/describe_client.h"
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/describe/print.h"
@@ -47,31 +48,10 @@ enum {
     READING_OPTION_COUNT = sizeof READING_OPTIONS / sizeof *READING_OPTIONS
 };
 
-/* The file's name without its folder and its ending, such as .csv or .csv.gz. */
-static char *site_of_path(const char *path, struct pool *pool)
-{
-    static const char *const COMPRESSED[] = {".gz", ".bz2", ".xz", ".zst"};
-    const char *slash = strrchr(path, '/');
-    char *name = pool_text(pool, strcmp(path, "-") == 0 ? "stdin" : slash ? slash + 1 : path);
-    if (name == NULL)
-        return NULL;
-    text_make_printable(name);
-    char *dot = strrchr(name, '.');
-    for (size_t i = 0; dot != NULL && i < sizeof COMPRESSED / sizeof *COMPRESSED; i++) {
-        if (dot > name && strcmp(dot, COMPRESSED[i]) == 0) {
-            *dot = '\0';
-            dot = strrchr(name, '.');
-        }
-    }
-    if (dot != NULL && dot > name)
-        *dot = '\0';
-    return name;
-}
-
-static bool name_sites(struct invocation *call, char **names)
+static bool name_sites(struct invocation *call, const char **names)
 {
     for (size_t i = 0; i < call->operand_count; i++) {
-        names[i] = site_of_path(call->operands[i], &call->pool);
+        names[i] = site_from_path(call->operands[i], &call->pool);
         if (names[i] == NULL)
             return error_no_memory(&call->error);
         for (size_t k = 0; k < i; k++)
@@ -107,7 +87,7 @@ static bool describe_files(const struct describe_flags *flags, struct invocation
                            struct site_answers *answers)
 {
     const size_t count = call->operand_count;
-    char **names = POOL_NEW(&call->pool, char *, count);
+    const char **names = POOL_NEW(&call->pool, const char *, count);
     struct catalogue *catalogues = POOL_NEW(&call->pool, struct catalogue, count);
     *answers = (struct site_answers){POOL_NEW(&call->pool, struct description, count), count};
     if (!pool_check(&call->pool, &call->error) || !name_sites(call, names))
@@ -135,19 +115,48 @@ static bool describe_files(const struct describe_flags *flags, struct invocation
     return ok && describe_check_request(&flags->request, catalogues, count, &call->error);
 }
 
+static bool ask_server(const struct describe_flags *flags, struct describe_client *asker,
+                       struct invocation *call, struct site_answers *answers)
+{
+    const struct shard_options *reading = &flags->reading;
+    if (flags->min_rows > 0 || reading->ignore != NULL || reading->categorical != NULL ||
+        reading->missing != NULL || reading->encoding != NULL ||
+        reading->header != SHARD_HEADER_AUTO || reading->decimal != SHARD_DECIMAL_AUTO)
+        log_warning(&call->log, "option",
+                    "--min-rows and the options of the data are ignored without files; each worker "
+                    "has its own");
+    const bool ok = describe_client_run(asker, &flags->request, call);
+    *answers = (struct site_answers){asker->parts, asker->count};
+    return ok;
+}
+
+/* A server in the environment or a config file yields to files, but not one that was typed. */
+static bool check_no_server(struct invocation *call)
+{
+    for (int i = 0; i < call->argc; i++)
+        if (strcmp(call->argv[i], "--server") == 0 ||
+            strncmp(call->argv[i], "--server=", strlen("--server=")) == 0)
+            return error_input(&call->error, "give either --server or files, not both");
+    return true;
+}
+
 static bool run(struct invocation *call)
 {
     struct describe_flags flags = {.reading.format = SHARD_FORMAT_CSV};
     struct option_spec reading_specs[READING_OPTION_COUNT + 1] = {0};
     for (size_t i = 0; i < READING_OPTION_COUNT; i++)
         reading_specs[i] = *options_find(shard_option_specs, READING_OPTIONS[i]);
+    struct describe_client asker = {0};
     struct site_answers answers;
     struct pooled_description pooled;
     return command_parse(call, (struct option_group[]){{"Description", specs, &flags},
+                                                       CLIENT_GROUPS(&asker.client),
                                                        {"Small cells", file_specs, &flags},
                                                        {"Data", reading_specs, &flags.reading},
                                                        {0}}) &&
-           describe_files(&flags, call, &answers) &&
+           (call->operand_count == 0
+                ? ask_server(&flags, &asker, call, &answers)
+                : check_no_server(call) && describe_files(&flags, call, &answers)) &&
            describe_pool(&flags.request, answers.parts, answers.count, &call->log, &call->pool,
                          &pooled, &call->error) &&
            (flags.json ? describe_print_json : describe_print_text)(&pooled, stdout, &call->error);
@@ -156,14 +165,14 @@ static bool run(struct invocation *call)
 const struct command command_describe = {
     .name = "describe",
     .summary = "summarise the columns, pooled and by site",
-    .usage = "DATA...",
+    .usage = "--server tcp://HOST:PORT | DATA... [OPTIONS]",
     .description = "Prints the rows, missing values, means, standard deviations and level counts, "
-                   "pooled and by site, with each site's quartiles. Each file is a site. With --by "
+                   "pooled and by site, with each site's quartiles. It asks a server's workers, or "
+                   "reads files, each of which is a site. With --by "
                    "it prints a paper's first table.",
     .example =
-        "curvet describe north.csv south.csv\n"
+        "curvet describe --server tcp://127.0.0.1:7700\n"
         "curvet describe north.csv south.csv --columns age,sex --by sick --where 'age >= 18'",
-    .least_operands = 1,
     .most_operands = SIZE_MAX,
     .run = run,
 };

@@ -15,7 +15,8 @@ struct clients {
     bool accepts_jobs;
 };
 
-/* Answers any request but one for the status. True if it changed the queue or the members. */
+/* Answers any request but one for the status or a description. True if it changed the queue or the
+ * members. */
 bool clients_receive(const struct clients *clients, const struct sender *sender,
                      const Curvet__Request *request, double now);
 

@@ -40,6 +40,30 @@ enum schedule_decision schedule_decide(const struct members *members, const stru
     return SCHEDULE_FAIL;
 }
 
+enum schedule_decision schedule_await_all(const struct members *members, double now,
+                                          struct error *error)
+{
+    const struct member_counts counts = members_count(members);
+    const size_t joined = counts.present + counts.missing;
+    char names[MEMBERS_NAMES_BYTES];
+    members_name_missing(members, names);
+    if (joined < members->expected) {
+        error_format(error, ERROR_NONE, "waiting for %zu of the %zu workers to join",
+                     members->expected - joined, members->expected);
+        return SCHEDULE_WAIT;
+    }
+    if (counts.missing == 0)
+        return SCHEDULE_BEGIN;
+    if (any_may_still_return(members, now)) {
+        error_format(error, ERROR_NONE, "waiting for %s to come back", names);
+        return SCHEDULE_WAIT;
+    }
+    error_format(error, ERROR_NETWORK,
+                 "%s stayed away past --worker-timeout %g; restart or retire %s", names,
+                 members->timeout, counts.missing > 1 ? "them" : "it");
+    return SCHEDULE_FAIL;
+}
+
 void schedule_describe_wait(const struct members *members, const struct jobs *jobs,
                             const struct run *run, char text[SCHEDULE_TEXT_BYTES])
 {

@@ -18,6 +18,11 @@ enum schedule_decision {
 enum schedule_decision schedule_decide(const struct members *members, const struct jobs *jobs,
                                        const struct run *run, double now, struct error *error);
 
+/* The same for a request that needs every worker, but no turn in the queue. With SCHEDULE_WAIT, the
+ * error's message says what for. */
+enum schedule_decision schedule_await_all(const struct members *members, double now,
+                                          struct error *error);
+
 /* Writes "waiting for ...", or an empty text if the server is waiting for no worker. */
 void schedule_describe_wait(const struct members *members, const struct jobs *jobs,
                             const struct run *run, char text[SCHEDULE_TEXT_BYTES]);

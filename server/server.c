@@ -7,6 +7,7 @@
  *   dispatch.h     the running fit's tasks and replies
  *   run.h          its beginning, its progress and its end
  *   schedule.h     when the next job may begin
+ *   descriptions.h the requests of `describe`
  *   job_list.h     the jobs, as a client sees them
  *   clients.h      requests and responses
  *   status.h       the server's account of itself
@@ -15,6 +16,7 @@
 #include "server/server.h"
 
 #include "server/clients.h"
+#include "server/descriptions.h"
 #include "server/saved_state.h"
 #include "server/schedule.h"
 #include "server/status.h"
@@ -39,6 +41,7 @@ struct server {
     struct preparation preparation;
     struct dispatch *dispatch;
     struct run *run;
+    struct descriptions descriptions;
     struct clients clients;
 
     double began, next_heartbeat, next_reminder, next_publish;
@@ -310,10 +313,12 @@ static void receive_from_worker(struct server *server, const struct sender *send
         dispatch_take_pong(server->dispatch, event.member, sender, message->pong, now);
         server->schedule_due |=
             canvass_take_pong(&server->preparation.canvass, event.member, message->pong);
+        descriptions_take_pong(&server->descriptions, event.member, message->pong);
         break;
     case MEMBER_RESPONDED:
         server->schedule_due |= canvass_take_response(&server->preparation.canvass, event.member,
                                                       message->inquiry_response);
+        descriptions_take_response(&server->descriptions, event.member, message->inquiry_response);
         break;
     case MEMBER_DECLINED:
         if (!run_take_decline(server->run, event.member, message->decline, &error))
@@ -349,6 +354,8 @@ static void receive_from_client(struct server *server, const struct sender *send
         struct pool pool = {0};
         clients_send_status(&server->clients, sender, build_status(server, now, &pool), now);
         pool_release(&pool);
+    } else if (request->body_case == CURVET__REQUEST__BODY_DESCRIBE) {
+        descriptions_take_request(&server->descriptions, sender, request->describe, now);
     } else if (clients_receive(&server->clients, sender, request, now)) {
         note_queue_change(server);
         /* Its own fit may have been cancelled before it began. */
@@ -395,6 +402,7 @@ static void heartbeat(struct server *server, double now)
                      members_check_liveness(members, members->list[i], now));
         members_prune(members);
         dispatch_update_rates(server->dispatch);
+        descriptions_expire(&server->descriptions, now);
     }
     if (run_is_active(server->run)) {
         server->save_due |= run_checkpoint_is_due(server->run);
@@ -521,6 +529,7 @@ static void destroy(struct machine *machine)
     run_destroy(&server->run); /* first, since it borrows members and a job */
     dispatch_destroy(&server->dispatch);
     preparation_reset(&server->preparation);
+    descriptions_release(&server->descriptions);
     members_release(&server->members);
     jobs_release(&server->jobs);
     free(server);
@@ -534,7 +543,7 @@ static bool create_modules(struct server *server, struct error *error)
     server->members.timeout = setup->worker_timeout;
     server->members.local = setup->local;
     server->members.last_inquiry = setup->session;
-    server->preparation.members = &server->members;
+    server->preparation.members = server->descriptions.members = &server->members;
     server->dispatch = dispatch_create(&server->members, setup->round_trip);
     server->run = run_create(&(struct run_setup){
         .dispatch = server->dispatch,

@@ -1,5 +1,6 @@
 #include "worker/site_request.h"
 
+#include "common/describe/describe.h"
 #include "common/design/agreement.h"
 #include "common/design/bind.h"
 #include "common/design/design.h"
@@ -40,6 +41,10 @@ static bool conceal_cause(const struct site_resources *site, struct error *error
     if (site->own_rows || error->kind != ERROR_INPUT)
         return false;
     log_error(site->log, "roles", "%s", error->message);
+    if (shard_has_roles(site->shard))
+        return error_input(error, "it cannot use these rows or this weight, as when a weight is "
+                                  "negative or a level is rarer than its --min-rows; its own log "
+                                  "has the cause");
     return error_input(error, "its table cannot be fitted without a formula, as when it has no "
                               "--label or has missing values; its own log has the cause. Give a "
                               "--formula, such as 'outcome ~ age + sex'");
@@ -160,6 +165,25 @@ static void log_question(const struct site_resources *site, const struct fit_opt
             question_has(question.rows) ? ", on the rows of another model" : "");
 }
 
+static bool describe(const struct site_resources *site, const struct describe_request *request,
+                     struct site_response *response, struct error *error)
+{
+    const struct frame *frame = shard_frame(site->shard);
+    log_event(site->log, LOG_INFO, "describe",
+              LOG_FIELDS(LOG_TEXT("columns", or_empty(request->columns)),
+                         LOG_TEXT("by", or_empty(request->by)),
+                         LOG_TEXT("where", or_empty(request->where))),
+              "asked to describe %.1000s%s%.1000s%s%.1000s",
+              question_has(request->columns) ? request->columns : "every column",
+              question_has(request->by) ? " by " : "", or_empty(request->by),
+              question_has(request->where) ? " where " : "", or_empty(request->where));
+    if (frame == NULL)
+        return error_input(error, "it holds no table with named columns");
+    return describe_site(request, frame, site->site,
+                         site->min_rows > 0 ? site->min_rows : DESCRIBE_DEFAULT_MIN_ROWS,
+                         &response->pool, &response->description, error);
+}
+
 bool site_respond(const struct site_resources *site, const struct site_request *request,
                   struct site_response *response, struct error *error)
 {
@@ -173,6 +197,8 @@ bool site_respond(const struct site_resources *site, const struct site_request *
                    : summarise(site, request->options, response, error);
     case SITE_DATASET:
         return make_dataset(site, request, response, error);
+    case SITE_DESCRIPTION:
+        return describe(site, request->describe, response, error);
     }
     return error_protocol(error, "the request is of an unknown kind");
 }

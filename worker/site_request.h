@@ -4,6 +4,7 @@
 #ifndef CURVET_WORKER_SITE_REQUEST_H
 #define CURVET_WORKER_SITE_REQUEST_H
 
+#include "common/describe/description.h"
 #include "common/fit/negotiation.h"
 #include "common/site/executor.h"
 #include "common/table/shard.h"
@@ -26,6 +27,7 @@ enum site_request_kind {
     SITE_PROFILE, /* what it tells on joining */
     SITE_FINDING, /* what it finds in the rows that a fit would use */
     SITE_DATASET, /* those rows, bound to the fit's schema; they stay at the site */
+    SITE_DESCRIPTION,
 };
 
 /* Its parts may come from the network. */
@@ -34,6 +36,7 @@ struct site_request {
     const struct fit_options *options; /* for a finding or a dataset */
     const struct question *question;   /* for a finding: from negotiation_open */
     const struct schema *schema;       /* for a dataset */
+    const struct describe_request *describe;
 };
 
 /* Zero it, and release it whether or not the call succeeds. It borrows from the resources. */
@@ -41,6 +44,7 @@ struct site_response {
     struct site_profile profile;
     struct site_finding finding;
     struct dataset dataset;
+    struct description description;
 
     struct pool pool;
     struct shard *selected; /* the rows of a fit that has a question but no formula */

@@ -1,6 +1,7 @@
 #include "worker/worker.h"
 
 #include "common/base/text.h"
+#include "common/net/wire_describe.h"
 #include "common/net/wire_options.h"
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
@@ -146,10 +147,23 @@ static void decline_fit(struct worker *worker)
     send_decline(worker);
 }
 
-/* The message borrows from `found`. */
-static bool inquire(const struct worker *worker, const Curvet__Inquiry *inquiry,
-                    struct site_response *found, Curvet__InquiryResponse *message,
-                    struct error *error)
+/* In this and the next, the message borrows from `found`. */
+static bool add_description(const struct worker *worker, const Curvet__Inquiry *inquiry,
+                            struct site_response *found, Curvet__InquiryResponse *message,
+                            struct error *error)
+{
+    struct describe_request describe;
+    const struct site_request request = {SITE_DESCRIPTION, .describe = &describe};
+    if (!describe_request_from_wire(inquiry->describe, &found->pool, &describe, error) ||
+        !site_respond(&worker->setup.resources, &request, found, error))
+        return false;
+    message->description = description_to_wire(&found->description, &found->pool);
+    return pool_check(&found->pool, error);
+}
+
+static bool add_finding(const struct worker *worker, const Curvet__Inquiry *inquiry,
+                        struct site_response *found, Curvet__InquiryResponse *message,
+                        struct error *error)
 {
     struct fit_options options;
     const struct site_request request = {
@@ -171,7 +185,8 @@ static void answer_inquiry(struct worker *worker, const Curvet__Inquiry *inquiry
     struct site_response found = {0};
     struct error error;
     response.id = inquiry->id;
-    if (!inquire(worker, inquiry, &found, &response, &error)) {
+    if (!(inquiry->describe != NULL ? add_description : add_finding)(worker, inquiry, &found,
+                                                                     &response, &error)) {
         log_warning(worker->machine.log, "declined", "cannot answer: %s", error.message);
         decline = decline_to_wire(0, &error);
         response.decline = &decline;

@@ -88,13 +88,34 @@ static bool reads_column(const struct question_reads *reads, const char *name)
     return false;
 }
 
-static bool warn_of_unused_roles(const struct negotiation *negotiation,
+/* The parts of a file are named after it, and two sites may have files of one name. */
+static void warn_of_merged_sites(const struct negotiation *negotiation)
+{
+    for (size_t i = 0; i < negotiation->count; i++) {
+        const struct site_profile *own = negotiation->parties[i].profile;
+        for (size_t k = 0; k < i && own->parts > 1; k++) {
+            const struct site_profile *other = negotiation->parties[k].profile;
+            if (other->part != own->part || strcmp(other->site, own->site) != 0)
+                continue;
+            log_warning(negotiation->log, "parts",
+                        "%s and %s both hold part %u of site %s; if they are different sites, give "
+                        "each a --site",
+                        negotiation->parties[k].name, negotiation->parties[i].name, own->part,
+                        own->site);
+            return;
+        }
+    }
+}
+
+static bool warn_of_site_options(const struct negotiation *negotiation,
                                  const struct question *question, struct pool *pool,
                                  struct error *error)
 {
     struct question_reads reads;
     if (!selection_columns(question, pool, &reads, error))
         return false;
+    if (reads.site_in_filter || reads.site_in_formula)
+        warn_of_merged_sites(negotiation);
     bool weight_warned = !question_has(question->weight);
     bool offset_warned = !question_has(question->formula);
     for (size_t i = 0; i < negotiation->count; i++) {
@@ -115,6 +136,42 @@ static bool warn_of_unused_roles(const struct negotiation *negotiation,
     return true;
 }
 
+/* Checks the question against the parties that have rows. `labels` count only with a formula. */
+static bool resolve(const struct party *parties, size_t count, struct question asked,
+                    struct label_spec labels, struct pool *pool, struct question *question,
+                    struct error *error)
+{
+    const bool has_formula = question_has(asked.formula);
+    struct site_catalogue *sites = POOL_NEW(pool, struct site_catalogue, count);
+    size_t with_rows = 0;
+    if (!pool_check(pool, error))
+        return false;
+    for (const struct party *party = parties; party < parties + count; party++)
+        if (party->profile->rows > 0)
+            sites[with_rows++] =
+                (struct site_catalogue){party->profile->site, party->profile->catalogue};
+    if (with_rows == 0)
+        return error_input(error, "the data has no rows: it is empty, or has only a header");
+    asked.formula = has_formula ? asked.formula : NO_FORMULA;
+    if (!agreement_check(&asked, has_formula ? labels : ANY_NUMBERS, sites, with_rows, pool,
+                         question, error))
+        return false;
+    question->formula = has_formula ? question->formula : "";
+    return true;
+}
+
+bool negotiation_check_filter(const struct party *parties, size_t count, const char *where,
+                              struct error *error)
+{
+    struct pool pool = {0};
+    struct question resolved;
+    const bool ok =
+        !question_has(where) || resolve(parties, count, (struct question){.where = where},
+                                        ANY_NUMBERS, &pool, &resolved, error);
+    pool_release(&pool);
+    return ok;
+}
+
 bool negotiation_open(const struct negotiation *negotiation, struct pool *pool,
                       struct question *question, struct error *error)
 {
@@ -122,27 +179,13 @@ bool negotiation_open(const struct negotiation *negotiation, struct pool *pool,
     struct question asked = *question = fit_question(options);
     if (!negotiation_has_question(options))
         return true;
-    const bool has_formula = question_has(asked.formula);
-    struct site_catalogue *sites = POOL_NEW(pool, struct site_catalogue, negotiation->count);
-    if (!pool_check(pool, error) ||
-        !negotiation_check_parties(negotiation->parties, negotiation->count, asking_option(options),
-                                   error) ||
-        (has_formula && !question_has(asked.weight) && !adopt_weight(negotiation, &asked, error)))
-        return false;
-    size_t count = 0;
-    for (size_t i = 0; i < negotiation->count; i++) {
-        const struct site_profile *profile = negotiation->parties[i].profile;
-        if (profile->rows > 0)
-            sites[count++] = (struct site_catalogue){profile->site, profile->catalogue};
-    }
-    if (count == 0)
-        return error_input(error, "the data has no rows: it is empty, or has only a header");
-    asked.formula = has_formula ? asked.formula : NO_FORMULA;
-    if (!agreement_check(&asked, has_formula ? loss_label_spec(fit_loss(options)) : ANY_NUMBERS,
-                         sites, count, pool, question, error))
-        return false;
-    question->formula = has_formula ? question->formula : "";
-    return warn_of_unused_roles(negotiation, question, pool, error);
+    const bool adopts_weight = question_has(asked.formula) && !question_has(asked.weight);
+    return negotiation_check_parties(negotiation->parties, negotiation->count,
+                                     asking_option(options), error) &&
+           (!adopts_weight || adopt_weight(negotiation, &asked, error)) &&
+           resolve(negotiation->parties, negotiation->count, asked,
+                   loss_label_spec(fit_loss(options)), pool, question, error) &&
+           warn_of_site_options(negotiation, question, pool, error);
 }
 
 /* Closing. */

@@ -54,6 +54,10 @@ bool negotiation_check_profile(const struct site_profile *profile, struct error 
 bool negotiation_check_parties(const struct party *parties, size_t count, const char *purpose,
                                struct error *error);
 
+/* Checks a lone --where, which may be absent, against parties that have passed that check. */
+bool negotiation_check_filter(const struct party *parties, size_t count, const char *where,
+                              struct error *error);
+
 bool negotiation_open(const struct negotiation *negotiation, struct pool *pool,
                       struct question *question, struct error *error);
 

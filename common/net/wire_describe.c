@@ -93,7 +93,12 @@ static Curvet__DescribedColumn *column_to_wire(const struct described_column *co
     for (size_t g = 0; g < count; g++)
         figures_to_wire(&column->figures[g], column->n_levels, levels + g * column->n_levels,
                         list[g] = &figures[g]);
-    message->quartiles = memcpy(quartiles, column->quartiles, sizeof column->quartiles);
+    /* A message that holds a NaN is dropped on arrival. */
+    for (size_t q = 0; q < DESCRIBE_QUARTILES; q++) {
+        quartiles[q] = isnan(column->quartiles[q]) ? 0 : column->quartiles[q];
+        message->withheld_quartiles |= isnan(column->quartiles[q]) ? 1U << q : 0;
+    }
+    message->quartiles = quartiles;
     message->n_quartiles = described_as_numbers(column) ? DESCRIBE_QUARTILES : 0;
     return message;
 }
@@ -266,7 +271,7 @@ static void column_from_wire(const Curvet__DescribedColumn *message, struct pool
     for (size_t k = 0; k < message->n_levels; k++)
         column->levels[k] = pool_text(pool, message->levels[k]);
     for (size_t q = 0; q < message->n_quartiles; q++)
-        column->quartiles[q] = message->quartiles[q];
+        column->quartiles[q] = message->withheld_quartiles >> q & 1 ? NAN : message->quartiles[q];
     for (size_t g = 0; g < message->n_figures; g++) {
         const Curvet__ColumnFigures *from = message->figures[g];
         struct column_figures *to = &column->figures[g];

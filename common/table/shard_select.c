@@ -185,6 +185,28 @@ static bool allocate_rows(struct table *table, size_t rows, struct error *error)
     return !failed || error_no_memory(error);
 }
 
+/* Drops the levels of a feature that no copied row has, and numbers the others anew. */
+static bool drop_unused_levels(struct table *table, size_t feature, struct error *error)
+{
+    struct names *levels = &table->columns[feature].levels;
+    if (levels->count == 0)
+        return true;
+    struct names kept = {0};
+    size_t *numbers = calloc(levels->count, sizeof *numbers); /* each plus one, or 0 */
+    for (size_t i = 0; numbers != NULL && i < table->rows && !kept.failed; i++) {
+        double *cell = &table->value[i * table->width + feature];
+        const size_t level = (size_t)*cell;
+        if (numbers[level] == 0)
+            numbers[level] = names_add(&kept, levels->items[level], NULL) + 1;
+        *cell = (double)numbers[level] - 1;
+    }
+    const bool ok = numbers != NULL && !kept.failed;
+    free(numbers);
+    names_release(levels);
+    *levels = kept;
+    return ok || error_no_memory(error);
+}
+
 static bool copy_selection(const struct shard *whole, const struct shard_selection *selection,
                            struct table *table, struct error *error)
 {
@@ -213,6 +235,9 @@ static bool copy_selection(const struct shard *whole, const struct shard_selecti
             return location_wrap_error(locations_find(&table->locations, i), error);
         }
     }
+    for (size_t j = 0; j < table->width; j++)
+        if (!drop_unused_levels(table, j, error))
+            return false;
     return true;
 }
 
