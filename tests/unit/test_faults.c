@@ -7,6 +7,7 @@
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
+#include "tests/support/trial.h"
 #include "worker/peer/peer.h"
 #include "worker/worker.h"
 
@@ -14,7 +15,9 @@ enum {
     METHOD_SCHEDULES = 510,
     OPTION_SCHEDULES = 240,
     FIRST_OPTION_SEED = 3000000, /* seeds from here on vary a fit's options, not just its method */
-    CRASHES_PER_REFUSAL = 500,   /* at least; a refusal needs a delay of over five seconds */
+    FORMULA_SCHEDULES = 150,
+    FIRST_FORMULA_SEED = 6000000, /* and from here on, fit a formula to sites without roles */
+    CRASHES_PER_REFUSAL = 500,    /* at least; a refusal needs a delay of over five seconds */
     CLASSES = 3,
     PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
@@ -45,6 +48,7 @@ struct node {
     const char *model;
     const Curvet__SavedState *saved;
     struct shard *shard;
+    const char *site; /* NULL for its name */
     struct log log;
 };
 
@@ -77,6 +81,7 @@ struct schedule {
 static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
 static const char *const losses[] = {"logistic", "squared", "poisson", "multinomial"};
 static struct sample samples[COUNT(losses)];
+static struct sample trial;
 static const char *paths[COUNT(losses)];
 static double optima[COUNT(losses)]; /* with l2 = 0.1 alone */
 
@@ -128,7 +133,7 @@ static struct machine *create_machine(struct schedule *schedule, size_t index)
 {
     struct node *node = &schedule->nodes[index];
     const struct log *log = schedule->logged ? &node->log : NULL;
-    const struct site_resources resources = {node->shard, .memory = 1 << 30};
+    const struct site_resources resources = {node->shard, .memory = 1 << 30, .site = node->site};
     const uint64_t session = random_bits(&schedule->random) | 1;
     struct machine *machine = NULL;
     struct error error;
@@ -196,6 +201,32 @@ static struct fit_plan plan_options(struct schedule *schedule)
                                                                  : PICK(schedule, in_walk)};
 }
 
+static void ask_formula(struct schedule *schedule)
+{
+    struct error error;
+    schedule->sample = &trial;
+    schedule->optimum = NAN;
+    assert_ok(fit_option_set(&schedule->options, "loss", trial.loss, &error) &&
+                  fit_option_set(&schedule->options, "formula", TRIAL_FORMULA, &error) &&
+                  fit_option_set(&schedule->options, "where", TRIAL_WHERE, &error) &&
+                  fit_options_complete(&schedule->options, &error),
+              error);
+}
+
+static void load_trial(struct schedule *schedule)
+{
+    struct node *sites = schedule->nodes + (schedule->topology == TOPOLOGY_STAR);
+    struct error error;
+    for (size_t i = 0; i < TRIAL_SITES; i++) {
+        sites[i].site = format("site%zu", i);
+        const char *path = scratch_path(format("site%zu.csv", i));
+        shard_destroy(&sites[i].shard);
+        assert_ok(shard_load(&(struct shard_source){&path, .path_count = 1, .all_columns = true},
+                             NULL, NULL, &sites[i].shard, &error),
+                  error);
+    }
+}
+
 static void plan_cluster(struct schedule *schedule, size_t seed)
 {
     static const char *const graphs[] = {"ring", "complete", "erdos-renyi", "exponential",
@@ -213,17 +244,20 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
     const char *method = plan.method;
     const char *graph =
         graphs[random_below(&schedule->random, strcmp(method, "st-sopro") == 0 ? 3 : 5)];
-    const size_t sites = 2 + random_below(&schedule->random, 4);
+    const bool has_formula = seed >= FIRST_FORMULA_SEED;
+    const size_t sites = has_formula ? TRIAL_SITES : 2 + random_below(&schedule->random, 4);
     schedule->sample = &samples[which];
     schedule->count = sites + star;
     schedule->options = parse_fit_options(samples[which].loss,
                                           format("%s tol=1e-7 method=%s", plan.options, method),
                                           schedule->topology);
+    if (has_formula)
+        ask_formula(schedule);
     schedule->costs = (struct simulator_costs){WORK_EXPONENTIAL, pow(10, uniform(schedule, -4, -2)),
                                                3, .latency = pow(10, uniform(schedule, -2, -0.7))};
     snprintf(schedule->description, sizeof schedule->description,
              "FAULT_SEED=%zu (%s, %s %s, %s, %zu sites, %s)", seed,
-             topology_name(schedule->topology), method, plan.options, samples[which].loss, sites,
+             topology_name(schedule->topology), method, plan.options, schedule->sample->loss, sites,
              star ? "a server" : graph);
 
     curvet__job__init(&schedule->job);
@@ -254,6 +288,8 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
         schedule->nodes[i] = (struct node){.host = {keep_model, .save_state = keep_state},
                                            .shard = star && i == 0 ? NULL : parts[i - star],
                                            .log = {stderr, LOG_INFO, .source = names[i]}};
+    if (has_formula)
+        load_trial(schedule);
 }
 
 /* Faults fall within the time that the fit takes without any. */
@@ -324,7 +360,7 @@ static void compare_with_fault_free(const struct schedule *schedule, const struc
     const struct model_inference *inference = &model->inference;
     expect_same(schedule, "l2", model->l2, expected->l2);
     expect_same(schedule, "l1", model->l1, expected->l1);
-    for (size_t i = 0; i < (FEATURES + 1) * model->outputs; i++) {
+    for (size_t i = 0; i < (schedule->sample->features + 1) * model->outputs; i++) {
         expect_same(schedule, "a coefficient", model->theta[i], expected->theta[i]);
         if (schedule->options.std_errors)
             expect_same(schedule, "a standard error's ratio",
@@ -401,6 +437,7 @@ static double run_schedule(struct schedule *schedule)
 static int make_samples(void **state)
 {
     (void)state;
+    trial = trial_write();
     for (size_t i = 0; i < COUNT(losses); i++) {
         const size_t classes = strcmp(losses[i], "multinomial") == 0 ? CLASSES : 0;
         samples[i] = sample_make(
@@ -419,7 +456,8 @@ static void play_schedules(size_t first, size_t count)
     const char *more = getenv("FAULT_SCHEDULES");
     if (replay != NULL) {
         const size_t seed = strtoul(replay, NULL, 10);
-        if ((seed >= FIRST_OPTION_SEED) != (first >= FIRST_OPTION_SEED))
+        if ((seed >= FIRST_OPTION_SEED) != (first >= FIRST_OPTION_SEED) ||
+            (seed >= FIRST_FORMULA_SEED) != (first >= FIRST_FORMULA_SEED))
             return;
         first = seed;
         count = 1;
@@ -461,11 +499,17 @@ TEST(faults_change_no_penalty_standard_error_or_held_out_loss)
     play_schedules(FIRST_OPTION_SEED, OPTION_SCHEDULES);
 }
 
+TEST(faults_change_no_formulas_rows_levels_or_fit)
+{
+    play_schedules(FIRST_FORMULA_SEED, FORMULA_SCHEDULES);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_schedule_of_faults_ends_at_the_optimum),
         cmocka_unit_test(faults_change_no_penalty_standard_error_or_held_out_loss),
+        cmocka_unit_test(faults_change_no_formulas_rows_levels_or_fit),
     };
     return cmocka_run_group_tests(tests, make_samples, NULL);
 }

@@ -206,6 +206,22 @@ TEST(perfect_separation)
     check_refusal("y,a\n0,1\n1,6\n0,2\n1,7\n0,3\n1,8\n0,4\n1,9\n", "separat");
 }
 
+TEST(formulas_and_filters)
+{
+    static const char *const questions[] = {
+        "--formula y~a+g --where a<9", "--formula y~a --topology walk", "--where a<9 --l2 0.1"};
+    const char *path = scratch_write("rows.csv", "y,a,g\n0,1,u\n1,2,u\n0,3,v\n1,1,v\n0,2,v\n1,3,u\n"
+                                                 "0,5,u\n1,4,v\n1,9,w\n");
+    for (size_t i = 0; i < COUNT(questions); i++) {
+        const char *arguments = arguments_for(path, questions[i]);
+        train(arguments, 0, 0);
+        const struct outcome expected = train(arguments, 0, 0);
+        assert_ok(expected.status == EXIT_DONE, expected.error);
+        const struct model model = load_model("model.json");
+        sweep(arguments, &expected, &model);
+    }
+}
+
 static int prepare_process(void **state)
 {
     (void)state;
@@ -235,6 +251,7 @@ int main(void)
         cmocka_unit_test(gossip),
         cmocka_unit_test(collinear_columns),
         cmocka_unit_test(perfect_separation),
+        cmocka_unit_test(formulas_and_filters),
     };
     return cmocka_run_group_tests(tests, prepare_process, NULL);
 }
