@@ -92,8 +92,9 @@ static bool find_step(struct separation_check *check, const struct request *requ
     return ok;
 }
 
+/* The message gives no count of the rows, which could be below a site's --min-rows. */
 static struct action report_separation(struct separation_check *check, const double *direction,
-                                       double rows, struct error *error)
+                                       struct error *error)
 {
     const size_t features = check->problem->features;
     double *effects = check->direction;
@@ -106,10 +107,10 @@ static struct action report_separation(struct separation_check *check, const dou
     feature_names_append(check->spec->schema, effects, features, NAMED_SHARE * largest, names,
                          sizeof names);
     return action_error(error, ERROR_INPUT,
-                        "perfect separation by %s: %.0f rows are predicted exactly as the "
+                        "perfect separation by %s: some rows are predicted exactly as the "
                         "coefficients grow without bound, so there is no fit with --l2 0; leave "
                         "such columns out, merge levels, or give --l2 above 0",
-                        names, rows);
+                        names);
 }
 
 /* Once F has nothing left to gain, a step that still moves rows far is as good as a separating one,
@@ -121,7 +122,7 @@ static struct action judge_probe(struct separation_check *check, const struct re
     const bool converged = step && check->decrement <= NO_GAIN;
     const double moved = total->probe.moved_rows;
     if (moved > 0 && total->probe.violating_rows < (converged ? moved : 1))
-        return report_separation(check, request->point, moved, error);
+        return report_separation(check, request->point, error);
     return step && (moved > 0 || !converged) ? probe_point(check) : action_done();
 }
 
