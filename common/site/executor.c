@@ -4,6 +4,7 @@
 #include "common/method/capacity.h"
 #include "common/method/method_table.h"
 #include "common/site/rounds.h"
+#include "common/site/stratum_centring.h"
 #include "common/site/working_rows.h"
 
 #include <assert.h>
@@ -65,9 +66,11 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
     };
     site->rows = executor->rows = POOL_NEW(&executor->pool, uint32_t, setup->data.x.rows);
     if (problem.loss->labels == LABELS_SURVIVAL) {
-        site->data.x = survival_centre_columns(&setup->data.x, &executor->pool);
+        struct risk_sets *sets = risk_sets_create(&site->data, &executor->pool);
+        if (sets != NULL)
+            site->data.x = centre_within_strata(&setup->data, sets->sorted, &executor->pool);
         executor->working.original = executor->working.data = site->data;
-        executor->space.risk_sets = risk_sets_create(&site->data, &executor->pool);
+        executor->space.risk_sets = sets;
     }
     if (!executor->pool.failed)
         site->sweeper = sweeper_create(&site->problem, &site->data, setup->team, &executor->pool);

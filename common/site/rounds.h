@@ -35,9 +35,6 @@ bool answer_survival(struct workspace *space, const struct request *request, str
 /* Evaluates the risk sets at a point. `offset` may be NULL. */
 bool survival_evaluate(struct workspace *space, const double *point, const double *offset,
                        double *loss, struct error *error);
-/* Cox's loss ignores a shift of a column, so each site centres its own, where digits would be lost.
- * Any copy lies in `pool`, whose failure the caller checks. */
-struct matrix survival_centre_columns(const struct matrix *x, struct pool *pool);
 
 /* probe.c. A row has moved if its score changes by this share of the loss's separation_step. A
  * violation is measured against what the direction could do to the row, since a tiny step moves a

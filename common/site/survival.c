@@ -7,29 +7,6 @@
 /* The Hessian is a difference of sums of squares. If less than this share of a column's is left,
  * the column is constant within each stratum, and what is left is rounding. */
 #define CONSTANT_SHARE 1e-12
-/* A column is centred if its variance is below this share of its mean square. */
-#define CENTRED_SHARE 0.01
-
-struct matrix survival_centre_columns(const struct matrix *x, struct pool *pool)
-{
-    double *sums = POOL_NEW(pool, double, x->columns);
-    double *squares = POOL_NEW(pool, double, x->columns);
-    uint32_t *centred = POOL_NEW(pool, uint32_t, x->columns);
-    const double share = 1 / (double)x->rows;
-    for (uint32_t row = 0; !pool->failed && row < x->rows; row++) {
-        const struct rows one = {x, &row, 1, 1, false};
-        rows_accumulate(&one, &share, sums);
-        rows_accumulate_squares(&one, &share, squares);
-    }
-    struct basis basis = {centred, sums, .centred_count = 0};
-    for (uint32_t j = 0; !pool->failed && j < x->columns; j++) {
-        if (sums[j] * sums[j] > (1 - CENTRED_SHARE) * squares[j]) {
-            centred[basis.centred_count] = j;
-            sums[basis.centred_count++] = sums[j];
-        }
-    }
-    return basis.centred_count > 0 ? basis_apply(&basis, x, pool) : *x;
-}
 
 struct by_row_sweep {
     struct sweep sweep;
