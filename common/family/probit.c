@@ -3,9 +3,9 @@
 #include "common/family/distributions.h"
 
 #define LOG_SQRT_2_PI 0.91893853320467274178
-#define FAR_TAIL                                                                                   \
-    25 /* beyond it erfc nears underflow, and Laplace's continued fraction is exact                \
-        */
+/* Beyond it erfc nears underflow, and Laplace's continued fraction is exact. */
+#define FAR_TAIL 25
+#define MOST_ODDS 1e15
 #define LOG_ODDS_PER_PROBIT 1.7 /* roughly, for a start */
 
 enum {
@@ -58,6 +58,9 @@ static void mean_terms(double y, double offset, double *numerator, double *denom
 
 static double link_of_odds(double odds)
 {
+    /* Such odds come from a large offset, and leave no digits in the level below. */
+    if (odds > MOST_ODDS || odds < 1 / MOST_ODDS)
+        return log(odds) / LOG_ODDS_PER_PROBIT;
     return copysign(student_critical_value(fabs(odds - 1) / (odds + 1), INFINITY), odds - 1);
 }
 

@@ -68,6 +68,8 @@ static void hand_over(struct pipeline *pipeline)
     } else if (pipeline->step == STEP_CROSS_VALIDATION) {
         const struct model_cv_point *chosen = &pipeline->cv.path.points[pipeline->cv.penalty];
         solve_set_problem(solve, chosen->l2, chosen->l1);
+    } else if (pipeline->step == STEP_RANK_CHECK) {
+        rank_check_clear_unused(&pipeline->rank, pipeline->coefficients);
     }
 }
 

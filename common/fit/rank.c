@@ -287,6 +287,14 @@ struct action rank_check_take_total(struct rank_check *check, const struct answe
     return action;
 }
 
+void rank_check_clear_unused(const struct rank_check *check, double *coefficients)
+{
+    const struct problem *shape = shape_of(check);
+    for (size_t j = 0; j < shape->features; j++)
+        if (check->scales[j] == 0)
+            vector_zero(shape->outputs, coefficients + j * shape->outputs);
+}
+
 bool rank_check_expects(const struct request *request)
 {
     return request->kind == REQUEST_EVALUATE && request->evaluate.form == HESSIAN_DESIGN;

@@ -31,6 +31,10 @@ struct action rank_check_begin(struct rank_check *check);
 struct action rank_check_take_total(struct rank_check *check, const struct answer *total,
                                     struct error *error);
 
+/* Once it is done: zeroes a starting point's coefficients of which the rows say nothing, since no
+ * step would move them. */
+void rank_check_clear_unused(const struct rank_check *check, double *coefficients);
+
 /* For a loaded token: whether this step could have asked that. */
 bool rank_check_expects(const struct request *request);
 void rank_check_archive(struct rank_check *check, struct archive *archive);
