@@ -1,5 +1,6 @@
 #include "common/model/compare.h"
 
+#include "common/design/formula.h"
 #include "common/family/distributions.h"
 #include "common/table/names.h"
 
@@ -48,22 +49,80 @@ static bool check_families(struct named_model first, struct named_model second, 
            error_input(error, "%s and %s have different %s", first.name, second.name, difference);
 }
 
-static bool has_offset(const struct model *model)
+/* The terms of a model that have no coefficient, as texts. */
+struct fixed_terms {
+    struct names offsets, strata;
+};
+
+static void add_arguments(const struct variables *calls, struct pool *pool, struct names *names)
 {
-    const struct schema *schema = model->schema;
-    return schema->formula != NULL ? strstr(schema->formula->question.formula, "offset") != NULL
-                                   : schema->roles != NULL && schema->roles->offset[0] != '\0';
+    for (size_t i = 0; i < calls->count; i++) {
+        for (const struct expression *argument = calls->items[i].expression->first;
+             argument != NULL; argument = argument->next) {
+            const char *text = expression_print(argument, pool);
+            /* Every Cox model is stratified by site, whether or not it says so. */
+            if (text != NULL && strcmp(text, ".site") != 0)
+                names_add(names, text, NULL);
+        }
+    }
 }
 
-/* Whether the null models would be the same, if the rows are. */
-static bool share_null_model(const struct model *a, const struct model *b)
+/* The texts lie in `pool`. The caller releases both lists, even on failure. */
+static bool find_fixed_terms(const struct schema *schema, struct pool *pool,
+                             struct fixed_terms *terms, struct error *error)
 {
-    return !has_offset(a) && !has_offset(b) && a->intercept == b->intercept &&
+    if (schema->formula != NULL) {
+        struct formula formula;
+        if (!formula_parse(schema->formula->question.formula, pool, &formula, error))
+            return false;
+        add_arguments(&formula.offsets, pool, &terms->offsets);
+        add_arguments(&formula.strata, pool, &terms->strata);
+    } else if (schema->roles != NULL && schema->roles->offset[0] != '\0') {
+        names_add(&terms->offsets, schema->roles->offset, NULL);
+    }
+    return !(pool->failed || terms->offsets.failed || terms->strata.failed) ||
+           error_no_memory(error);
+}
+
+static bool same_names(const struct names *a, const struct names *b)
+{
+    for (size_t i = 0; i < a->count; i++)
+        if (names_find(b, a->items[i]) == NAMES_ABSENT)
+            return false;
+    return a->count == b->count;
+}
+
+struct likeness {
+    bool same_offsets, same_strata;
+};
+
+static bool compare_fixed_terms(const struct comparison *pair, struct likeness *likeness,
+                                struct error *error)
+{
+    struct pool pool = {0};
+    struct fixed_terms terms[2] = {0};
+    const bool ok = find_fixed_terms(pair->smaller.model->schema, &pool, &terms[0], error) &&
+                    find_fixed_terms(pair->larger.model->schema, &pool, &terms[1], error);
+    *likeness = (struct likeness){ok && same_names(&terms[0].offsets, &terms[1].offsets),
+                                  ok && same_names(&terms[0].strata, &terms[1].strata)};
+    for (size_t i = 0; i < 2; i++) {
+        names_release(&terms[i].offsets);
+        names_release(&terms[i].strata);
+    }
+    pool_release(&pool);
+    return ok;
+}
+
+/* Whether the null models would be the same, if the rows and strata are. */
+static bool share_null_model(const struct model *a, const struct model *b, struct likeness likeness)
+{
+    return likeness.same_offsets && a->intercept == b->intercept &&
            a->loss->parameter != PARAMETER_THETA && !isnan(a->inference.null_deviance) &&
            !isnan(b->inference.null_deviance);
 }
 
-static bool check_rows(const struct comparison *pair, const struct log *log, struct error *error)
+static bool check_rows(const struct comparison *pair, struct likeness likeness,
+                       const struct log *log, struct error *error)
 {
     const struct model *a = pair->smaller.model, *b = pair->larger.model;
     const struct formula_schema *a_formula = a->schema->formula, *b_formula = b->schema->formula;
@@ -76,13 +135,17 @@ static bool check_rows(const struct comparison *pair, const struct log *log, str
             "the first again with --rows-of %s",
             a->run.rows, pair->smaller.name, a->run.rows == b->run.rows ? "another " : "",
             b->run.rows, pair->larger.name, pair->larger.name);
-    if (share_null_model(a, b) && differ(a->inference.null_deviance, b->inference.null_deviance))
+    if (share_null_model(a, b, likeness) &&
+        differ(a->inference.null_deviance, b->inference.null_deviance))
         return error_input(
             error,
             "the null deviances of %s and %s differ, so they were fitted to different rows%s",
             pair->smaller.name, pair->larger.name,
             a->loss->labels == LABELS_SURVIVAL ? " or strata" : " or values");
-    if (!digests && !share_null_model(a, b))
+    if (!likeness.same_strata && !share_null_model(a, b, likeness))
+        return error_input(error, "%s and %s have different strata", pair->smaller.name,
+                           pair->larger.name);
+    if (!digests && !share_null_model(a, b, likeness))
         log_warning(
             log, "compare",
             "the models have as many rows, but do not record which; the test needs the same ones");
@@ -90,8 +153,8 @@ static bool check_rows(const struct comparison *pair, const struct log *log, str
 }
 
 /* Names cannot disprove nesting: a spline contains its line. */
-static bool warn_unless_nested(const struct comparison *pair, const struct log *log,
-                               struct error *error)
+static bool warn_unless_nested(const struct comparison *pair, struct likeness likeness,
+                               const struct log *log, struct error *error)
 {
     const struct schema *small = pair->smaller.model->schema, *large = pair->larger.model->schema;
     struct names names = {0};
@@ -103,11 +166,20 @@ static bool warn_unless_nested(const struct comparison *pair, const struct log *
         j++;
     const bool failed = names.failed;
     names_release(&names);
-    if (!failed && j < small->n_feature_names)
+    const bool lacks_intercept = pair->smaller.model->intercept && !pair->larger.model->intercept;
+    const char *lacking = j < small->n_feature_names ? small->feature_names[j]
+                          : lacks_intercept          ? "(intercept)"
+                                                     : NULL;
+    if (!likeness.same_offsets)
+        log_warning(log, "compare",
+                    "the models have different offsets; the test is valid only if %s can still fit "
+                    "all that %s can",
+                    pair->larger.name, pair->smaller.name);
+    if (!failed && lacking != NULL)
         log_warning(log, "compare",
                     "%s has no coefficient named %s; the test is valid only if it can still fit "
                     "all that %s can",
-                    pair->larger.name, small->feature_names[j], pair->smaller.name);
+                    pair->larger.name, lacking, pair->smaller.name);
     return !failed || error_no_memory(error);
 }
 
@@ -131,7 +203,9 @@ bool models_compare(struct named_model first, struct named_model second, const s
     const struct model *smaller = comparison->smaller.model, *larger = comparison->larger.model;
     const double gain = deviance_of(smaller) - deviance_of(larger);
     comparison->df = round(larger->inference.parameters - smaller->inference.parameters);
-    if (!check_rows(comparison, log, error))
+    struct likeness likeness;
+    if (!compare_fixed_terms(comparison, &likeness, error) ||
+        !check_rows(comparison, likeness, log, error))
         return false;
     if (!(comparison->df > 0))
         return error_input(
@@ -157,5 +231,5 @@ bool models_compare(struct named_model first, struct named_model second, const s
         return error_input(error,
                            "%s fits every row exactly, which leaves no dispersion to test against",
                            comparison->larger.name);
-    return warn_unless_nested(comparison, log, error);
+    return warn_unless_nested(comparison, likeness, log, error);
 }

@@ -295,8 +295,11 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
     if (model->l2 < 0 || model->l1 < 0)
         reader_reject(reader, model->l2 < 0 ? "l2" : "l1", "0 or more");
     model->balanced = field_of(reader, root, "class_weight", JSON_STRING, "a string") != NULL;
-    model->reference_class =
-        model->outputs > 1 && field_text(reader, root, "reference_class", NULL) != NULL;
+    const char *reference = field_text(reader, root, "reference_class", NULL);
+    model->reference_class = reference != NULL;
+    if (reference != NULL &&
+        (model->outputs < 2 || strcmp(reference, model->schema->classes[0]) != 0))
+        reader_reject(reader, "reference_class", "the first of a multinomial's classes");
     model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
     const json_t *stated = field_of(reader, root, "has_intercept", JSON_TRUE, "true or false");
     model->intercept = json_is_true(stated);
