@@ -19,8 +19,9 @@ check-threads: ## run the tests that use threads under ThreadSanitizer
 		CFLAGS='-O1 -g1' SANITIZE=-fsanitize=thread \
 		TEST_SOURCES='$(filter-out $(UNSANITIZABLE),$(THREADED))'
 
-check-statistics: $(BUILD)/curvet | $(BUILD)/.packages-statistics ## compare fits with statsmodels and scikit-learn
-	@/usr/bin/python3 tests/checks/statistics_peers.py $(abspath $(BUILD)/curvet)
+check-statistics: $(BUILD)/curvet | $(BUILD)/.packages-statistics ## compare fits with R, statsmodels and scikit-learn
+	@Rscript tests/checks/statistics/main.R $(abspath $(BUILD)/curvet) '$(ONLY)'
+	@/usr/bin/python3 tests/checks/statistics/python_peers.py $(abspath $(BUILD)/curvet)
 
 check-scale: $(BUILD)/curvet $(BUILD)/tests/checks/scale ## fit with 200 worker processes, and submit 1,000 fits
 	@CURVET_PROGRAM=$(abspath $(BUILD)/curvet) $(BUILD)/tests/checks/scale

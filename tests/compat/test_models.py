@@ -132,3 +132,30 @@ class OldModelsNewReader(Models.Tests):
 
 class NewModelsOldReader(Models.Tests):
     writer, reader = NEW, OLD
+
+
+class LaterModels(CompatTest):
+    """The old release refuses a model that it would misread, and reads the rest."""
+
+    def train(self, options: str) -> Path:
+        path = self.folder / "model.json"
+        sites = sorted(NEW.source.glob("tests/data/statistics/*.csv"))
+        NEW.run("train", *sites, *options.split(), "-o", path)
+        return path
+
+    def test_refused(self) -> None:
+        for options in ("--formula sick~g", "--formula Surv(time,event)~g",
+                        "--drop-missing --label sick --link probit",
+                        "--drop-missing --label visits --loss poisson --vcov quasi",
+                        "--drop-missing --label visits --loss negative-binomial",
+                        "--drop-missing --label visits --loss tweedie --power 1.5"):
+            with self.subTest(options):
+                refusal = OLD.run("summary", self.train(options), status=BAD_INPUT)
+                self.assertIn("upgrade curvet", refusal.stderr)
+
+    def test_robust_errors_are_read(self) -> None:
+        model = self.train("--drop-missing --label sick --l2 0 --vcov HC1")
+        old, new = (parse_columns(release.run("export", model).stdout) for release in (OLD, NEW))
+        self.assertEqual(list(old), list(new))
+        for name, column in new.items():
+            assert_holds(old[name], column, ROUNDING)

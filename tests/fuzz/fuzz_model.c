@@ -1,4 +1,5 @@
 /* A model that is accepted must be safe to use, and must survive being written and read again. */
+#include "common/model/compare.h"
 #include "common/model/model_report.h"
 #include "tests/fuzz/reader.h"
 
@@ -18,9 +19,18 @@ static void use(const struct model *model, struct pool *pool)
     FILE *sink = fopen("/dev/null", "we");
     insist(sink != NULL);
     model_print_summary(model, (struct summary_style){.level = 0.95}, sink);
+    if (model->loss->ratio_name != NULL)
+        model_print_summary(model, (struct summary_style){.level = 0.9, .exponentiate = true},
+                            sink);
     model_print_csv(model, sink);
     model_print_liblinear(model, NULL, sink, &error);
     fclose(sink);
+
+    struct comparison test;
+    again.inference.parameters++;
+    if (models_compare((struct named_model){"a", model}, (struct named_model){"b", &again}, NULL,
+                       &test, &error))
+        insist(test.df > 0);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

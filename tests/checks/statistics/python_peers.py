@@ -1,6 +1,6 @@
 """Fits real data split over three sites, and compares with statsmodels and scikit-learn.
 
-Usage: statistics_peers.py PROGRAM
+Usage: python_peers.py PROGRAM
 """
 import json
 import subprocess
