@@ -105,6 +105,10 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     struct peer_setup *setup = &flags->peer;
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
+    if (flags->site.roster_path != NULL || flags->site.resources.site_terms)
+        return error_input(&call->error,
+                           "--roster is for the workers of a server: a peer's neighbours see its "
+                           "own sums, so masks could not hide them");
     bool ok = tcp_open(&flags->tcp, &tcp, &call->error) &&
               http_flags_open(&flags->http, call, flags->graph.topology, "loading the data") &&
               site_flags_load(&flags->site, call);

@@ -29,6 +29,11 @@ const struct option_spec site_specs[] = {
     {"min-rows", OPTION_COUNT, FIELD(source.min_rows), "K",
      "send nothing computed from fewer than K rows, and refuse a fit that would need to",
      .otherwise = "no limit", .least = 1, .most = 4e9},
+    {"roster", OPTION_TEXT, FIELD(roster_path), "DIR",
+     .help = "send only masked sums; DIR has a NAME.pub for each of the study's sites. For workers "
+             "only"},
+    {"site-terms", OPTION_FLAG, FIELD(resources.site_terms),
+     .help = "with --roster, still allow .site as a main effect"},
     {"threads", OPTION_COUNT, FIELD(threads), "N", "threads to compute with",
      .otherwise = "the usable cores", .least = 1, .most = LIMIT_THREADS},
     {0},

@@ -8,7 +8,7 @@
 
 /* Zero it before parsing. */
 struct site_flags {
-    const char *site, *shard;
+    const char *site, *shard, *roster_path;
     size_t threads;
     struct shard_source source;
     bool scheduled; /* a scheduler chose the shard */

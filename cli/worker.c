@@ -5,6 +5,7 @@
 #include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/net/roster_file.h"
 #include "worker/load_notice.h"
 
 #include <errno.h>
@@ -69,6 +70,21 @@ static void tell_server_of_failure(struct invocation *call, const struct call_fl
     call->error = cause;
 }
 
+static bool read_roster(struct invocation *call, const struct call_flags *server,
+                        struct site_flags *site)
+{
+    if (site->roster_path == NULL)
+        return !site->resources.site_terms ||
+               error_input(&call->error,
+                           "--site-terms goes with --roster; without one, .site is always allowed");
+    if (server->key_path == NULL)
+        return error_input(&call->error, "--roster needs this site's own --key");
+    struct roster *roster = POOL_NEW(&call->pool, struct roster, 1);
+    site->resources.roster = roster;
+    return pool_check(&call->pool, &call->error) &&
+           roster_read(site->roster_path, &server->key, &call->pool, roster, &call->error);
+}
+
 static bool load(struct invocation *call, const struct call_flags *server, struct site_flags *site,
                  const struct worker_setup *setup)
 {
@@ -110,7 +126,8 @@ static bool run(struct invocation *call)
     const bool ok = interrupt_flags_parse(&interrupt, call, groups, EXIT_DONE) &&
                     call_flags_prepare(&server, call) &&
                     (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
-                    load(call, &server, &site, &setup) && serve(call, &server, &site, &setup);
+                    read_roster(call, &server, &site) && load(call, &server, &site, &setup) &&
+                    serve(call, &server, &site, &setup);
     site_flags_release(&site);
     return interrupt_flags_conclude(&interrupt, call, ok);
 }

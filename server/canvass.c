@@ -1,16 +1,28 @@
 #include "server/canvass.h"
 
+#include "server/relay.h"
+
 #include <assert.h>
 
 enum {
     MOST_RESENDS = 30 /* as for a task, and for the same reason: see dispatch.c */
+        ,
+    MOST_LETTERS = 16 /* from each worker in a session; a few would do */
 };
+
+static void list_member(struct canvass *canvass, size_t index, const struct member *member)
+{
+    canvass->entries[index].joining = member->joining;
+    canvass->parties[index].profile = member->profile;
+    canvass->parties[index].summary = member->summary;
+}
 
 bool canvass_open(struct canvass *canvass, struct members *members, struct error *error)
 {
     canvass_close(canvass);
     canvass->entries = POOL_NEW(&canvass->pool, struct canvass_entry, members->count);
     canvass->parties = POOL_NEW(&canvass->pool, struct party, members->count);
+    canvass->responses = POOL_NEW(&canvass->pool, const Curvet__InquiryResponse *, members->count);
     if (!pool_check(&canvass->pool, error))
         return false;
     canvass->members = members;
@@ -20,15 +32,16 @@ bool canvass_open(struct canvass *canvass, struct members *members, struct error
         const struct member *member = members->list[i];
         if (member->lost)
             continue;
-        canvass->entries[canvass->count].joining = member->joining;
-        canvass->parties[canvass->count++] = (struct party){
-            .name = member->name, .profile = member->profile, .summary = member->summary};
+        canvass->parties[canvass->count].name = pool_text(&canvass->pool, member->name);
+        list_member(canvass, canvass->count++, member);
     }
-    return true;
+    return pool_check(&canvass->pool, error);
 }
 
 void canvass_close(struct canvass *canvass)
 {
+    pool_release(&canvass->response_pool);
+    pool_release(&canvass->request_pool);
     pool_release(&canvass->pool);
     *canvass = (struct canvass){0};
 }
@@ -61,10 +74,21 @@ static void send_inquiry(struct canvass *canvass, struct canvass_entry *entry,
                          struct member *member)
 {
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
+    Curvet__Inquiry inquiry = CURVET__INQUIRY__INIT;
+    Curvet__MaskedRequest masked = canvass->masked;
+    if (masked.step == 0)
+        inquiry = canvass->inquiry;
+    masked.letters = entry->letters;
+    masked.n_letters = entry->letters != NULL ? canvass->count : 0;
+    inquiry.id = canvass->inquiry.id;
+    inquiry.masked = canvass->seats != NULL ? &masked : NULL;
     message.body_case = CURVET__TO_WORKER__BODY_INQUIRY;
-    message.inquiry = &canvass->inquiry;
+    message.inquiry = &inquiry;
     entry->next_ping = member->ping + 1;
-    if (members_send(canvass->members, member, &message, NO_LOAN).out_of_memory) {
+    const struct sent sent = members_send(canvass->members, member, &message, NO_LOAN);
+    canvass->messages++;
+    canvass->bytes += sent.size;
+    if (sent.out_of_memory) {
         canvass->error = ERROR_OUT_OF_MEMORY;
         canvass->awaited = 0;
     }
@@ -77,9 +101,113 @@ void canvass_ask(struct canvass *canvass, size_t index)
         return;
     canvass->entries[index].awaited = true;
     canvass->awaited++;
-    send_inquiry(canvass, &canvass->entries[index],
-                 members_find(canvass->members, canvass->parties[index].name));
+    /* One that has gone meanwhile is asked again if it returns. */
+    struct member *member = members_find(canvass->members, canvass->parties[index].name);
+    if (member != NULL && member->session != 0 &&
+        member->joining == canvass->entries[index].joining)
+        send_inquiry(canvass, &canvass->entries[index], member);
 }
+
+/* The steps of a roster's session. */
+
+/* The last responses become the step's own memory, since its letters borrow from them. */
+static void begin_step(struct canvass *canvass, uint64_t session, uint64_t step)
+{
+    pool_release(&canvass->request_pool);
+    canvass->request_pool = canvass->response_pool;
+    canvass->response_pool = (struct pool){0};
+    curvet__masked_request__init(&canvass->masked);
+    canvass->inquiry.id = ++canvass->members->last_inquiry;
+    canvass->masked.session = step == 0 ? canvass->inquiry.id : session;
+    canvass->masked.step = step;
+    canvass->awaited = 0;
+    for (size_t i = 0; i < canvass->count; i++)
+        canvass->entries[i] = (struct canvass_entry){.joining = canvass->entries[i].joining};
+}
+
+static void ask_all(struct canvass *canvass)
+{
+    for (size_t i = 0; i < canvass->count; i++) {
+        canvass->responses[i] = NULL;
+        canvass_ask(canvass, i);
+    }
+}
+
+void canvass_ask_roster(struct canvass *canvass)
+{
+    if (canvass->seats == NULL)
+        canvass->seats = POOL_NEW(&canvass->pool, size_t, canvass->count);
+    begin_step(canvass, 0, 0);
+    if (!pool_check(&canvass->pool, &canvass->error) ||
+        !relay_check_parties(canvass->parties, canvass->count, &canvass->error))
+        return;
+    for (size_t i = 0; i < canvass->count; i++)
+        canvass->seats[i] = canvass->parties[i].profile->seating.seat;
+    ask_all(canvass);
+}
+
+void canvass_reopen(struct canvass *canvass)
+{
+    for (size_t i = 0; i < canvass->count; i++) {
+        const struct member *member = members_find(canvass->members, canvass->parties[i].name);
+        if (member == NULL) {
+            error_format(&canvass->error, ERROR_NETWORK, "worker %s has left",
+                         canvass->parties[i].name);
+            canvass->awaited = 0;
+            return;
+        }
+        list_member(canvass, i, member);
+    }
+    canvass_ask_roster(canvass);
+}
+
+void canvass_ask_task(struct canvass *canvass, const Curvet__Task *task, struct window window)
+{
+    begin_step(canvass, canvass->masked.session, canvass->masked.step + 1);
+    canvass->masked.task = MESSAGE_CLONE(&canvass->request_pool, Curvet__Task, task);
+    canvass->masked.first_band = (uint32_t)window.first_band;
+    canvass->masked.limbs = (uint32_t)window.limbs;
+    if (pool_check(&canvass->request_pool, &canvass->error))
+        ask_all(canvass);
+}
+
+static void relay_letters(struct canvass *canvass)
+{
+    begin_step(canvass, canvass->masked.session, canvass->masked.step + 1);
+    for (size_t i = 0; i < canvass->count; i++)
+        if (!relay_sort_letters(canvass->seats, canvass->responses, canvass->count, i,
+                                &canvass->request_pool, &canvass->entries[i].letters,
+                                &canvass->error))
+            return;
+    ask_all(canvass);
+}
+
+/* Every worker has responded. */
+static void follow_roster(struct canvass *canvass)
+{
+    size_t lost = 0, letters = 0, results = 0;
+    for (size_t i = 0; i < canvass->count; i++) {
+        const Curvet__InquiryResponse *response = canvass->responses[i];
+        if (response->masked == NULL)
+            continue;
+        lost += response->masked->lost != 0;
+        letters += response->masked->letter != NULL;
+        results += canvass->masked.task != NULL ||
+                   (canvass->inquiry.describe != NULL ? response->description != NULL
+                                                      : response->masked->schema != NULL);
+    }
+    if (lost > 0 && ++canvass->lost_sessions <= MOST_RESENDS)
+        canvass_reopen(canvass);
+    else if (lost == 0 && letters == canvass->count && canvass->masked.step < MOST_LETTERS)
+        relay_letters(canvass);
+    else if (lost == 0 && results == canvass->count)
+        canvass->lost_sessions = 0;
+    else
+        error_format(&canvass->error, ERROR_PROTOCOL,
+                     "the roster's workers are out of step; they may run different releases");
+}
+
+/* Responses. */
 
 static struct canvass_entry *find_awaited(const struct canvass *canvass,
                                           const struct member *member)
@@ -100,9 +228,15 @@ bool canvass_take_response(struct canvass *canvass, const struct member *member,
         decline_from_wire(response->decline, &canvass->error);
         return fail(canvass, member);
     }
-    entry->response = MESSAGE_CLONE(&canvass->pool, Curvet__InquiryResponse, response);
+    canvass->responses[entry - canvass->entries] =
+        MESSAGE_CLONE(&canvass->response_pool, Curvet__InquiryResponse, response);
+    canvass->messages++;
+    canvass->bytes += protobuf_c_message_get_packed_size(&response->base);
     entry->awaited = false;
-    canvass->awaited = pool_check(&canvass->pool, &canvass->error) ? canvass->awaited - 1 : 0;
+    canvass->awaited =
+        pool_check(&canvass->response_pool, &canvass->error) ? canvass->awaited - 1 : 0;
+    if (canvass->awaited == 0 && canvass->seats != NULL && canvass->error.kind == ERROR_NONE)
+        follow_roster(canvass);
     return canvass->awaited == 0;
 }
 

@@ -1,9 +1,13 @@
 /* One inquiry, put to workers, and their responses. It sends again what was lost. It keeps no
  * pointer to a member, and a worker that joins again counts as another. A zeroed
- * struct is closed. */
+ * struct is closed.
+ *
+ * The workers of a roster answer with letters to each other. The canvass relays those, and ends
+ * only when the workers have a result. It may be moved while nothing is awaited. */
 #ifndef CURVET_SERVER_CANVASS_H
 #define CURVET_SERVER_CANVASS_H
 
+#include "common/mask/fixed_point.h"
 #include "server/members.h"
 
 /* A member that was present when the canvass opened. */
@@ -12,7 +16,7 @@ struct canvass_entry {
     bool awaited;
     uint64_t next_ping; /* the number of the first ping to follow the inquiry */
     size_t resends;
-    const Curvet__InquiryResponse *response; /* NULL unless it has come */
+    Curvet__Letter **letters; /* for it, in the present step */
 };
 
 struct canvass {
@@ -23,8 +27,17 @@ struct canvass {
     /* The same members, in the same order. What these point to lasts only while canvass_is_current.
      */
     struct party *parties;
+    const Curvet__InquiryResponse **responses; /* likewise; each is NULL unless it has come */
+    struct pool response_pool;
     size_t count, awaited;
-    struct error error; /* the first failure, after which nothing is awaited; or zeroed */
+    size_t messages, bytes; /* sent and received; the caller may reset them */
+    struct error error;     /* the first failure, after which nothing is awaited; or zeroed */
+
+    /* For the workers of a roster. */
+    size_t *seats;                /* NULL for other workers */
+    Curvet__MaskedRequest masked; /* the present step */
+    struct pool request_pool;
+    size_t lost_sessions; /* since the workers last had a result */
 };
 
 /* Lists the members that are present. The caller then fills in the rest of `inquiry`, and asks
@@ -32,6 +45,13 @@ struct canvass {
 bool canvass_open(struct canvass *canvass, struct members *members, struct error *error);
 void canvass_ask(struct canvass *canvass, size_t index);
 void canvass_close(struct canvass *canvass);
+
+/* For the workers of a roster, in place of canvass_ask. The first checks that they are one, and
+ * asks them all. Once they have a result, the second gives them a task, which it copies. The third
+ * begins again with the workers of the same names, as they now are. */
+void canvass_ask_roster(struct canvass *canvass);
+void canvass_ask_task(struct canvass *canvass, const Curvet__Task *task, struct window window);
+void canvass_reopen(struct canvass *canvass);
 
 /* Whether it is open, and the members that are present are just those that it lists. */
 bool canvass_is_current(const struct canvass *canvass);

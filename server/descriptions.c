@@ -42,7 +42,7 @@ static bool list_parts(const struct canvass *canvass, struct pool *pool,
     if (error->kind != ERROR_NONE || !pool_check(pool, error))
         return false;
     for (size_t i = 0; i < canvass->count; i++) {
-        const Curvet__InquiryResponse *response = canvass->entries[i].response;
+        const Curvet__InquiryResponse *response = canvass->responses[i];
         if (response != NULL && response->description == NULL)
             return error_protocol(error, "a worker's response holds no description");
         if (response != NULL)

@@ -1,7 +1,7 @@
 #include "server/dispatch.h"
 
 #include "common/fit/coordinator.h"
-#include "common/net/wire_task.h"
+#include "server/masked_rounds.h"
 
 #include <assert.h>
 #include <math.h>
@@ -43,6 +43,7 @@ struct open_fit {
     size_t replies;
     double charged_seconds; /* of the coordinator's work, to virtual time */
     struct error fault;
+    struct masked_rounds masked;
 };
 
 struct dispatch {
@@ -66,6 +67,8 @@ struct dispatch *dispatch_create(struct members *members, double round_trip)
 
 void dispatch_destroy(struct dispatch **dispatch)
 {
+    if (*dispatch != NULL)
+        masked_rounds_release(&(*dispatch)->fit.masked);
     free(*dispatch);
     *dispatch = NULL;
 }
@@ -87,6 +90,16 @@ static void abort_for_memory(struct dispatch *dispatch, double now)
 const struct error *dispatch_fault(const struct dispatch *dispatch)
 {
     return dispatch->fit.fault.kind != ERROR_NONE ? &dispatch->fit.fault : NULL;
+}
+
+struct canvass *dispatch_roster(struct dispatch *dispatch)
+{
+    return &dispatch->fit.masked.canvass;
+}
+
+static bool is_masked(const struct dispatch *dispatch)
+{
+    return dispatch->fit.masked.canvass.seats != NULL;
 }
 
 /* Tasks, out to the workers. */
@@ -113,7 +126,8 @@ static void send_start(struct dispatch *dispatch, const struct dispatch_shard *s
 static const struct task *pending_task(const struct dispatch *dispatch,
                                        const struct dispatch_shard *shard)
 {
-    return coordinator_pending(dispatch->fit.coordinator, shard->index);
+    return is_masked(dispatch) ? NULL
+                               : coordinator_pending(dispatch->fit.coordinator, shard->index);
 }
 
 /* Sends the shard's pending task, if it still has one. */
@@ -153,9 +167,25 @@ static void assign_task(struct dispatch *dispatch, struct dispatch_shard *shard,
     send_task(dispatch, shard, now);
 }
 
+static void advance_masked(struct dispatch *dispatch, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    struct error fault;
+    if (!masked_rounds_advance(&fit->masked, now, &fit->replies, &fault) &&
+        dispatch_fault(dispatch) == NULL &&
+        coordinator_outcome(fit->coordinator) == OUTCOME_RUNNING)
+        dispatch_abort(dispatch, &fault, now);
+    for (size_t i = 0; i < fit->shard_count; i++)
+        dispatch->records[fit->shards[i].member->id].updates = fit->replies;
+}
+
 void dispatch_assign_tasks(struct dispatch *dispatch, double now)
 {
     struct open_fit *fit = &dispatch->fit;
+    if (is_masked(dispatch)) {
+        advance_masked(dispatch, now);
+        return;
+    }
     /* Asking for one shard's task may open a round, which has tasks for the earlier shards too. */
     size_t rounds;
     do {
@@ -203,12 +233,13 @@ void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
                     Curvet__Start *start, double now)
 {
     struct open_fit *fit = &dispatch->fit;
-    fit->coordinator = coordinator;
+    fit->coordinator = fit->masked.coordinator = coordinator;
     fit->start = start;
     update_round_trip(dispatch);
     for (size_t i = 0; i < fit->shard_count; i++) {
         member_require(fit->shards[i].member);
-        send_start(dispatch, &fit->shards[i], now);
+        if (!is_masked(dispatch))
+            send_start(dispatch, &fit->shards[i], now);
     }
 }
 
@@ -217,7 +248,7 @@ void dispatch_close(struct dispatch *dispatch, const char *outcome, bool failed)
     struct open_fit *fit = &dispatch->fit;
     Curvet__Finish finish = CURVET__FINISH__INIT;
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
-    finish.fit = fit->id;
+    finish.fit = is_masked(dispatch) ? fit->masked.canvass.masked.session : fit->id;
     finish.outcome = (char *)outcome;
     finish.failed = failed;
     message.body_case = CURVET__TO_WORKER__BODY_FINISH;
@@ -228,6 +259,7 @@ void dispatch_close(struct dispatch *dispatch, const char *outcome, bool failed)
             members_send(dispatch->members, member, &message, NO_LOAN);
         dispatch->records[member->id].shard = NULL;
     }
+    masked_rounds_release(&fit->masked);
     *fit = (struct open_fit){0};
 }
 
@@ -337,6 +369,10 @@ void dispatch_take_rejoin(struct dispatch *dispatch, const struct member *member
     }
     log_info(dispatch->log, "rebuild", "rebuilding the aggregate from the best point, for %s",
              member->name);
+    if (is_masked(dispatch)) {
+        canvass_reopen(dispatch_roster(dispatch));
+        return;
+    }
     shard->starts = 0;
     coordinator_restart(dispatch->fit.coordinator, now);
     send_start(dispatch, shard, now);
@@ -371,9 +407,11 @@ struct dispatch_statistics dispatch_statistics(const struct dispatch *dispatch,
     const struct member_record *record = &dispatch->records[member->id];
     const struct dispatch_shard *shard = shard_of(dispatch, member);
     const bool working = shard != NULL && pending_task(dispatch, shard) != NULL;
+    const bool masking = shard != NULL && is_masked(dispatch) &&
+                         dispatch->fit.masked.canvass.entries[shard->index].awaited;
     return (struct dispatch_statistics){
         .in_fit = shard != NULL,
-        .working = working,
+        .working = working || masking,
         .updates = record->updates,
         .rate = record->rate,
         .staleness = record->staleness,

@@ -4,7 +4,7 @@
 #ifndef CURVET_SERVER_DISPATCH_H
 #define CURVET_SERVER_DISPATCH_H
 
-#include "server/members.h"
+#include "server/canvass.h"
 
 struct coordinator;
 struct dispatch;
@@ -26,6 +26,9 @@ void dispatch_destroy(struct dispatch **dispatch);
 
 /* Gives each present member a shard of the fit `id`. `pool` must last until the close. */
 bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, struct error *error);
+/* If an open canvass is moved here before the start, the members are a roster, and get their tasks
+ * through it: see masked_rounds.h. Give it their responses and pongs. */
+struct canvass *dispatch_roster(struct dispatch *dispatch);
 /* Makes those members required, and sends them `start`. Both are borrowed until the close. */
 void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
                     Curvet__Start *start, double now);

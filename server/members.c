@@ -492,9 +492,10 @@ void members_log_join(const struct members *members, const struct member *member
     log_event(members->machine->log, members->local ? LOG_DEBUG : LOG_INFO, "joined",
               LOG_FIELDS(LOG_TEXT("worker", member->name), LOG_NUMBER("rows", member->rows),
                          LOG_TEXT("address", address)),
-              "worker %s %s from %s with %s rows%s", member->name,
-              member->required ? "rejoined" : "joined", address, text_count(member->rows).text,
-              note);
+              "worker %s %s from %s with %s%s%s", member->name,
+              member->required ? "rejoined" : "joined", address,
+              member_is_masked(member) ? "a roster" : text_count(member->rows).text,
+              member_is_masked(member) ? "" : " rows", note);
 }
 
 void members_log_loss(const struct members *members, const struct member *member,

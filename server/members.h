@@ -106,6 +106,11 @@ static inline bool member_is_missing(const struct member *member)
     return member->lost && member->required;
 }
 
+static inline bool member_is_masked(const struct member *member)
+{
+    return member->profile != NULL && member->profile->seating.sites > 0;
+}
+
 /* Whether it is lost, or has missed a whole heartbeat, as a frozen worker does first. */
 static inline bool member_is_silent(const struct member *member)
 {

@@ -1,6 +1,9 @@
 #include "server/preparation.h"
 
+#include "common/fit/masked_options.h"
+#include "common/mask/row_counts.h"
 #include "common/net/wire_site.h"
+#include "server/relay.h"
 
 #include <assert.h>
 
@@ -25,6 +28,13 @@ static bool ask(struct preparation *preparation, const struct job_entry *job, st
     struct canvass *canvass = &preparation->canvass;
     if (!canvass_open(canvass, preparation->members, error))
         return false;
+    const bool masked = relay_is_needed(canvass->parties, canvass->count);
+    if (masked && job->request->allow_missing)
+        return error_input(error, "--allow-missing cannot go with --roster: masked sums need every "
+                                  "site, and two fits that differ by one would single it out");
+    if (masked && !(relay_check_parties(canvass->parties, canvass->count, error) &&
+                    masked_check_method(&job->options, error)))
+        return false;
     const struct negotiation negotiation = begin_negotiating(preparation, job);
     const bool ok = negotiation_open(&negotiation, &canvass->pool, &preparation->question, error);
     warnings_end(&preparation->warnings);
@@ -38,7 +48,9 @@ static bool ask(struct preparation *preparation, const struct job_entry *job, st
         return false;
     canvass->inquiry.settings = request->settings;
     canvass->inquiry.n_settings = request->n_settings;
-    for (size_t i = 0; i < canvass->count; i++)
+    if (masked)
+        canvass_ask_roster(canvass);
+    for (size_t i = 0; !masked && i < canvass->count; i++)
         if (negotiation_asks(&job->options, &canvass->parties[i]))
             canvass_ask(canvass, i);
     return true;
@@ -57,17 +69,52 @@ bool preparation_advance(struct preparation *preparation, const struct job_entry
     return canvass->awaited == 0;
 }
 
+/* The sites have built the schema themselves, with no counts of rows in it. */
+static bool take_masked_schema(const struct canvass *canvass, const struct job_entry *job,
+                               struct pool *pool, struct agreed_fit *agreed, struct error *error)
+{
+    const struct schema *schema = schema_from_wire(canvass->responses[0]->masked->schema, pool);
+    struct relay_total total;
+    if (!pool_check(pool, error) ||
+        !schema_validate(schema, loss_label_spec(fit_loss(&job->options)), error) ||
+        !relay_add_shares(canvass->responses,
+                          (struct share_shape){ROW_COUNTS, WINDOW_COUNTS, canvass->count}, pool,
+                          &total, error))
+        return false;
+    uint64_t counts[ROW_COUNTS];
+    for (size_t i = 0; i < ROW_COUNTS; i++) {
+        if (total.kind != TOTAL_EXACT || total.numbers[i] < 0)
+            return error_protocol(
+                error, "the workers did not agree on the design; they may run different releases");
+        counts[i] = (uint64_t)total.numbers[i];
+    }
+    *agreed = (struct agreed_fit){schema, counts[COUNT_ROWS]};
+    if (schema->formula != NULL) {
+        schema->formula->rows = counts[COUNT_ROWS];
+        schema->formula->dropped_rows = counts[COUNT_DROPPED_ROWS];
+        schema->formula->rows_digest =
+            counts[COUNT_DIGEST_LOW] + (counts[COUNT_DIGEST_HIGH] << DIGEST_HALF_BITS);
+    }
+    return true;
+}
+
 bool preparation_conclude(struct preparation *preparation, const struct job_entry *job,
-                          struct pool *pool, struct agreed_fit *agreed, struct error *error)
+                          struct pool *pool, struct agreed_fit *agreed, struct canvass *roster,
+                          struct error *error)
 {
     struct canvass *canvass = &preparation->canvass;
     assert(canvass->awaited == 0);
     *error = canvass->error;
     bool ok = error->kind == ERROR_NONE;
+    if (ok && canvass->seats != NULL) {
+        *roster = *canvass;
+        *canvass = (struct canvass){0};
+        return take_masked_schema(roster, job, pool, agreed, error);
+    }
     for (size_t i = 0; ok && i < canvass->count; i++)
-        if (canvass->entries[i].response != NULL)
+        if (canvass->responses[i] != NULL)
             canvass->parties[i].finding =
-                finding_from_wire(canvass->entries[i].response->finding, &canvass->pool);
+                finding_from_wire(canvass->responses[i]->finding, &canvass->pool);
     if (ok && (ok = pool_check(&canvass->pool, error))) {
         const struct negotiation negotiation = begin_negotiating(preparation, job);
         ok = negotiation_close(&negotiation, &preparation->question, pool, agreed, error);

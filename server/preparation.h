@@ -18,9 +18,11 @@ struct preparation {
 /* Call it whenever the job could begin, until it is true. preparation_conclude is then due. */
 bool preparation_advance(struct preparation *preparation, const struct job_entry *job);
 
-/* The schema, in `pool`, or else why the job fails. The warnings stay until the next reset. */
+/* The schema, in `pool`, or else why the job fails. The warnings stay until the next reset. If the
+ * workers have a roster, their canvass is moved to `roster`, to go on with. */
 bool preparation_conclude(struct preparation *preparation, const struct job_entry *job,
-                          struct pool *pool, struct agreed_fit *agreed, struct error *error);
+                          struct pool *pool, struct agreed_fit *agreed, struct canvass *roster,
+                          struct error *error);
 
 void preparation_reset(struct preparation *preparation);
 

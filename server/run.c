@@ -128,6 +128,7 @@ static bool create_coordinator(struct run *run, const struct schema *schema, con
         .schema = schema,
         .topology = TOPOLOGY_STAR,
         .sites = count_shards(run),
+        .masked = dispatch_roster(run->setup.dispatch)->seats != NULL,
         .init = init[0] != '\0' ? &model : NULL,
         .resumed = resumed != NULL ? &counters : NULL,
         .memory = run->setup.memory,
@@ -182,7 +183,8 @@ bool run_begin(struct run *run, const struct job_entry *job, struct preparation 
     fit->id = (run->setup.session + 2 * run->fit_count) | 1; /* odd, since 0 means no fit */
     if (!list_omitted(run, error) ||
         !dispatch_open(run->setup.dispatch, fit->id, &fit->pool, error) ||
-        !preparation_conclude(preparation, job, &fit->pool, &agreed, error) ||
+        !preparation_conclude(preparation, job, &fit->pool, &agreed,
+                              dispatch_roster(run->setup.dispatch), error) ||
         !make_start(run, agreed.schema, error) ||
         !resume_or_start(run, agreed.schema, now, error)) {
         end_failed_fit(run);

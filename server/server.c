@@ -313,11 +313,14 @@ static void receive_from_worker(struct server *server, const struct sender *send
         dispatch_take_pong(server->dispatch, event.member, sender, message->pong, now);
         server->schedule_due |=
             canvass_take_pong(&server->preparation.canvass, event.member, message->pong);
+        canvass_take_pong(dispatch_roster(server->dispatch), event.member, message->pong);
         descriptions_take_pong(&server->descriptions, event.member, message->pong);
         break;
     case MEMBER_RESPONDED:
         server->schedule_due |= canvass_take_response(&server->preparation.canvass, event.member,
                                                       message->inquiry_response);
+        canvass_take_response(dispatch_roster(server->dispatch), event.member,
+                              message->inquiry_response);
         descriptions_take_response(&server->descriptions, event.member, message->inquiry_response);
         break;
     case MEMBER_DECLINED:

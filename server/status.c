@@ -73,6 +73,7 @@ static void describe_member(const struct member *member, const struct dispatch *
     curvet__member__init(row);
     row->name = (char *)member->name;
     row->rows = member->rows;
+    row->masked = member_is_masked(member);
     row->state = (char *)member_state(member, &work);
     row->updates = work.updates;
     row->rate = member->lost ? 0 : work.rate;

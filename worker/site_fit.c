@@ -12,6 +12,7 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
         .team = resources->team,
         .index = index,
         .min_rows = resources->min_rows,
+        .masked = resources->roster != NULL,
         .memory = resources->memory,
         .numbering = resources->numbering,
     };

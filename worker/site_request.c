@@ -4,6 +4,7 @@
 #include "common/design/agreement.h"
 #include "common/design/bind.h"
 #include "common/design/design.h"
+#include "common/mask/session.h"
 #include "common/table/shard_select.h"
 #include "worker/site_rows.h"
 
@@ -29,6 +30,11 @@ static bool make_profile(const struct site_resources *site, struct site_response
         .weight = has_roles ? summary->roles->weight : or_empty(site->weight),
         .offset = has_roles ? summary->roles->offset : or_empty(site->offset),
     };
+    if (site->roster != NULL) {
+        response->profile.rows = 0;
+        response->profile.fingerprint = roster_conceal(site->roster, summary->fingerprint);
+        response->profile.seating = roster_seating(site->roster);
+    }
     return pool_check(&response->pool, error) &&
            (frame == NULL || catalogue_of_frame(frame, &response->pool, catalogue, error));
 }

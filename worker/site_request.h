@@ -20,7 +20,9 @@ struct site_resources {
     const char *site;            /* the value of .site; a role puts its name for NULL */
     const char *weight, *offset; /* as the site's options name them; or NULL */
     bool own_rows;               /* whoever asks has the files too, so an error may quote a row */
-    const struct log *log;       /* the site's own; the role sets it */
+    const struct roster *roster; /* NULL unless it sends only masked sums */
+    bool site_terms;
+    const struct log *log; /* the site's own; the role sets it */
 };
 
 enum site_request_kind {

@@ -5,6 +5,7 @@
 #include "common/net/wire_options.h"
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
+#include "worker/masked/masked_site.h"
 
 #include <assert.h>
 #include <math.h>
@@ -33,7 +34,8 @@ struct worker {
     uint64_t fit;    /* the server's number for it; 0 between fits */
     uint64_t starts; /* fits begun so far, by which the server sees that state was lost */
     struct site_fit site;
-    struct error refusal; /* why there is no executor for the fit */
+    struct masked_site masked; /* in place of all that, with a roster */
+    struct error refusal;      /* why there is no executor for the fit */
 };
 
 static Curvet__FromWorker new_message(const struct worker *worker,
@@ -84,6 +86,14 @@ static void greet_older_server(struct worker *worker)
     struct site_resources site = worker->setup.resources;
     struct site_response response = {0};
     struct error error;
+    if (site.roster != NULL) {
+        error_format(
+            &error, ERROR_INPUT,
+            "the server at %s runs an older release, which cannot take masked sums; upgrade it",
+            worker->setup.server);
+        machine_fail(&worker->machine, &error);
+        return;
+    }
     site.own_rows = true; /* the error stays here */
     if (site_respond(&site, &(struct site_request){SITE_FINDING, .options = &options}, &response,
                      &error)) {
@@ -177,22 +187,46 @@ static bool add_finding(const struct worker *worker, const Curvet__Inquiry *inqu
     return pool_check(&found->pool, error);
 }
 
+static void decline_inquiry(struct worker *worker, const Curvet__Inquiry *inquiry,
+                            const struct error *why)
+{
+    Curvet__InquiryResponse response = CURVET__INQUIRY_RESPONSE__INIT;
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE);
+    Curvet__Decline decline = decline_to_wire(0, why);
+    log_warning(worker->machine.log, "declined", "cannot answer: %s", why->message);
+    response.id = inquiry->id;
+    response.decline = &decline;
+    message.inquiry_response = &response;
+    send_message(worker, &message);
+}
+
+static void answer_masked_inquiry(struct worker *worker, const Curvet__Inquiry *inquiry)
+{
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE);
+    const Curvet__InquiryResponse *response;
+    struct error error;
+    if (!masked_site_respond(&worker->masked, inquiry, &response, &error)) {
+        decline_inquiry(worker, inquiry, &error);
+    } else if (response != NULL) {
+        masked_site_charge(&worker->masked, &worker->machine);
+        message.inquiry_response = (Curvet__InquiryResponse *)response;
+        send_message(worker, &message);
+    }
+}
+
 static void answer_inquiry(struct worker *worker, const Curvet__Inquiry *inquiry)
 {
     Curvet__InquiryResponse response = CURVET__INQUIRY_RESPONSE__INIT;
     Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE);
-    Curvet__Decline decline;
     struct site_response found = {0};
     struct error error;
     response.id = inquiry->id;
-    if (!(inquiry->describe != NULL ? add_description : add_finding)(worker, inquiry, &found,
-                                                                     &response, &error)) {
-        log_warning(worker->machine.log, "declined", "cannot answer: %s", error.message);
-        decline = decline_to_wire(0, &error);
-        response.decline = &decline;
-    }
     message.inquiry_response = &response;
-    send_message(worker, &message);
+    if ((inquiry->describe != NULL ? add_description : add_finding)(worker, inquiry, &found,
+                                                                    &response, &error))
+        send_message(worker, &message);
+    else
+        decline_inquiry(worker, inquiry, &error);
     site_response_release(&found);
 }
 
@@ -203,6 +237,12 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
         return;
     worker->fit = start->fit;
     worker->starts++;
+    if (worker->setup.resources.roster != NULL) {
+        error_format(&worker->refusal, ERROR_INPUT,
+                     "this site has --roster, and sends only masked sums");
+        decline_fit(worker);
+        return;
+    }
     struct pool pool = {0};
     const struct schema *schema = schema_from_wire(start->schema, &pool);
     if (pool_check(&pool, &worker->refusal) &&
@@ -261,7 +301,8 @@ static void take_assignment(struct worker *worker, const Curvet__Assignment *ass
 
 static void end_fit(struct worker *worker, const Curvet__Finish *finish)
 {
-    if (finish->fit == worker->fit && worker->fit != 0) {
+    if ((finish->fit == worker->fit && worker->fit != 0) ||
+        masked_site_end_fit(&worker->masked, finish->fit)) {
         site_fit_end(&worker->site);
         worker->fit = 0;
         log_event(worker->machine.log, finish->failed ? LOG_WARNING : LOG_INFO, "done", NULL,
@@ -285,7 +326,10 @@ static void dispatch(struct worker *worker, const Curvet__ToWorker *message)
         greet_server(worker, message->takes_profiles);
         break;
     case CURVET__TO_WORKER__BODY_INQUIRY:
-        answer_inquiry(worker, message->inquiry);
+        if (worker->setup.resources.roster != NULL)
+            answer_masked_inquiry(worker, message->inquiry);
+        else
+            answer_inquiry(worker, message->inquiry);
         break;
     case CURVET__TO_WORKER__BODY_START:
         begin_fit(worker, message->start);
@@ -399,6 +443,7 @@ static void destroy(struct machine *machine)
 {
     struct worker *worker = (struct worker *)machine;
     site_fit_end(&worker->site);
+    masked_site_release(&worker->masked);
     pool_release(&worker->pool);
     free(worker);
 }
@@ -415,7 +460,8 @@ static bool prepare_hello(struct worker *worker)
     worker->pool = response.pool;
     if (ok)
         worker->profile = profile_to_wire(&response.profile, &worker->pool);
-    if (shard_has_roles(site->shard))
+    worker->masked = (struct masked_site){site, worker->setup.name, .descriptions = 0};
+    if (shard_has_roles(site->shard) && site->roster == NULL)
         worker->summary = summary_to_wire(shard_summary(site->shard), &worker->pool);
     return ok && !worker->pool.failed;
 }

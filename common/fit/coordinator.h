@@ -24,6 +24,7 @@ struct coordinator_setup {
     const struct schema *schema;       /* borrowed */
     enum topology topology;
     size_t sites;             /* in gossip they answer as one shard, number 0 */
+    bool masked;              /* likewise; and they answer only rounds */
     const struct model *init; /* read only while creating; may be NULL */
     /* If `init` is this fit's own best point from before a crash: its counters then. Or NULL. */
     const struct progress *resumed;

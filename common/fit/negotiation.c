@@ -31,7 +31,8 @@ bool negotiation_check_profile(const struct site_profile *profile, struct error 
 {
     if (profile == NULL || profile->rows > LIMIT_SHARD_ROWS || !catalogue_is_name(profile->site) ||
         profile->site[0] == '\0' || !catalogue_is_name(profile->weight) ||
-        !catalogue_is_name(profile->offset))
+        !catalogue_is_name(profile->offset) ||
+        (profile->seating.sites > 0 && profile->seating.seat >= profile->seating.sites))
         return error_input(error, "the profile of the data is malformed");
     return profile->catalogue == NULL || catalogue_check(profile->catalogue, error);
 }
@@ -45,7 +46,7 @@ bool negotiation_check_parties(const struct party *parties, size_t count, const 
                                "worker %s runs an older release, which does not know %s; upgrade "
                                "it, or retire it",
                                party->name, purpose);
-        if (party->profile->catalogue == NULL && party->profile->rows > 0)
+        if (party->profile->catalogue == NULL && profile_may_have_rows(party->profile))
             return error_input(error, "%s needs CSV data with named columns, but %s has LIBSVM",
                                purpose, party->name);
     }
@@ -54,7 +55,8 @@ bool negotiation_check_parties(const struct party *parties, size_t count, const 
 
 bool negotiation_asks(const struct fit_options *options, const struct party *party)
 {
-    return negotiation_has_question(options) ? party->profile->rows > 0 : party->summary == NULL;
+    return negotiation_has_question(options) ? profile_may_have_rows(party->profile)
+                                             : party->summary == NULL;
 }
 
 /* Opening. */
@@ -67,7 +69,7 @@ static bool adopt_weight(const struct negotiation *negotiation, struct question 
     const struct party *first = NULL;
     for (size_t i = 0; i < negotiation->count; i++) {
         const struct party *party = &negotiation->parties[i];
-        if (party->profile->rows == 0)
+        if (!profile_may_have_rows(party->profile))
             continue;
         first = first != NULL ? first : party;
         if (strcmp(party->profile->weight, first->profile->weight) != 0)
@@ -147,7 +149,7 @@ static bool resolve(const struct party *parties, size_t count, struct question a
     if (!pool_check(pool, error))
         return false;
     for (const struct party *party = parties; party < parties + count; party++)
-        if (party->profile->rows > 0)
+        if (profile_may_have_rows(party->profile))
             sites[with_rows++] =
                 (struct site_catalogue){party->profile->site, party->profile->catalogue};
     if (with_rows == 0)
@@ -199,8 +201,8 @@ static bool warn_of_overlap(const struct negotiation *negotiation, struct pool *
     const struct schema *unused;
     for (size_t i = 0; i < negotiation->count && !pool->failed; i++) {
         const struct site_profile *own = negotiation->parties[i].profile;
-        summaries[i] =
-            (struct summary){own->rows, own->fingerprint, .part = own->part, .parts = own->parts};
+        summaries[i] = (struct summary){own->seating.sites > 0 ? 1 : own->rows, own->fingerprint,
+                                        .part = own->part, .parts = own->parts};
         sites[i] = (struct schema_site){negotiation->parties[i].name, &summaries[i]};
     }
     return pool_check(pool, error) &&

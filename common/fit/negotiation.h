@@ -11,6 +11,7 @@
 #ifndef CURVET_FIT_NEGOTIATION_H
 #define CURVET_FIT_NEGOTIATION_H
 
+#include "common/mask/roster.h"
 #include "common/method/fit_options.h"
 
 /* What a worker or peer tells of itself before any fit. A view, like the next two. */
@@ -21,7 +22,13 @@ struct site_profile {
     uint32_t part, parts;              /* as in a summary */
     const struct catalogue *catalogue; /* NULL for LIBSVM or an empty file */
     const char *weight, *offset;       /* the columns that its own options name; or "" */
+    struct seating seating;            /* with a roster, `rows` is 0 however many there are */
 };
+
+static inline bool profile_may_have_rows(const struct site_profile *profile)
+{
+    return profile->rows > 0 || profile->seating.sites > 0;
+}
 
 /* What a site finds in the rows that a fit would use. One of the two is set. */
 struct site_finding {

@@ -42,6 +42,7 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
                    .topology = spec->topology,
                    .shards = spec->shards,
                    .sites = spec->sites,
+                   .rounds_only = spec->masked,
                    .totals = &survey->totals,
                    .shard_totals = survey->shard_totals,
                    .loss_scale = &survey->loss_scale,

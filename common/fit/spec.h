@@ -11,7 +11,8 @@ struct fit_spec {
     struct problem shape; /* with no weight or penalty */
     enum topology topology;
     size_t sites;
-    size_t shards;     /* that answer separately: the sites, or 1 in gossip */
+    size_t shards; /* that answer separately: the sites, or 1 in gossip */
+    bool masked;   /* only the total of the sites' answers is known, so they too are one shard */
     double round_trip; /* seconds, to the farthest site */
     size_t memory;     /* bytes */
     const struct log *log;

@@ -7,6 +7,7 @@
 
 enum {
     ROSTER_KEY_BYTES = 32,
+    ROSTER_DIGEST_BYTES = 32,
     ROSTER_FEWEST_SITES = 3, /* of two, each could take its own sums from the total */
 };
 
@@ -20,6 +21,12 @@ struct roster {
     size_t count;
     size_t own_seat;
     uint8_t secret[ROSTER_KEY_BYTES];
+};
+
+/* What a site tells the server of its roster. All zero if it has none. */
+struct seating {
+    uint8_t roster[ROSTER_DIGEST_BYTES]; /* equal for sites whose rosters have the same keys */
+    size_t sites, seat;
 };
 
 #endif

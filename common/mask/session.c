@@ -61,12 +61,24 @@ static void record(struct mask_session *session, const char *what, struct bytes 
     session->transcript = derive(&session->transcript, what, data);
 }
 
-void roster_digest(const struct roster *roster, uint8_t digest[ROSTER_DIGEST_BYTES])
+struct seating roster_seating(const struct roster *roster)
 {
+    struct seating seating = {.sites = roster->count, .seat = roster->own_seat};
     struct secret chain = derive(NULL, "curvet masks 1", (struct bytes){NULL, 0});
     for (size_t seat = 0; seat < roster->count; seat++)
         chain = derive(&chain, "site", (struct bytes){roster->sites[seat].key, ROSTER_KEY_BYTES});
-    memcpy(digest, chain.bytes, ROSTER_DIGEST_BYTES);
+    memcpy(seating.roster, chain.bytes, ROSTER_DIGEST_BYTES);
+    return seating;
+}
+
+uint64_t roster_conceal(const struct roster *roster, uint64_t fingerprint)
+{
+    const struct secret key =
+        derive(NULL, "fingerprint key", (struct bytes){roster->secret, ROSTER_KEY_BYTES});
+    const struct secret digest = derive(
+        &key, "fingerprint", (struct bytes){(const uint8_t *)&fingerprint, sizeof fingerprint});
+    memcpy(&fingerprint, digest.bytes, sizeof fingerprint);
+    return fingerprint;
 }
 
 /* Mixes a Diffie-Hellman secret into a pair's. False for a point of small order. */
@@ -90,7 +102,8 @@ bool mask_session_create(const struct roster *roster, struct bytes question,
         return error_no_memory(error);
     session->roster = roster;
     crypto_box_keypair(session->fresh_public.bytes, session->fresh_secret.bytes);
-    roster_digest(roster, session->transcript.bytes);
+    const struct seating seating = roster_seating(roster);
+    memcpy(session->transcript.bytes, seating.roster, ROSTER_DIGEST_BYTES);
     record(session, "question", question);
     for (size_t seat = 0; seat < roster->count; seat++) {
         if (!agree(&session->pairs[seat], roster->secret, roster->sites[seat].key)) {

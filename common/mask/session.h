@@ -10,19 +10,14 @@
 #ifndef CURVET_MASK_SESSION_H
 #define CURVET_MASK_SESSION_H
 
+#include "common/base/bytes.h"
 #include "common/base/pool.h"
 #include "common/mask/fixed_point.h"
 #include "common/mask/roster.h"
 
-struct bytes {
-    const uint8_t *data;
-    size_t size;
-};
-
 enum {
     /* A letter's key and digest, encrypted for one reader. */
     LETTER_SLIP_BYTES = 24 + 32 + 32 + 16,
-    ROSTER_DIGEST_BYTES = 32,
 };
 
 /* As its writer makes it, it has a slip for each seat. A reader needs only its own. */
@@ -32,8 +27,10 @@ struct letter {
 
 struct mask_session;
 
-/* Equal for sites that have the same keys on their rosters. */
-void roster_digest(const struct roster *roster, uint8_t digest[ROSTER_DIGEST_BYTES]);
+struct seating roster_seating(const struct roster *roster);
+
+/* A digest of a digest, which shows when that changes, but against which no guess can be tried. */
+uint64_t roster_conceal(const struct roster *roster, uint64_t fingerprint);
 
 /* Borrows the roster. A key that is no use for X25519 is an ERROR_INPUT. */
 bool mask_session_create(const struct roster *roster, struct bytes question,

@@ -11,8 +11,8 @@
 #define STALLED_GAP 1e-11
 
 /* Standard errors by which a coefficient could still move: the target, and the most that a method
- * may settle for once it has stalled. */
-#define TARGET_DISTANCE 1e-6
+ * may settle for once it has stalled. With that target, any two fits agree to a millionth. */
+#define TARGET_DISTANCE 5e-7
 #define STALLED_DISTANCE 1e-3
 
 /* Gaps as shares of the loss's unit. Each is half the square of an error in the linear predictors.

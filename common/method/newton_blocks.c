@@ -60,7 +60,8 @@ enum {
 static size_t choose_blocks(const struct solver *solver)
 {
     const struct problem *problem = &solver->problem;
-    if (problem->loss->quadratic || problem->outputs > 1 || !loss_is_sum_of_rows(problem->loss))
+    if (solver->rounds_only || problem->loss->quadratic || problem->outputs > 1 ||
+        !loss_is_sum_of_rows(problem->loss))
         return 1;
     if (solver->options->blocks > 0)
         return solver->options->blocks;

@@ -16,6 +16,7 @@ struct site {
     size_t count;
     double weight;   /* theirs */
     size_t min_rows; /* nothing may be sent that comes from fewer rows, but more than none */
+    bool masked;     /* its sums leave only as part of a total, to which the rules apply instead */
     struct random random;
 
     /* Room for an answer's arrays: two vectors and, if the method holds_hessian, a triangle. */
@@ -67,7 +68,7 @@ struct site_ops {
  * a sum over a single one. */
 static inline bool site_is_guarded(const struct site *site)
 {
-    return site->min_rows > 1;
+    return site->min_rows > 1 || site->masked;
 }
 
 /* Fails, naming --min-rows, if something computed from `rows` rows may not leave this site. */

@@ -79,6 +79,7 @@ struct solver {
     const double *origin; /* the intercept-only fit */
     double round_trip;    /* seconds, to the farthest shard */
     size_t memory;        /* bytes */
+    bool rounds_only;     /* the sites take no updates */
     bool observed;        /* a simulation wants theta to be fresh ten times a pass */
     double passes;        /* over the rows, since this problem was begun */
     bool round_open;      /* some shard has yet to answer it */

@@ -18,6 +18,7 @@
  * memory and null in the file. */
 struct model_run {
     bool converged;
+    bool secure; /* the server saw only masked sums */
     const char *method, *topology;
     const char *stopped; /* why it is not converged, in words; else NULL */
     size_t rows, updates, messages, bytes;

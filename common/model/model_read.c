@@ -131,6 +131,7 @@ static void read_run(struct reader *reader, const json_t *root, struct model_run
     const json_t *fit = field_of(reader, root, "fit", JSON_OBJECT, "an object");
     const json_t *converged = field_of(reader, fit, "converged", JSON_TRUE, "true or false");
     run->converged = json_is_true(converged);
+    run->secure = json_is_true(json_object_get(fit, "secure"));
     run->method = field_text(reader, fit, "method", "unknown");
     run->topology = field_text(reader, fit, "topology", "unknown");
     run->stopped = field_text(reader, fit, "stopped", NULL);

@@ -191,7 +191,7 @@ static void print_heading(const struct model *model, FILE *stream)
         fprintf(stream, "; %s more were left out for missing values",
                 text_count(schema->formula->dropped_rows).text);
     fprintf(stream, "\nPenalty:    l2 = %g, l1 = %g\n", model->l2, model->l1);
-    print_untrusted(stream, "Fit:        ", run->method, ", ");
+    print_untrusted(stream, "Fit:        ", run->method, run->secure ? " on masked sums, " : ", ");
     fprintf(stream, "%s; objective %.10g, gradient norm %.2g\n",
             run->converged ? "converged" : "NOT CONVERGED", run->objective, run->grad_norm);
     for (size_t j = 0; j < schema->n_columns; j++) {

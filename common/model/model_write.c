@@ -232,6 +232,8 @@ static void put_run(struct writer *writer, const struct model_run *run,
 {
     put(writer, ",\n  \"fit\": {\n    \"converged\": ");
     put(writer, run->converged ? "true" : "false");
+    if (run->secure)
+        put(writer, ",\n    \"secure\": true");
     if (run->stopped != NULL)
         put_text(writer, ",\n    \"stopped\": ", run->stopped);
     if (run->omitted_count > 0)

@@ -32,6 +32,12 @@ struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message
     return (struct bytes){packer->data, packer->size};
 }
 
+struct bytes message_pack_into(struct pool *pool, const ProtobufCMessage *message)
+{
+    uint8_t *data = POOL_NEW(pool, uint8_t, protobuf_c_message_get_packed_size(message));
+    return (struct bytes){data, data != NULL ? protobuf_c_message_pack(message, data) : 0};
+}
+
 void packer_release(struct packer *packer)
 {
     free(packer->data);

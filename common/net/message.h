@@ -2,16 +2,12 @@
 #ifndef CURVET_NET_MESSAGE_H
 #define CURVET_NET_MESSAGE_H
 
+#include "common/base/bytes.h"
 #include "common/base/pool.h"
 #include "proto/curvet.pb-c.h"
 
 enum {
     PROTOCOL_VERSION = 1
-};
-
-struct bytes {
-    const uint8_t *data;
-    size_t size;
 };
 
 /* A reusable buffer. Zero it before its first use. Each use invalidates the previous result. */
@@ -23,6 +19,9 @@ struct packer {
 /* The data is NULL if memory runs out or the message is past LIMIT_MESSAGE_BYTES. */
 struct bytes message_pack(struct packer *packer, const ProtobufCMessage *message);
 void packer_release(struct packer *packer);
+
+/* Likewise in `pool`, which is marked as failed if memory runs out. */
+struct bytes message_pack_into(struct pool *pool, const ProtobufCMessage *message);
 
 /* A reusable arena, with the same rules as a packer. */
 struct unpacker {

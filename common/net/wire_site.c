@@ -1,5 +1,7 @@
 #include "common/net/wire_site.h"
 
+#include <string.h>
+
 Curvet__Profile *profile_to_wire(const struct site_profile *profile, struct pool *pool)
 {
     Curvet__Profile *message = profile != NULL ? POOL_NEW(pool, Curvet__Profile, 1) : NULL;
@@ -14,6 +16,13 @@ Curvet__Profile *profile_to_wire(const struct site_profile *profile, struct pool
     message->catalogue = catalogue_to_wire(profile->catalogue, pool);
     message->weight = (char *)profile->weight;
     message->offset = (char *)profile->offset;
+    uint8_t *roster =
+        profile->seating.sites > 0 ? POOL_NEW(pool, uint8_t, ROSTER_DIGEST_BYTES) : NULL;
+    if (roster != NULL)
+        message->roster = (ProtobufCBinaryData){
+            ROSTER_DIGEST_BYTES, memcpy(roster, profile->seating.roster, ROSTER_DIGEST_BYTES)};
+    message->roster_sites = (uint32_t)profile->seating.sites;
+    message->seat = (uint32_t)profile->seating.seat;
     return pool->failed ? NULL : message;
 }
 
@@ -31,7 +40,10 @@ const struct site_profile *profile_from_wire(const Curvet__Profile *message, str
         .catalogue = catalogue_from_wire(message->catalogue, pool),
         .weight = pool_text(pool, message->weight),
         .offset = pool_text(pool, message->offset),
+        .seating = {.sites = message->roster_sites, .seat = message->seat},
     };
+    if (message->roster.len == ROSTER_DIGEST_BYTES)
+        memcpy(profile->seating.roster, message->roster.data, ROSTER_DIGEST_BYTES);
     return pool->failed ? NULL : profile;
 }
 

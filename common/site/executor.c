@@ -60,7 +60,8 @@ bool executor_create(const struct executor_setup *setup, struct executor **creat
         .options = &executor->options,
         .problem = problem,
         .data = setup->data,
-        .min_rows = setup->min_rows,
+        .min_rows = setup->masked ? 0 : setup->min_rows,
+        .masked = setup->masked,
         .gradient = POOL_NEW(&executor->pool, double, problem.size),
         .scratch = POOL_NEW(&executor->pool, double, problem.size),
     };

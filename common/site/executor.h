@@ -22,6 +22,7 @@ struct executor_setup {
     struct team *team;                 /* borrowed; may be NULL */
     size_t index;                      /* of the shard, which picks its random numbers */
     size_t min_rows;
+    bool masked;   /* as in struct site */
     size_t memory; /* bytes */
     struct row_numbering numbering;
 };

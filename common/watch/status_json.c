@@ -50,6 +50,7 @@ static json_t *member_json(const Curvet__Member *member)
     return object_of((const struct field[]){
         {"name", text(member->name)},
         {"rows", count(member->rows)},
+        {"masked", json_boolean(member->masked)},
         {"state", text(member->state)},
         {"updates", count(member->updates)},
         {"rate", number(member->rate)},

@@ -108,9 +108,9 @@ static void print_member(const struct table *table, const Curvet__Member *member
     const char *const states[] = {"LOST", "STRAGGLER", member->state};
     print_line(table, styles[health], "%-*.*s %-9.9s %11s %9s %7.*f %5s %9s %10s",
                table->name_width, table->name_width, member->name, states[health],
-               text_count(member->rows).text, text_count(member->updates).text, member->rate < 10,
-               member->rate, text_count(member->staleness).text,
-               text_bytes((double)member->bytes).text,
+               member->masked ? "masked" : text_count(member->rows).text,
+               text_count(member->updates).text, member->rate < 10, member->rate,
+               text_count(member->staleness).text, text_bytes((double)member->bytes).text,
                text_seconds(round(member->last_seen_seconds * 10) / 10).text);
 }
 

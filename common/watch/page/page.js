@@ -78,7 +78,7 @@ function showWorkers(workers) {
     [
       worker.name,
       trouble || worker.state,
-      count(worker.rows),
+      worker.masked ? "masked" : count(worker.rows),
       count(worker.updates),
       `${count(Math.round(worker.rate))}/s`,
       count(worker.staleness),

@@ -1,0 +1,125 @@
+#include "server/masked_rounds.h"
+
+#include "common/fit/coordinator.h"
+#include "common/mask/flat_answer.h"
+#include "server/relay.h"
+
+enum {
+    /* An answer with no more numbers gets the full window, which is never too narrow. */
+    SHORT_ANSWER = 32,
+    MOST_NOISY_TOTALS = 3, /* honest workers give none */
+};
+
+static void send_task(struct masked_rounds *masked, const struct task *task)
+{
+    const struct problem *shape = coordinator_shape(masked->coordinator);
+    const size_t count = flat_answer_size(&task->request, shape);
+    struct wire_task wire;
+    task_to_wire(task, shape, &wire);
+    masked->sequence = task->sequence;
+    masked->shape = (struct share_shape){
+        count, count <= SHORT_ANSWER ? WINDOW_FULL : masked->window, masked->canvass.count};
+    canvass_ask_task(&masked->canvass, &wire.message, masked->shape.window);
+}
+
+static bool take_agreement(struct masked_rounds *masked, double now, struct error *error)
+{
+    const Curvet__Schema *message = masked->canvass.responses[0]->masked->schema;
+    struct pool scratch = {0};
+    const struct bytes schema =
+        message_pack_into(masked->begun ? &scratch : &masked->pool, &message->base);
+    bool ok = schema.data != NULL || error_no_memory(error);
+    if (!masked->begun) {
+        masked->schema = schema;
+        masked->window = WINDOW_USUAL;
+        masked->begun = true;
+    } else {
+        ok = ok &&
+             (bytes_equal(schema, masked->schema) ||
+              error_raise(error, ERROR_CONFLICT,
+                          "the sites' columns or levels changed in mid-fit; run the fit again"));
+        coordinator_restart(masked->coordinator, now);
+    }
+    pool_release(&scratch);
+    return ok;
+}
+
+/* A window that has done stays, unless it is far wider than it need be. */
+static void fit_window(struct masked_rounds *masked, const struct relay_total *total)
+{
+    if (masked->shape.count > SHORT_ANSWER &&
+        (total->kind == TOTAL_TOO_NARROW ||
+         (total->kind == TOTAL_EXACT && masked->window.limbs > 2 * total->needed.limbs)))
+        masked->window = total->needed;
+}
+
+static bool take_total(struct masked_rounds *masked, const struct task *task,
+                       const struct relay_total *total, double now, struct error *error)
+{
+    struct reply reply = {task->sequence, answer_empty()};
+    fit_window(masked, total);
+    /* A site that finds the window too narrow twice is as faulty as one that sends noise. */
+    const bool faulty = total->kind == TOTAL_NOISE || total->kind == TOTAL_TOO_NARROW;
+    masked->noisy_totals = faulty ? masked->noisy_totals + 1 : 0;
+    if (masked->noisy_totals > MOST_NOISY_TOTALS)
+        return error_protocol(error,
+                              "the workers' masks do not cancel; they may run different releases");
+    switch (total->kind) {
+    case TOTAL_NOISE:
+        canvass_reopen(&masked->canvass);
+        return true;
+    case TOTAL_TOO_NARROW:
+        send_task(masked, task);
+        return true;
+    case TOTAL_NOT_FINITE:
+        reply.answer.overflow = true;
+        reply.answer.rows = 1; /* some, though how many is lost with the rest */
+        break;
+    case TOTAL_EXACT:
+        reply.answer = flat_answer_read(total->numbers, &task->request,
+                                        coordinator_shape(masked->coordinator));
+        break;
+    }
+    return coordinator_reply(masked->coordinator, 0, &reply, now, error);
+}
+
+static bool take_shares(struct masked_rounds *masked, double now, struct error *error)
+{
+    const struct task *task = coordinator_pending(masked->coordinator, 0);
+    if (task == NULL || task->sequence != masked->sequence)
+        return true; /* the fit has moved on */
+    struct pool scratch = {0};
+    struct relay_total total;
+    const bool ok =
+        relay_add_shares(masked->canvass.responses, masked->shape, &scratch, &total, error) &&
+        take_total(masked, task, &total, now, error);
+    pool_release(&scratch);
+    return ok;
+}
+
+bool masked_rounds_advance(struct masked_rounds *masked, double now, size_t *rounds,
+                           struct error *error)
+{
+    struct canvass *canvass = &masked->canvass;
+    if (canvass->awaited == 0 && canvass->error.kind == ERROR_NONE &&
+        coordinator_outcome(masked->coordinator) == OUTCOME_RUNNING) {
+        const bool agreed = canvass->masked.task == NULL;
+        *rounds += !agreed;
+        if (!(agreed ? take_agreement(masked, now, error) : take_shares(masked, now, error)))
+            return false;
+        const struct task *task =
+            canvass->awaited == 0 ? coordinator_task(masked->coordinator, 0, now) : NULL;
+        if (task != NULL)
+            send_task(masked, task);
+    }
+    coordinator_count_traffic(masked->coordinator, canvass->messages, canvass->bytes);
+    canvass->messages = canvass->bytes = 0;
+    *error = canvass->error;
+    return error->kind == ERROR_NONE;
+}
+
+void masked_rounds_release(struct masked_rounds *masked)
+{
+    canvass_close(&masked->canvass);
+    pool_release(&masked->pool);
+}
