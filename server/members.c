@@ -156,6 +156,7 @@ bool members_retire(struct members *members, const char *name, struct error *err
             members->retired_sessions[members->retirements++ % MEMBERS_RETIRED_SESSIONS] =
                 member->session;
         }
+        members->has_retired_rows |= member->required;
         member->lost = true;
         member->required = false;
         members_prune(members);

@@ -67,7 +67,8 @@ struct members {
 
     struct load_failures load_failures; /* since the last fit began */
     uint64_t retired_sessions[MEMBERS_RETIRED_SESSIONS];
-    size_t retirements; /* ever; each new session replaces the oldest */
+    bool has_retired_rows; /* a worker that a fit has used was retired, even before a restart */
+    size_t retirements;    /* ever; each new session replaces the oldest */
 };
 
 enum member_loss {

@@ -21,6 +21,7 @@ static bool save_members(const struct members *members, struct pool *pool,
     }
     state->given_workers = (uint32_t)members->given;
     state->expected_workers = (uint32_t)members->expected;
+    state->has_retired_rows = members->has_retired_rows;
     return true;
 }
 
@@ -83,6 +84,7 @@ static bool restore_members(const Curvet__SavedState *saved, struct members *mem
         if (!members_restore(members, worker->name, worker->rows, worker->fingerprint, error))
             return false;
     }
+    members->has_retired_rows = saved->has_retired_rows;
     /* Another --workers is taken to allow for the retired workers already. */
     if (saved->given_workers == members->given && saved->expected_workers > 0 &&
         saved->expected_workers < members->given)
@@ -169,6 +171,10 @@ static bool restore_own_job(const Curvet__SavedState *saved, bool same_fit, bool
         *own_fit = OWN_FIT_DISMISSING;
         return true;
     }
+    if (saved->has_retired_rows && !once && result_kind(result) == ERROR_NONE) {
+        *own_fit = OWN_FIT_KEPT;
+        return true;
+    }
     /* The workers or their rows may have changed, so the fit runs again, from the saved model. */
     *own_fit = OWN_FIT_RESUMED;
     return jobs_add(jobs, jobs->own.request, error) &&
@@ -201,6 +207,10 @@ bool saved_state_restore(const Curvet__SavedState *saved, bool once, struct memb
         return error_wrap(error, "the saved state");
     if (saved->progress != NULL)
         run_restore_progress(run, saved->progress);
+    if (*own_fit == OWN_FIT_KEPT)
+        log_info(log, "resume",
+                 "the finished fit is not run again, since it may hold the rows of a retired "
+                 "worker; submit one to fit the rest");
     if (*own_fit == OWN_FIT_DISMISSING)
         log_info(log, "resume", "the model was already written; dismissing the workers");
     return true;

@@ -16,6 +16,7 @@ bool saved_state_build(const struct members *members, const struct jobs *jobs, s
 enum own_fit {
     OWN_FIT_NEW,        /* it holds nothing of that fit, or there is no such fit */
     OWN_FIT_RESUMED,    /* the fit is unfinished, or runs again from its result */
+    OWN_FIT_KEPT,       /* finished, with rows that a rerun would lack */
     OWN_FIT_DISMISSING, /* its model was written, and only the workers are left to dismiss */
 };
 

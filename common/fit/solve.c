@@ -30,6 +30,8 @@ enum {
  */
 #define LEVEL_GAIN 1e-11
 
+#define CONFIRMING_RATE 4 /* a step that cuts the gap by less has met rounding, or separation */
+
 void solve_create(struct solve *solve, const struct survey *survey, struct progress *progress,
                   struct solve_observer *observer, struct pool *pool, struct error *error)
 {
@@ -223,13 +225,13 @@ static struct action stall(struct solve *solve, const struct round_plan *round,
     const bool close = convergence_within_promise(solver, evaluation, gap);
     if (close && isnan(solver->options->tol))
         return converge(solve, round, evaluation);
-    error_format(solver->error, ERROR_UNCONVERGED,
-                 "rounding allows no gradient norm below about %.1e; %s",
-                 solver->best.original_norm,
-                 close ? "the model is at the optimum as nearly as doubles can tell, so raise or "
-                         "drop --tol"
-                       : "the problem may be too ill conditioned for this method; try --method "
-                         "newton, or raise --l2");
+    error_format(
+        solver->error, ERROR_UNCONVERGED, "rounding allows no gradient norm below about %.1e; %s",
+        solver->best.original_norm,
+        close ? "the model is at the optimum as nearly as doubles can tell, so raise or "
+                "drop --tol"
+              : "the problem may be too ill conditioned; leave out columns that are nearly "
+                "collinear, or raise --l2");
     return end(solve);
 }
 
@@ -340,6 +342,48 @@ static struct action take_last_check(struct solve *solve, const struct round_pla
     return solve->solver.error->kind == ERROR_NONE ? start_method(solve, START_WARM) : end(solve);
 }
 
+/* Without a ridge penalty a diagonal gives only a guess at the gap, which misses a direction in
+ * which columns nearly cancel. With one it gives a bound, which rounding can keep from being met.
+ */
+static bool needs_confirming(const struct solve *solve, const struct evaluation *evaluation,
+                             enum action_kind end)
+{
+    const struct solver *solver = &solve->solver;
+    const bool doubtful =
+        end == ACTION_STALLED
+            ? evaluation->form != HESSIAN_FULL
+            : end == ACTION_DONE && evaluation->form == HESSIAN_DIAGONAL && solver->problem.l2 == 0;
+    return doubtful && isnan(solver->options->tol) && solve->survey->fold == 0 &&
+           convergence_can_use_hessian(solver);
+}
+
+static struct action ask_confirmation(struct solve *solve, double last_gap)
+{
+    solve->phase = SOLVE_CONFIRMING;
+    solve->confirmed_gap = last_gap;
+    return track_round(solve, action_ask(request_evaluation(solve->solver.theta, HESSIAN_FULL)));
+}
+
+/* So near the optimum, Newton's steps need no line search. They go on while each gains much. */
+static struct action take_confirmation(struct solve *solve, const struct round_plan *round,
+                                       const struct evaluation *evaluation)
+{
+    struct solver *solver = &solve->solver;
+    const double gap = evaluation->overflow ? NAN : convergence_gap(solver, evaluation);
+    if (!pool_check(solve->pool, solver->error))
+        return action_failed();
+    if (convergence_gap_suffices(solver, evaluation->objective, gap))
+        return converge(solve, round, evaluation);
+    if (!(gap < solve->confirmed_gap / CONFIRMING_RATE))
+        return stall(solve, round, evaluation, gap);
+    if (isinf(solve->confirmed_gap))
+        log_info(solver->log, "safeguard",
+                 "%s ended short of the optimum; finishing with Newton's steps",
+                 solve->method->name);
+    vector_add(solver->problem.size, 1, convergence_step(solver), solver->theta);
+    return ask_confirmation(solve, gap);
+}
+
 static struct action take_evaluation(struct solve *solve, const struct round_plan *round,
                                      const struct answer *total)
 {
@@ -351,8 +395,14 @@ static struct action take_evaluation(struct solve *solve, const struct round_pla
     take_point(solve, &evaluation);
     if (solve->phase == SOLVE_LAST_CHECK)
         return take_last_check(solve, round, &evaluation);
+    if (solve->phase == SOLVE_CONFIRMING)
+        return take_confirmation(solve, round, &evaluation);
     const struct action action =
         from_method(solve, solve->method->solver->take_evaluation(solver, &evaluation));
+    if (needs_confirming(solve, &evaluation, action.kind)) {
+        solver_return_to_best(solver);
+        return ask_confirmation(solve, INFINITY);
+    }
     if (action.kind == ACTION_DONE)
         return converge(solve, round, &evaluation);
     if (action.kind == ACTION_STALLED)
@@ -390,7 +440,7 @@ bool solve_expects(const struct solve *solve, const struct request *request)
 {
     if (solve->solver.round_open != (request != NULL))
         return false;
-    if (solve->phase == SOLVE_LAST_CHECK)
+    if (solve->phase == SOLVE_LAST_CHECK || solve->phase == SOLVE_CONFIRMING)
         return request != NULL && request->kind == REQUEST_EVALUATE;
     if (solve->phase != SOLVE_ITERATING)
         return false;
@@ -413,6 +463,7 @@ void solve_archive(struct solve *solve, const struct method *method, struct arch
     archive_enum(archive, &solver->start, START_WARM);
     archive_flag(archive, &solver->round_open);
     archive_flag(archive, &solve->updates_allowed);
+    archive_number(archive, &solve->confirmed_gap);
     archive_number(archive, &solver->best.objective);
     archive_number(archive, &solver->best.grad_norm);
     archive_number(archive, &solver->best.original_norm);

@@ -29,7 +29,8 @@ enum solve_phase {
     SOLVE_IDLE, /* not begun, or ended */
     SOLVE_ITERATING,
     SOLVE_LAST_CHECK,
-    SOLVE_PAUSED, /* it is taking so long that separation should be ruled out */
+    SOLVE_CONFIRMING, /* with the whole Hessian, that a method which has ended is at the optimum */
+    SOLVE_PAUSED,     /* it is taking so long that separation should be ruled out */
 };
 
 /* Whether F has levelled off, although the method goes on: another sign of separation. */
@@ -51,6 +52,7 @@ struct solve {
 
     enum solve_phase phase;
     enum levelling levelling;
+    double confirmed_gap;               /* the last that was found in confirming */
     bool updates_allowed;               /* by the open round */
     double round_opened_at, next_pause; /* in solver.passes */
     double passes_before;               /* in `progress`, that do not count against the limit */

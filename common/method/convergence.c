@@ -16,11 +16,11 @@
 #define STALLED_DISTANCE 1e-3
 
 /* Gaps as shares of the loss's unit. Each is half the square of an error in the linear predictors.
- * The first (4e-8) is asked for however large the standard errors are. The second (1e-13) is enough
+ * The first (4e-8) is asked for however large the standard errors are. The second (1e-15) is enough
  * however small they are, and after a stall so is the third (1e-11). The last is rounding itself.
  */
 #define LOOSEST_GAP_SHARE 1e-15
-#define TIGHTEST_GAP_SHARE 1e-26
+#define TIGHTEST_GAP_SHARE 1e-30
 #define STALLED_GAP_SHARE 1e-22
 #define ROUNDING_GAP_SHARE 1e-32
 
@@ -55,13 +55,17 @@ static bool hessian_fits(const struct solver *solver)
     return capacity_allows_hessian(solver->problem.size, SOLVER_HESSIAN_COPIES, solver->memory);
 }
 
+bool convergence_can_use_hessian(const struct solver *solver)
+{
+    return solver->problem.size <= WIDEST_CHECK_HESSIAN && hessian_fits(solver);
+}
+
 struct request convergence_request(const struct solver *solver, const double *point)
 {
     if (!isnan(solver->options->tol))
         return request_evaluation(point, HESSIAN_NONE);
     /* A ridge penalty bounds the gap from the diagonal. Without one it takes the whole Hessian. */
-    const bool full = solver->problem.l2 == 0 && solver->problem.size <= WIDEST_CHECK_HESSIAN &&
-                      hessian_fits(solver);
+    const bool full = solver->problem.l2 == 0 && convergence_can_use_hessian(solver);
     return request_evaluation(point, full ? HESSIAN_FULL : HESSIAN_DIAGONAL);
 }
 
@@ -112,6 +116,11 @@ double convergence_gap(const struct solver *solver, const struct evaluation *eva
     if (evaluation->form == HESSIAN_FULL && hessian_fits(solver))
         return gap_from_hessian(solver, evaluation);
     return INFINITY;
+}
+
+const double *convergence_step(const struct solver *solver)
+{
+    return solver->gap_workspace->step;
 }
 
 bool convergence_check(const struct solver *solver, const struct evaluation *evaluation)

@@ -13,11 +13,17 @@ void convergence_create(struct solver *solver, struct pool *pool);
 /* The request for an exact check of `point`, with the Hessian that convergence_check needs. */
 struct request convergence_request(const struct solver *solver, const double *point);
 
+/* Whether a check can afford the whole Hessian, which gives the gap itself and not an estimate. */
+bool convergence_can_use_hessian(const struct solver *solver);
+
 /* Whether an evaluation meets the rule. The gap is bounded from its own Hessian, if it has one. */
 bool convergence_check(const struct solver *solver, const struct evaluation *evaluation);
 
 /* That bound: infinite if there is no Hessian. */
 double convergence_gap(const struct solver *solver, const struct evaluation *evaluation);
+
+/* Newton's step, after convergence_gap has found a finite gap from a whole Hessian. */
+const double *convergence_step(const struct solver *solver);
 
 /* For a method that estimates the gap itself. The first holds only with --tol, and the second only
  * without. */

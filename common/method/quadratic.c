@@ -9,6 +9,9 @@ enum {
      * linear solve takes over. The outer Newton iteration mends a step that is cut short. */
     SWEEPS_PER_ACTIVE_SET = 8,
     MOST_ACTIVE_SETS = 200,
+    /* With nearly collinear columns, a sweep brings back the coefficient that the solve has just
+     * sent to 0, for ever. So after this many tries, a sweep waits until a solve has arrived. */
+    HASTY_ACTIVE_SETS = 20,
 };
 #define THRESHOLD_ROUNDING 1e-13 /* relative: a coefficient this near its threshold stays at 0 */
 #define SINGULAR_PIVOT 1e-14     /* a relative pivot below this is all rounding */
@@ -194,7 +197,8 @@ static double step_with_l1(struct quadratic *quadratic, const double *theta, con
     bool arrived = false;
     for (size_t tries = 0; tries < MOST_ACTIVE_SETS; tries++) {
         size_t sweeps = 0;
-        while (sweeps < SWEEPS_PER_ACTIVE_SET && sweep_coordinates(quadratic))
+        while ((arrived || tries < HASTY_ACTIVE_SETS) && sweeps < SWEEPS_PER_ACTIVE_SET &&
+               sweep_coordinates(quadratic))
             sweeps++;
         if (arrived && sweeps == 0)
             break;

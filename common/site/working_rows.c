@@ -8,9 +8,9 @@ static void shift_intercept(struct working_rows *rows, const struct loss *loss, 
     const struct dataset *from = &rows->original;
     double *shifted = POOL_NEW(&rows->pool, double, from->x.rows);
     for (size_t i = 0; shifted != NULL && i < from->x.rows; i++) {
-        const long double offset =
-            (long double)shift + (from->offset != NULL ? from->offset[i] : 0);
-        shifted[i] = (double)(loss_has_label_units(loss) ? from->y[i] - offset : offset);
+        const long double offset = from->offset != NULL ? from->offset[i] : 0;
+        shifted[i] =
+            (double)(loss_has_label_units(loss) ? from->y[i] - offset - shift : offset + shift);
     }
     rows->data.offset = loss_has_label_units(loss) ? NULL : shifted;
     rows->data.y = loss_has_label_units(loss) ? shifted : from->y;
@@ -19,13 +19,16 @@ static void shift_intercept(struct working_rows *rows, const struct loss *loss, 
 bool working_rows_change_basis(struct working_rows *rows, const struct basis *basis,
                                const struct problem *problem, struct error *error)
 {
-    if (basis_equal(basis, &rows->basis, problem->features))
+    const bool absorbs_offsets =
+        loss_has_label_units(problem->loss) && rows->original.offset != NULL;
+    if (basis_equal(basis, &rows->basis, problem->features) &&
+        !(absorbs_offsets && rows->data.offset != NULL))
         return true;
     working_rows_release(rows);
     rows->basis = basis_copy(basis, problem->features, &rows->pool);
     if (basis_changes_columns(basis))
         rows->data.x = basis_apply(basis, &rows->original.x, &rows->pool);
-    if (basis->intercept_shift != 0)
+    if (basis->intercept_shift != 0 || absorbs_offsets)
         shift_intercept(rows, problem->loss, basis->intercept_shift);
     if (pool_check(&rows->pool, error))
         return true;

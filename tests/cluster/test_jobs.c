@@ -133,10 +133,26 @@ TEST(a_retired_worker_is_neither_awaited_nor_used)
 
     fleet_ask(&fleet, 0, "retire site1");
     process_expect_exit(fleet.sites[1], 0);
+    fleet_ask(&fleet, 0, "status"); /* which is answered after the state is saved */
     process_kill(fleet.server);
     start_idle_server(&fleet, "--state retired");
     fleet_ask(&fleet, 0, "submit --loss squared -o one.json");
     assert_int_equal(load_model("one.json").run.rows, 100);
+}
+
+TEST(a_restart_after_a_retirement_keeps_the_finished_model)
+{
+    const struct sample sample = rows();
+    struct fleet fleet = fleet_prepare(&sample, 2, "--tol 1e-9 --state kept");
+    fleet_start_star(&fleet);
+    process_await_log(fleet.server, "wrote", 1);
+    fleet_ask(&fleet, 0, "retire site1");
+    process_terminate(fleet.server, 0);
+    fleet_start_server(&fleet, "");
+    process_await_log(fleet.server, "is not run again", 1);
+    fleet_ask(&fleet, 0, "submit --loss squared -o rest.json");
+    assert_true(load_model("rest.json").run.rows < sample.rows);
+    assert_optimal(&sample, "model.json", 1e-9);
 }
 
 TEST(a_mended_site_reruns_the_servers_own_fit)
@@ -185,6 +201,7 @@ int main(void)
         process_test(jobs_can_be_listed_cancelled_and_pulled_even_after_a_crash),
         process_test(the_servers_own_fit_can_be_cancelled),
         process_test(a_retired_worker_is_neither_awaited_nor_used),
+        process_test(a_restart_after_a_retirement_keeps_the_finished_model),
         process_test(a_mended_site_reruns_the_servers_own_fit),
         process_test(a_worker_that_cannot_load_is_named_but_its_rows_are_not),
     };

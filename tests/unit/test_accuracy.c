@@ -322,6 +322,48 @@ TEST(tail_probabilities_match_r)
     assert_near(fisher_upper(25, 3, 200000) / 3.64820842933908e-16, 1, 1e-9);
 }
 
+static struct model fit_to_the_end(const struct sample *sample, const char *options)
+{
+    struct lockstep *run = lockstep_create((struct lockstep_setup){sample, options, .shards = 2});
+    require(lockstep_finish(run) == OUTCOME_CONVERGED, "%s: %s", options,
+            coordinator_error(run->coordinator)->message);
+    return coordinator_model(run->coordinator);
+}
+
+/* A penalty this weak changes F by less than 1e-10, so the unpenalised fit has the right value. */
+TEST(a_lasso_on_nearly_collinear_columns_reaches_the_optimum)
+{
+    for (uint64_t seed = 1; seed <= 12; seed++) {
+        struct sample sample = sample_make(
+            (struct sample_recipe){seed % 2 ? "squared" : "logistic", 200, 3, .seed = seed});
+        for (double *x = sample.x; x < sample.x + sample.rows * 3; x += 3) {
+            const double year = 2010 + round(4 * x[0]);
+            x[1] = seed % 4 < 2 ? year * year : 3000 * x[0] + 0.01 * x[1];
+            x[2] = seed % 4 < 2 ? year * year * year : x[2];
+            x[0] = seed % 4 < 2 ? year : x[0];
+        }
+        const double least = fit_to_the_end(&sample, "l2=0").run.objective;
+        assert_near(fit_to_the_end(&sample, "l2=0 l1=1e-17").run.objective, least,
+                    1e-10 * fmax(least, 1));
+        assert_near(fit_to_the_end(&sample, "l2=0 l1=1e-17 method=newton-cg").run.objective, least,
+                    1e-10 * fmax(least, 1));
+    }
+}
+
+TEST(an_offset_as_large_as_the_labels_costs_no_digits)
+{
+    struct sample sample =
+        sample_make((struct sample_recipe){"squared", 300, 2, .offsets = true, .seed = 3});
+    for (size_t i = 0; i < sample.rows; i++) {
+        sample.y[i] = round(1024 * sample.y[i]) / 1024;
+        sample.offset[i] = 0;
+    }
+    const struct model plain = fit_to_the_end(&sample, "l2=0");
+    for (size_t i = 0; i < sample.rows; i++)
+        sample.y[i] += sample.offset[i] = 1.7e12 + 1e8 * (double)i;
+    assert_near(fit_to_the_end(&sample, "l2=0").theta[0], plain.theta[0], 1e-13);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -333,6 +375,8 @@ int main(void)
         cmocka_unit_test(weighted_likelihoods_match_their_densities),
         cmocka_unit_test(a_cross_validation_starts_from_init_and_never_gives_a_folds_model),
         cmocka_unit_test(tail_probabilities_match_r),
+        cmocka_unit_test(a_lasso_on_nearly_collinear_columns_reaches_the_optimum),
+        cmocka_unit_test(an_offset_as_large_as_the_labels_costs_no_digits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
