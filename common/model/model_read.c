@@ -308,6 +308,8 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
         model->intercept |= model->theta[model->schema->features * model->outputs + k] != 0;
     if (model->intercept && json_is_false(stated))
         reader_reject(reader, "intercept", "0 where \"has_intercept\" is false");
+    if (model->schema->formula != NULL && model->intercept != model->schema->formula->intercept)
+        reader_reject(reader, "intercept", "0 where the formula has none");
     read_run(reader, root, &model->run);
     read_inference(reader, root, model);
     read_cv(reader, root, &model->cv);

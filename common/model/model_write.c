@@ -268,7 +268,8 @@ static size_t version_of(const struct model *model)
 {
     const bool later = model->schema->formula != NULL || has_other_link(model->loss) ||
                        model->loss->parameter != PARAMETER_NONE ||
-                       model_estimates_dispersion(model) != model->loss->estimates_dispersion;
+                       (model->inference.std_errors != NULL &&
+                        model_estimates_dispersion(model) != model->loss->estimates_dispersion);
     return later ? MODEL_VERSION : 1;
 }
 

@@ -70,6 +70,8 @@ TEST(a_field_that_makes_no_sense_is_refused)
     /* A formula and options; a change to the file; and the message. */
     static const char *const cases[][4] = {
         {"sick ~ x", "", "s/\"version\": 2/\"version\": 3/", "upgrade curvet"},
+        {"sick ~ 0 + x", "", "/has_intercept/d; s/\"intercept\": 0/\"intercept\": 1/",
+         "where the formula has none"},
         {"sick ~ x", "--link probit", "s/probit/cauchit/", "no link \"cauchit\""},
         {"sick ~ x", "--link probit", "s/logistic/poisson/", "no link \"probit\""},
         {"sick ~ x", "", "s/sick ~ x/sick ~ (x/", "formula"},
