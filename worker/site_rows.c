@@ -22,8 +22,10 @@ static bool number_values(struct evaluator *evaluator, const struct expression *
     for (size_t at = 0, size; ok && (size = evaluator_seek(evaluator, rows, at)) > 0; at += size)
         ok = distinct_number(&values, evaluator_run(evaluator, node)->value, size, numbers + at);
     *count = values.count;
+    const bool merged = distinct_may_merge(&values);
     distinct_release(&values);
-    return ok || error_no_memory(error);
+    return (ok || error_no_memory(error)) &&
+           (!merged || expression_error(node, error, DISTINCT_MERGE_ADVICE));
 }
 
 static bool check_variable(struct evaluator *evaluator, const struct expression *node,

@@ -44,7 +44,8 @@ static bool find_values(struct reporter *reporter, const struct expression *node
          at += count)
         if (!distinct_number(values, evaluator_run(evaluator, node)->value, count, numbers))
             return error_no_memory(reporter->error);
-    return true;
+    return !distinct_may_merge(values) ||
+           expression_error(node, reporter->error, DISTINCT_MERGE_ADVICE);
 }
 
 /* The list is sorted, since the order of appearance would tell the first row's values. */

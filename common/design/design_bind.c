@@ -188,11 +188,14 @@ static bool split_groups(struct binder *binder, const struct expression *node, u
         ok = ok && distinct_number(&pairs, pair, rows, group + at);
     }
     const bool exact = (double)values.count * (double)*count < 0x1p53;
+    const bool merged = distinct_may_merge(&values);
     *count = pairs.count;
     distinct_release(&values);
     distinct_release(&pairs);
     if (!ok)
         return error_no_memory(binder->error);
+    if (merged)
+        return expression_error(node, binder->error, DISTINCT_MERGE_ADVICE);
     return exact || expression_error(node, binder->error, "there are too many strata");
 }
 

@@ -1,5 +1,6 @@
 #include "common/design/distinct.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -59,6 +60,14 @@ bool distinct_number(struct distinct *distinct, const double *values, size_t cou
         numbers[i] = *slot - 1;
     }
     return true;
+}
+
+bool distinct_may_merge(const struct distinct *distinct)
+{
+    bool found = false;
+    for (size_t k = 0; k < distinct->count; k++)
+        found |= fabs(distinct->values[k]) >= 0x1p53;
+    return found;
 }
 
 void distinct_release(struct distinct *distinct)

@@ -18,6 +18,12 @@ struct distinct {
 bool distinct_number(struct distinct *distinct, const double *values, size_t count,
                      uint32_t *numbers);
 
+/* Whether any is so large that two whole numbers in a file, such as identifiers of 17 digits, could
+ * have been read as it. */
+bool distinct_may_merge(const struct distinct *distinct);
+#define DISTINCT_MERGE_ADVICE                                                                      \
+    "this has numbers too long to tell apart; the site can load the column as --categorical"
+
 void distinct_release(struct distinct *distinct);
 
 #endif

@@ -340,6 +340,7 @@ struct model pipeline_model(const struct pipeline *pipeline, bool iterate)
         .l2 = solver->problem.l2,
         .l1 = solver->problem.l1,
         .schema = spec->schema,
+        .filters = {.where = spec->options.where, .rows = spec->options.rows},
         .intercept = spec->shape.intercept,
         .balanced = spec->options.class_weight == CLASS_WEIGHT_BALANCED,
         .outputs = spec->shape.outputs,

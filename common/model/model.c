@@ -7,6 +7,11 @@ static bool has_vcov(const struct model *model, const char *name)
     return strcasecmp(model->inference.vcov != NULL ? model->inference.vcov : "model", name) == 0;
 }
 
+const struct question *model_question(const struct model *model)
+{
+    return model->schema->formula != NULL ? &model->schema->formula->question : &model->filters;
+}
+
 bool model_estimates_dispersion(const struct model *model)
 {
     return model->loss->estimates_dispersion || has_vcov(model, "quasi");

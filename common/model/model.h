@@ -60,6 +60,7 @@ struct model {
     double parameter; /* the loss's own: see enum loss_parameter */
     double l2, l1;
     const struct schema *schema;
+    struct question filters; /* `where` and `rows`, of a fit without a formula */
     bool intercept;
     bool balanced;        /* fitted with --class-weight balanced */
     bool reference_class; /* of a multinomial: the first class's coefficients are fixed at 0 */
@@ -71,6 +72,9 @@ struct model {
     struct model_inference inference;
     struct model_cv cv;
 };
+
+/* The formula's question, or without one the filters. */
+const struct question *model_question(const struct model *model);
 
 /* If it does, tests use Student's t and F. */
 bool model_estimates_dispersion(const struct model *model);

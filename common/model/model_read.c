@@ -301,6 +301,8 @@ static bool read_model(struct reader *reader, const json_t *root, struct model *
     if (reference != NULL &&
         (model->outputs < 2 || strcmp(reference, model->schema->classes[0]) != 0))
         reader_reject(reader, "reference_class", "the first of a multinomial's classes");
+    model->filters = (struct question){.where = field_text(reader, root, "where", ""),
+                                       .rows = field_text(reader, root, "rows_filter", "")};
     model->theta = read_parameters(reader, root, model, "coef", "intercept", false);
     const json_t *stated = field_of(reader, root, "has_intercept", JSON_TRUE, "true or false");
     model->intercept = json_is_true(stated);

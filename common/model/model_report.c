@@ -167,11 +167,9 @@ static void print_family(const struct model *model, FILE *stream)
     } else if (loss->labels == LABELS_SURVIVAL) {
         fputs("\nStrata:     each site, and any in the formula; ties by Efron's rule", stream);
     }
-    if (schema->formula != NULL) {
-        print_question(stream, "\nFormula:    ", schema->formula->question.formula);
-        print_question(stream, "\nWhere:      ", schema->formula->question.where);
-        print_question(stream, "\nRows of:    ", schema->formula->question.rows);
-    }
+    print_question(stream, "\nFormula:    ", model_question(model)->formula);
+    print_question(stream, "\nWhere:      ", model_question(model)->where);
+    print_question(stream, "\nRows of:    ", model_question(model)->rows);
 }
 
 static void print_heading(const struct model *model, FILE *stream)

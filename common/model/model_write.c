@@ -158,8 +158,6 @@ static void put_design(struct writer *writer, const struct schema *schema)
     if (formula != NULL) {
         put_any_text(writer, ",\n  \"cluster_column\": ", formula->question.cluster);
         put_text(writer, ",\n  \"formula\": ", formula->question.formula);
-        put_any_text(writer, ",\n  \"where\": ", formula->question.where);
-        put_any_text(writer, ",\n  \"rows_filter\": ", formula->question.rows);
         put_columns(writer, ",\n  \"variables\": ", formula->variables, formula->n_variables);
     } else {
         put_columns(writer, ",\n  \"columns\": ", schema->columns, schema->n_columns);
@@ -297,6 +295,8 @@ static void put_model(struct writer *writer, const struct model *model)
     put_count(writer, ",\n  \"index_base\": ", schema->index_base);
     if (schema->roles != NULL)
         put_design(writer, schema);
+    put_any_text(writer, ",\n  \"where\": ", model_question(model)->where);
+    put_any_text(writer, ",\n  \"rows_filter\": ", model_question(model)->rows);
     put_parameters(writer, model, model->theta, "coef", "intercept", 0);
     if (model->inference.std_errors != NULL) {
         put_inference(writer, model);

@@ -152,6 +152,7 @@ TEST(a_filter_or_a_weight_without_a_formula_gives_the_model_of_filtered_files)
     process_run(0, "curvet train " FILES " --label sick --ignore id,seen,note,time "
                    "--where '" TRIAL_WHERE " & !is.na(dose)' -o model.json");
     assert_same_model("model.json", "plain.json");
+    assert_contains(process_output(process_run(0, "curvet summary model.json")), TRIAL_WHERE);
     process_run(0, "curvet train " FILES " " ROLES " --where '" TRIAL_WHERE "' --weight w "
                    "--topology walk -o model.json");
     assert_same_model("model.json", "weighted.json");
@@ -194,6 +195,21 @@ TEST(a_formula_keeps_the_sites_weight_and_their_least_number_of_rows)
     assert_contains(refusal(&fleet, "--formula 'sick ~ factor(time)'"), "--min-rows 20");
     assert_contains(refusal(&fleet, "--formula 'sick ~ age' --where 'ward == 1'"), "--min-rows 20");
     stop_star(&fleet);
+}
+
+TEST(identifiers_too_long_for_a_double_are_not_merged)
+{
+    process_run(0, "(echo y,x,id; for i in $(seq 10 69); do echo $((i %% 7)),$((i %% "
+                   "5)),900719925474099$((i / 2 + 10)); done) > long.csv");
+    static const char *const uses[] = {"--formula 'y ~ x' --vcov cluster:id",
+                                       "--formula 'y ~ factor(id)'", "--label y --vcov cluster:id"};
+    for (size_t i = 0; i < COUNT(uses); i++)
+        assert_contains(
+            process_log(process_run(2, "curvet train long.csv --loss squared %s", uses[i])),
+            "too long to tell apart");
+    process_run(0, "curvet train long.csv --loss squared --categorical id %s -o model.json",
+                uses[0]);
+    assert_true(load_model("model.json").inference.clusters == 30);
 }
 
 TEST(a_worker_that_is_restarted_before_it_answers_is_asked_again)
@@ -335,6 +351,7 @@ int main(void)
         process_test(a_worker_without_a_label_still_takes_the_default_one),
         process_test(a_filter_or_a_weight_without_a_formula_gives_the_model_of_filtered_files),
         process_test(a_formula_keeps_the_sites_weight_and_their_least_number_of_rows),
+        process_test(identifiers_too_long_for_a_double_are_not_merged),
         process_test(a_worker_that_is_restarted_before_it_answers_is_asked_again),
         process_test(workers_describe_what_their_files_would_even_during_a_fit),
         process_test(the_parts_of_a_file_are_one_site_whose_strata_and_clusters_stay_whole),
