@@ -239,7 +239,7 @@ static enum member_loss claim_name(struct members *members, struct member *membe
     }
     if (claim->session != 0 && now < claim->repeated_at + CLAIM_EXPIRY_SECONDS)
         return MEMBER_LOSS_NONE; /* one claim at a time */
-    *claim = (struct name_claim){session, member->ping + 1, .made_at = now, .repeated_at = now};
+    *claim = (struct name_claim){session, member->ping + 1, .repeated_at = now};
     return ping(members, member, now) ? MEMBER_LOSS_NONE
                                       : lose(member, MEMBER_LOSS_DISCONNECTED, now);
 }
@@ -383,12 +383,10 @@ static struct member_event receive_from_member(struct members *members, struct m
     struct name_claim *claim = &member->claim;
     struct member_event event = {.member = member};
     note_message(member, sender, now);
-    if (body == CURVET__FROM_WORKER__BODY_PULSE) {
-        /* A pulse comes on a second connection, so it says nothing of the member's link. It carries
-         * no number either, so only a late one is sure to have been sent after a claim. */
-        claim->member_alive |= claim->session != 0 && now > claim->made_at + LOST_SECONDS;
+    /* A pulse comes on a second connection, so it says nothing of the member's link. Nor does it
+     * settle a claim: it carries no number, so it may have been sent long before. */
+    if (body == CURVET__FROM_WORKER__BODY_PULSE)
         return event;
-    }
     member->link = sender->link;
     if (member->lost) {
         log_event(members->machine->log, LOG_INFO, "back",

@@ -22,7 +22,7 @@ enum {
 struct name_claim {
     uint64_t session;    /* 0 if there is no claim */
     uint64_t first_ping; /* the first sent to the member after the claim was made */
-    double made_at, repeated_at;
+    double repeated_at;
     bool member_alive;
 };
 

@@ -17,7 +17,6 @@ enum {
     FIRST_OPTION_SEED = 3000000, /* seeds from here on vary a fit's options, not just its method */
     FORMULA_SCHEDULES = 150,
     FIRST_FORMULA_SEED = 6000000, /* and from here on, fit a formula to sites without roles */
-    CRASHES_PER_REFUSAL = 500,    /* at least; a refusal needs a delay of over five seconds */
     CLASSES = 3,
     PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
@@ -75,7 +74,6 @@ struct schedule {
     struct fault crashes[MOST_FAULTS], partitions[MOST_FAULTS];
     size_t crash_count, partition_count;
     size_t crashed, disturbed; /* faults that really happened */
-    size_t refused;            /* restarted workers that were taken for twins */
 };
 
 static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
@@ -332,20 +330,6 @@ static void crash_and_restart(struct schedule *schedule, struct simulator *simul
     }
 }
 
-/* The server takes a pulse that comes LOST_SECONDS after a claim on a name as proof that the name's
- * holder lives. One delayed for that long gets a restarted worker refused, so start it again. */
-static void restart_refused_workers(struct schedule *schedule, struct simulator *simulator)
-{
-    for (size_t i = 1; i < schedule->count && schedule->crashed > 0; i++) {
-        const struct machine *machine = simulator_machine(simulator, i);
-        if (machine != NULL && machine->finished &&
-            strstr(machine->error.message, "a live worker is already named") != NULL) {
-            simulator_place(simulator, i, create_machine(schedule, i));
-            schedule->refused++;
-        }
-    }
-}
-
 static void expect_same(const struct schedule *schedule, const char *what, double got,
                         double expected)
 {
@@ -413,7 +397,6 @@ static double run_schedule(struct schedule *schedule)
         simulator_advance(simulator, simulator_now(simulator) + 0.1);
         require(simulator_now(simulator) < 20000, "%s never ended", schedule->description);
         crash_and_restart(schedule, simulator);
-        restart_refused_workers(schedule, simulator);
         finished = 0;
         for (size_t i = 0; i < writers; i++)
             finished += simulator_machine(simulator, i) != NULL &&
@@ -466,7 +449,6 @@ static void play_schedules(size_t first, size_t count)
     }
     size_t crashed = 0;
     size_t disturbed = 0;
-    size_t refused = 0;
     for (size_t seed = first; seed < first + count; seed++) {
         struct schedule schedule = {.faults = {decide_delivery}, .random = random_seeded(seed, 0)};
         plan_cluster(&schedule, seed);
@@ -475,7 +457,6 @@ static void play_schedules(size_t first, size_t count)
         run_schedule(&schedule);
         crashed += schedule.crashed;
         disturbed += schedule.disturbed;
-        refused += schedule.refused;
         for (size_t i = 0; i < schedule.count; i++) {
             shard_destroy(&schedule.nodes[i].shard);
             pool_release(&schedule.nodes[i].pool);
@@ -486,7 +467,6 @@ static void play_schedules(size_t first, size_t count)
     print_message("%zu schedules, with %zu crashes and %zu messages dropped, repeated or delayed\n",
                   count, crashed, disturbed);
     assert_true(replay != NULL || (crashed >= count && disturbed >= 10 * count));
-    assert_at_most(refused, 1 + (double)crashed / CRASHES_PER_REFUSAL);
 }
 
 TEST(every_schedule_of_faults_ends_at_the_optimum)
