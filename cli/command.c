@@ -2,6 +2,7 @@
 
 #include "common/base/file.h"
 #include "common/base/text.h"
+#include "common/linalg/blas.h"
 #include "common/net/machine.h"
 
 #include <assert.h>
@@ -274,6 +275,10 @@ bool command_parse(struct invocation *call, const struct option_group *groups)
         call->error.kind = ERROR_NONE;
         return false;
     }
+    const char *objection = blas_prepare();
+    if (objection != NULL)
+        log_warning(&call->log, "blas",
+                    "using plain loops, which are slower on wide data, because %s", objection);
     for (char **entry = environ; *entry != NULL; entry++)
         if (strncmp(*entry, VARIABLE_PREFIX, strlen(VARIABLE_PREFIX)) == 0)
             warn_of_misspelling(call, all, *entry);

@@ -1,7 +1,6 @@
 #include "cli/startup.h"
 
 #include "common/base/limits.h"
-#include "common/base/log.h"
 #include "common/linalg/blas.h"
 #include "common/linalg/blas_build.h"
 
@@ -55,11 +54,7 @@ static void configure_blas(void)
     if (openblas_get_num_threads() != 1)
         openblas_set_num_threads(1);
     choose_blas_kernels();
-    const char *objection = blas_prepare();
-    const struct log log = {.stream = stderr, .threshold = LOG_WARNING};
-    if (objection != NULL)
-        log_warning(&log, "blas", "using plain loops, which are slower on wide data, because %s",
-                    objection);
+    blas_prepare(); /* before any thread starts; command_parse logs its objection */
 }
 
 /* The usual soft limit is 1,024. A server needs two descriptors for each worker, and a peer about a

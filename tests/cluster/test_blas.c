@@ -42,6 +42,8 @@ static const char *expect_sound_fit(const char *prefix, const char *options)
 TEST(a_wrong_blas_is_named_and_not_used)
 {
     assert_contains(expect_sound_fit(WITH_SHIM "SHIM_WRONG=1", ""), "dsyrk gave a wrong result");
+    assert_contains(expect_sound_fit(WITH_SHIM "SHIM_WRONG=1", "--log-format json"),
+                    "\"event\":\"blas\"");
 }
 
 TEST(a_serial_blas_has_one_caller_at_a_time)
