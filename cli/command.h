@@ -49,6 +49,6 @@ void command_print_help(const struct command *command, const struct option_group
 extern const struct command command_train, command_server, command_worker, command_peer,
     command_describe, command_submit, command_status, command_pull, command_jobs, command_cancel,
     command_retire, command_predict, command_summary, command_compare, command_export,
-    command_simulate, command_generate, command_keygen;
+    command_simulate, command_generate, command_keygen, command_audit;
 
 #endif

@@ -100,18 +100,40 @@ static bool plan_connections(struct member_flags *flags, struct invocation *call
     return true;
 }
 
+/* A peer's one fit uses every column unless it has a question, so it need not wait to refuse. */
+static bool load(struct member_flags *flags, const char *name, struct invocation *call)
+{
+    if (!site_flags_load(&flags->site, call))
+        return false;
+    const char *rare = shard_summary(flags->site.resources.shard)->rare_column;
+    return (rare == NULL ||
+            threshold_refuse_level((struct threshold){flags->site.rules.min_rows, false}, rare,
+                                   &call->error)) &&
+           site_flags_open(&flags->site, name, call);
+}
+
+/* It needs no cluster and no topology. */
+static bool preview(struct member_flags *flags, struct invocation *call)
+{
+    struct fit_flags *fit = &flags->http.fit;
+    if (flags->key_path != NULL &&
+        !key_pair_read(flags->key_path, &call->log, &flags->key, &call->error))
+        return false;
+    const char *name = flags->name != NULL ? flags->name : flags->key.name;
+    if (!fit_flags_choose_loading(fit, &flags->site.source, &call->error))
+        return false;
+    flags->site.source.all_columns |= fit->rows_path != NULL;
+    return load(flags, name, call);
+}
+
 static bool take_part(struct member_flags *flags, struct invocation *call)
 {
     struct peer_setup *setup = &flags->peer;
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
-    if (flags->site.roster_path != NULL || flags->site.resources.site_terms)
-        return error_input(&call->error,
-                           "--roster is for the workers of a server: a peer's neighbours see its "
-                           "own sums, so masks could not hide them");
     bool ok = tcp_open(&flags->tcp, &tcp, &call->error) &&
               http_flags_open(&flags->http, call, flags->graph.topology, "loading the data") &&
-              site_flags_load(&flags->site, call);
+              load(flags, flags->cluster.names[setup->index], call);
     setup->names = flags->cluster.names;
     setup->init = flags->http.fit.init;
     setup->resources = flags->site.resources;
@@ -130,6 +152,29 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     return ok;
 }
 
+static bool join_cluster(struct member_flags *flags, struct invocation *call)
+{
+    return (flags->graph.topology != TOPOLOGY_STAR ||
+            error_input(&call->error,
+                        "a peer needs --topology walk or gossip; for a star use `curvet "
+                        "server` and `curvet worker`")) &&
+           graph_flags_check(&flags->graph, &call->error) &&
+           fit_flags_prepare(&flags->http.fit, call, flags->graph.topology, NULL) &&
+           fit_flags_choose_loading(&flags->http.fit, &flags->site.source, &call->error) &&
+           find_self(flags, call) &&
+           graph_flags_build(&flags->graph, call, flags->cluster.names, flags->cluster.count,
+                             &flags->http.fit.options, &flags->peer) &&
+           plan_connections(flags, call) && take_part(flags, call);
+}
+
+static bool check_no_roster(const struct site_flags *site, struct error *error)
+{
+    return (site->roster_path == NULL && !site->resources.site_terms) ||
+           error_input(error,
+                       "--roster is for the workers of a server: a peer's neighbours see its "
+                       "own sums, so masks could not hide them");
+}
+
 static bool run(struct invocation *call)
 {
     struct member_flags flags = {0};
@@ -141,18 +186,9 @@ static bool run(struct invocation *call)
                                           FIT_GROUPS(&flags.http.fit),
                                           {"Signals", interrupt_specs, &interrupt},
                                           {0}};
-    const bool ok =
-        interrupt_flags_parse(&interrupt, call, groups, EXIT_FAILED) &&
-        (flags.graph.topology != TOPOLOGY_STAR ||
-         error_input(&call->error, "a peer needs --topology walk or gossip; for a star use `curvet "
-                                   "server` and `curvet worker`")) &&
-        graph_flags_check(&flags.graph, &call->error) &&
-        fit_flags_prepare(&flags.http.fit, call, flags.graph.topology, NULL) &&
-        fit_flags_choose_loading(&flags.http.fit, &flags.site.source, &call->error) &&
-        find_self(&flags, call) &&
-        graph_flags_build(&flags.graph, call, flags.cluster.names, flags.cluster.count,
-                          &flags.http.fit.options, &flags.peer) &&
-        plan_connections(&flags, call) && take_part(&flags, call);
+    const bool ok = interrupt_flags_parse(&interrupt, call, groups, EXIT_FAILED) &&
+                    check_no_roster(&flags.site, &call->error) &&
+                    (flags.site.preview ? preview(&flags, call) : join_cluster(&flags, call));
     site_flags_release(&flags.site);
     http_flags_close(&flags.http);
     const bool converged = ok && call->status == EXIT_DONE;

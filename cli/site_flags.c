@@ -1,10 +1,12 @@
 #include "cli/site_flags.h"
 
+#include "cli/preview.h"
 #include "common/base/c_locale.h"
 #include "common/base/file.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
 #include "common/design/catalogue.h"
+#include "common/design/ignored.h"
 #include "common/table/unicode.h"
 
 #include <limits.h>
@@ -26,9 +28,18 @@ const struct option_spec site_specs[] = {
      "keep the I-th of N consecutive parts of the data, from 0; `auto` takes I and N from Slurm or "
      "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job",
      .otherwise = "all the rows"},
+    {"columns", OPTION_TEXT, FIELD(source.columns), "COL,...",
+     "the only CSV columns to load, use or name; --min-rows then binds every fit in full",
+     .otherwise = "all but those in --ignore", .list = true},
     {"min-rows", OPTION_COUNT, FIELD(source.min_rows), "K",
-     "send nothing computed from fewer than K rows, and refuse a fit that would need to",
-     .otherwise = "no limit", .least = 1, .most = 4e9},
+     "send nothing computed from fewer than K rows; with a formula, a filter, --columns or "
+     "--roster, also "
+     "refuse a term, a class or a difference between requests that rests on fewer",
+     .otherwise = "3 for those and for `describe`; else no limit", .least = 1, .most = 4e9},
+    {"audit", OPTION_TEXT, FIELD(audit), "FILE",
+     .help = "record each request here before answering it; `curvet audit` reads the file"},
+    {"preview", OPTION_FLAG, FIELD(preview),
+     .help = "print what this site would send on joining, and exit"},
     {"roster", OPTION_TEXT, FIELD(roster_path), "DIR",
      .help = "send only masked sums; DIR has a NAME.pub for each of the study's sites. For workers "
              "only"},
@@ -147,6 +158,39 @@ static bool choose_site(struct site_flags *flags, struct invocation *call)
     return pool_check(&call->pool, &call->error);
 }
 
+static void set_rules(struct site_flags *flags)
+{
+    struct shard_source *source = &flags->source;
+    flags->rules = (struct site_rules){
+        .min_rows = source->min_rows > 0 ? source->min_rows : RULES_DEFAULT_MIN_ROWS,
+        .cover_every_fit = source->columns != NULL || flags->resources.roster != NULL,
+        .hide_other_columns = source->columns != NULL,
+        .files = source->paths,
+        .file_count = source->path_count,
+    };
+    flags->resources.rules = &flags->rules;
+    source->serves_others = true;
+    if (flags->resources.roster != NULL) /* its levels are judged by their pooled counts */
+        source->min_rows = 0;
+    else if (flags->rules.cover_every_fit)
+        source->min_rows = flags->rules.min_rows;
+}
+
+static bool check_columns(const struct site_flags *flags, struct invocation *call)
+{
+    const struct shard *shard = flags->resources.shard;
+    const struct summary *summary = shard_summary(shard);
+    if (summary->rare_column != NULL)
+        log_warning(&call->log, "rules",
+                    "column \"%s\" has a level in fewer rows than --min-rows %zu, so a fit that "
+                    "uses it is refused, as is any without a formula; merge rare levels, or "
+                    "--ignore the column",
+                    summary->rare_column, flags->source.min_rows);
+    return ignored_check_own(summary, shard_frame(shard),
+                             flags->rules.cover_every_fit || flags->audit != NULL, &call->log,
+                             &call->error);
+}
+
 bool site_flags_load(struct site_flags *flags, struct invocation *call)
 {
     struct site_resources *resources = &flags->resources;
@@ -159,11 +203,25 @@ bool site_flags_load(struct site_flags *flags, struct invocation *call)
     resources->team = team_create(flags->threads > 0 ? flags->threads : system_cores());
     resources->min_rows = flags->source.min_rows;
     resources->memory = system_memory();
-    return load_shard(&flags->source, resources->team, call, &resources->shard);
+    set_rules(flags);
+    return load_shard(&flags->source, resources->team, call, &resources->shard) &&
+           check_columns(flags, call);
+}
+
+bool site_flags_open(struct site_flags *flags, const char *name, struct invocation *call)
+{
+    struct site_resources *resources = &flags->resources;
+    resources->site = resources->site != NULL ? resources->site : name;
+    if (flags->preview)
+        return preview_print(resources, name, &call->error);
+    return flags->audit == NULL ||
+           rules_open_audit(&flags->rules, flags->audit, shard_frame(resources->shard),
+                            resources->site, &call->log, &call->error);
 }
 
 void site_flags_release(struct site_flags *flags)
 {
+    rules_release(&flags->rules);
     shard_destroy(&flags->resources.shard);
     team_destroy(&flags->resources.team);
 }

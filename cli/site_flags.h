@@ -8,10 +8,12 @@
 
 /* Zero it before parsing. */
 struct site_flags {
-    const char *site, *shard, *roster_path;
+    const char *site, *shard, *roster_path, *audit;
+    bool preview;
     size_t threads;
     struct shard_source source;
     bool scheduled; /* a scheduler chose the shard */
+    struct site_rules rules;
     struct site_resources resources;
 };
 
@@ -25,6 +27,9 @@ extern const struct option_spec site_specs[];
 
 /* Loads the operands into `resources`. Release them whether or not it succeeds. */
 bool site_flags_load(struct site_flags *flags, struct invocation *call);
+
+/* Once the site has its rows and its name: opens the audit file, or else prints the preview. */
+bool site_flags_open(struct site_flags *flags, const char *name, struct invocation *call);
 void site_flags_release(struct site_flags *flags);
 
 /* Loads, and logs how that went. */

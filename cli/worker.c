@@ -86,36 +86,49 @@ static bool read_roster(struct invocation *call, const struct call_flags *server
 }
 
 static bool load(struct invocation *call, const struct call_flags *server, struct site_flags *site,
-                 const struct worker_setup *setup)
+                 struct worker_setup *setup)
 {
     site->source.all_columns = site->source.options.label == NULL;
-    if (site_flags_load(site, call))
-        return true;
+    const bool loaded = site_flags_load(site, call);
     /* The resources are still zeroed if an option was refused before any data was read. */
-    if (site->resources.memory != 0)
-        tell_server_of_failure(call, server, choose_name(setup, server, site, &call->pool));
+    if (site->resources.memory == 0)
+        return false;
+    setup->name = choose_name(setup, server, site, &call->pool);
+    if (loaded && (setup->name != NULL ? site_flags_open(site, setup->name, call)
+                                       : error_no_memory(&call->error)))
+        return true;
+    if (!site->preview)
+        tell_server_of_failure(call, server, setup->name);
     return false;
 }
 
 static bool serve(struct invocation *call, const struct call_flags *server,
                   const struct site_flags *site, struct worker_setup *setup)
 {
-    setup->name = choose_name(setup, server, site, &call->pool);
     setup->server = server->server;
     setup->resources = site->resources;
     setup->session = system_random();
     setup->log = &call->log;
-    struct machine *machine = setup->name != NULL ? worker_create(setup) : NULL;
+    struct machine *machine = worker_create(setup);
     const bool ok =
         machine != NULL ? call_flags_run(server, call, machine) : error_no_memory(&call->error);
     machine_destroy(&machine);
     return ok;
 }
 
+/* A preview needs no server, but takes its name from the key. */
+static bool prepare_call(struct invocation *call, struct call_flags *server, bool preview)
+{
+    if (!preview)
+        return call_flags_prepare(server, call);
+    return server->key_path == NULL ||
+           key_pair_read(server->key_path, &call->log, &server->key, &call->error);
+}
+
 static bool run(struct invocation *call)
 {
     struct worker_setup setup = {0};
-    struct call_flags server;
+    struct call_flags server = {0};
     struct site_flags site = {0};
     struct interrupt_flags interrupt = {0};
     const struct option_group groups[] = {{"Server", call_specs, &server},
@@ -124,10 +137,10 @@ static bool run(struct invocation *call)
                                           {"Signals", interrupt_specs, &interrupt},
                                           {0}};
     const bool ok = interrupt_flags_parse(&interrupt, call, groups, EXIT_DONE) &&
-                    call_flags_prepare(&server, call) &&
+                    prepare_call(call, &server, site.preview) &&
                     (setup.name == NULL || text_check_name(setup.name, &call->error)) &&
                     read_roster(call, &server, &site) && load(call, &server, &site, &setup) &&
-                    serve(call, &server, &site, &setup);
+                    (site.preview || serve(call, &server, &site, &setup));
     site_flags_release(&site);
     return interrupt_flags_conclude(&interrupt, call, ok);
 }

@@ -223,7 +223,9 @@ static bool submit(const struct clients *clients, const struct sender *sender,
     struct error error;
     if (follow_if_known(clients, sender->link, request->id, now))
         return false;
-    if (!add_job(clients, request, &error)) {
+    Curvet__Job signed_request = *request;
+    signed_request.requester = (char *)name_of(sender);
+    if (!add_job(clients, &signed_request, &error)) {
         send_error(clients, sender->link, request->id, &error);
         return false;
     }

@@ -123,8 +123,10 @@ static bool open_slot(struct descriptions *descriptions, struct open_description
         send_error(descriptions, sender->link, request->id, &error);
         return false;
     }
-    log_info(members->machine->log, "describe", "a description was requested by %s",
-             sender->key_name != NULL ? sender->key_name : sender->address);
+    const char *requester = sender->key_name != NULL ? sender->key_name : sender->address;
+    log_info(members->machine->log, "describe", "a description was requested by %s", requester);
+    /* ask_workers notices if memory runs out. */
+    slot->canvass.inquiry.requester = pool_text(&slot->canvass.pool, requester);
     slot->id = request->id;
     if (!ask_workers(&slot->canvass, request->request, &error))
         slot->canvass.error = error;

@@ -29,8 +29,10 @@ static bool job_init(struct job_entry *job, const Curvet__Job *request, struct e
 
 bool jobs_set_own(struct jobs *jobs, const Curvet__Job *request, struct error *error)
 {
+    Curvet__Job signed_request = *request;
+    signed_request.requester = "(server)"; /* no key can have this name */
     assert(jobs->own.request == NULL && request->id == OWN_JOB_ID);
-    return job_init(&jobs->own, request, error);
+    return job_init(&jobs->own, &signed_request, error);
 }
 
 bool jobs_add(struct jobs *jobs, const Curvet__Job *request, struct error *error)

@@ -46,6 +46,7 @@ static bool ask(struct preparation *preparation, const struct job_entry *job, st
         canvass->inquiry.question = question_to_wire(&preparation->question, &canvass->pool);
     if (!pool_check(&canvass->pool, error))
         return false;
+    canvass->inquiry.requester = request->requester;
     canvass->inquiry.settings = request->settings;
     canvass->inquiry.n_settings = request->n_settings;
     if (masked)

@@ -110,6 +110,7 @@ static bool make_start(struct run *run, const struct schema *schema, struct erro
     struct active_fit *fit = &run->fit;
     curvet__start__init(&fit->start);
     fit->start.fit = fit->id;
+    fit->start.requester = fit->job->request->requester;
     fit->start.settings = fit->job->request->settings;
     fit->start.n_settings = fit->job->request->n_settings;
     fit->start.schema = schema_to_wire(schema, &fit->pool);

@@ -1,36 +1,76 @@
 #include "worker/site_fit.h"
 
+#include "common/net/wire_task.h"
+#include "worker/site_guard.h"
+
 #include <assert.h>
 
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
                     const struct fit_options *options, const struct schema *schema, size_t index,
-                    struct error *error)
+                    const char *requester, struct error *error)
 {
     struct executor_setup setup = {
         .options = options,
         .schema = schema,
         .team = resources->team,
         .index = index,
-        .min_rows = resources->min_rows,
+        .min_rows = site_guard_min_rows(resources, options),
         .masked = resources->roster != NULL,
         .memory = resources->memory,
         .numbering = resources->numbering,
     };
     site_fit_end(fit);
-    const struct site_request request = {SITE_DATASET, options, .schema = schema};
+    const struct site_request request = {SITE_DATASET, options, .schema = schema,
+                                         .requester = requester};
     if (!site_respond(resources, &request, &fit->rows, error))
         return false;
+    fit->site = resources;
     setup.data = fit->rows.dataset;
     if (resources->shown != NULL)
         *resources->shown = setup.data;
-    return executor_create(&setup, &fit->executor, error);
+    return executor_create(&setup, &fit->executor, error) || site_fit_note_failure(fit, error);
 }
 
 void site_fit_end(struct site_fit *fit)
 {
+    if (fit->site != NULL)
+        site_guard_record_end(fit->site, &fit->rows);
+    fit->site = NULL;
     executor_destroy(&fit->executor);
     site_response_release(&fit->rows);
     fit->charged = 0;
+}
+
+bool site_fit_run(struct site_fit *fit, const struct task *task, const struct reply **reply,
+                  struct error *error)
+{
+    if (!executor_run(fit->executor, task, reply, error))
+        return site_fit_note_failure(fit, error);
+    if (*reply != NULL)
+        site_fit_count_reply(fit, task, *reply);
+    return true;
+}
+
+void site_fit_count_reply(struct site_fit *fit, const struct task *task, const struct reply *reply)
+{
+    if (fit->site->rules == NULL || fit->site->rules->audit == NULL)
+        return;
+    struct wire_reply wire;
+    reply_to_wire(reply, task, executor_problem(fit->executor), &wire);
+    site_fit_count_sums(fit, curvet__reply__get_packed_size(&wire.message));
+}
+
+void site_fit_count_sums(struct site_fit *fit, size_t bytes)
+{
+    fit->rows.record.sums++;
+    fit->rows.record.bytes += bytes;
+}
+
+bool site_fit_note_failure(struct site_fit *fit, const struct error *error)
+{
+    fit->rows.record.refused = true;
+    fit->rows.record.reason = pool_text(&fit->rows.pool, error->message);
+    return false;
 }
 
 void site_fit_charge(struct site_fit *fit, struct machine *machine)

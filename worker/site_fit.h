@@ -8,17 +8,28 @@
 
 /* Zero it before its first use. */
 struct site_fit {
+    const struct site_resources *site; /* NULL outside a fit */
     struct site_response rows;
     struct executor *executor; /* NULL outside a fit */
     size_t charged;            /* rows of work that the machine has been told of */
 };
 
 /* Ends any earlier fit, and binds the rows to `schema`. It fails
- * if the schema is NULL, if the rows do not suit it, or for lack of memory. */
+ * if the schema is NULL, if the rows do not suit it, if the site's rules refuse, or for lack of
+ * memory. `resources` must outlast the fit. */
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
                     const struct fit_options *options, const struct schema *schema, size_t index,
-                    struct error *error);
+                    const char *requester, struct error *error);
 void site_fit_end(struct site_fit *fit);
+
+/* As executor_run, but counts the reply or notes the failure, for the audit file. */
+bool site_fit_run(struct site_fit *fit, const struct task *task, const struct reply **reply,
+                  struct error *error);
+
+/* The same bookkeeping, for what does not go through site_fit_run. The last returns false. */
+void site_fit_count_reply(struct site_fit *fit, const struct task *task, const struct reply *reply);
+void site_fit_count_sums(struct site_fit *fit, size_t bytes);
+bool site_fit_note_failure(struct site_fit *fit, const struct error *error);
 
 /* Tells the machine's driver of the executor's work since the last call, which a simulation turns
  * into time. */

@@ -4,13 +4,22 @@
 #include "common/design/agreement.h"
 #include "common/design/bind.h"
 #include "common/design/design.h"
+#include "common/design/ignored.h"
 #include "common/mask/session.h"
 #include "common/table/shard_select.h"
+#include "worker/site_guard.h"
 #include "worker/site_rows.h"
 
 static const char *or_empty(const char *text)
 {
     return text != NULL ? text : "";
+}
+
+const struct summary *site_public_summary(const struct site_resources *site,
+                                          const struct summary *summary, struct pool *pool)
+{
+    return site->rules != NULL ? ignored_conceal(summary, !site->rules->hide_other_columns, pool)
+                               : summary;
 }
 
 static bool make_profile(const struct site_resources *site, struct site_response *response,
@@ -30,6 +39,8 @@ static bool make_profile(const struct site_resources *site, struct site_response
         .weight = has_roles ? summary->roles->weight : or_empty(site->weight),
         .offset = has_roles ? summary->roles->offset : or_empty(site->offset),
     };
+    if (shard_has_roles(site->shard) && summary->rare_column == NULL && site->roster == NULL)
+        response->finding.summary = site_public_summary(site, summary, &response->pool);
     if (site->roster != NULL) {
         response->profile.rows = 0;
         response->profile.fingerprint = roster_conceal(site->roster, summary->fingerprint);
@@ -49,8 +60,7 @@ static bool conceal_cause(const struct site_resources *site, struct error *error
     log_error(site->log, "roles", "%s", error->message);
     if (shard_has_roles(site->shard))
         return error_input(error, "it cannot use these rows or this weight, as when a weight is "
-                                  "negative or a level is rarer than its --min-rows; its own log "
-                                  "has the cause");
+                                  "negative; its own log has the cause");
     return error_input(error, "its table cannot be fitted without a formula, as when it has no "
                               "--label or has missing values; its own log has the cause. Give a "
                               "--formula, such as 'outcome ~ age + sex'");
@@ -58,7 +68,7 @@ static bool conceal_cause(const struct site_resources *site, struct error *error
 
 /* Sets `*shard` to the one that has the fit's rows, and `*rows` to the frame's row for each of them
  * if they were selected. */
-static bool choose_shard(const struct site_resources *site, const struct fit_options *options,
+static bool select_shard(const struct site_resources *site, const struct fit_options *options,
                          struct site_response *response, struct shard **shard, uint32_t **rows,
                          struct error *error)
 {
@@ -72,12 +82,26 @@ static bool choose_shard(const struct site_resources *site, const struct fit_opt
         return false;
     const struct shard_selection selection = {
         kept.rows, kept.count, question_has(question.weight) ? question.weight : NULL,
-        question_has(question.cluster) ? question.cluster : NULL};
+        question_has(question.cluster) ? question.cluster : NULL,
+        site_guard_min_rows(site, options)};
     if (!shard_select(site->shard, &selection, site->log, &response->pool, &response->selected,
                       rows, error))
         return conceal_cause(site, error);
     *shard = response->selected;
     return true;
+}
+
+/* As select_shard, but refuses a column with a level that may not be named. */
+static bool choose_shard(const struct site_resources *site, const struct fit_options *options,
+                         struct site_response *response, struct shard **shard, uint32_t **rows,
+                         struct error *error)
+{
+    if (!select_shard(site, options, response, shard, rows, error))
+        return false;
+    const char *rare = shard_summary(*shard)->rare_column;
+    return rare == NULL ||
+           threshold_refuse_level((struct threshold){site_guard_min_rows(site, options), false},
+                                  rare, error);
 }
 
 static bool summarise(const struct site_resources *site, const struct fit_options *options,
@@ -87,9 +111,8 @@ static bool summarise(const struct site_resources *site, const struct fit_option
     uint32_t *rows;
     if (!choose_shard(site, options, response, &shard, &rows, error))
         return false;
-    response->finding.summary = shard_summary(shard);
-    return site_rows_check_count(response->finding.summary->rows,
-                                 negotiation_has_question(options) ? site->min_rows : 0, error);
+    response->finding.summary = site_public_summary(site, shard_summary(shard), &response->pool);
+    return pool_check(&response->pool, error);
 }
 
 static bool bind_by_roles(const struct site_resources *site, const struct site_request *request,
@@ -120,8 +143,8 @@ static bool report(const struct site_resources *site, const struct site_request 
     return pool_check(&response->pool, error) &&
            agreement_report(request->question, labels, frame, site->site, &response->pool, found,
                             error) &&
-           site_rows_check_levels(request->question, labels, frame, site->site, site->min_rows,
-                                  error);
+           site_rows_check_levels(request->question, labels, frame, site->site,
+                                  site_guard_min_rows(site, request->options), error);
 }
 
 /* A site with no rows is not asked for a finding, and need not have the fit's columns. */
@@ -155,34 +178,15 @@ static bool make_dataset(const struct site_resources *site, const struct site_re
     if (schema->formula == NULL)
         return bind_by_roles(site, request, response, error);
     return design_bind(schema, loss_label_spec(fit_loss(options)), frame, site->site,
-                       &response->pool, &response->dataset, NULL, error);
-}
-
-static void log_question(const struct site_resources *site, const struct fit_options *options)
-{
-    const struct question question = fit_question(options);
-    if (negotiation_has_question(options))
-        log_event(
-            site->log, LOG_INFO, "question",
-            LOG_FIELDS(LOG_TEXT("formula", question.formula), LOG_TEXT("where", question.where)),
-            "asked to fit %.2000s%s%.1000s%s",
-            question_has(question.formula) ? question.formula : "the label",
-            question_has(question.where) ? " where " : "", question.where,
-            question_has(question.rows) ? ", on the rows of another model" : "");
+                       &response->pool, &response->dataset, &response->bound_rows, error);
 }
 
 static bool describe(const struct site_resources *site, const struct describe_request *request,
                      struct site_response *response, struct error *error)
 {
     const struct frame *frame = shard_frame(site->shard);
-    log_event(site->log, LOG_INFO, "describe",
-              LOG_FIELDS(LOG_TEXT("columns", or_empty(request->columns)),
-                         LOG_TEXT("by", or_empty(request->by)),
-                         LOG_TEXT("where", or_empty(request->where))),
-              "asked to describe %.1000s%s%.1000s%s%.1000s",
-              question_has(request->columns) ? request->columns : "every column",
-              question_has(request->by) ? " by " : "", or_empty(request->by),
-              question_has(request->where) ? " where " : "", or_empty(request->where));
+    if (site->roster != NULL)
+        return error_input(error, "this site has --roster, and sends only masked sums");
     if (frame == NULL)
         return error_input(error, "it holds no table with named columns");
     return describe_site(request, frame, site->site,
@@ -190,23 +194,29 @@ static bool describe(const struct site_resources *site, const struct describe_re
                          &response->pool, &response->description, error);
 }
 
+static bool answer(const struct site_resources *site, const struct site_request *request,
+                   struct site_response *response, struct error *error)
+{
+    if (request->kind == SITE_DESCRIPTION)
+        return describe(site, request->describe, response, error);
+    if (request->kind == SITE_DATASET)
+        return make_dataset(site, request, response, error) &&
+               site_guard_check_design(site, request, response, error);
+    return request->options->formula[0] != '\0'
+               ? report(site, request, response, error)
+               : summarise(site, request->options, response, error);
+}
+
 bool site_respond(const struct site_resources *site, const struct site_request *request,
                   struct site_response *response, struct error *error)
 {
-    switch (request->kind) {
-    case SITE_PROFILE:
+    if (request->kind == SITE_PROFILE)
         return make_profile(site, response, error);
-    case SITE_FINDING:
-        log_question(site, request->options);
-        return request->options->formula[0] != '\0'
-                   ? report(site, request, response, error)
-                   : summarise(site, request->options, response, error);
-    case SITE_DATASET:
-        return make_dataset(site, request, response, error);
-    case SITE_DESCRIPTION:
-        return describe(site, request->describe, response, error);
-    }
-    return error_protocol(error, "the request is of an unknown kind");
+    const bool answered =
+        site_guard_admit(site, request, response, error) && answer(site, request, response, error);
+    if (answered && site->roster != NULL && request->kind == SITE_DATASET)
+        return true; /* the caller concludes, once it has judged the pooled counts */
+    return site_guard_conclude(site, answered, response, error);
 }
 
 void site_response_release(struct site_response *response)

@@ -2,15 +2,9 @@
 
 #include "common/design/distinct.h"
 #include "common/design/model_frame.h"
+#include "common/site/threshold.h"
 
 #include <math.h>
-
-bool site_rows_check_count(size_t rows, size_t min_rows, struct error *error)
-{
-    return rows == 0 || rows >= min_rows ||
-           error_input(error, "the fit would use fewer of its rows than its --min-rows %zu",
-                       min_rows);
-}
 
 /* Numbers the node's distinct values, and counts them. */
 static bool number_values(struct evaluator *evaluator, const struct expression *node,
@@ -28,24 +22,21 @@ static bool number_values(struct evaluator *evaluator, const struct expression *
            (!merged || expression_error(node, error, DISTINCT_MERGE_ADVICE));
 }
 
-static bool check_variable(struct evaluator *evaluator, const struct expression *node,
+static bool check_variable(struct evaluator *evaluator, const struct variable *variable,
                            struct row_set rows, size_t min_rows, struct error *error)
 {
     struct pool pool = {0};
     uint32_t *levels = POOL_NEW(&pool, uint32_t, rows.count);
     size_t count = 0;
-    bool ok =
-        pool_check(&pool, error) && number_values(evaluator, node, rows, levels, &count, error);
+    bool ok = pool_check(&pool, error) &&
+              number_values(evaluator, variable->expression, rows, levels, &count, error);
     size_t *sizes = POOL_NEW(&pool, size_t, count);
     ok = ok && pool_check(&pool, error);
     for (size_t i = 0; ok && i < rows.count; i++)
         sizes[levels[i]]++;
     for (size_t k = 0; ok && k < count; k++)
         ok = sizes[k] >= min_rows ||
-             expression_error(node, error,
-                              "a level of this is in fewer rows than --min-rows %zu, so its name "
-                              "may not be sent; merge rare levels, or leave the term out",
-                              min_rows);
+             threshold_refuse_level((struct threshold){min_rows, false}, variable->name, error);
     pool_release(&pool);
     return ok;
 }
@@ -64,13 +55,12 @@ bool site_rows_check_levels(const struct question *question, struct label_spec l
     bool ok = evaluator_open(&evaluator, frame, site, FRAME_FOR_OTHERS, &pool, error) &&
               plan_parse_for_loss(question, labels, &pool, &plan, error) &&
               model_frame_select(&evaluator, &plan, labels, &pool, &rows, &dropped, error) &&
-              site_rows_check_count(rows.count, min_rows, error) &&
               (!labels_are_classes(labels.kind) ||
-               check_variable(&evaluator, plan.formula.outcome.expression, rows, min_rows, error));
+               check_variable(&evaluator, &plan.formula.outcome, rows, min_rows, error));
     for (size_t v = 0; ok && v < plan.formula.variables.count; v++) {
-        const struct expression *node = plan.formula.variables.items[v].expression;
-        ok =
-            !expression_has_levels(node) || check_variable(&evaluator, node, rows, min_rows, error);
+        const struct variable *variable = &plan.formula.variables.items[v];
+        ok = !expression_has_levels(variable->expression) ||
+             check_variable(&evaluator, variable, rows, min_rows, error);
     }
     evaluator_close(&evaluator);
     pool_release(&pool);

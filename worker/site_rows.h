@@ -6,10 +6,7 @@
 #include "common/design/labels.h"
 #include "common/design/selection.h"
 
-/* Fails if there are some rows, but fewer than --min-rows. */
-bool site_rows_check_count(size_t rows, size_t min_rows, struct error *error);
-
-/* Likewise for the rows that a formula uses, and for each level and class that it would name. */
+/* Refuses a formula that would name a level or a class that is in fewer rows than `min_rows`. */
 bool site_rows_check_levels(const struct question *question, struct label_spec labels,
                             const struct frame *frame, const char *site, size_t min_rows,
                             struct error *error);

@@ -28,7 +28,7 @@ struct worker {
     struct worker_setup setup;
     struct pool pool;
     Curvet__Profile *profile;
-    Curvet__Summary *summary; /* NULL if it was started without roles */
+    Curvet__Summary *summary; /* NULL if it was started without roles, or has a rare level */
     struct contact server;
 
     uint64_t fit;    /* the server's number for it; 0 between fits */
@@ -163,7 +163,8 @@ static bool add_description(const struct worker *worker, const Curvet__Inquiry *
                             struct error *error)
 {
     struct describe_request describe;
-    const struct site_request request = {SITE_DESCRIPTION, .describe = &describe};
+    const struct site_request request = {SITE_DESCRIPTION, .describe = &describe,
+                                         .requester = inquiry->requester};
     if (!describe_request_from_wire(inquiry->describe, &found->pool, &describe, error) ||
         !site_respond(&worker->setup.resources, &request, found, error))
         return false;
@@ -177,7 +178,8 @@ static bool add_finding(const struct worker *worker, const Curvet__Inquiry *inqu
 {
     struct fit_options options;
     const struct site_request request = {
-        SITE_FINDING, &options, .question = question_from_wire(inquiry->question, &found->pool)};
+        SITE_FINDING, &options, .question = question_from_wire(inquiry->question, &found->pool),
+        .requester = inquiry->requester};
     if (!pool_check(&found->pool, error) ||
         !fit_options_import(inquiry->settings, inquiry->n_settings, TOPOLOGY_STAR, &options,
                             error) ||
@@ -249,7 +251,7 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
         fit_options_import(start->settings, start->n_settings, TOPOLOGY_STAR, &options,
                            &worker->refusal) &&
         site_fit_begin(&worker->site, &worker->setup.resources, &options, schema, start->index,
-                       &worker->refusal))
+                       start->requester, &worker->refusal))
         log_info(worker->machine.log, "fit", "fitting %s on %s features", fit_loss(&options)->name,
                  text_count(start->schema->features).text);
     else
@@ -279,7 +281,7 @@ static bool answer_task(struct worker *worker, const Curvet__Task *message, stru
     struct task task;
     const struct reply *reply;
     if (!task_from_wire(message, shape, TOPOLOGY_STAR, &task, error) ||
-        !executor_run(worker->site.executor, &task, &reply, error))
+        !site_fit_run(&worker->site, &task, &reply, error))
         return false;
     if (reply == NULL) /* a late copy of an old task */
         return true;
@@ -461,8 +463,8 @@ static bool prepare_hello(struct worker *worker)
     if (ok)
         worker->profile = profile_to_wire(&response.profile, &worker->pool);
     worker->masked = (struct masked_site){site, worker->setup.name, .descriptions = 0};
-    if (shard_has_roles(site->shard) && site->roster == NULL)
-        worker->summary = summary_to_wire(shard_summary(site->shard), &worker->pool);
+    if (ok && response.finding.summary != NULL)
+        worker->summary = summary_to_wire(response.finding.summary, &worker->pool);
     return ok && !worker->pool.failed;
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 #include "common/base/text.h"
+#include "common/design/ignored.h"
 #include "common/design/level_warnings.h"
 #include "common/table/names.h"
 #include "common/table/number.h"
@@ -287,26 +288,6 @@ static bool merge_roles(struct merger *merger)
     return pool_check(merger->pool, merger->error);
 }
 
-/* Sites may share an --ignore list with columns that only some have. One that none has is a typo,
- * which would leave the intended column in the model. */
-static bool check_ignored(struct merger *merger)
-{
-    struct names found = {0};
-    for (size_t i = 0; i < merger->count; i++)
-        names_add_all(&found, merger->sites[i].summary->ignored,
-                      merger->sites[i].summary->n_ignored);
-    bool ok = !found.failed || error_no_memory(merger->error);
-    for (size_t i = 0; i < merger->count; i++) {
-        const struct summary *summary = merger->sites[i].summary;
-        for (size_t k = 0; ok && k < summary->n_not_ignored; k++)
-            if (names_find(&found, summary->not_ignored[k]) == NAMES_ABSENT)
-                ok = error_input(merger->error, "--ignore: %s has no column \"%.80s\"",
-                                 merger->sites[i].name, summary->not_ignored[k]);
-    }
-    names_release(&found);
-    return ok;
-}
-
 static bool name_features(struct merger *merger, size_t features)
 {
     struct schema *schema = merger->schema;
@@ -336,7 +317,8 @@ static bool merge_columns(struct merger *merger)
     schema->roles = POOL_NEW(merger->pool, struct roles, 1);
     schema->index_base = 1;
     if (!pool_check(&merger->scratch, merger->error) || !pool_check(merger->pool, merger->error) ||
-        !check_ignored(merger) || !match_columns(merger, matched) || !merge_roles(merger))
+        !ignored_check_all(merger->sites, merger->count, merger->error) ||
+        !match_columns(merger, matched) || !merge_roles(merger))
         return false;
     /* Without an intercept, all the levels of the first text column stand in for one, as in R. */
     bool has_constant = merger->options->intercept;

@@ -29,11 +29,20 @@ static struct roles roles_of(const struct schema *schema)
     return schema->roles != NULL ? *schema->roles : ROLES_NONE;
 }
 
+/* For a level or a class that the schema names. If no site uses a row of it, it comes from rows of
+ * weight 0, which may be few. */
+static bool is_rare(const struct judge *judge, size_t rows)
+{
+    return threshold_forbids(judge->threshold, rows) || (judge->threshold.pooled && rows == 0);
+}
+
 static bool judge_classes(struct judge *judge)
 {
     const enum labels labels = judge->design->labels;
     for (size_t k = 0; k < cell_class_count(judge->design); k++)
-        if (threshold_forbids(judge->threshold, judge->counts->classes[k]))
+        if (labels_are_classes(labels)
+                ? is_rare(judge, judge->counts->classes[k])
+                : threshold_forbids(judge->threshold, judge->counts->classes[k]))
             return threshold_refuse(
                 judge->threshold, judge->error, "the outcome%s has too few rows %s",
                 quote(roles_of(judge->design->schema).label, &judge->pool),
@@ -57,23 +66,23 @@ static bool judge_column(struct judge *judge, size_t column, const char *what, c
                             what, quote(name, &judge->pool), fault);
 }
 
-/* The columns of a factor are indicators, and the rows in none of them are at its reference. */
-static bool judge_term(struct judge *judge, const struct design_term *term, bool is_factor)
+/* `factor` is NULL unless the term is one. Its columns are then indicators, and the rows in none of
+ * them are at its reference level. */
+static bool judge_term(struct judge *judge, const struct design_term *term,
+                       const struct column *factor)
 {
     size_t indicated = 0;
     bool rare = false;
     for (size_t j = term->first; j < term->first + term->count; j++) {
-        if (!is_factor && !judge_column(judge, j, "the term", term->name))
+        if (factor == NULL && !judge_column(judge, j, "the term", term->name))
             return false;
         indicated += judge->counts->columns[j].nonzero;
-        rare |= threshold_forbids(judge->threshold, judge->counts->columns[j].nonzero);
+        rare |= is_rare(judge, judge->counts->columns[j].nonzero);
     }
-    if (is_factor && (rare || threshold_forbids(judge->threshold, judge->counts->rows - indicated)))
-        return threshold_refuse(
-            judge->threshold, judge->error,
-            "the term%s has a level in too few rows; merge rare levels, or leave it out",
-            quote(term->name, &judge->pool));
-    return true;
+    if (factor == NULL)
+        return true;
+    rare |= term->count < factor->n_levels && is_rare(judge, judge->counts->rows - indicated);
+    return !rare || threshold_refuse_level(judge->threshold, term->name, judge->error);
 }
 
 static bool judge_formula(struct judge *judge)
@@ -83,11 +92,12 @@ static bool judge_formula(struct judge *judge)
     size_t count;
     bool ok = design_terms(judge->design->schema, &judge->pool, &terms, &count, judge->error);
     for (size_t t = 0; ok && t < count; t++) {
-        bool is_factor = false;
-        for (size_t v = 0; v < formula->n_variables && !is_factor; v++)
-            is_factor = formula->variables[v].n_levels > 0 &&
-                        strcmp(formula->variables[v].name, terms[t].name) == 0;
-        ok = judge_term(judge, &terms[t], is_factor);
+        const struct column *factor = NULL;
+        for (size_t v = 0; v < formula->n_variables; v++)
+            if (formula->variables[v].n_levels > 0 &&
+                strcmp(formula->variables[v].name, terms[t].name) == 0)
+                factor = &formula->variables[v];
+        ok = judge_term(judge, &terms[t], factor);
     }
     return ok;
 }
@@ -101,7 +111,7 @@ static bool judge_features(struct judge *judge)
     for (size_t c = 0; c < schema->n_columns; c++) {
         const struct column *column = &schema->columns[c];
         const struct design_term term = {column->name, j, schema_column_width(column)};
-        if (!judge_term(judge, &term, column->n_levels > 0))
+        if (!judge_term(judge, &term, column->n_levels > 0 ? column : NULL))
             return false;
         j += term.count;
     }

@@ -306,6 +306,13 @@ const struct reply *executor_end(struct executor *executor)
     return &executor->reply;
 }
 
+void executor_count_folds(const struct executor *executor, double *rows)
+{
+    const struct dataset *data = &executor->working.original;
+    for (size_t row = 0; executor->options.cv > 0 && row < data->x.rows; row++)
+        rows[fold_of(executor, row) - 1] += data->weight == NULL || data->weight[row] > 0;
+}
+
 size_t executor_work(const struct executor *executor)
 {
     return executor->work;

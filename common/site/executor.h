@@ -47,6 +47,9 @@ const double *executor_offer(struct executor *executor, size_t *length);
 bool executor_mix(struct executor *executor, const double *const *heard, struct error *error);
 const struct reply *executor_end(struct executor *executor);
 
+/* Adds the rows of each of --cv's folds to `rows`, which has an entry for each. */
+void executor_count_folds(const struct executor *executor, double *rows);
+
 /* Rows evaluated so far, for updates and for checks: a simulation turns them into time. */
 size_t executor_work(const struct executor *executor);
 

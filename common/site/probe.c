@@ -45,6 +45,15 @@ static void count_rows(const struct sweep *sweep, struct tile *tile)
     }
 }
 
+/* No count below --min-rows leaves the site. The test for separation needs only which counts are 0,
+ * and which is the greater, and both facts are kept. */
+static struct probe_answer raise_small_counts(double moved, double violating, double min_rows)
+{
+    const double sent_violating = violating > 0 ? fmax(violating, min_rows) : 0;
+    const double least_moved = moved > violating ? fmax(min_rows, sent_violating + 1) : min_rows;
+    return (struct probe_answer){moved > 0 ? fmax(moved, least_moved) : 0, sent_violating};
+}
+
 bool answer_probe(struct workspace *space, const struct request *request, struct answer *answer,
                   struct error *error)
 {
@@ -52,6 +61,7 @@ bool answer_probe(struct workspace *space, const struct request *request, struct
     sweep.visit = count_rows;
     if (!sweep_run(space->site.sweeper, &sweep, error))
         return false;
-    answer->probe = (struct probe_answer){sweep.sums[SUM_MOVED], sweep.sums[SUM_VIOLATING]};
+    answer->probe = raise_small_counts(sweep.sums[SUM_MOVED], sweep.sums[SUM_VIOLATING],
+                                       (double)space->site.min_rows);
     return true;
 }

@@ -27,13 +27,13 @@ static bool end_stage(struct chooser *chooser, enum choice_stage stage)
     return true;
 }
 
-/* Keeps the rows whose `values` are above `bound`, which NaN never is. */
-static void keep_above(struct chooser *chooser, double bound)
+/* Keeps the rows whose `values` are not NaN. */
+static void keep_numbers(struct chooser *chooser)
 {
     size_t kept = 0;
     for (size_t i = 0; i < chooser->rows.count; i++) {
         chooser->rows.rows[kept] = chooser->rows.rows[i];
-        kept += chooser->values[i] > bound;
+        kept += isnan(chooser->values[i]) ? 0 : 1;
     }
     chooser->rows.count = kept;
 }
@@ -41,12 +41,24 @@ static void keep_above(struct chooser *chooser, double bound)
 static void keep_present(struct chooser *chooser, const char *name)
 {
     const size_t before = chooser->rows.count;
-    keep_above(chooser, -INFINITY);
+    keep_numbers(chooser);
     if (chooser->rows.count < before && chooser->choice->missing_term == NULL)
         chooser->choice->missing_term = pool_text(chooser->pool, name);
 }
 
-/* A value that is undefined, and not missing, fails the fit when its rows are selected. */
+/* Sets `values` to NaN just where the node is missing. One that is undefined, such as log(-1), does
+ * not drop its row: it fails the fit later. */
+static void mark_missing(struct chooser *chooser, const struct expression *node)
+{
+    struct evaluator *evaluator = &chooser->evaluator;
+    for (size_t at = 0, count; (count = evaluator_seek(evaluator, chooser->rows, at)) > 0;
+         at += count) {
+        const struct tile *tile = evaluator_run(evaluator, node);
+        for (size_t i = 0; i < count; i++)
+            chooser->values[at + i] = tile->missing[i] ? NAN : 0;
+    }
+}
+
 static bool keep_complete(struct chooser *chooser, bool every_column)
 {
     const struct variables needed = chooser->plan.needed;
@@ -54,8 +66,7 @@ static bool keep_complete(struct chooser *chooser, bool every_column)
     for (size_t v = 0; v < needed.count; v++) {
         if (!evaluator_check(&chooser->evaluator, needed.items[v].expression, chooser->error))
             return false;
-        evaluator_run_all(&chooser->evaluator, needed.items[v].expression, chooser->rows,
-                          chooser->values);
+        mark_missing(chooser, needed.items[v].expression);
         keep_present(chooser, needed.items[v].name);
     }
     for (size_t j = 0; every_column && j < frame_column_count(frame); j++) {
@@ -70,7 +81,9 @@ static void keep_weighted(struct chooser *chooser)
     if (chooser->plan.weight == NULL)
         return;
     evaluator_run_all(&chooser->evaluator, chooser->plan.weight, chooser->rows, chooser->values);
-    keep_above(chooser, 0);
+    for (size_t i = 0; i < chooser->rows.count; i++)
+        chooser->values[i] = chooser->values[i] == 0 ? NAN : 0;
+    keep_numbers(chooser);
 }
 
 static bool choose(struct chooser *chooser, bool every_column)

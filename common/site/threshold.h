@@ -39,4 +39,14 @@ static inline bool threshold_name_rule(struct threshold threshold, struct error 
 #define threshold_refuse(threshold, error, ...)                                                    \
     (error_format(error, ERROR_INPUT, __VA_ARGS__), threshold_name_rule(threshold, error))
 
+/* The refusal of a factor with a rare level. */
+static inline bool threshold_refuse_level(struct threshold threshold, const char *term,
+                                          struct error *error)
+{
+    return threshold_refuse(
+        threshold, error,
+        "the term \"%.200s\" has a level in too few rows; merge rare levels, or leave it out",
+        term);
+}
+
 #endif

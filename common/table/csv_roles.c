@@ -125,6 +125,9 @@ static bool apply_list_item(const struct role_context *context, const char *name
     if (option == LIST_COLUMNS) {
         if (field != NULL)
             field->withheld = false;
+        else if (context->load->source->serves_others)
+            return error_input(context->error, "%s: no column \"%.80s\" for --columns",
+                               context->load->name, name);
         else
             log_warning(context->load->log, "columns", "%s: no column \"%.80s\" for --columns",
                         context->load->name, name);

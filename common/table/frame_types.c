@@ -105,9 +105,9 @@ static void judge_levels(struct frame_store *store, size_t j)
     struct error cause;
     if (count >= TABLE_MOST_LEVELS ||
         (!column->declared && frame_is_identifier(count, store->rows))) {
+        /* It gives no count, since it may leave the site. */
         error_format(
-            &cause, ERROR_INPUT, "it has %s different values in %s rows, like an identifier%s",
-            text_count(count).text, text_count(store->rows).text,
+            &cause, ERROR_INPUT, "it has many different values for its rows, like an identifier%s",
             count < TABLE_MOST_LEVELS ? "; if they are categories, make it --categorical" : "");
         frame_store_set_problem(store, problem, column->name, locations_find(&store->locations, 0),
                                 NULL, cause.message);

@@ -263,16 +263,29 @@ static void summarize_frame(struct shard *shard)
                                       .roles = &shard->no_roles};
 }
 
+static char **copy_names(const struct names *names, struct pool *pool, size_t *count)
+{
+    char **list = POOL_NEW(pool, char *, names->count);
+    for (*count = 0; list != NULL && *count < names->count; ++*count)
+        list[*count] = pool_text(pool, names->items[*count]);
+    return list;
+}
+
 static bool finish_load(const struct table_load *load, struct shard *shard, struct error *error)
 {
     struct table *table = shard->table;
     if (table->csv && shard->loaded != NULL) {
-        table_release(&shard->table);
-        shard->frame = (struct frame){shard->loaded->frame, 0, shard->loaded->frame->rows};
-        if (!frame_store_finish(shard->loaded->frame, error))
+        struct frame_store *store = shard->loaded->frame;
+        struct summary *summary = &shard->summary;
+        shard->frame = (struct frame){store, 0, store->rows};
+        if (!frame_store_finish(store, error))
             return false;
         summarize_frame(shard);
-        return true;
+        summary->ignored = copy_names(&table->ignored, &store->pool, &summary->n_ignored);
+        summary->not_ignored =
+            copy_names(&table->not_ignored, &store->pool, &summary->n_not_ignored);
+        table_release(&shard->table);
+        return pool_check(&store->pool, error);
     }
     release_loaded(&shard->loaded);
     shard->rows = table->rows;
@@ -295,6 +308,7 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     bool ok = load_files(&load, error);
     log_bar(log, 1, "read");
     created->min_rows = source->min_rows;
+    created->serves_others = source->serves_others;
     created->index_base = 1;
     ok = ok && finish_load(&load, created, error);
     created->summary.part = (uint32_t)source->part;
@@ -352,6 +366,7 @@ static bool make_part(const struct shard *whole, size_t index, size_t count, str
         .frame = frame_slice(&whole->frame, frame_first,
                              team_boundary(whole->frame.rows, index + 1, count) - frame_first),
         .min_rows = whole->min_rows,
+        .serves_others = whole->serves_others,
         .class_labels = whole->class_labels,
         .index_base = whole->index_base,
     };

@@ -50,6 +50,9 @@ struct shard_source {
     /* Loading fails if a level occurs in fewer rows than this. If a label does, the summary lists
      * no labels, so that a classification fit is refused. */
     size_t min_rows;
+    /* For a worker or a peer: a rare level sets the summary's `rare_column` instead, and a name in
+     * `columns` that a file lacks is an error and not a warning. */
+    bool serves_others;
     const struct shard_expected *expected; /* NULL to fit: the options then give the roles */
     /* Load CSV into a frame alone, without roles. Nothing in a column is then an error until it is
      * used: see frame_check and shard_assign_roles. Columns in --ignore are not loaded, and a
@@ -66,7 +69,8 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
                 struct shard **shard, struct error *error);
 
 /* Whether the shard has a label and features, and so a full summary, and can be bound. Only one
- * loaded from CSV with `all_columns` has not; its summary has just rows, a digest and the part. */
+ * loaded from CSV with `all_columns` has not; its summary has just rows, a digest, the part and
+ * the names in --ignore. */
 bool shard_has_roles(const struct shard *shard);
 
 /* Gives the shard the roles, rows, summary and log lines that loading without `all_columns` would

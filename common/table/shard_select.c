@@ -270,7 +270,9 @@ bool shard_select(const struct shard *whole, const struct shard_selection *selec
                                      : copy_selection(whole, selection, shard->table, error));
     if (ok) {
         shard->rows = shard->table->rows;
-        shard->min_rows = whole->min_rows;
+        shard->min_rows =
+            whole->min_rows > selection->min_rows ? whole->min_rows : selection->min_rows;
+        shard->serves_others = whole->serves_others;
         shard->index_base = whole->index_base;
         match_rows(&whole->frame, selection, shard->table, *rows);
     }

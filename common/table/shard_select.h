@@ -11,6 +11,7 @@ struct shard_selection {
     size_t count;
     const char *weight;   /* a column to take as the weight; or NULL */
     const char *excluded; /* a column that is not to be a feature; or NULL */
+    size_t min_rows;      /* as in shard_source, if it is above the whole shard's */
 };
 
 /* The caller owns `*selected`, which is NULL on failure and must not outlast `whole`. `*rows`, in

@@ -183,7 +183,13 @@ static bool list_levels(struct shard *shard, const struct names *levels, const s
     for (size_t level = 0; ok && level < levels->count; level++) {
         if (rows[level] > 0)
             column->levels[column->n_levels++] = levels->items[level];
-        if (rows[level] > 0 && rows[level] < shard->min_rows)
+        const bool rare = rows[level] > 0 && rows[level] < shard->min_rows;
+        if (rare && shard->serves_others) {
+            shard->summary.rare_column = column->name;
+            column->n_levels = 0;
+            return true;
+        }
+        if (rare)
             ok = error_input(
                 error,
                 "column \"%s\": the level \"%s\" is in %zu of the rows, fewer than --min-rows "

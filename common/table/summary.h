@@ -39,6 +39,10 @@ struct summary {
     uint32_t index_end;
     bool index_zero;
 
+    /* A column with such a level, whose levels are not listed; or NULL. The summary is then no use
+     * for a fit. Only a shard that `serves_others` has one. */
+    const char *rare_column;
+
     struct roles *roles; /* NULL for LIBSVM */
     struct column *columns;
     size_t n_columns;

@@ -73,6 +73,7 @@ struct shard {
     size_t first, rows;          /* in the table */
     struct frame frame;          /* without a store for LIBSVM */
     size_t min_rows;
+    bool serves_others;
     bool class_labels;   /* the whole table's labels look like classes */
     uint32_t index_base; /* already subtracted from this shard's stored indices */
     struct summary summary;

@@ -7,6 +7,8 @@
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
 #include "proto/mask.pb-c.h"
+#include "worker/masked/pooled_rules.h"
+#include "worker/site_guard.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -14,12 +16,27 @@
 /* The counts that the sites total among themselves. */
 enum {
     POOLED_SITES_WITH_ROWS,
-    POOLED_COUNTS,
+    POOLED_RULES, /* the tally of pooled_rules.h begins here */
 };
+
+static struct site_request ask_for_levels(const struct masked_fit *fit)
+{
+    return (struct site_request){SITE_FINDING, &fit->options, .question = fit->question,
+                                 .requester = fit->requester};
+}
+
+/* For a refusal that does not come from site_respond. Returns false. */
+static bool record_refusal(const struct masked_fit *fit, const struct error *why)
+{
+    const struct site_request request = ask_for_levels(fit);
+    site_guard_record_refusal(fit->site, &request, why);
+    return false;
+}
 
 static bool read_question(struct masked_fit *fit, const Curvet__Inquiry *inquiry,
                           struct error *error)
 {
+    fit->requester = pool_text(&fit->pool, inquiry->requester);
     fit->question = question_from_wire(inquiry->question, &fit->pool);
     if (!pool_check(&fit->pool, error) ||
         !fit_options_import(inquiry->settings, inquiry->n_settings, TOPOLOGY_STAR, &fit->options,
@@ -28,9 +45,10 @@ static bool read_question(struct masked_fit *fit, const Curvet__Inquiry *inquiry
     /* Without a formula, the rows are chosen by the options themselves. */
     struct question given = fit_question(&fit->options);
     given.formula = "";
-    return masked_check_method(&fit->options, error) &&
-           masked_check_question(&given, false, error) &&
-           masked_check_question(fit->question, fit->site->site_terms, error);
+    return (masked_check_method(&fit->options, error) &&
+            masked_check_question(&given, false, error) &&
+            masked_check_question(fit->question, fit->site->site_terms, error)) ||
+           record_refusal(fit, error);
 }
 
 /* Keeps the finding's counts for the server's total, and leaves in it only whether there are rows.
@@ -57,18 +75,19 @@ bool masked_fit_open(struct masked_fit *fit, const Curvet__Inquiry *inquiry, str
 {
     struct site_response response = {0};
     Curvet__Greeting greeting = CURVET__GREETING__INIT;
+    if (!read_question(fit, inquiry, error))
+        return false;
+    const struct site_request request = ask_for_levels(fit);
     bool ok =
-        read_question(fit, inquiry, error) &&
         site_respond(fit->site, &(struct site_request){.kind = SITE_PROFILE}, &response, error) &&
-        site_respond(fit->site,
-                     &(struct site_request){SITE_FINDING, &fit->options, .question = fit->question},
-                     &response, error);
+        site_respond(fit->site, &request, &response, error);
     if (ok) {
         response.profile.catalogue = NULL;
         greeting.name = (char *)fit->name;
         greeting.profile = profile_to_wire(&response.profile, &response.pool);
         greeting.finding = finding_to_wire(&response.finding, &response.pool);
-        greeting.wants_counts = negotiation_has_question(&fit->options);
+        greeting.wants_counts = negotiation_has_question(&fit->options) ||
+                                (fit->site->rules != NULL && fit->site->rules->min_rows > 1);
         ok = pool_check(&response.pool, error);
     }
     if (ok) {
@@ -132,40 +151,48 @@ static bool agree_on_schema(struct masked_fit *fit, const struct bytes *texts, b
     struct agreed_fit agreed;
     if (!negotiation_close(&(struct negotiation){&fit->options, parties, sites, fit->site->log},
                            fit->question, &fit->pool, &agreed, error))
-        return conceal_cause(fit, error);
+        return conceal_cause(fit, error) || record_refusal(fit, error);
     fit->schema = agreed.schema;
-    return site_fit_begin(&fit->rows, fit->site, &fit->options, fit->schema, index, error);
+    return site_fit_begin(&fit->rows, fit->site, &fit->options, fit->schema, index, fit->requester,
+                          error);
 }
 
 static bool tally(struct masked_fit *fit, struct turn *turn, struct error *error)
 {
-    double *counts = POOL_NEW(&fit->pool, double, POOLED_COUNTS);
+    const struct pooled_fit pooled = {fit->site, &fit->options, fit->schema, &fit->rows};
+    const size_t size = POOLED_RULES + pooled_rules_size(&pooled);
+    double *counts = POOL_NEW(&fit->pool, double, size);
     if (counts == NULL)
         return error_no_memory(error);
     counts[POOLED_SITES_WITH_ROWS] = fit->counts[COUNT_ROWS] > 0;
-    *turn =
-        (struct turn){TURN_SUM, .numbers = counts, .count = POOLED_COUNTS, .window = WINDOW_COUNTS};
-    return true;
+    *turn = (struct turn){TURN_SUM, .numbers = counts, .count = size, .window = WINDOW_COUNTS};
+    return pooled_rules_tally(&pooled, counts + POOLED_RULES, error);
 }
 
-static bool judge(const double *total, struct error *error)
+/* A small total of dropped rows is refused here too, so the server never gets one. */
+static bool judge(struct masked_fit *fit, const double *total, struct error *error)
 {
-    return total[POOLED_SITES_WITH_ROWS] >= ROSTER_FEWEST_SITES ||
-           error_input(error,
-                       "fewer than %d sites have any of these rows, so their total would single "
-                       "them out, which --roster forbids",
-                       ROSTER_FEWEST_SITES);
+    const struct pooled_fit pooled = {fit->site, &fit->options, fit->schema, &fit->rows};
+    if (total[POOLED_SITES_WITH_ROWS] < ROSTER_FEWEST_SITES)
+        return error_input(
+            error,
+            "fewer than %d sites have any of these rows, so their total would single "
+            "them out, which --roster forbids",
+            ROSTER_FEWEST_SITES);
+    return pooled_rules_judge(&pooled, total + POOLED_RULES, &fit->rows.rows.keys, error);
 }
 
 bool masked_fit_hear(struct masked_fit *fit, struct heard heard, struct turn *turn,
                      struct error *error)
 {
     bool wants_counts = false;
-    if (heard.texts != NULL ? !agree_on_schema(fit, heard.texts, &wants_counts, error)
-                            : !judge(heard.total, error))
+    if (heard.texts != NULL && !agree_on_schema(fit, heard.texts, &wants_counts, error))
         return false;
     if (wants_counts)
         return tally(fit, turn, error);
+    const bool allowed = heard.total == NULL || judge(fit, heard.total, error);
+    if (!site_guard_conclude(fit->site, allowed, &fit->rows.rows, error))
+        return false;
     log_info(fit->site->log, "fit", "fitting %s on %s features, with masked sums",
              fit_loss(&fit->options)->name, text_count(fit->schema->features).text);
     *turn = (struct turn){TURN_RESULT, .numbers = fit->counts, .count = ROW_COUNTS,
@@ -204,6 +231,15 @@ bool masked_fit_answer(struct masked_fit *fit, const Curvet__Task *message, stru
         flat_answer_write(&reply->answer, &task.request, shape, flat);
     *numbers = flat;
     return pool_check(pool, error);
+}
+
+bool masked_fit_note_share(struct masked_fit *fit, bool sent, size_t words,
+                           const struct error *error)
+{
+    if (!sent)
+        return site_fit_note_failure(&fit->rows, error);
+    site_fit_count_sums(&fit->rows, words * sizeof(uint64_t));
+    return true;
 }
 
 void masked_fit_release(struct masked_fit *fit)

@@ -18,6 +18,7 @@ struct masked_fit {
 
     struct pool pool;
     struct fit_options options;
+    const char *requester;
     const struct question *question;
     const struct schema *schema;
     double counts[ROW_COUNTS];
@@ -34,6 +35,11 @@ bool masked_fit_hear(struct masked_fit *fit, struct heard heard, struct turn *tu
 /* After the last turn. The numbers lie in `pool`, and are NULL if the arithmetic overflowed. */
 bool masked_fit_answer(struct masked_fit *fit, const Curvet__Task *message, struct pool *pool,
                        const double **numbers, size_t *count, struct error *error);
+
+/* For the audit file: a share of this size is being sent, or else the fit has failed. Returns
+ * `sent`. */
+bool masked_fit_note_share(struct masked_fit *fit, bool sent, size_t words,
+                           const struct error *error);
 
 void masked_fit_release(struct masked_fit *fit);
 

@@ -164,7 +164,7 @@ static bool take_task(struct site_session *session, const Curvet__MaskedRequest 
         masked_fit_answer(&session->fit, request->task, &scratch, &numbers, &shape.count, error) &&
         send_share(session, task, shape, numbers, error);
     pool_release(&scratch);
-    return ok;
+    return masked_fit_note_share(&session->fit, ok, session->masked.n_share, error);
 }
 
 static bool take_opening(struct site_session *session, const Curvet__Inquiry *inquiry,

@@ -35,7 +35,7 @@ bool peer_gossip_begin(struct peer_gossip *gossip, struct error *error)
                                edges->own_weight,   setup->graph->directed, setup->sigma};
     return pool_check(&run->pool, error) &&
            site_fit_begin(&run->site, &setup->resources, setup->options, gossip->plan->schema,
-                          setup->index, error) &&
+                          setup->index, peer_own_name(setup), error) &&
            find_place_in_tree(gossip, error);
 }
 
@@ -179,8 +179,9 @@ static bool open_order(struct peer_gossip *gossip, const Curvet__Order *order,
         }
     }
     if (run->order.mixing)
-        return executor_begin(run->site.executor, task, &run->weights, error);
-    if (!executor_run(run->site.executor, task, &reply, error))
+        return executor_begin(run->site.executor, task, &run->weights, error) ||
+               site_fit_note_failure(&run->site, error);
+    if (!site_fit_run(&run->site, task, &reply, error))
         return false;
     if (reply == NULL)
         return error_protocol(error, "an order repeats a task");
@@ -234,9 +235,11 @@ static void send_offers(struct peer_gossip *gossip)
     offer.round = run->order.round;
     offer.values = (double *)executor_offer(run->site.executor, &offer.n_values);
     site_fit_charge(&run->site, gossip->links->machine);
-    for (size_t i = 0; i < sends->count; i++)
+    for (size_t i = 0; i < sends->count; i++) {
         send_counted(gossip, links_find(gossip->links, sends->peers[i]),
                      PEER_MESSAGE(OFFER, offer, &offer));
+        site_fit_count_sums(&run->site, offer.n_values * sizeof *offer.values);
+    }
     run->order.offer_length = offer.n_values;
     run->order.offered = true;
 }
@@ -264,7 +267,7 @@ static bool mix_round(struct peer_gossip *gossip, struct error *error)
         run->heard[i] = (const double *)(const void *)offer.bytes.data;
     }
     if (!executor_mix(run->site.executor, run->heard, error))
-        return false;
+        return site_fit_note_failure(&run->site, error);
     run->order.offered = false;
     run->order.round++;
     gossip->updates++;
@@ -284,7 +287,9 @@ static bool run_rounds(struct peer_gossip *gossip, struct error *error)
             return false;
     }
     run->order.mixing = false;
-    return add_reply(run, executor_end(run->site.executor), error);
+    const struct reply *reply = executor_end(run->site.executor);
+    site_fit_count_reply(&run->site, &run->order.task, reply);
+    return add_reply(run, reply, error);
 }
 
 /* Gives the subtree's sum to the parent, or at the leader to the coordinator. */

@@ -100,9 +100,11 @@ static bool lead_fit(struct peer *peer, double now, struct error *error)
     const Curvet__Checkpoint *start = peer->roll_call.message->checkpoint;
     Curvet__Plan plan;
     size_t rows;
-    if (!roll_call_make_plan(&peer->roll_call, &peer->setup, &plan, &rows, error) ||
-        !join_fit(peer, &plan, now, error) ||
-        !(is_walk(peer) ? walk_prepare(&peer->walk, start, now, error)
+    if (!roll_call_make_plan(&peer->roll_call, &peer->setup, &plan, &rows, error))
+        return false;
+    if (!join_fit(peer, &plan, now, error))
+        return error_wrap(error, "peer %s", peer_own_name(&peer->setup));
+    if (!(is_walk(peer) ? walk_prepare(&peer->walk, start, now, error)
                         : peer_gossip_lead(&peer->gossip, start, now, error)))
         return false;
     const struct model model =

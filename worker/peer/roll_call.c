@@ -88,9 +88,12 @@ static bool add_profile(struct roll_call *roll, const struct peer_setup *setup, 
 static bool add_self(struct roll_call *roll, const struct peer_setup *setup, struct error *error)
 {
     struct pool *pool = &roll->pool;
+    const struct summary *summary =
+        site_public_summary(&setup->resources, peer_own_summary(setup), pool);
+    if (!pool_check(pool, error))
+        return false;
     APPEND(roll->message, peers, uint32_t, (uint32_t)setup->index, pool);
-    APPEND(roll->message, summaries, Curvet__Summary *,
-           summary_to_wire(peer_own_summary(setup), pool), pool);
+    APPEND(roll->message, summaries, Curvet__Summary *, summary_to_wire(summary, pool), pool);
     return (!negotiation_has_question(setup->options) || add_profile(roll, setup, error)) &&
            pool_check(pool, error);
 }
@@ -98,9 +101,9 @@ static bool add_self(struct roll_call *roll, const struct peer_setup *setup, str
 static bool add_finding(struct roll_call *roll, const struct peer_setup *setup, struct error *error)
 {
     struct pool *pool = &roll->pool;
-    const struct site_request request = {SITE_FINDING, setup->options,
-                                         .question =
-                                             question_from_wire(roll->message->question, pool)};
+    const struct site_request request = {
+        SITE_FINDING, setup->options, .question = question_from_wire(roll->message->question, pool),
+        .requester = peer_own_name(setup)};
     struct site_response response = {0};
     bool ok =
         pool_check(pool, error) && (peer_own_summary(setup)->rows == 0 ||

@@ -14,7 +14,7 @@ bool walk_begin(struct walk *walk, struct error *error)
     const struct peer_setup *setup = walk->setup;
     assert(walk->plan->current && walk->coordinator == NULL);
     return site_fit_begin(&walk->site, &setup->resources, setup->options, walk->plan->schema,
-                          setup->index, error);
+                          setup->index, peer_own_name(setup), error);
 }
 
 void walk_end(struct walk *walk)
@@ -46,7 +46,7 @@ bool walk_load_token(struct walk *walk, const Curvet__Token *token, size_t bytes
 static bool do_task(struct walk *walk, const struct task *task, double now, struct error *error)
 {
     const struct reply *reply = NULL;
-    if (!executor_run(walk->site.executor, task, &reply, error))
+    if (!site_fit_run(&walk->site, task, &reply, error))
         return false;
     if (reply == NULL)
         return error_protocol(error, "the token repeats a task");

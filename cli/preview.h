@@ -1,0 +1,10 @@
+/* --preview: what a site would send on joining, as text. */
+#ifndef CURVET_CLI_PREVIEW_H
+#define CURVET_CLI_PREVIEW_H
+
+#include "worker/site_request.h"
+
+/* Prints it from the same response as a worker's hello is made of. */
+bool preview_print(const struct site_resources *site, const char *name, struct error *error);
+
+#endif
