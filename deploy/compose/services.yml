@@ -65,7 +65,12 @@ services:
       - CURVET_INTERRUPTED_STATUS
       - CURVET_WORKER_TIMEOUT
       - CURVET_ALLOW_MISSING
+      - CURVET_FORMULA
+      - CURVET_WHERE
+      - CURVET_ROWS_OF
       - CURVET_LOSS
+      - CURVET_LINK
+      - CURVET_POWER
       - CURVET_L2
       - CURVET_L1
       - CURVET_NO_INTERCEPT
@@ -76,6 +81,7 @@ services:
       - CURVET_MAX_SECONDS
       - CURVET_SEED
       - CURVET_STD_ERRORS
+      - CURVET_VCOV
       - CURVET_CV
       - CURVET_INIT
       - CURVET_TRACE
@@ -92,10 +98,13 @@ services:
       - CURVET_QUIET
       - CURVET_VERBOSE
       - CURVET_SERVER_TIMEOUT
+      - CURVET_SITE
       - CURVET_COLUMNS
       - CURVET_MIN_ROWS
       - CURVET_AUDIT
       - CURVET_PREVIEW
+      - CURVET_ROSTER
+      - CURVET_SITE_TERMS
       - CURVET_THREADS
       - CURVET_LABEL
       - CURVET_WEIGHT
