@@ -166,10 +166,11 @@ const struct command command_describe = {
     .name = "describe",
     .summary = "summarise the columns, pooled and by site",
     .usage = "--server tcp://HOST:PORT | DATA... [OPTIONS]",
-    .description = "Prints the rows, missing values, means, standard deviations and level counts, "
-                   "pooled and by site, with each site's quartiles. It asks a server's workers, or "
-                   "reads files, each of which is a site. With --by "
-                   "it prints a paper's first table.",
+    .description =
+        "Prints the rows, missing values, means, standard deviations and level counts, "
+        "pooled and by site, with each site's quartiles. It asks a server's workers, or "
+        "reads files, each of which is a site. With --by "
+        "it prints a paper's first table. Workers with --roster give pooled figures only.",
     .example =
         "curvet describe --server tcp://127.0.0.1:7700\n"
         "curvet describe north.csv south.csv --columns age,sex --by sick --where 'age >= 18'",

@@ -5,9 +5,8 @@
 #include <assert.h>
 
 enum {
-    MOST_RESENDS = 30 /* as for a task, and for the same reason: see dispatch.c */
-        ,
-    MOST_LETTERS = 16 /* from each worker in a session; a few would do */
+    MOST_RESENDS = 30, /* as for a task, and for the same reason: see dispatch.c */
+    MOST_LETTERS = 16, /* from each worker in a session; a description needs six */
 };
 
 static void list_member(struct canvass *canvass, size_t index, const struct member *member)
@@ -194,7 +193,7 @@ static void follow_roster(struct canvass *canvass)
         letters += response->masked->letter != NULL;
         results += canvass->masked.task != NULL ||
                    (canvass->inquiry.describe != NULL ? response->description != NULL
-                                                      : response->masked->schema != NULL);
+                                                      : response->masked->agreed);
     }
     if (lost > 0 && ++canvass->lost_sessions <= MOST_RESENDS)
         canvass_reopen(canvass);

@@ -1,7 +1,9 @@
 #include "server/descriptions.h"
 
 #include "common/describe/describe.h"
+#include "common/fit/masked_options.h"
 #include "common/net/wire_describe.h"
+#include "server/relay.h"
 #include "server/schedule.h"
 
 static bool is_open(const struct open_description *slot)
@@ -41,6 +43,9 @@ static bool list_parts(const struct canvass *canvass, struct pool *pool,
     message->parts = POOL_NEW(pool, Curvet__Description *, canvass->count);
     if (error->kind != ERROR_NONE || !pool_check(pool, error))
         return false;
+    if (canvass->seats != NULL)
+        return relay_take_description(canvass->responses, canvass->count, pool,
+                                      &message->parts[message->n_parts++], error);
     for (size_t i = 0; i < canvass->count; i++) {
         const Curvet__InquiryResponse *response = canvass->responses[i];
         if (response != NULL && response->description == NULL)
@@ -87,6 +92,12 @@ static bool ask_workers(struct canvass *canvass, const Curvet__DescribeRequest *
     if (!pool_check(pool, error) || !describe_check_request(&request, catalogues, count, error) ||
         !negotiation_check_filter(canvass->parties, canvass->count, request.where, error))
         return false;
+    if (relay_is_needed(canvass->parties, canvass->count)) {
+        if (!masked_check_description(&request, error))
+            return false;
+        canvass_ask_roster(canvass);
+        return true;
+    }
     for (size_t i = 0; i < canvass->count; i++)
         if (canvass->parties[i].profile->catalogue != NULL)
             canvass_ask(canvass, i);

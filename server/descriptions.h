@@ -1,6 +1,6 @@
 /* The requests of `curvet describe`. Each is put to the workers at once, whether or not a fit is
- * running, and their descriptions go to the client as they are. A client repeats its request each
- * heartbeat until it has them. Set `members`, and zero the rest. */
+ * running, and their descriptions go to the client as they are; a roster gives only one. A client
+ * repeats its request each heartbeat until it has them. Set `members`, and zero the rest. */
 #ifndef CURVET_SERVER_DESCRIPTIONS_H
 #define CURVET_SERVER_DESCRIPTIONS_H
 

@@ -24,20 +24,20 @@ static void send_task(struct masked_rounds *masked, const struct task *task)
 
 static bool take_agreement(struct masked_rounds *masked, double now, struct error *error)
 {
-    const Curvet__Schema *message = masked->canvass.responses[0]->masked->schema;
     struct pool scratch = {0};
-    const struct bytes schema =
-        message_pack_into(masked->begun ? &scratch : &masked->pool, &message->base);
-    bool ok = schema.data != NULL || error_no_memory(error);
-    if (!masked->begun) {
-        masked->schema = schema;
+    struct agreement_total agreement;
+    bool ok = relay_take_agreement(masked->canvass.responses, masked->canvass.count,
+                                   masked->begun ? &scratch : &masked->pool, &agreement, error);
+    if (ok && !masked->begun) {
+        masked->agreement = agreement;
         masked->window = WINDOW_USUAL;
         masked->begun = true;
-    } else {
-        ok = ok &&
-             (bytes_equal(schema, masked->schema) ||
-              error_raise(error, ERROR_CONFLICT,
-                          "the sites' columns or levels changed in mid-fit; run the fit again"));
+    } else if (ok) {
+        ok =
+            (bytes_equal(agreement.schema, masked->agreement.schema) &&
+             memcmp(agreement.counts, masked->agreement.counts, sizeof agreement.counts) == 0) ||
+            error_raise(error, ERROR_CONFLICT,
+                        "the sites' rows, columns or levels changed in mid-fit; run the fit again");
         coordinator_restart(masked->coordinator, now);
     }
     pool_release(&scratch);

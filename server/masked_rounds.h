@@ -7,6 +7,7 @@
 #ifndef CURVET_SERVER_MASKED_ROUNDS_H
 #define CURVET_SERVER_MASKED_ROUNDS_H
 
+#include "common/mask/agreement_share.h"
 #include "common/net/wire_task.h"
 #include "server/canvass.h"
 
@@ -16,7 +17,7 @@ struct masked_rounds {
     struct canvass canvass; /* in which the sites agreed on the fit */
     struct coordinator *coordinator;
     struct pool pool;
-    struct bytes schema; /* as they first gave it, packed */
+    struct agreement_total agreement; /* as they first gave it */
 
     bool begun;
     uint64_t sequence; /* of the task that is out; 0 if none is */

@@ -1,7 +1,6 @@
 #include "server/preparation.h"
 
 #include "common/fit/masked_options.h"
-#include "common/mask/row_counts.h"
 #include "common/net/wire_site.h"
 #include "server/relay.h"
 
@@ -74,21 +73,19 @@ bool preparation_advance(struct preparation *preparation, const struct job_entry
 static bool take_masked_schema(const struct canvass *canvass, const struct job_entry *job,
                                struct pool *pool, struct agreed_fit *agreed, struct error *error)
 {
-    const struct schema *schema = schema_from_wire(canvass->responses[0]->masked->schema, pool);
-    struct relay_total total;
-    if (!pool_check(pool, error) ||
-        !schema_validate(schema, loss_label_spec(fit_loss(&job->options)), error) ||
-        !relay_add_shares(canvass->responses,
-                          (struct share_shape){ROW_COUNTS, WINDOW_COUNTS, canvass->count}, pool,
-                          &total, error))
+    struct agreement_total total;
+    if (!relay_take_agreement(canvass->responses, canvass->count, pool, &total, error))
         return false;
-    uint64_t counts[ROW_COUNTS];
-    for (size_t i = 0; i < ROW_COUNTS; i++) {
-        if (total.kind != TOTAL_EXACT || total.numbers[i] < 0)
-            return error_protocol(
-                error, "the workers did not agree on the design; they may run different releases");
-        counts[i] = (uint64_t)total.numbers[i];
-    }
+    struct unpacker unpacker = {0};
+    const ProtobufCMessage *message =
+        message_unpack(&unpacker, &curvet__schema__descriptor, total.schema, error);
+    const struct schema *schema =
+        message != NULL ? schema_from_wire((const Curvet__Schema *)message, pool) : NULL;
+    unpacker_release(&unpacker);
+    if (message == NULL || !pool_check(pool, error) ||
+        !schema_validate(schema, loss_label_spec(fit_loss(&job->options)), error))
+        return false;
+    const uint64_t *counts = total.counts;
     *agreed = (struct agreed_fit){schema, counts[COUNT_ROWS]};
     if (schema->formula != NULL) {
         schema->formula->rows = counts[COUNT_ROWS];

@@ -2,6 +2,7 @@
 
 #include "common/base/text.h"
 #include "common/mask/session.h"
+#include "common/net/message.h"
 
 #include <string.h>
 
@@ -97,6 +98,22 @@ bool relay_sort_letters(const size_t *seats, const Curvet__InquiryResponse *cons
     return true;
 }
 
+bool relay_take_description(const Curvet__InquiryResponse *const *responses, size_t count,
+                            struct pool *pool, Curvet__Description **description,
+                            struct error *error)
+{
+    *description = responses[0]->description;
+    const struct bytes first = message_pack_into(pool, &(*description)->base);
+    bool same = (*description)->joint;
+    for (size_t i = 1; same && i < count; i++) {
+        const struct bytes other = message_pack_into(pool, &responses[i]->description->base);
+        same = !pool->failed && bytes_equal(first, other);
+    }
+    return pool_check(pool, error) &&
+           (same || error_protocol(error, "the workers did not agree on the description; they may "
+                                          "run different releases"));
+}
+
 bool relay_add_shares(const Curvet__InquiryResponse *const *responses, struct share_shape shape,
                       struct pool *pool, struct relay_total *total, struct error *error)
 {
@@ -112,4 +129,22 @@ bool relay_add_shares(const Curvet__InquiryResponse *const *responses, struct sh
         share_add(shape, responses[i]->masked->share, false, words);
     total->kind = share_decode(shape, words, total->numbers, &total->needed);
     return true;
+}
+
+bool relay_take_agreement(const Curvet__InquiryResponse *const *responses, size_t count,
+                          struct pool *pool, struct agreement_total *agreement, struct error *error)
+{
+    struct share_shape shape = {0, WINDOW_COUNTS, count};
+    const size_t words = responses[0]->masked->n_share, header = share_words(shape);
+    shape.count = words > header ? words - header : 0;
+    struct pool scratch = {0};
+    struct relay_total total;
+    const bool ok =
+        relay_add_shares(responses, shape, &scratch, &total, error) &&
+        (total.kind == TOTAL_EXACT ||
+         error_protocol(error, "the workers did not agree on the design; they may run different "
+                               "releases")) &&
+        agreement_share_read(total.numbers, shape.count, pool, agreement, error);
+    pool_release(&scratch);
+    return ok;
 }

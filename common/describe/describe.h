@@ -8,6 +8,8 @@
  *     quartiles.c    what only one whole site can give
  *     site.c         those four in turn
  *     pooling.c      descriptions -> their total
+ *     outline*.c     in place of those two, with a roster: one shape for all sites (outline.h)
+ *     joint.c        and the sums that they total in it             (joint.h)
  *     print_*.c      text and JSON                                  (print.h) */
 #ifndef CURVET_DESCRIBE_DESCRIBE_H
 #define CURVET_DESCRIBE_DESCRIBE_H
@@ -35,7 +37,8 @@ bool describe_site(const struct describe_request *request, const struct frame *f
                    struct description *description, struct error *error);
 
 /* Merges the parts that have one site's name, and adds up the sites. The result borrows from the
- * request and the parts. Warns on `log` of sites that write levels differently or lack --by. */
+ * request and the parts. Warns on `log` of sites that write levels differently or lack --by.
+ * A joint description is the only part. It becomes the total, and there are no sites. */
 bool describe_pool(const struct describe_request *request, const struct description *parts,
                    size_t n_parts, const struct log *log, struct pool *pool,
                    struct pooled_description *pooled, struct error *error);

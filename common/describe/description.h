@@ -76,6 +76,7 @@ struct description {
     bool unnamed_groups;     /* there may be others, whose names are withheld */
     enum value_type by_type; /* gives the order of the groups */
     bool lacks_by;           /* the site has no such column, so it is missing in every row */
+    bool joint;              /* of a whole roster; a site that lacks a column counts as missing */
     struct described_column *columns;
     size_t n_columns;
 };

@@ -105,10 +105,29 @@ static bool warn(const struct pooled_description *pooled, struct pool *scratch,
     return ok;
 }
 
+static bool take_joint(const struct describe_request *request, const struct description *parts,
+                       size_t n_parts, const struct log *log, struct pooled_description *pooled,
+                       struct error *error)
+{
+    if (n_parts > 1)
+        return error_protocol(error, "a description of all the sites came with others");
+    *pooled = (struct pooled_description){question_has(request->by) ? request->by : NULL,
+                                          .total = parts[0]};
+    pooled->total.site = NULL;
+    struct pool scratch = {0};
+    const struct pooled_description as_one_site = {pooled->by, pooled->total, &pooled->total, 1};
+    const bool ok = warn(&as_one_site, &scratch, log, error);
+    pool_release(&scratch);
+    return ok;
+}
+
 bool describe_pool(const struct describe_request *request, const struct description *parts,
                    size_t n_parts, const struct log *log, struct pool *pool,
                    struct pooled_description *pooled, struct error *error)
 {
+    for (size_t p = 0; p < n_parts; p++)
+        if (parts[p].joint)
+            return take_joint(request, parts, n_parts, log, pooled, error);
     struct pool scratch = {0};
     struct names names = {0};
     for (size_t p = 0; p < n_parts; p++)

@@ -149,6 +149,8 @@ bool describe_print_json(const struct pooled_description *pooled, FILE *stream, 
     for (size_t s = 0; s < pooled->n_sites; s++)
         append(sites, description_json(&pooled->sites[s], by_column, &ok), &ok);
     put(root, "sites", sites, &ok);
+    if (pooled->total.joint)
+        put(root, "secure", json_true(), &ok);
     char *text = ok ? json_dumps(root, 0) : NULL;
     json_decref(root);
     if (text == NULL)

@@ -300,7 +300,9 @@ static void write_lines(const struct text_table *table, int *widths, FILE *strea
 static void add_notes(struct text_table *table, const struct description *total)
 {
     if (table->some_withheld)
-        add_line(table, "", WITHHELD " withheld by a site's --min-rows");
+        add_line(table, "",
+                 total->joint ? WITHHELD " withheld by a site's --min-rows or --roster"
+                              : WITHHELD " withheld by a site's --min-rows");
     if (table->some_partial)
         add_line(table, "", "N+ is at least N, and ~ is inexact: both lack what a site withheld");
     if (table->some_extreme)
@@ -314,8 +316,8 @@ static void add_notes(struct text_table *table, const struct description *total)
         if (column->n_absent == 0)
             continue;
         char text[400] = "";
-        text_append(text, sizeof text,
-                    "\"%.100s\" leave out the sites that lack it: ", column->name);
+        text_append(text, sizeof text, "\"%.100s\" %s the sites that lack it: ", column->name,
+                    total->joint ? "count as missing the rows of" : "leave out");
         names_describe(column->absent_at, column->n_absent, text, sizeof text);
         add_line(table, "The figures for ", text);
     }

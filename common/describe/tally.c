@@ -76,6 +76,8 @@ bool tally_assign_groups(const struct tally_column *by, const struct frame *fram
     double *values = POOL_NEW(&scratch, double, rows.count);
     bool ok = pool_check(&scratch, error) && classify(by, frame, rows, values, groups, error);
     for (size_t i = 0; ok && i < rows.count; i++) {
+        if (groups[i] == TALLY_UNLISTED && tally_groups_other_values(by))
+            groups[i] = (uint32_t)(TALLY_LISTED + by->n_listed - 1);
         ok = groups[i] != TALLY_UNLISTED ||
              error_input(error, "column \"%s\" has a value that was not agreed", by->name);
         groups[i] -= TALLY_MISSING;

@@ -6,6 +6,8 @@
 #include "common/describe/description.h"
 #include "common/design/selection.h"
 
+#include <math.h>
+
 /* How a column's values are counted: as missing, as one of those listed, or as another. */
 struct tally_column {
     char *name;
@@ -19,7 +21,8 @@ struct tally_column {
 
 struct tally_shape {
     /* Group 0 has the rows in which `by` is missing, and group 1 + k those with its k-th listed
-     * value. Without a name, and with nothing listed, all the rows are in group 0. */
+     * value. Without a name, and with nothing listed, all the rows are in group 0. If the last
+     * listed number is NaN, it stands for all the others, and its group is never named. */
     struct tally_column by;
     struct tally_column *columns;
     size_t n_columns;
@@ -47,6 +50,16 @@ static inline size_t tally_record_size(const struct tally_column *column)
 static inline bool tally_has_moments(const struct tally_column *column)
 {
     return column->note == NULL && column->type == VALUE_NUMBER;
+}
+
+static inline bool tally_has_levels(const struct tally_column *column)
+{
+    return column->note == NULL && (column->type == VALUE_TEXT || column->type == VALUE_LOGICAL);
+}
+
+static inline bool tally_groups_other_values(const struct tally_column *by)
+{
+    return by->type == VALUE_NUMBER && by->n_listed > 0 && isnan(by->values[by->n_listed - 1]);
 }
 
 size_t tally_size(const struct tally_shape *shape);

@@ -19,6 +19,7 @@ struct margin {
     size_t *totals;
     enum disclosure *shown;
     bool *in_block; /* for each category, and then for the merged one */
+    bool last_is_nameless;
 };
 
 struct column_table {
@@ -32,7 +33,7 @@ struct column_table {
 static struct margin margin_make(size_t n, struct pool *pool)
 {
     return (struct margin){n, POOL_NEW(pool, size_t, n), POOL_NEW(pool, enum disclosure, n),
-                           POOL_NEW(pool, bool, n + 1)};
+                           POOL_NEW(pool, bool, n + 1), false};
 }
 
 static size_t margin_total(const struct margin *margin)
@@ -51,13 +52,15 @@ static size_t merged_index(const struct margin *margin, size_t k)
 /* Whether the description lists the category. */
 static bool is_listed(const struct margin *margin, size_t k)
 {
+    if (margin->last_is_nameless && k + 1 == margin->n)
+        return false;
     return margin->shown[k] == DISCLOSE_COUNT ? margin->totals[k] > 0
                                               : margin->shown[k] == DISCLOSE_NAME;
 }
 
 static bool has_unnamed(const struct margin *margin)
 {
-    bool found = false;
+    bool found = margin->last_is_nameless && margin->totals[margin->n - 1] > 0;
     for (size_t k = 0; k < margin->n; k++)
         found |= margin->shown[k] == DISCLOSE_NOTHING;
     return found;
@@ -74,11 +77,6 @@ static struct described_count count_if(bool shown, size_t count)
     return (struct described_count){shown ? count : 0, !shown};
 }
 
-static bool lists_levels(const struct tally_column *column)
-{
-    return column->note == NULL && (column->type == VALUE_TEXT || column->type == VALUE_LOGICAL);
-}
-
 static const double *record_of(const struct column_table *table, size_t group)
 {
     return table->records + group * tally_record_size(table->column);
@@ -91,7 +89,7 @@ static size_t present_in(const struct column_table *table, size_t group)
 
 static size_t cell_count(const struct column_table *table, size_t category, size_t group)
 {
-    if (category > 0 && !lists_levels(table->column))
+    if (category > 0 && !tally_has_levels(table->column))
         return present_in(table, group);
     return (size_t)record_of(table, group)[TALLY_MISSING + category];
 }
@@ -136,6 +134,12 @@ static bool moments_disclose(const struct column_table *table, const bool *chose
         distinct += count > 0;
         commonest = count > commonest ? count : commonest;
         some_small |= count_is_small(count, table->min_rows);
+    }
+    /* A few values that are not listed may well be one rare value. */
+    if (count_is_small(n - listed, table->min_rows)) {
+        listed = n;
+        distinct++;
+        some_small = true;
     }
     return count_is_small(n, table->min_rows) ||
            (n == 2 && commonest < 2 && table->min_rows > 1) || /* they give both values */
@@ -209,7 +213,7 @@ static void write_counts(const struct column_table *table, size_t group,
             const size_t rows = all ? margin_total(categories) : table->groups.totals[group];
             figures->missing = count_if(shown, count);
             figures->present = count_if(shown, rows - count);
-        } else if (lists_levels(table->column) && is_listed(categories, k)) {
+        } else if (tally_has_levels(table->column) && is_listed(categories, k)) {
             figures->levels[out++] = count_if(shown, count);
         }
     }
@@ -224,7 +228,7 @@ static bool write_names(const struct column_table *table, struct pool *pool,
         .type = column->type,
         .note = column->note != NULL ? pool_text(pool, column->note) : NULL,
     };
-    if (lists_levels(column)) {
+    if (tally_has_levels(column)) {
         out->unnamed_levels = has_unnamed(&table->categories);
         out->levels = POOL_NEW(pool, char *, column->n_listed);
         for (size_t k = 0; !pool->failed && k < column->n_listed; k++)
@@ -234,21 +238,30 @@ static bool write_names(const struct column_table *table, struct pool *pool,
     return !pool->failed;
 }
 
-/* `table` lacks only its categories. False if memory runs out. */
+/* Gives a table that lacks only its categories those, in `scratch`, and suppresses its counts.
+ * Returns two flags for each group, as scratch for its moments; or NULL if memory runs out. */
+static bool *complete_table(struct column_table *table, struct pool *scratch)
+{
+    const size_t n_groups = table->groups.n;
+    table->categories =
+        margin_make(tally_has_levels(table->column) ? 1 + table->column->n_listed : 2, scratch);
+    size_t *merged = POOL_NEW(scratch, size_t, (table->categories.n + 1) * (n_groups + 1));
+    bool *flags = POOL_NEW(scratch, bool, 2 * n_groups);
+    if (scratch->failed)
+        return NULL;
+    suppress_counts(table, merged);
+    return flags;
+}
+
+/* False if memory runs out. */
 static bool withhold_column(struct column_table table, size_t listed_groups, struct pool *pool,
                             struct described_column *out)
 {
     struct pool scratch = {0};
     const size_t n_groups = table.groups.n;
-    table.categories =
-        margin_make(lists_levels(table.column) ? 1 + table.column->n_listed : 2, &scratch);
-    size_t *merged = POOL_NEW(&scratch, size_t, (table.categories.n + 1) * (n_groups + 1));
-    bool *flags = POOL_NEW(&scratch, bool, 2 * n_groups);
-    bool ok = !scratch.failed;
-    if (ok) {
-        suppress_counts(&table, merged);
-        ok = write_names(&table, pool, out) && described_column_allocate(out, listed_groups, pool);
-    }
+    bool *flags = complete_table(&table, &scratch);
+    const bool ok = flags != NULL && write_names(&table, pool, out) &&
+                    described_column_allocate(out, listed_groups, pool);
     if (ok) {
         write_counts(&table, SIZE_MAX, &out->figures[0]);
         for (size_t place = 0, g = 1; listed_groups > 0 && place < n_groups; place++)
@@ -302,39 +315,82 @@ static bool are_tallies(const struct tally_shape *shape, const double *tallies)
             }
             ok &= rows == tallies[g] && isfinite(record[TALLY_SUM]) &&
                   isfinite(record[TALLY_SQUARES]) &&
-                  (!lists_levels(column) || record[TALLY_UNLISTED] == 0);
+                  (!tally_has_levels(column) || record[TALLY_UNLISTED] == 0);
         }
     }
+    return ok;
+}
+
+/* Checks the tallies, and suppresses their groups, which lie in `scratch`. */
+static bool suppress_groups(const struct tally_shape *shape, const double *tallies, size_t min_rows,
+                            struct pool *scratch, struct margin *groups, struct error *error)
+{
+    if (!are_tallies(shape, tallies))
+        return error_protocol(error, "the counts of the description do not add up");
+    *groups = margin_make(tally_groups(shape), scratch);
+    if (!pool_check(scratch, error))
+        return false;
+    groups->last_is_nameless = tally_groups_other_values(&shape->by);
+    for (size_t g = 0; g < groups->n; g++)
+        groups->totals[g] = (size_t)tallies[g];
+    suppress_categories(groups->totals, groups->n, min_rows, groups->shown);
+    return true;
+}
+
+static bool choose_column_moments(struct column_table table, enum moments_use *uses,
+                                  struct error *error)
+{
+    struct pool scratch = {0};
+    bool *withheld = complete_table(&table, &scratch);
+    const bool ok = withheld != NULL || error_no_memory(error);
+    const bool unused = !ok || !tally_has_moments(table.column) ||
+                        suppress_moments(&table, withheld, withheld + table.groups.n);
+    for (size_t g = 0; g < table.groups.n; g++)
+        uses[g] = unused ? MOMENTS_UNUSED : withheld[g] ? MOMENTS_MERGED : MOMENTS_SHOWN;
+    pool_release(&scratch);
+    return ok;
+}
+
+bool describe_choose_moments(const struct tally_shape *shape, const double *tallies,
+                             size_t min_rows, enum moments_use *uses, struct error *error)
+{
+    struct pool scratch = {0};
+    struct margin groups;
+    bool ok = suppress_groups(shape, tallies, min_rows, &scratch, &groups, error);
+    const double *records = tallies + tally_groups(shape);
+    for (size_t j = 0; ok && j < shape->n_columns; j++) {
+        const struct column_table table = {&shape->columns[j], records, min_rows, .groups = groups};
+        ok = choose_column_moments(table, uses + j * groups.n, error);
+        records += groups.n * tally_record_size(&shape->columns[j]);
+    }
+    pool_release(&scratch);
     return ok;
 }
 
 bool describe_withhold(const struct tally_shape *shape, const double *tallies, size_t min_rows,
                        struct pool *pool, struct description *description, struct error *error)
 {
-    if (!are_tallies(shape, tallies))
-        return error_protocol(error, "the counts of the description do not add up");
     struct pool scratch = {0};
-    const struct margin groups = margin_make(tally_groups(shape), &scratch);
+    struct margin groups;
     *description = (struct description){
         .columns = POOL_NEW(pool, struct described_column, shape->n_columns),
         .n_columns = shape->n_columns,
     };
-    bool ok = !scratch.failed && !pool->failed;
+    bool ok = pool_check(pool, error) &&
+              suppress_groups(shape, tallies, min_rows, &scratch, &groups, error);
     if (ok) {
-        for (size_t g = 0; g < groups.n; g++)
-            groups.totals[g] = (size_t)tallies[g];
-        suppress_categories(groups.totals, groups.n, min_rows, groups.shown);
         const size_t rows = margin_total(&groups);
         description->rows = count_if(!count_is_small(rows, min_rows), rows);
         if (shape->by.name != NULL)
             write_groups(&shape->by, &groups, pool, description);
     }
-    const double *records = tallies + groups.n;
+    const double *records = tallies + tally_groups(shape);
     for (size_t j = 0; ok && j < shape->n_columns; j++) {
         const struct column_table table = {&shape->columns[j], records, min_rows, .groups = groups};
-        ok = withhold_column(table, description->n_groups, pool, &description->columns[j]);
+        ok = withhold_column(table, description->n_groups, pool, &description->columns[j]) ||
+             error_no_memory(error);
         records += groups.n * tally_record_size(&shape->columns[j]);
     }
     pool_release(&scratch);
-    return (ok && !pool->failed) || error_no_memory(error);
+    return ok && pool_check(pool, error);
 }

@@ -11,4 +11,15 @@
 bool describe_withhold(const struct tally_shape *shape, const double *tallies, size_t min_rows,
                        struct pool *pool, struct description *description, struct error *error);
 
+enum moments_use {
+    MOMENTS_UNUSED, /* nothing that is shown depends on them */
+    MOMENTS_MERGED, /* only on their total with the column's other merged groups */
+    MOMENTS_SHOWN,
+};
+
+/* Tells, from the counts alone, which moments describe_withhold needs. Sets a use for each column,
+ * and within it for each group. Fails likewise. */
+bool describe_choose_moments(const struct tally_shape *shape, const double *tallies,
+                             size_t min_rows, enum moments_use *uses, struct error *error);
+
 #endif

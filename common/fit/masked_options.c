@@ -44,6 +44,18 @@ static bool check_elsewhere(const struct variable *variables, size_t count, stru
     return true;
 }
 
+/* Cox's strata lie within sites in any case, so .site itself changes nothing. A function of it
+ * could give each row of the other sites its own stratum, or a missing one. */
+static bool check_strata(const struct variables *strata, struct error *error)
+{
+    for (const struct variable *call = strata->items; call < strata->items + strata->count; call++)
+        for (const struct expression *part = call->expression->first; part != NULL;
+             part = part->next)
+            if (mentions_site(part) && !is_site_factor(part))
+                return error_input(error, "%s " SINGLES_OUT, call->name);
+    return true;
+}
+
 static bool check_formula(const struct formula *formula, bool site_terms, struct error *error)
 {
     for (const struct formula_term *term = formula->terms; term < formula->terms + formula->n_terms;
@@ -62,9 +74,9 @@ static bool check_formula(const struct formula *formula, bool site_terms, struct
                                    variable->name);
         }
     }
-    /* Cox's strata lie within sites in any case, so strata(.site) tells nothing. */
     return check_elsewhere(&formula->outcome, 1, error) &&
-           check_elsewhere(formula->offsets.items, formula->offsets.count, error);
+           check_elsewhere(formula->offsets.items, formula->offsets.count, error) &&
+           check_strata(&formula->strata, error);
 }
 
 bool masked_check_question(const struct question *question, bool site_terms, struct error *error)
@@ -82,4 +94,11 @@ bool masked_check_question(const struct question *question, bool site_terms, str
           check_formula(&formula, site_terms, error)));
     pool_release(&pool);
     return ok;
+}
+
+bool masked_check_description(const struct describe_request *request, struct error *error)
+{
+    if (question_has(request->by) && !describe_by_column(request))
+        return error_input(error, "--by .site " SINGLES_OUT);
+    return masked_check_question(&(struct question){.where = request->where}, false, error);
 }

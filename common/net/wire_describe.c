@@ -12,6 +12,7 @@ enum {
     WITHHELD = -1,
     MOST_LIST_BYTES = 1 << 20, /* of --columns: more than a command line holds */
 };
+#define MOST_ROWS ((int64_t)(LIMIT_SHARD_ROWS * LIMIT_WORKERS)) /* of a joint description */
 
 static char *text_to_wire(const char *text)
 {
@@ -88,6 +89,9 @@ static Curvet__DescribedColumn *column_to_wire(const struct described_column *co
     message->levels = column->levels;
     message->n_levels = column->n_levels;
     message->unnamed_levels = column->unnamed_levels;
+    message->mixed = column->mixed;
+    message->absent_at = column->absent_at;
+    message->n_absent_at = column->n_absent;
     message->figures = list;
     message->n_figures = count;
     for (size_t g = 0; g < count; g++)
@@ -120,6 +124,7 @@ Curvet__Description *description_to_wire(const struct description *description, 
     message->unnamed_groups = description->unnamed_groups;
     message->by_type = (Curvet__ValueType)description->by_type;
     message->lacks_by = description->lacks_by;
+    message->joint = description->joint;
     message->columns = columns;
     message->n_columns = description->n_columns;
     for (size_t g = 0; g < description->n_groups; g++) {
@@ -143,7 +148,7 @@ static void partition_add(struct partition *partition, int64_t count)
 {
     if (count == WITHHELD)
         partition->incomplete = true;
-    else if (count < 0 || count > (int64_t)LIMIT_SHARD_ROWS)
+    else if (count < 0 || count > MOST_ROWS)
         partition->malformed = true;
     else
         partition->sum += count;
@@ -151,7 +156,7 @@ static void partition_add(struct partition *partition, int64_t count)
 
 static bool partition_fits(const struct partition *partition, int64_t total)
 {
-    if (partition->malformed || total < WITHHELD || total > (int64_t)LIMIT_SHARD_ROWS)
+    if (partition->malformed || total < WITHHELD || total > MOST_ROWS)
         return false;
     return total == WITHHELD ||
            (partition->incomplete ? partition->sum <= total : partition->sum == total);
@@ -198,7 +203,11 @@ static bool column_is_valid(const Curvet__DescribedColumn *column, const Curvet_
               is_text(column->note, sizeof(struct error){0}.message) &&
               column->n_levels <= (described_as_levels(&kind) ? DESCRIBE_MOST_LEVELS : 0) &&
               column->n_quartiles == (described_as_numbers(&kind) ? DESCRIBE_QUARTILES : 0) &&
-              column->n_figures == 1 + site->n_groups;
+              column->n_figures == 1 + site->n_groups &&
+              (site->joint ? column->n_absent_at <= LIMIT_WORKERS
+                           : column->n_absent_at == 0 && !column->mixed);
+    for (size_t s = 0; ok && s < column->n_absent_at; s++)
+        ok = catalogue_is_name(column->absent_at[s]);
     for (size_t q = 0; ok && q < column->n_quartiles; q++)
         ok = !isinf(column->quartiles[q]);
     for (size_t g = 0; ok && g < column->n_figures; g++)
@@ -239,7 +248,9 @@ static bool description_is_valid(const Curvet__Description *message, bool *no_me
 {
     struct names columns = {0};
     size_t cells = 0;
-    bool ok = message != NULL && message->site[0] != '\0' && catalogue_is_name(message->site) &&
+    bool ok = message != NULL && (message->site[0] != '\0' || message->joint) &&
+              catalogue_is_name(message->site) &&
+              (message->joint || message->rows <= (int64_t)LIMIT_SHARD_ROWS) &&
               message->n_columns <= TABLE_MOST_COLUMNS && groups_are_valid(message, no_memory);
     for (size_t j = 0; ok && j < message->n_columns; j++) {
         const Curvet__DescribedColumn *column = message->columns[j];
@@ -265,11 +276,16 @@ static void column_from_wire(const Curvet__DescribedColumn *message, struct pool
         .levels = POOL_NEW(pool, char *, message->n_levels),
         .n_levels = message->n_levels,
         .unnamed_levels = message->unnamed_levels,
+        .mixed = message->mixed,
+        .absent_at = POOL_NEW(pool, char *, message->n_absent_at),
+        .n_absent = message->n_absent_at,
     };
     if (!described_column_allocate(column, message->n_figures - 1, pool))
         return;
     for (size_t k = 0; k < message->n_levels; k++)
         column->levels[k] = pool_text(pool, message->levels[k]);
+    for (size_t s = 0; s < message->n_absent_at; s++)
+        column->absent_at[s] = pool_text(pool, message->absent_at[s]);
     for (size_t q = 0; q < message->n_quartiles; q++)
         column->quartiles[q] = message->withheld_quartiles >> q & 1 ? NAN : message->quartiles[q];
     for (size_t g = 0; g < message->n_figures; g++) {
@@ -301,6 +317,7 @@ bool description_from_wire(const Curvet__Description *message, struct pool *pool
         .unnamed_groups = message->unnamed_groups,
         .by_type = (enum value_type)message->by_type,
         .lacks_by = message->lacks_by,
+        .joint = message->joint,
         .columns = POOL_NEW(pool, struct described_column, message->n_columns),
         .n_columns = message->n_columns,
     };

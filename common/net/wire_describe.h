@@ -6,7 +6,7 @@
 #include "proto/describe.pb-c.h"
 
 /* The message lies in `pool`, and borrows its strings from the argument. NULL if memory runs out.
- * A description is one from describe_site or description_from_wire, not a pooled one. */
+ * A description is one from describe_site, joint_describe or description_from_wire. */
 Curvet__DescribeRequest *describe_request_to_wire(const struct describe_request *request,
                                                   struct pool *pool);
 Curvet__Description *description_to_wire(const struct description *description, struct pool *pool);

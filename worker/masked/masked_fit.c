@@ -43,10 +43,13 @@ static bool read_question(struct masked_fit *fit, const Curvet__Inquiry *inquiry
                             error))
         return false;
     /* Without a formula, the rows are chosen by the options themselves. */
-    struct question given = fit_question(&fit->options);
-    given.formula = "";
+    fit->given = fit_question(&fit->options);
+    fit->question = question_has(fit->given.formula) ? fit->question : &fit->given;
+    fit->given.formula = "";
+    if (fit->question == NULL)
+        return error_protocol(error, "the formula came with no question");
     return (masked_check_method(&fit->options, error) &&
-            masked_check_question(&given, false, error) &&
+            masked_check_question(&fit->given, false, error) &&
             masked_check_question(fit->question, fit->site->site_terms, error)) ||
            record_refusal(fit, error);
 }

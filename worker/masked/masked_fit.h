@@ -19,6 +19,7 @@ struct masked_fit {
     struct pool pool;
     struct fit_options options;
     const char *requester;
+    struct question given; /* by the options, but for its formula */
     const struct question *question;
     const struct schema *schema;
     double counts[ROW_COUNTS];

@@ -1,9 +1,11 @@
 #include "worker/masked/masked_site.h"
 
 #include "common/base/limits.h"
+#include "common/mask/agreement_share.h"
 #include "common/mask/session.h"
 #include "common/net/wire_data.h"
 #include "common/net/wire_describe.h"
+#include "worker/masked/masked_description.h"
 #include "worker/masked/masked_fit.h"
 
 #include <endian.h>
@@ -19,8 +21,11 @@ struct site_session {
     struct mask_session *secrets;
     struct pool pool; /* for what the sites have said */
     struct turn turn; /* this site's last */
+    bool describes;
     struct masked_fit fit;
-    struct error refusal; /* once there is one, it answers every step */
+    struct masked_description description;
+    const struct answered_rows *history; /* the latest, when it took its last step */
+    struct error refusal;                /* once there is one, it answers every step */
 
     /* The response to the last step. */
     struct pool response_pool;
@@ -36,6 +41,7 @@ static void end_session(struct site_session **held)
         return;
     mask_session_destroy(&session->secrets);
     masked_fit_release(&session->fit);
+    masked_description_release(&session->description);
     pool_release(&session->response_pool);
     pool_release(&session->pool);
     free(session);
@@ -84,23 +90,37 @@ static bool send_sealed_share(struct site_session *session, struct error *error)
                        error);
 }
 
+/* Sites that built different schemas, as different releases might, send only noise. */
+static bool send_agreement(struct site_session *session, struct error *error)
+{
+    struct pool *pool = &session->response_pool;
+    struct share_shape shape = turn_shape(session);
+    Curvet__Schema *message = schema_to_wire(session->turn.schema, pool);
+    if (!pool_check(pool, error))
+        return false;
+    if (message->formula != NULL) /* it has counted the sites that have rows */
+        message->formula->rows = 0;
+    const struct bytes schema = message_pack_into(pool, &message->base);
+    if (!pool_check(pool, error))
+        return false;
+    const double *numbers = agreement_share_write(
+        session->turn.numbers, schema, session->roster->own_seat == 0, pool, &shape.count);
+    session->masked.agreed = true;
+    return pool_check(pool, error) && send_share(session, schema, shape, numbers, error);
+}
+
 static bool say_turn(struct site_session *session, struct error *error)
 {
     const struct turn *turn = &session->turn;
-    struct pool *pool = &session->response_pool;
     if (turn->kind == TURN_LETTER)
         return send_letter(session, turn->text, error);
     if (turn->kind == TURN_SUM)
         return send_sealed_share(session, error);
-    session->masked.schema = turn->schema != NULL ? schema_to_wire(turn->schema, pool) : NULL;
-    session->response.description =
-        turn->description != NULL ? description_to_wire(turn->description, pool) : NULL;
-    if (!pool_check(pool, error) || turn->schema == NULL)
-        return !pool->failed;
-    /* Sites that built different schemas, as different releases might, then send only noise. */
-    const struct bytes schema = message_pack_into(pool, &session->masked.schema->base);
-    return pool_check(pool, error) &&
-           send_share(session, schema, turn_shape(session), turn->numbers, error);
+    if (!session->describes)
+        return send_agreement(session, error);
+    mask_session_destroy(&session->secrets);
+    session->response.description = description_to_wire(turn->description, &session->response_pool);
+    return pool_check(&session->response_pool, error);
 }
 
 static bool add_shares(struct site_session *session, const struct bytes *texts, const double **sum,
@@ -147,7 +167,10 @@ static bool take_letters(struct site_session *session, const Curvet__MaskedReque
     struct heard heard = {.texts = sum ? NULL : texts};
     return mask_session_read(session->secrets, letters, request->n_letters, pool, texts, error) &&
            (!sum || add_shares(session, texts, &heard.total, error)) &&
-           masked_fit_hear(&session->fit, heard, &session->turn, error) && say_turn(session, error);
+           (session->describes
+                ? masked_description_hear(&session->description, heard, &session->turn, error)
+                : masked_fit_hear(&session->fit, heard, &session->turn, error)) &&
+           say_turn(session, error);
 }
 
 static bool take_task(struct site_session *session, const Curvet__MaskedRequest *request,
@@ -171,11 +194,11 @@ static bool take_opening(struct site_session *session, const Curvet__Inquiry *in
                          struct error *error)
 {
     const struct bytes question = message_pack_into(&session->pool, &inquiry->base);
-    if (inquiry->describe != NULL)
-        return error_input(error, "describe is not available with --roster");
     return pool_check(&session->pool, error) &&
            mask_session_create(session->roster, question, &session->secrets, error) &&
-           masked_fit_open(&session->fit, inquiry, &session->turn, error) &&
+           (session->describes
+                ? masked_description_open(&session->description, inquiry, &session->turn, error)
+                : masked_fit_open(&session->fit, inquiry, &session->turn, error)) &&
            say_turn(session, error);
 }
 
@@ -212,7 +235,8 @@ static struct site_session *add_session(struct masked_site *site, const Curvet__
     if (session != NULL) {
         session->id = inquiry->masked->session;
         session->roster = site->resources->roster;
-        session->fit.site = site->resources;
+        session->describes = inquiry->describe != NULL;
+        session->fit.site = session->description.site = site->resources;
         session->fit.name = site->name;
     }
     return session;
@@ -228,6 +252,19 @@ static const Curvet__InquiryResponse *report_loss(struct masked_site *site, uint
     return &site->loss_response;
 }
 
+static const struct answered_rows *latest_history(const struct masked_site *site)
+{
+    return site->resources->rules != NULL ? site->resources->rules->history.latest : NULL;
+}
+
+/* The differencing rule tallies in one step and judges in the next. If another request was granted
+ * in between, the two have not been compared, so this one must begin again. */
+static bool is_overtaken(const struct masked_site *site, const struct site_session *session)
+{
+    return session->turn.kind == TURN_SUM && session->refusal.kind == ERROR_NONE &&
+           session->history != latest_history(site);
+}
+
 bool masked_site_respond(struct masked_site *site, const Curvet__Inquiry *inquiry,
                          const Curvet__InquiryResponse **response, struct error *error)
 {
@@ -239,16 +276,20 @@ bool masked_site_respond(struct masked_site *site, const Curvet__Inquiry *inquir
     *response = NULL;
     if (opens && (session = add_session(site, inquiry)) == NULL)
         return error_no_memory(error);
-    if (session == NULL || request->step > session->step + 1) {
+    if (session == NULL || request->step > session->step + 1 ||
+        (request->step > session->step && is_overtaken(site, session))) {
         *response = report_loss(site, inquiry->id);
         return true;
     }
     if (request->step < session->step)
         return true;
     const bool is_new = opens || request->step > session->step;
-    if (is_new && session->refusal.kind == ERROR_NONE && !take_step(session, inquiry, error)) {
-        session->refusal = *error;
-        mask_session_destroy(&session->secrets);
+    if (is_new && session->refusal.kind == ERROR_NONE) {
+        if (!take_step(session, inquiry, error)) {
+            session->refusal = *error;
+            mask_session_destroy(&session->secrets);
+        }
+        session->history = latest_history(site);
     }
     *error = session->refusal;
     session->response.id = inquiry->id;
