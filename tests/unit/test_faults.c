@@ -1,9 +1,9 @@
 /* Whole clusters in virtual time, through drops, repeats, delays, partitions and crashes. Each seed
  * is one schedule, and each must end at the optimum, with the results of a run without faults.
  * FAULT_SEED=N replays one, with its log; FAULT_SCHEDULES=N runs more of each kind. */
-#include "common/net/simulator.h"
 #include "common/net/wire_options.h"
 #include "server/server.h"
+#include "tests/support/fault_plan.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
@@ -20,26 +20,12 @@ enum {
     CLASSES = 3,
     PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
-    MOST_FAULTS = 4,
     ROWS = 360,
     FEATURES = 3,
 };
 
 /* Both runs of a schedule end within 1e-7 of a zero gradient, where the curvature is about 0.1. */
 #define RESULT_TOLERANCE 1e-5
-
-enum crash_stage {
-    CRASH_PENDING,
-    CRASH_DOWN,
-    CRASH_OVER,
-};
-
-struct fault {
-    double from, until;
-    size_t node;   /* that crashes */
-    unsigned side; /* or a bit for each node on one side of a partition */
-    enum crash_stage stage;
-};
 
 struct node {
     struct host host;
@@ -52,7 +38,7 @@ struct node {
 };
 
 struct schedule {
-    struct fault_model faults;
+    struct fault_plan faults;
     struct random random;
     struct pool pool;
     enum topology topology;
@@ -68,12 +54,6 @@ struct schedule {
     double optimum;          /* NaN if only the run without faults tells it */
     struct model fault_free; /* its theta is NULL until that run has ended */
     char description[200];
-
-    double faults_end_at;
-    double drop, repeat, delay; /* the chance of each, for a message sent before that */
-    struct fault crashes[MOST_FAULTS], partitions[MOST_FAULTS];
-    size_t crash_count, partition_count;
-    size_t crashed, disturbed; /* faults that really happened */
 };
 
 static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
@@ -89,28 +69,6 @@ static double uniform(struct schedule *schedule, double low, double high)
 }
 
 #define PICK(schedule, array) (array)[random_below(&(schedule)->random, COUNT(array))]
-
-static size_t decide_delivery(struct fault_model *faults, size_t from, size_t to, double now,
-                              double delays[2])
-{
-    struct schedule *schedule = (struct schedule *)faults;
-    bool cut = false;
-    for (const struct fault *split = schedule->partitions;
-         split < schedule->partitions + schedule->partition_count; split++)
-        cut |= now >= split->from && now < split->until &&
-               (split->side >> from & 1) != (split->side >> to & 1);
-    if (now >= schedule->faults_end_at && !cut)
-        return 1;
-    for (size_t i = 0; i < 2; i++)
-        delays[i] = uniform(schedule, 0, 1) < schedule->delay
-                        ? 2 * random_exponential(&schedule->random)
-                        : 0;
-    const size_t copies = cut || uniform(schedule, 0, 1) < schedule->drop ? 0
-                          : uniform(schedule, 0, 1) < schedule->repeat    ? 2
-                                                                          : 1;
-    schedule->disturbed += copies != 1 || delays[0] > 0;
-    return copies;
-}
 
 static bool keep_model(struct host *host, const char *text, struct error *error)
 {
@@ -290,46 +248,6 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
         load_trial(schedule);
 }
 
-/* Faults fall within the time that the fit takes without any. */
-static void plan_faults(struct schedule *schedule, double span)
-{
-    schedule->faults_end_at = uniform(schedule, 0, fmin(2 * span + 10, 60));
-    schedule->drop = uniform(schedule, 0, 0.25);
-    schedule->repeat = uniform(schedule, 0, 0.2);
-    schedule->delay = uniform(schedule, 0, 0.2);
-    schedule->crash_count = random_below(&schedule->random, MOST_FAULTS + 1);
-    schedule->partition_count = random_below(&schedule->random, 3);
-    for (size_t i = 0; i < 2 * (size_t)MOST_FAULTS; i++) {
-        struct fault *fault =
-            i < MOST_FAULTS ? &schedule->crashes[i] : &schedule->partitions[i - MOST_FAULTS];
-        fault->from = uniform(schedule, 0, span + schedule->faults_end_at);
-        fault->until =
-            fault->from + (i % 2 == 0 ? uniform(schedule, 0, 15) : uniform(schedule, 0, 1));
-        fault->node = random_below(&schedule->random, schedule->count);
-        fault->side = (unsigned)random_bits(&schedule->random);
-    }
-}
-
-static void crash_and_restart(struct schedule *schedule, struct simulator *simulator)
-{
-    for (struct fault *crash = schedule->crashes; crash < schedule->crashes + schedule->crash_count;
-         crash++) {
-        const struct machine *machine = simulator_machine(simulator, crash->node);
-        const double now = simulator_now(simulator);
-        if (crash->stage == CRASH_PENDING && now >= crash->from) {
-            crash->stage = machine != NULL && !machine->finished ? CRASH_DOWN : CRASH_OVER;
-            if (crash->stage == CRASH_OVER)
-                continue;
-            log_info(machine->log, "crash", "CRASH at %.3f", now);
-            simulator_place(simulator, crash->node, NULL);
-            schedule->crashed++;
-        } else if (crash->stage == CRASH_DOWN && now >= crash->until) {
-            crash->stage = CRASH_OVER;
-            simulator_place(simulator, crash->node, create_machine(schedule, crash->node));
-        }
-    }
-}
-
 static void expect_same(const struct schedule *schedule, const char *what, double got,
                         double expected)
 {
@@ -386,7 +304,7 @@ static void judge_model(struct schedule *schedule, const char *name, const struc
 static double run_schedule(struct schedule *schedule)
 {
     struct simulator *simulator =
-        simulator_create(schedule->count, &schedule->costs, 1, &schedule->faults);
+        simulator_create(schedule->count, &schedule->costs, 1, &schedule->faults.model);
     const size_t writers = schedule->topology == TOPOLOGY_STAR ? 1 : schedule->count;
     for (size_t i = 0; i < schedule->count; i++) {
         schedule->nodes[i].model = NULL;
@@ -396,7 +314,8 @@ static double run_schedule(struct schedule *schedule)
     for (size_t finished = 0; finished < writers;) {
         simulator_advance(simulator, simulator_now(simulator) + 0.1);
         require(simulator_now(simulator) < 20000, "%s never ended", schedule->description);
-        crash_and_restart(schedule, simulator);
+        for (size_t node; fault_plan_advance(&schedule->faults, simulator, &node);)
+            simulator_place(simulator, node, create_machine(schedule, node));
         finished = 0;
         for (size_t i = 0; i < writers; i++)
             finished += simulator_machine(simulator, i) != NULL &&
@@ -450,13 +369,14 @@ static void play_schedules(size_t first, size_t count)
     size_t crashed = 0;
     size_t disturbed = 0;
     for (size_t seed = first; seed < first + count; seed++) {
-        struct schedule schedule = {.faults = {decide_delivery}, .random = random_seeded(seed, 0)};
+        struct schedule schedule = {.random = random_seeded(seed, 0)};
+        schedule.faults = fault_plan_empty(&schedule.random);
         plan_cluster(&schedule, seed);
-        plan_faults(&schedule, run_schedule(&schedule));
+        fault_plan_draw(&schedule.faults, schedule.count, run_schedule(&schedule));
         schedule.logged = replay != NULL;
         run_schedule(&schedule);
-        crashed += schedule.crashed;
-        disturbed += schedule.disturbed;
+        crashed += schedule.faults.crashed;
+        disturbed += schedule.faults.disturbed;
         for (size_t i = 0; i < schedule.count; i++) {
             shard_destroy(&schedule.nodes[i].shard);
             pool_release(&schedule.nodes[i].pool);

@@ -1,9 +1,11 @@
 /* Fails each allocation of a whole `curvet train` in turn: options, loading, the server and its
- * workers or the peers, every step of the fit, and the writing of the model. */
+ * workers or the peers, every step of the fit, and the writing of the model. Then likewise for a
+ * fit and a description with a roster. */
 #include "cli/command.h"
 #include "tests/support/heap.h"
 #include "tests/support/sample.h"
 #include "tests/support/scratch.h"
+#include "tests/support/star.h"
 #include "tests/support/test.h"
 
 #include <pthread.h>
@@ -222,6 +224,83 @@ TEST(formulas_and_filters)
     }
 }
 
+/* Runs a fit, or else a description, with the calls from `first` to `last` failing. `*result` gets
+ * the model's text or the packed response. */
+static struct outcome run_masked(struct star *star, const Curvet__Job *job, size_t first,
+                                 size_t last, struct bytes *result)
+{
+    static const struct describe_request request = {.by = "g", .where = "a < 9"};
+    struct outcome outcome = {0};
+    const long blocks = heap.blocks;
+    heap.calls = 0;
+    heap.first_failure = first;
+    heap.last_failure = last;
+    bool ok = job != NULL ? star_run_fit(star, job, &outcome.error)
+                          : star_run_descriptions(star, &request, 1, &outcome.error);
+    heap.last_failure = 0;
+    outcome.calls = heap.calls;
+    if (ok && job == NULL && star->responses[0]->body_case == CURVET__RESPONSE__BODY_RESULT) {
+        result_from_wire(star->responses[0]->result, &outcome.error);
+        ok = false;
+    }
+    const long before_copy = heap.blocks;
+    if (ok && job != NULL)
+        *result = (struct bytes){(const uint8_t *)format("%s", star->model), strlen(star->model)};
+    else if (ok)
+        *result = message_pack_into(scratch_pool(), &star->responses[0]->base);
+    const long copies = heap.blocks - before_copy;
+    star_reset(star);
+    outcome.status = ok ? EXIT_DONE : EXIT_FAILED;
+    outcome.leaked = heap.blocks - blocks - copies;
+    return outcome;
+}
+
+static bool is_same_result(bool is_model, struct bytes found, struct bytes expected)
+{
+    if (!is_model)
+        return bytes_equal(found, expected);
+    scratch_write_bytes("model.json", expected.data, expected.size);
+    const struct model model = load_model("model.json");
+    scratch_write_bytes("model.json", found.data, found.size);
+    return wrote_same_model(&model);
+}
+
+static void sweep_masked(const char *options)
+{
+    const char *path = scratch_write("rows.csv", "y,a,g\n0,1,u\n1,2,u\n0,3,v\n1,1,v\n0,2,v\n1,3,u\n"
+                                                 "0,5,u\n1,4,v\n0,4,u\n1,6,v\n0,7,v\n1,5,u\n");
+    const Curvet__Job *job = options != NULL ? star_job(options) : NULL;
+    struct star *star = star_open((struct star_setup){&path, 3, .split = true, .masked = true});
+    struct bytes wanted, result;
+    run_masked(star, job, 0, 0, &wanted);
+    const struct outcome expected = run_masked(star, job, 0, 0, &wanted);
+    assert_ok(expected.status == EXIT_DONE, expected.error);
+    size_t reported = 0;
+    for (size_t run = 2; run < 2 * (expected.calls + 1); run++) {
+        const size_t call = run / 2, last = run % 2 ? SIZE_MAX : call;
+        const struct outcome found = run_masked(star, job, call, last, &result);
+        reported += found.status != EXIT_DONE;
+        require(found.status == EXIT_DONE ? is_same_result(job != NULL, result, wanted)
+                                          : reports_no_memory(&found.error),
+                "failing allocations %zu to %zu: %s", call, last, found.error.message);
+#ifndef SANITIZED
+        require(found.leaked <= 0, "failing allocation %zu leaks", call);
+#endif
+    }
+    assert_true(reported > expected.calls);
+    star_close(star);
+}
+
+TEST(a_masked_fit)
+{
+    sweep_masked("loss=logistic;formula=y ~ a + g;where=a < 9");
+}
+
+TEST(a_masked_description)
+{
+    sweep_masked(NULL);
+}
+
 static int prepare_process(void **state)
 {
     (void)state;
@@ -252,6 +331,8 @@ int main(void)
         cmocka_unit_test(collinear_columns),
         cmocka_unit_test(perfect_separation),
         cmocka_unit_test(formulas_and_filters),
+        cmocka_unit_test(a_masked_fit),
+        cmocka_unit_test(a_masked_description),
     };
     return cmocka_run_group_tests(tests, prepare_process, NULL);
 }
