@@ -34,6 +34,7 @@ volumes:
   workers:
   key-server:
   key-admin:
+  key-roster:
   key-1:
   key-2:
   key-3:

@@ -1,5 +1,6 @@
 # A server and its workers. `docker compose up` leaves the model in out/star/model.json and serves
-# the live page at http://127.0.0.1:7780. docs/deploy.md lists the settings.
+# the live page at http://127.0.0.1:7780. With CURVET_SECURE=true, the server sees only the total
+# of the workers' sums. docs/deploy.md lists the settings.
 
 x-data: &data ${CURVET_DATA:-generated}:/data:ro
 x-party: &party
@@ -26,7 +27,7 @@ services:
     command: [worker]
     deploy:
       replicas: ${CURVET_WORKERS:-4}
-    volumes: ["workers:/workers", *data]
+    volumes: ["workers:/workers", "key-roster:/roster:ro", *data]
 
   # Only on request: docker compose run --rm admin submit --l2 0.01 -o ridge.json
   admin:
@@ -56,6 +57,7 @@ volumes:
   workers:
   key-server:
   key-admin:
+  key-roster:
   key-1:
   key-2:
   key-3:

@@ -27,6 +27,7 @@ services:
       - CURVET_DATA
       - CURVET_FILES
       - CURVET_SPLIT
+      - CURVET_SECURE
       - CURVET_ROWS
       - CURVET_FEATURES
       - CURVET_LOSS
@@ -38,6 +39,7 @@ services:
       - workers:/workers
       - key-server:/keys/server
       - key-admin:/keys/admin
+      - key-roster:/keys/roster
       - key-1:/keys/peer-1
       - key-2:/keys/peer-2
       - key-3:/keys/peer-3
@@ -59,6 +61,7 @@ services:
       - CURVET_DATA
       - CURVET_FILES
       - CURVET_SPLIT
+      - CURVET_SECURE
       # Options that pass through from the shell or from .env. A command ignores those it lacks.
       - CURVET_WORKERS
       - CURVET_ONCE
@@ -101,6 +104,7 @@ services:
       - CURVET_SITE
       - CURVET_COLUMNS
       - CURVET_MIN_ROWS
+      - CURVET_SITE_TERMS
       - CURVET_AUDIT
       - CURVET_PREVIEW
       - CURVET_ROSTER

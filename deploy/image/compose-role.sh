@@ -3,7 +3,7 @@
 # Usage: compose-role setup star|walk|gossip | server | worker | peer walk|gossip N
 set -eu
 PEERS=4
-split=${CURVET_SPLIT:-rows}
+split=${CURVET_SPLIT:-rows} secure=${CURVET_SECURE:-false}
 
 fail() {
     echo "compose-role: $*" >&2
@@ -56,8 +56,26 @@ count_sites() {
     esac
 }
 
+# A roster's keys must outlast a container, and be known before any worker starts. The server
+# cannot read their volume.
+make_roster() {
+    [ "$1" -ge 3 ] || fail "CURVET_SECURE needs three or more workers, not $1"
+    rm -rf /public/roster
+    mkdir /public/roster
+    for site in $(seq "$1"); do
+        key=/keys/roster/worker-$site
+        [ -e "$key.key" ] || curvet keygen --quiet "$key" >/dev/null
+        cp "$key.pub" /public/roster
+    done
+}
+
 # Runs as root, once, to hand the volumes to the user that the other containers run as.
 setup() {
+    case $1-$secure in
+    star-true | *-false) ;;
+    *-true) fail "CURVET_SECURE is for a server and its workers, not for peers" ;;
+    *) fail "CURVET_SECURE is \"$secure\"; give true or false" ;;
+    esac
     [ -n "${CURVET_DATA:-}" ] ||
         curvet generate --rows "${CURVET_ROWS:-100000}" -o /generated/rows.svm
     sites=$(count_sites "$1")
@@ -65,6 +83,7 @@ setup() {
     if [ "$1" = star ]; then
         make_key server .
         make_key admin admins
+        [ "$secure" = false ] || make_roster "$sites"
         chown -R "$CURVET_USER" /state /workers
     else
         for site in $(seq $PEERS); do
@@ -83,7 +102,7 @@ setup() {
 }
 
 # Replicas are all alike, so each takes the first site whose lock is free, and holds that lock for
-# as long as it runs. It then makes a key, and lists it under the site's name.
+# as long as it runs. It then makes a key, or takes the roster's, and lists it under that name.
 claim_site() {
     for site in $(seq "$(cat /public/sites)"); do
         exec 9>>"/workers/.lock-$site"
@@ -91,7 +110,11 @@ claim_site() {
         flock --nonblock 9 || status=$?
         [ $status -ne 1 ] || continue
         [ $status -eq 0 ] || fail "cannot lock a file in the volume of the workers' keys"
-        curvet keygen --quiet "/key/worker-$site" >/dev/null
+        if [ "$secure" = true ]; then
+            cp -p "/roster/worker-$site.key" "/roster/worker-$site.pub" /key
+        else
+            curvet keygen --quiet "/key/worker-$site" >/dev/null
+        fi
         cp "/key/worker-$site.pub" "/workers/.new-$site"
         mv "/workers/.new-$site" "/workers/worker-$site.pub"
         sleep 0.1 # The server reads its folder at most every 0.01 s.
@@ -131,6 +154,7 @@ server)
     ;;
 worker)
     claim_site
+    [ "$secure" = false ] || export CURVET_ROSTER=/public/roster
     with_data "$site" worker --server tcp://server:7700 --key "/key/worker-$site.key" \
         --server-key /public/server.pub
     ;;

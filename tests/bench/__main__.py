@@ -13,6 +13,7 @@ from .datasets import LARGE, REFERENCE, SHAPES, data_set, first_tenth
 from .distributed import measure_distributed
 from .links import measure_links
 from .machine import describe
+from .masks import measure_masks
 from .messages import measure_messages
 from .page import write_page
 from .report import Result, markdown
@@ -26,6 +27,7 @@ SECTIONS: dict[str, Callable[[Context, Result], None]] = {
     "scaling": measure_scaling,
     "messages": measure_messages,
     "links": measure_links,
+    "masks": measure_masks,
     "simulation": measure_simulation,
 }
 GROUPS: dict[str, list[str]] = {

@@ -20,6 +20,7 @@ class ClusterFit:
     model: Path
     fit: dict[str, Any]  # as the model has it
     from_start: float  # seconds from starting the workers until the model is written
+    from_join: float  # and from when the last worker joined
     cost: float  # seconds from starting the server until all have exited
     server_cpu_seconds: float
     bytes_up: int  # through the proxy, if there is one
@@ -47,17 +48,17 @@ def start_server(context: Context, group: Group, flags: Command,
     return server, await_event(group, server, "listening")["address"]
 
 
-def make_keys(context: Context) -> Path:
+def make_keys(context: Context, workers: int = WORKERS) -> Path:
     folder = scratch_file()
     (folder / "workers").mkdir(parents=True)
-    for name in ["server", *(f"workers/{index}" for index in range(WORKERS))]:
+    for name in ["server", *(f"workers/{index}" for index in range(workers))]:
         run([context.curvet, "keygen", folder / name])
     return folder
 
 
 def run_cluster(context: Context, data: DataSet, flags: Optional[Command] = None,
                 workers: int = WORKERS, round_trip: Optional[float] = None,
-                keys: Optional[Path] = None) -> ClusterFit:
+                keys: Optional[Path] = None, worker_flags: Command = ()) -> ClusterFit:
     """Each worker has one thread. Without `flags` it is the usual fit, and the model is checked."""
     model, meter = scratch_file(), Meter(context)
     with ExitStack() as stack:
@@ -71,15 +72,19 @@ def run_cluster(context: Context, data: DataSet, flags: Optional[Command] = None
         started = time.perf_counter()
         members = [group.start([
             context.curvet, "worker", "--server", proxy.address if proxy else address,
-            "--threads", 1, "--shard", f"{index}/{workers}", data.path,
+            "--threads", 1, "--shard", f"{index}/{workers}", data.path, *worker_flags,
             *(["--key", keys / f"workers/{index}.key", "--server-key", keys / "server.pub"]
               if keys else [])]) for index in range(workers)]
+        for _ in members:
+            await_event(group, server, "joined")
+        joined = time.perf_counter()
         await_event(group, server, "written")
-        from_start = time.perf_counter() - started
+        written = time.perf_counter()
         for process in [server, *members]:
             group.finish(process, (0, STOPPED_SHORT))
         cost = time.perf_counter() - began
     if flags is None:
         checked_model(data, model)
-    return ClusterFit(model, json.loads(model.read_text())["fit"], from_start, cost,
-                      meter.usage().cpu_seconds, *(proxy.counts if proxy else (0, 0)))
+    return ClusterFit(model, json.loads(model.read_text())["fit"], written - started,
+                      written - joined, cost, meter.usage().cpu_seconds,
+                      *(proxy.counts if proxy else (0, 0)))

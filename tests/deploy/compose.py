@@ -155,6 +155,25 @@ class Star(ComposeTest):
                          [f"worker-{site}" for site in range(1, 7)])
         self.assert_down_leaves_no_volume()
 
+    def test_masked_sums_from_one_setting(self) -> None:
+        rows = make_rows(1200)
+        write_libsvm(self.tree / "data/rows.svm", rows)
+        self.up(CURVET_DATA="./data", CURVET_SECURE="true")
+        self.find_page()
+        model = self.until_done()
+        self.assert_optimal(model, rows)
+        self.assertIs(json.loads(model.read_text())["fit"]["secure"], True)
+        self.assertEqual([worker["masked"] for worker in self.status()["workers"]], [True] * 4)
+        self.assertEqual(self.docker("exec", "server", "sh", "-c",
+                                     "find / -path /proc -prune -o -name '*.key' -print").split(),
+                         ["/key/server.key"])
+
+        # A restarted worker must have the key that the others' rosters list.
+        self.docker("restart", "worker-2")
+        self.compose("run", "--rm", "-T", "admin", "submit", "--l2", "0.01", "-o", "ridge.json")
+        self.assert_optimal(model.with_name("ridge.json"), rows, l2=0.01)
+        self.assert_down_leaves_no_volume()
+
     def test_a_worker_for_each_file(self) -> None:
         rows = make_rows(1200)
         parts = rows[:100], rows[100:500], rows[500:]
