@@ -163,6 +163,7 @@ static void set_rules(struct site_flags *flags)
     struct shard_source *source = &flags->source;
     flags->rules = (struct site_rules){
         .min_rows = source->min_rows > 0 ? source->min_rows : RULES_DEFAULT_MIN_ROWS,
+        .excuse_gaps = source->min_rows == 0,
         .cover_every_fit = source->columns != NULL || flags->resources.roster != NULL,
         .hide_other_columns = source->columns != NULL,
         .files = source->paths,

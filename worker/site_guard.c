@@ -154,6 +154,7 @@ static bool check_rows(const struct site_resources *site, const struct frame *fr
         !row_choice_make(&response->record.question, purpose, frame, site->site, &response->pool,
                          choice, error))
         return false;
+    choice->excused = rules->excuse_gaps && choice->drops_only_gaps;
     response->record.rows = choice->stages[CHOICE_WEIGHTED].count;
     if (site->roster != NULL) {
         response->choice = choice;

@@ -140,11 +140,15 @@ static bool report(const struct site_resources *site, const struct site_request 
     const struct frame *frame = shard_frame(site->shard);
     struct site_report *found = POOL_NEW(&response->pool, struct site_report, 1);
     response->finding.report = found;
-    return pool_check(&response->pool, error) &&
-           agreement_report(request->question, labels, frame, site->site, &response->pool, found,
-                            error) &&
-           site_rows_check_levels(request->question, labels, frame, site->site,
-                                  site_guard_min_rows(site, request->options), error);
+    const struct threshold threshold = {site_guard_min_rows(site, request->options), false};
+    if (!pool_check(&response->pool, error) ||
+        !agreement_report(request->question, labels, frame, site->site, &response->pool, found,
+                          error))
+        return false;
+    found->withholds_dropped = threshold_forbids(threshold, found->dropped_rows);
+    found->dropped_rows = found->withholds_dropped ? 0 : found->dropped_rows;
+    return site_rows_check_levels(request->question, labels, frame, site->site, threshold.min_rows,
+                                  error);
 }
 
 /* A site with no rows is not asked for a finding, and need not have the fit's columns. */

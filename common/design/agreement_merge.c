@@ -56,7 +56,7 @@ static void warn_of_empty_sites(struct merger *merger, const struct named_report
     struct names warned = {0};
     for (size_t i = 0; i < count; i++) {
         const size_t known = warned.count;
-        if (sites[i].report->dropped_rows > 0 &&
+        if ((sites[i].report->dropped_rows > 0 || sites[i].report->withholds_dropped) &&
             names_find(&merger->sites, sites[i].name) == NAMES_ABSENT &&
             names_add(&warned, sites[i].name, NULL) >= known)
             log_warning(merger->log, "site-without-rows",
@@ -76,6 +76,7 @@ static bool count_rows(struct merger *merger, const struct named_report *sites, 
             return false;
         agreed->rows += sites[i].report->rows;
         agreed->dropped_rows += sites[i].report->dropped_rows;
+        agreed->withholds_dropped |= sites[i].report->withholds_dropped;
         agreed->rows_digest += sites[i].report->rows_digest;
         if (sites[i].report->rows == 0)
             continue;

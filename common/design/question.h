@@ -42,6 +42,7 @@ struct found_levels {
 struct site_report {
     size_t rows;                 /* used */
     size_t dropped_rows;         /* kept by the filters, but lacking a value */
+    bool withholds_dropped;      /* there are too few to tell, and `dropped_rows` is 0 */
     uint64_t rows_digest;        /* of which rows are used; the digests of a site's parts add up */
     struct found_levels classes; /* of the outcome, if the loss takes classes */
     struct found_levels *variables; /* one for each of the formula's variables */
@@ -57,6 +58,7 @@ struct formula_schema {
     size_t n_variables;
     size_t rows, dropped_rows; /* summed over the sites, as is the digest */
     uint64_t rows_digest;
+    bool withholds_dropped; /* a site did, so more rows were dropped than are counted */
 };
 
 #endif

@@ -72,7 +72,11 @@ void report_progress(struct report *report, const struct progress *progress)
 static void report_dropped_rows(const struct log *log, const struct model *model)
 {
     const struct formula_schema *formula = model->schema->formula;
-    if (formula != NULL && formula->dropped_rows > 0)
+    if (formula != NULL && formula->withholds_dropped)
+        log_info(log, "missing",
+                 "left out rows with missing values, at some site too few to count, and kept %s",
+                 text_count(formula->rows).text);
+    else if (formula != NULL && formula->dropped_rows > 0)
         log_event(log, LOG_INFO, "missing", LOG_FIELDS(LOG_NUMBER("rows", formula->dropped_rows)),
                   "left out %s row%s with missing values, and kept %s",
                   text_count(formula->dropped_rows).text, formula->dropped_rows == 1 ? "" : "s",

@@ -89,6 +89,7 @@ static void read_formula(struct reader *reader, const json_t *root, struct schem
         .n_variables = json_array_size(list),
         .rows = field_count(reader, fit, "rows"),
         .dropped_rows = field_count(reader, fit, "dropped_rows"),
+        .withholds_dropped = json_is_null(json_object_get(fit, "dropped_rows")),
         .rows_digest = read_digest(reader, fit),
     };
     for (size_t v = 0; v < json_array_size(list); v++)

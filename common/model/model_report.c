@@ -185,7 +185,9 @@ static void print_heading(const struct model *model, FILE *stream)
         print_untrusted(stream, ", weighted by ", schema->roles->weight, "");
     if (schema->roles != NULL && schema->roles->offset[0] != '\0')
         print_untrusted(stream, ", with the offset ", schema->roles->offset, "");
-    if (schema->formula != NULL && schema->formula->dropped_rows > 0)
+    if (schema->formula != NULL && schema->formula->withholds_dropped)
+        fputs("; more were left out for missing values, and their number is withheld", stream);
+    else if (schema->formula != NULL && schema->formula->dropped_rows > 0)
         fprintf(stream, "; %s more were left out for missing values",
                 text_count(schema->formula->dropped_rows).text);
     fprintf(stream, "\nPenalty:    l2 = %g, l1 = %g\n", model->l2, model->l1);

@@ -242,7 +242,10 @@ static void put_run(struct writer *writer, const struct model_run *run,
     if (formula != NULL) {
         char digest[2 * sizeof formula->rows_digest + 1];
         snprintf(digest, sizeof digest, "%016" PRIx64, formula->rows_digest);
-        put_count(writer, ",\n    \"dropped_rows\": ", formula->dropped_rows);
+        if (formula->withholds_dropped)
+            put(writer, ",\n    \"dropped_rows\": null");
+        else
+            put_count(writer, ",\n    \"dropped_rows\": ", formula->dropped_rows);
         put_text(writer, ",\n    \"rows_digest\": ", digest);
     }
     put_number(writer, ",\n    \"objective\": ", run->objective);

@@ -219,6 +219,7 @@ Curvet__SiteReport *site_report_to_wire(const struct site_report *report, struct
     curvet__site_report__init(message);
     message->rows = report->rows;
     message->dropped_rows = report->dropped_rows;
+    message->withholds_dropped = report->withholds_dropped;
     message->rows_digest = report->rows_digest;
     message->classes = levels_to_wire(&report->classes, &levels[count]);
     message->variables = list;
@@ -244,6 +245,7 @@ const struct site_report *site_report_from_wire(const Curvet__SiteReport *messag
     *report = (struct site_report){
         .rows = copy->rows,
         .dropped_rows = copy->dropped_rows,
+        .withholds_dropped = copy->withholds_dropped,
         .rows_digest = copy->rows_digest,
         .classes = levels_view(copy->classes),
         .variables = variables,
@@ -266,6 +268,7 @@ static Curvet__FormulaSchema *formula_to_wire(const struct formula_schema *formu
     message->n_variables = formula->n_variables;
     message->rows = formula->rows;
     message->dropped_rows = formula->dropped_rows;
+    message->withholds_dropped = formula->withholds_dropped;
     message->rows_digest = formula->rows_digest;
     return message;
 }
@@ -284,6 +287,7 @@ static struct formula_schema *formula_from_wire(const Curvet__FormulaSchema *mes
         .n_variables = message->n_variables,
         .rows = message->rows,
         .dropped_rows = message->dropped_rows,
+        .withholds_dropped = message->withholds_dropped,
         .rows_digest = message->rows_digest,
     };
     return formula;

@@ -29,7 +29,8 @@ enum {
 struct choice_counts {
     size_t table_rows;
     size_t rows[CHOICE_STAGES];
-    bool is_near[CHOICE_STAGES]; /* to an earlier set, or to the rows outside one */
+    bool is_repeat[CHOICE_STAGES]; /* of an earlier set */
+    bool is_near[CHOICE_STAGES];   /* to an earlier set, or to the rows outside one */
 };
 
 static uint64_t digest_stage(const struct row_choice *choice, enum choice_stage stage)
@@ -83,9 +84,11 @@ static bool judge_counts(const struct choice_counts *counts, const struct row_ch
     size_t before = counts->table_rows;
     for (enum choice_stage stage = 0; stage < CHOICE_STAGES; stage++) {
         const size_t rows = counts->rows[stage];
-        if (threshold_forbids(threshold, before - rows))
+        const bool judged =
+            !counts->is_repeat[stage] && (stage == CHOICE_FILTERED || !choice->excused);
+        if (judged && threshold_forbids(threshold, before - rows))
             return refuse_omission(choice, stage, threshold, error);
-        if (rows > 0 && rows < before && counts->is_near[stage])
+        if (judged && rows > 0 && rows < before && counts->is_near[stage])
             return threshold_refuse(
                 threshold, error,
                 "%s gives rows that differ too little from those of an earlier "
@@ -102,16 +105,14 @@ bool history_check(const struct history *history, const struct row_choice *choic
     const struct threshold threshold = {min_rows, false};
     struct choice_counts counts = {.table_rows = choice->table_rows};
     for (enum choice_stage stage = 0; stage < CHOICE_STAGES; stage++) {
-        bool is_repeat = false;
         keys->stages[stage] = digest_stage(choice, stage);
         counts.rows[stage] = choice->stages[stage].count;
         for (const struct answered_rows *set = history->latest; set != NULL; set = set->earlier) {
             const size_t rows = difference(choice, stage, set);
-            is_repeat |= rows == 0;
+            counts.is_repeat[stage] |= rows == 0;
             counts.is_near[stage] |= threshold_forbids(threshold, rows) ||
                                      threshold_forbids(threshold, choice->table_rows - rows);
         }
-        counts.is_near[stage] &= !is_repeat;
     }
     return judge_counts(&counts, choice, threshold, error);
 }
@@ -182,11 +183,17 @@ bool history_judge(const struct history *history, const struct row_choice *choic
         const double *record = total + 1 + (size_t)stage * STAGE_SIZE;
         keys->stages[stage] = (uint64_t)record[STAGE_DIGEST];
         counts.rows[stage] = (size_t)record[STAGE_ROWS];
-        if (was_answered(history, choice, stage, keys->stages[stage]))
-            continue;
+        counts.is_repeat[stage] = was_answered(history, choice, stage, keys->stages[stage]);
         for (size_t slot = 0; slot < HISTORY_SLOTS; slot++)
             counts.is_near[stage] |=
                 record[STAGE_NEAR + slot] > 0 && record[STAGE_LEAST + slot] < (double)min_rows;
     }
     return judge_counts(&counts, choice, (struct threshold){min_rows, true}, error);
+}
+
+size_t history_dropped_rows(const double total[HISTORY_TALLY_SIZE])
+{
+    const double *filtered = total + 1 + (size_t)CHOICE_FILTERED * STAGE_SIZE;
+    const double *complete = total + 1 + (size_t)CHOICE_COMPLETE * STAGE_SIZE;
+    return (size_t)fmax(filtered[STAGE_ROWS] - complete[STAGE_ROWS], 0);
 }

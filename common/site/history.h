@@ -56,4 +56,7 @@ bool history_judge(const struct history *history, const struct row_choice *choic
                    const double total[HISTORY_TALLY_SIZE], size_t min_rows,
                    struct choice_keys *keys, struct error *error);
 
+/* For missing values, in a total that history_judge has accepted. */
+size_t history_dropped_rows(const double total[HISTORY_TALLY_SIZE]);
+
 #endif

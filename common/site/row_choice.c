@@ -4,12 +4,14 @@
 #include "common/design/model_frame.h"
 
 #include <math.h>
+#include <string.h>
 
 struct chooser {
     struct evaluator evaluator;
     struct plan plan;
     struct row_set rows; /* those left so far */
     double *values;      /* room for one in each row */
+    bool *gaps;          /* likewise */
     struct row_choice *choice;
     struct pool *pool;
     struct error *error;
@@ -59,6 +61,33 @@ static void mark_missing(struct chooser *chooser, const struct expression *node)
     }
 }
 
+/* Sets `gaps` in the rows that lack a column of the node. The parser bounds the depth. */
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static void mark_gaps(struct chooser *chooser, const struct expression *node, bool *gaps)
+{
+    if (node->kind == EXPRESSION_COLUMN) {
+        mark_missing(chooser, node);
+        for (size_t i = 0; i < chooser->rows.count; i++)
+            gaps[i] |= isnan(chooser->values[i]);
+    }
+    for (const struct expression *part = node->first; part != NULL; part = part->next)
+        mark_gaps(chooser, part, gaps);
+}
+
+/* Leaves `values` as mark_missing does. A node such as is.na(x) drops no row, which is as good. */
+static bool drops_only_gaps(struct chooser *chooser, const struct expression *node)
+{
+    memset(chooser->gaps, 0, chooser->rows.count * sizeof *chooser->gaps);
+    mark_gaps(chooser, node, chooser->gaps);
+    mark_missing(chooser, node);
+    bool drops = false, differs = false;
+    for (size_t i = 0; i < chooser->rows.count; i++) {
+        drops |= isnan(chooser->values[i]);
+        differs |= (isnan(chooser->values[i]) != 0) != chooser->gaps[i];
+    }
+    return !drops || !differs;
+}
+
 static bool keep_complete(struct chooser *chooser, bool every_column)
 {
     const struct variables needed = chooser->plan.needed;
@@ -66,7 +95,7 @@ static bool keep_complete(struct chooser *chooser, bool every_column)
     for (size_t v = 0; v < needed.count; v++) {
         if (!evaluator_check(&chooser->evaluator, needed.items[v].expression, chooser->error))
             return false;
-        mark_missing(chooser, needed.items[v].expression);
+        chooser->choice->drops_only_gaps &= drops_only_gaps(chooser, needed.items[v].expression);
         keep_present(chooser, needed.items[v].name);
     }
     for (size_t j = 0; every_column && j < frame_column_count(frame); j++) {
@@ -106,14 +135,17 @@ bool row_choice_make(const struct question *question, enum choice_purpose purpos
     *choice = (struct row_choice){
         .table_rows = frame->rows,
         .causes = {filter, "dropping rows with missing values", "giving rows a weight of 0"},
+        .drops_only_gaps = true,
         .salt = names_hash(site),
     };
     struct pool scratch = {0};
     struct chooser chooser = {.values = POOL_NEW(&scratch, double, frame->rows),
+                              .gaps = POOL_NEW(&scratch, bool, frame->rows),
                               .choice = choice,
                               .pool = pool,
                               .error = error};
     const bool ok =
+        pool_check(&scratch, error) &&
         evaluator_open(&chooser.evaluator, frame, site, FRAME_FOR_OTHERS, &scratch, error) &&
         plan_parse(question, &scratch, &chooser.plan, error) &&
         model_frame_all_rows(frame, &scratch, &chooser.rows, error) &&

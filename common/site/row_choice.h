@@ -30,7 +30,11 @@ struct row_choice {
     /* For a refusal: what narrowed the rows at each stage, such as "--where". Never NULL. */
     const char *causes[CHOICE_STAGES];
     const char *missing_term; /* one that this site's filtered rows lack; or NULL */
-    uint64_t salt;            /* of the site, so that two sites' choices have unrelated digests */
+    /* The formula drops just the rows with an empty cell in a column that it reads. Others, such as
+     * those outside cut's breaks, are of the analyst's choosing. */
+    bool drops_only_gaps;
+    bool excused;  /* for the caller to set: the stages after the filter are then not judged */
+    uint64_t salt; /* of the site, so that two sites' choices have unrelated digests */
 };
 
 enum choice_purpose {

@@ -11,9 +11,10 @@ enum {
     RULES_DEFAULT_MIN_ROWS = 3 /* DataSHIELD's default too */
 };
 
-/* Set the first five fields, and zero the rest. */
+/* Set the first six fields, and zero the rest. */
 struct site_rules {
     size_t min_rows;          /* K: --min-rows, or else the default */
+    bool excuse_gaps;         /* K is the default, so a few rows may be dropped for empty cells */
     bool cover_every_fit;     /* and not only those with a formula or a filter */
     bool hide_other_columns;  /* --columns: not even a digest of another's name may leave */
     const char *const *files; /* borrowed: the data's paths, which errors may name */

@@ -281,6 +281,19 @@ TEST(a_rows_line_stays_at_the_site)
     stop(&fleet);
 }
 
+TEST(by_default_an_empty_cell_stops_no_fit_and_is_not_counted)
+{
+    struct fleet fleet = start_site("", false);
+    ask(&fleet, 0, "submit --formula 'sick ~ log(dose) + age' -o full.json");
+    ask(&fleet, 0, "submit --formula 'sick ~ age' --rows-of full.json -o small.json");
+    process_run(0,
+                "grep '\"dropped_rows\": null' full.json && curvet compare small.json full.json");
+    assert_contains(process_output(process_run(0, "curvet summary full.json")), "withheld");
+    assert_contains(fit(&fleet, 2, "sick ~ cut(visit, c(0, 300, 9000))", NULL),
+                    "missing in too few");
+    stop(&fleet);
+}
+
 TEST(requests_that_could_be_subtracted_are_refused_even_after_a_restart)
 {
     static const char options[] = "--min-rows 10 --audit memory.audit";
@@ -451,6 +464,7 @@ int main(void)
         process_test(sites_may_still_share_a_list_to_ignore),
         process_test(a_preview_shows_what_joining_would_send),
         process_test(a_rows_line_stays_at_the_site),
+        process_test(by_default_an_empty_cell_stops_no_fit_and_is_not_counted),
         process_test(requests_that_could_be_subtracted_are_refused_even_after_a_restart),
         process_test(the_log_and_the_audit_file_show_who_asked_for_what),
         process_test(peers_keep_the_same_rules),

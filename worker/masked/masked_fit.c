@@ -182,7 +182,16 @@ static bool judge(struct masked_fit *fit, const double *total, struct error *err
             "fewer than %d sites have any of these rows, so their total would single "
             "them out, which --roster forbids",
             ROSTER_FEWEST_SITES);
-    return pooled_rules_judge(&pooled, total + POOLED_RULES, &fit->rows.rows.keys, error);
+    if (!pooled_rules_judge(&pooled, total + POOLED_RULES, &fit->rows.rows.keys, error))
+        return false;
+    /* A site with a greater --min-rows than the default has refused by now, so all sites agree. */
+    const struct threshold usual = {RULES_DEFAULT_MIN_ROWS, true};
+    if (fit->site->rules != NULL && fit->schema->formula != NULL &&
+        threshold_forbids(usual, history_dropped_rows(total + POOLED_RULES))) {
+        fit->schema->formula->withholds_dropped = true;
+        fit->counts[COUNT_DROPPED_ROWS] = 0;
+    }
+    return true;
 }
 
 bool masked_fit_hear(struct masked_fit *fit, struct heard heard, struct turn *turn,
