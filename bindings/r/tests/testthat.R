@@ -1,0 +1,4 @@
+library(testthat)
+library(curvet)
+
+test_check("curvet")
