@@ -11,6 +11,9 @@ enum {
     TILE_ENTRIES = 16384,     /* a tile's rows are read twice, the second time from the cache */
     FEWEST_TILE_ROWS = 16,    /* however wide, so that the loss's loop still vectorises */
     ROW_OVERHEAD_ENTRIES = 8, /* a row's loss costs about as much as this many of its entries */
+    /* Dense rows are scored from a list of the point's nonzero features, if at most one in so many
+     * is. A cache line holds as many entries, so with more the whole row is read anyway. */
+    FEATURES_PER_NONZERO = 8,
 };
 #define ENTRY_SECONDS 1e-9 /* roughly, for a multiply-add on an entry that comes from memory */
 #define SHORTEST_SHARE_SECONDS 150e-6 /* less work does not repay waking a thread */
@@ -46,16 +49,25 @@ struct sweeper {
     const struct sweep *sweep;
     double *targets[OUTPUTS];
     size_t thread_count;
-    bool only_intercept; /* the point is 0 at every feature */
+    bool sparse_point; /* it is 0 at every feature but those listed */
+    uint32_t *nonzeros;
+    size_t nonzero_count;
 };
+
+static size_t most_nonzeros(const struct dataset *data)
+{
+    return data->x.start == NULL ? data->x.columns / FEATURES_PER_NONZERO : 0;
+}
 
 struct sweeper *sweeper_create(const struct problem *problem, const struct dataset *data,
                                struct team *team, struct pool *pool)
 {
     struct sweeper *sweeper = POOL_NEW(pool, struct sweeper, 1);
     struct thread_sums *threads = POOL_NEW(pool, struct thread_sums, team_size(team));
+    /* A change of basis may make the rows dense later. */
+    uint32_t *nonzeros = POOL_NEW(pool, uint32_t, data->x.columns / FEATURES_PER_NONZERO);
     assert(data->x.columns == problem->features);
-    if (sweeper == NULL || threads == NULL)
+    if (sweeper == NULL || threads == NULL || nonzeros == NULL)
         return NULL;
     const double rows = fmax((double)data->x.rows, 1);
     const double entries = (double)matrix_entries(&data->x) / rows + 1;
@@ -68,9 +80,15 @@ struct sweeper *sweeper_create(const struct problem *problem, const struct datas
         .tile_rows =
             (size_t)fmin(fmin(fmax(TILE_ENTRIES / entries, FEWEST_TILE_ROWS), TILE_ROWS), rows),
         .threads = threads,
+        .nonzeros = nonzeros,
     };
     vector_setup();
     return sweeper;
+}
+
+struct team *sweeper_team(const struct sweeper *sweeper)
+{
+    return sweeper->team;
 }
 
 static size_t output_size(const struct sweeper *sweeper, size_t output)
@@ -97,16 +115,28 @@ static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thr
 
 static void score_tile(const struct sweeper *sweeper, struct tile *tile)
 {
-    const struct problem *problem = sweeper->problem;
     const double *point = sweeper->sweep->point;
-    if (!sweeper->only_intercept) {
+    if (sweeper->sparse_point)
+        rows_score_columns(&tile->rows, point, sweeper->nonzeros, sweeper->nonzero_count,
+                           tile->score);
+    else
         rows_score(&tile->rows, point, tile->score);
-        return;
+}
+
+/* False if the point has too many. */
+static bool list_nonzeros(struct sweeper *sweeper, const double *point)
+{
+    const size_t outputs = sweeper->problem->outputs, most = most_nonzeros(sweeper->data);
+    sweeper->nonzero_count = 0;
+    for (size_t i = 0; i < sweeper->problem->penalised; i++) {
+        if (point[i] == 0)
+            continue;
+        if (sweeper->nonzero_count == most)
+            return false;
+        sweeper->nonzeros[sweeper->nonzero_count++] = (uint32_t)(i / outputs);
+        i += outputs - 1 - i % outputs;
     }
-    for (size_t k = 0; k < problem->outputs; k++)
-        for (size_t i = 0; i < tile->rows.count; i++)
-            tile->score[i * problem->outputs + k] =
-                problem->intercept ? point[problem->penalised + k] : 0;
+    return true;
 }
 
 static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
@@ -219,8 +249,7 @@ bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error
                                       sweep->hessian};
     memcpy(sweeper->targets, targets, sizeof targets);
     sweeper->sweep = sweep;
-    sweeper->only_intercept =
-        sweep->depth != SWEEP_ROWS && vector_is_zero(problem->penalised, sweep->point);
+    sweeper->sparse_point = sweep->depth != SWEEP_ROWS && list_nonzeros(sweeper, sweep->point);
 
     double row_seconds =
         ENTRY_SECONDS * (sweeper->row_entries + ROW_OVERHEAD_ENTRIES) * (double)problem->outputs;

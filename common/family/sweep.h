@@ -70,6 +70,8 @@ struct sweeper;
 struct sweeper *sweeper_create(const struct problem *problem, const struct dataset *data,
                                struct team *team, struct pool *pool);
 
+struct team *sweeper_team(const struct sweeper *sweeper);
+
 /* Allocates only the first time that it needs more threads or a triangle, and fails only then. */
 bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error);
 

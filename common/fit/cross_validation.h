@@ -1,6 +1,9 @@
 /* The step that chooses the penalties. It sits above a survey and a solve of its own: for each fold
  * it fits the penalties from the strongest down, each from the answer to the one before, and has
- * the sites score each fit on the fold's rows. Only a server runs it, so no token carries it. */
+ * the sites score each fit on the fold's rows. Only a server runs it, so no token carries it.
+ *
+ * It finishes one fold before the next, unless the path may end early (path_end.h). Then the folds
+ * take turns at each penalty, so that its mean loss is known before a weaker one is tried. */
 #ifndef CURVET_FIT_CROSS_VALIDATION_H
 #define CURVET_FIT_CROSS_VALIDATION_H
 
@@ -15,14 +18,23 @@ enum cross_validation_phase {
     CV_SCORE_FOLD,
 };
 
+/* What a fold keeps while the others have their turns. */
+struct fold_fit {
+    struct survey survey;
+    double *theta, *gradient; /* at its last penalty */
+};
+
 struct cross_validation {
     const struct survey *whole; /* of all rows */
     struct pool *pool;          /* of the results */
     struct error *error;
 
-    struct pool fold_pool; /* of the next two, which last only while the step runs */
+    struct pool fold_pool; /* of the next four, which last only while the step runs */
     struct survey survey;
     struct solve solve;
+    struct fold_fit *turns; /* one for each fold if they take turns; otherwise NULL */
+    double *curvatures;     /* then also these, for path_hides_a_column */
+    bool hides_a_column;    /* in some fold's fit with the present penalty */
 
     enum cross_validation_phase phase;
     size_t fold;    /* from 1; 0 before the first and after the last */

@@ -61,7 +61,7 @@ static void hand_over(struct pipeline *pipeline)
     if (pipeline->step == STEP_SURVEY) {
         solve_set_problem(solve, penalty_default_l2(options, pipeline->survey.totals.weight),
                           options->l1.values[0]);
-        pipeline->method = method_choose(&solve->solver);
+        pipeline->method = method_choose(&solve->solver, pipeline->survey.all_sites_current);
         /* A fit that is cut short before its solve begins gives the point that it starts from. */
         if (solve->solver.start == START_ORIGIN)
             copy_to_original(pipeline, pipeline->survey.origin);
@@ -346,7 +346,7 @@ struct model pipeline_model(const struct pipeline *pipeline, bool iterate)
         .outputs = spec->shape.outputs,
         .theta = original_coefficients(pipeline, moving ? solver->theta : solver->best.theta),
         .run = {.secure = spec->masked,
-                .method = method->name,
+                .method = pipeline->solve.method != NULL ? solver->method_name : method->name,
                 .topology = topology_name(spec->topology),
                 .rows = pipeline->survey.totals.rows,
                 .updates = progress->updates,

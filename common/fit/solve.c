@@ -5,6 +5,7 @@
 #include "common/linalg/vector.h"
 #include "common/method/capacity.h"
 #include "common/method/convergence.h"
+#include "common/method/method_table.h"
 
 #include <assert.h>
 #include <math.h>
@@ -61,6 +62,7 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
         .gradient = POOL_NEW(pool, double, size),
         .work = POOL_NEW(pool, double, size),
     };
+    solve->solver.last_gradient = solve->gradient;
     convergence_create(&solve->solver, pool);
 }
 
@@ -85,6 +87,9 @@ void solve_set_problem(struct solve *solve, double l2, double l1)
 {
     struct solver *solver = &solve->solver;
     solver->problem.weight = solve->survey->totals.weight;
+    solver->shard_totals = solve->survey->shard_totals;
+    solver->origin = solve->survey->origin;
+    solver->is_fold = solve->survey->fold > 0;
     solver->problem.l2 = l2;
     solver->problem.l1 = l1;
     solver->round_trip = solve->survey->spec->round_trip;
@@ -99,11 +104,6 @@ static void record_objective(struct solve *solve, double objective, double grad_
 static struct solve_view view_of(const struct solve *solve)
 {
     return (struct solve_view){&solve->solver, solve->progress, solve->survey};
-}
-
-static bool is_fold(const struct solve *solve)
-{
-    return solve->survey->fold > 0;
 }
 
 /* Every action leaves through here, so that the solver knows whether a round is open. */
@@ -122,9 +122,35 @@ static struct action track_round(struct solve *solve, struct action action)
     return action;
 }
 
+static struct action start_from_best(struct solve *solve, enum start_kind kind)
+{
+    struct solver *solver = &solve->solver;
+    solver_return_to_best(solver);
+    if (kind != START_ORIGIN)
+        problem_centre_classes(&solver->problem, solver->theta);
+    solver->round_open = false;
+    return action_after_reset(solve->method->solver->start(solver, kind));
+}
+
+/* Goes on with another method, for good: later penalties on a path are only weaker. */
+static struct action change_method(struct solve *solve)
+{
+    struct solver *solver = &solve->solver;
+    const struct method *method = method_for_all_coefficients(solver);
+    log_info(solver->log, "method",
+             "%s needs most coefficients to stay at 0, and does not suit this fit, so %s goes on",
+             solve->method->name, method->name);
+    solve->method = NULL;
+    if (!solve_set_method(solve, method))
+        return action_failed();
+    return start_from_best(solve, isfinite(solver->best.objective) ? START_WARM : solver->start);
+}
+
 /* Takes up what the method reported beside its action. */
 static struct action from_method(struct solve *solve, struct action action)
 {
+    if (action.kind == ACTION_GIVE_WAY)
+        action = change_method(solve);
     struct solver_estimate *estimate = &solve->solver.estimate;
     if (estimate->fresh)
         record_objective(solve, estimate->objective, estimate->grad_norm, false);
@@ -134,14 +160,9 @@ static struct action from_method(struct solve *solve, struct action action)
 
 static struct action start_method(struct solve *solve, enum start_kind kind)
 {
-    struct solver *solver = &solve->solver;
-    solver_return_to_best(solver);
-    if (kind != START_ORIGIN)
-        problem_centre_classes(&solver->problem, solver->theta);
     solve->phase = SOLVE_ITERATING;
-    solver->round_open = false;
-    solver->error->kind = ERROR_NONE;
-    return from_method(solve, action_after_reset(solve->method->solver->start(solver, kind)));
+    solve->solver.error->kind = ERROR_NONE;
+    return from_method(solve, start_from_best(solve, kind));
 }
 
 struct action solve_begin(struct solve *solve, enum start_kind kind)
@@ -246,7 +267,7 @@ struct action solve_wind_down(struct solve *solve, const char *reason)
     assert(solve->phase == SOLVE_ITERATING);
     error_format(solve->solver.error, ERROR_UNCONVERGED, "%s", reason);
     /* A fold's model is of no use by itself, so it is not worth a check. */
-    return is_fold(solve) ? action_failed() : ask_last_check(solve);
+    return solve->solver.is_fold ? action_failed() : ask_last_check(solve);
 }
 
 static double pass_limit(const struct solve *solve)
@@ -261,7 +282,7 @@ static bool should_pause(const struct solve *solve)
 {
     const struct solver *solver = &solve->solver;
     const bool due = solver->passes >= solve->next_pause || solve->levelling == LEVELLING_SEEN;
-    return due && separation_is_possible(&solver->problem) && !is_fold(solve) &&
+    return due && separation_is_possible(&solver->problem) && !solver->is_fold &&
            isnan(solver->options->step) && isfinite(solver->best.objective);
 }
 

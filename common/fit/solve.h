@@ -67,7 +67,7 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
 /* Once, before the first solve_begin. Fails if the method's memory is not to be had. */
 bool solve_set_method(struct solve *solve, const struct method *method);
 
-/* Takes the rows' weight from the survey. */
+/* Takes the rows' totals and the origin from the survey, which may now be of another fold. */
 void solve_set_problem(struct solve *solve, double l2, double l1);
 
 /* Begins from the origin, or else from solver.best.theta. */

@@ -178,6 +178,21 @@ void rows_score(const struct rows *rows, const double *vector, double *scores)
     score(rows, vector, scores);
 }
 
+void rows_score_columns(const struct rows *rows, const double *vector, const uint32_t *columns,
+                        size_t count, double *scores)
+{
+    const size_t outputs = rows->outputs;
+    for (size_t i = 0; i < rows->count; i++) {
+        const double *row = count > 0 ? matrix_row(rows->x, rows->list[i]).value : NULL;
+        for (size_t c = 0; c < outputs; c++) {
+            double sum = 0;
+            for (size_t k = 0; k < count; k++)
+                sum += row[columns[k]] * vector[columns[k] * outputs + c];
+            scores[i * outputs + c] = sum + (rows->intercept ? vector[intercepts_at(rows) + c] : 0);
+        }
+    }
+}
+
 /* Four rows at a time, so that the sum is read and written a quarter as often. */
 KERNEL_INLINE size_t add_dense_rows(const struct rows *rows, const double *f, double *vector)
 {

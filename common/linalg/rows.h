@@ -19,6 +19,11 @@ struct rows {
 /* scores[i] = row i . vector */
 void rows_score(const struct rows *rows, const double *vector, double *scores);
 
+/* The same, for a vector that is 0 but for the intercept and the listed columns. If any is listed,
+ * the matrix must be dense. */
+void rows_score_columns(const struct rows *rows, const double *vector, const uint32_t *columns,
+                        size_t count, double *scores);
+
 /* vector += the sum of factors[i] * row i */
 void rows_accumulate(const struct rows *rows, const double *factors, double *vector);
 

@@ -69,6 +69,19 @@ void triangle_multiply(size_t side, double factor, const double *triangle, const
     blas_spmv(side, factor, triangle, from, to);
 }
 
+void triangle_unpack(size_t side, double factor, const double *triangle, double *square)
+{
+    /* A cache line's worth of rows at a time, so that the transposed writes fill whole lines. */
+    const size_t band = 8;
+    for (size_t begin = 0; begin < side; begin += band) {
+        const size_t end = begin + band < side ? begin + band : side;
+        for (size_t j = 0; j < end; j++)
+            for (size_t i = j > begin ? j : begin; i < end; i++)
+                square[i * side + j] = square[j * side + i] =
+                    factor * triangle[triangle_index(i, j)];
+    }
+}
+
 /* From the last row up, a panel at a time, with nearly all the work in one product a panel. For the
  * sides that matter here this is two to three times as fast as OpenBLAS's dpotrf. */
 bool cholesky_factor(size_t side, double *square)

@@ -32,6 +32,9 @@ static inline size_t triangle_index(size_t row, size_t column)
 void triangle_multiply(size_t side, double factor, const double *triangle, const double *from,
                        double *to);
 
+/* Fills a side x side array with factor * (the symmetric matrix). */
+void triangle_unpack(size_t side, double factor, const double *triangle, double *square);
+
 /* Factorises A as L' L, with L lower triangular, in a side x side array, row by row, whose lower
  * triangle holds A. Entries above the diagonal are scratch. False if A is not positive definite. */
 bool cholesky_factor(size_t side, double *square);

@@ -14,12 +14,13 @@ struct round_plan {
 };
 
 enum action_kind {
-    ACTION_WAIT,    /* nothing new: go on with the updates, or with the round that is open */
-    ACTION_UPDATE,  /* give `update` to the site that asked for work */
-    ACTION_ROUND,   /* open `round`, and drop any round that is open */
-    ACTION_DONE,    /* a step has its result; a method has converged at the point just evaluated */
-    ACTION_STALLED, /* a method can get no nearer, because of rounding; see `gap` */
-    ACTION_FAILED,  /* end the whole fit; the error says why */
+    ACTION_WAIT,     /* nothing new: go on with the updates, or with the round that is open */
+    ACTION_UPDATE,   /* give `update` to the site that asked for work */
+    ACTION_ROUND,    /* open `round`, and drop any round that is open */
+    ACTION_DONE,     /* a step has its result; a method has converged at the point just evaluated */
+    ACTION_STALLED,  /* a method can get no nearer, because of rounding; see `gap` */
+    ACTION_GIVE_WAY, /* a method does not suit the problem after all, and another should go on */
+    ACTION_FAILED,   /* end the whole fit; the error says why */
 };
 
 struct action {
@@ -64,6 +65,11 @@ static inline struct action action_done(void)
 static inline struct action action_stalled(double gap)
 {
     return (struct action){.kind = ACTION_STALLED, .gap = gap};
+}
+
+static inline struct action action_give_way(void)
+{
+    return (struct action){.kind = ACTION_GIVE_WAY};
 }
 
 static inline struct action action_failed(void)

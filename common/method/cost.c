@@ -23,6 +23,11 @@ double cost_of_solve(size_t side)
     return MATRIX_ENTRY_SECONDS * n * n + n * n * n / 3 / FACTORISATION_FLOPS;
 }
 
+double cost_of_flops(double flops)
+{
+    return flops / FACTORISATION_FLOPS;
+}
+
 double cost_of_gradient(const struct solver *solver)
 {
     const struct row_totals *all = solver->totals;
@@ -35,4 +40,11 @@ double cost_of_hessian(const struct solver *solver)
     const double rows = (double)solver->totals->rows;
     return (double)triangle_size(solver->problem.outputs) * rows *
            gram_row_cost(solver->problem.width, solver->totals->entries / rows);
+}
+
+double cost_of_set_hessian(const struct solver *solver, size_t side)
+{
+    const double rows = (double)solver->totals->rows;
+    const double density = solver->totals->entries / rows / (double)solver->problem.width;
+    return rows * gram_row_cost(side, density * (double)side);
 }

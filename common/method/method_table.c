@@ -21,7 +21,8 @@
     ROW(gt_svrg)                                                                                   \
     ROW(st_sopro)                                                                                  \
     ROW(dsgd)                                                                                      \
-    ROW(gt_dsgd)
+    ROW(gt_dsgd)                                                                                   \
+    ROW(working_set)
 
 #define DECLARE_METHOD(name) extern const struct method method_##name;
 METHOD_TABLE(DECLARE_METHOD)
@@ -37,6 +38,8 @@ enum {
     /* Up to this width Newton is picked whatever the estimate, since it is cheap either way, and
      * bad conditioning cannot slow it. */
     ALWAYS_NEWTON_WIDTH = 1000,
+    /* Above this width, a lasso with more coefficients than rows is faster on a working set. */
+    NARROWEST_WORKING_SET = 200,
 };
 
 const struct method *method_at(size_t index)
@@ -94,8 +97,35 @@ static bool hessian_pays(const struct solver *solver)
            CONJUGATE_GRADIENT_PRODUCTS * (cost_of_gradient(solver) / sites + solver->round_trip);
 }
 
-const struct method *method_choose(const struct solver *solver)
+static bool every_fit_has_l1(const struct fit_options *options)
 {
+    bool positive = true;
+    for (size_t i = 0; i < options->l1.count; i++)
+        positive &= options->l1.values[i] > 0;
+    return options->l1.automatic || positive;
+}
+
+static bool working_set_pays(const struct solver *solver)
+{
+    const size_t size = solver->problem.size;
+    return method_runs_on(&method_working_set, solver->topology) &&
+           every_fit_has_l1(solver->options) && solver->options->blocks == 0 &&
+           size > NARROWEST_WORKING_SET && (size > solver->totals->rows || !hessian_pays(solver));
+}
+
+const struct method *method_for_all_coefficients(const struct solver *solver)
+{
+    return hessian_pays(solver) ? &method_newton : &method_newton_cg;
+}
+
+const struct method *method_choose(const struct solver *solver, bool all_sites_current)
+{
+    if (solver->options->method == 0 && all_sites_current && working_set_pays(solver)) {
+        log_info(solver->log, "method",
+                 "--l1 should hold most of the %s coefficients at 0, so the method is %s",
+                 text_count(solver->problem.size).text, method_working_set.name);
+        return &method_working_set;
+    }
     const struct method *method = method_named(solver->options, solver->topology);
     if (solver->options->method > 0 || hessian_pays(solver))
         return method;

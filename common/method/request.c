@@ -5,9 +5,9 @@
 #include <math.h>
 #include <string.h>
 
-size_t hessian_form_size(enum hessian_form form, const struct problem *problem)
+size_t hessian_form_size(const struct evaluate_request *request, const struct problem *problem)
 {
-    switch (form) {
+    switch (request->form) {
     case HESSIAN_NONE:
         return 0;
     case HESSIAN_DIAGONAL:
@@ -16,6 +16,8 @@ size_t hessian_form_size(enum hessian_form form, const struct problem *problem)
         return problem->outputs * triangle_size(problem->width);
     case HESSIAN_DESIGN:
         return triangle_size(problem->width);
+    case HESSIAN_SET:
+        return triangle_size(request->set.count);
     case HESSIAN_FULL:
     case HESSIAN_CHANGE:
         break;
@@ -57,7 +59,7 @@ struct answer_fields answer_fields(struct answer *answer, const struct request *
         return (struct answer_fields){
             .sums = {&evaluate->loss},
             .arrays = {{&evaluate->gradient, size},
-                       {&evaluate->hessian, hessian_form_size(request->evaluate.form, problem)}}};
+                       {&evaluate->hessian, hessian_form_size(&request->evaluate, problem)}}};
     case REQUEST_PRODUCT:
         return (struct answer_fields){.arrays = {{&answer->product, size}}};
     case REQUEST_INFORMATION:

@@ -43,10 +43,14 @@ enum hessian_form {
     HESSIAN_FULL,         /* the triangle */
     HESSIAN_CHANGE,       /* what has changed since the site's earlier answers; NULL if nothing */
     HESSIAN_DESIGN,       /* the triangle of X'X, with no weights or second derivatives */
+    HESSIAN_SET,          /* the triangle of the request's `set`. Release 0.1 lacks it. */
 };
 
-/* How many numbers a Hessian in that form has. */
-size_t hessian_form_size(enum hessian_form form, const struct problem *problem);
+/* Some of the coefficients, at least one, in ascending order. */
+struct coefficient_set {
+    const uint32_t *indices;
+    size_t count;
+};
 
 /* How rough a Hessian may be. All zero asks for an exact one. */
 struct hessian_accuracy {
@@ -65,7 +69,12 @@ struct evaluate_request {
     enum hessian_form form;
     struct hessian_accuracy accuracy;
     bool baseline; /* with HESSIAN_FULL: later changes are measured from this Hessian */
+    /* With HESSIAN_SET. It is not copied, so must not change until the round is over. */
+    struct coefficient_set set;
 };
+
+/* How many numbers the Hessian that it asks for has. */
+size_t hessian_form_size(const struct evaluate_request *request, const struct problem *problem);
 
 struct block_request {
     size_t blocks;    /* into which the site divides its rows */

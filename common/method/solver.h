@@ -81,8 +81,11 @@ struct solver {
     size_t memory;        /* bytes */
     bool rounds_only;     /* the sites take no updates */
     bool observed;        /* a simulation wants theta to be fresh ten times a pass */
+    bool is_fold;         /* of a cross-validation: the fit will only be scored */
     double passes;        /* over the rows, since this problem was begun */
     bool round_open;      /* some shard has yet to answer it */
+    /* Of the last evaluation, perhaps with other penalties or rows: a guide for a warm start. */
+    const double *last_gradient;
     struct best_point best;
     double first_objective; /* of the first point evaluated */
     enum start_kind start;  /* what best.theta is, while its objective is not known */

@@ -57,11 +57,12 @@ static struct reply_layout layout_of(struct answer *answer, const struct task *t
         return (struct reply_layout){.loss = &answer->log_likelihood};
     case REQUEST_EVALUATE: {
         const enum hessian_form form = task->request.evaluate.form;
-        return (struct reply_layout){.loss = &answer->evaluate.loss,
-                                     .vector = {&answer->evaluate.gradient, size, false},
-                                     .curvature = {&answer->evaluate.hessian,
-                                                   hessian_form_size(form, problem),
-                                                   form == HESSIAN_CHANGE}};
+        return (struct reply_layout){
+            .loss = &answer->evaluate.loss,
+            .vector = {&answer->evaluate.gradient, size, false},
+            .curvature = {&answer->evaluate.hessian,
+                          hessian_form_size(&task->request.evaluate, problem),
+                          form == HESSIAN_CHANGE}};
     }
     case REQUEST_PRODUCT:
         return (struct reply_layout){.vector = {&answer->product, size, false}};

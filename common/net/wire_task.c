@@ -22,6 +22,7 @@ static const enum hessian_form hessian_forms[] = {
     [CURVET__TASK__CURVATURE__FULL] = HESSIAN_FULL,
     [CURVET__TASK__CURVATURE__CHANGE] = HESSIAN_CHANGE,
     [CURVET__TASK__CURVATURE__DESIGN] = HESSIAN_DESIGN,
+    [CURVET__TASK__CURVATURE__SET] = HESSIAN_SET,
 };
 
 enum {
@@ -100,6 +101,8 @@ static void request_to_wire(const struct request *request, const struct problem 
     } else if (request->kind == REQUEST_EVALUATE) {
         message->curvature = form_to_wire(request->evaluate.form);
         message->prime = request->evaluate.baseline;
+        message->set = (uint32_t *)request->evaluate.set.indices;
+        message->n_set = request->evaluate.set.count;
         accuracy_to_wire(&request->evaluate.accuracy, message);
     } else if (request->kind == REQUEST_LIKELIHOOD) {
         message->dispersion = request->dispersion;
@@ -187,6 +190,20 @@ static bool update_from_wire(const Curvet__Task *message, const struct problem *
     return true;
 }
 
+static bool evaluation_from_wire(const Curvet__Task *message, const struct problem *problem,
+                                 struct evaluate_request *evaluate, struct error *error)
+{
+    *evaluate = (struct evaluate_request){hessian_forms[message->curvature],
+                                          accuracy_from_wire(message), .baseline = message->prime};
+    if (evaluate->form != HESSIAN_SET)
+        return true;
+    evaluate->set = (struct coefficient_set){message->set, message->n_set};
+    bool suits = message->n_set > 0 && message->set[message->n_set - 1] < problem->size;
+    for (size_t a = 1; suits && a < message->n_set; a++)
+        suits = message->set[a - 1] < message->set[a];
+    return suits || error_protocol(error, "a task's working set does not suit the fit");
+}
+
 static bool request_from_wire(const Curvet__Task *message, const struct problem *problem,
                               enum topology topology, struct request *request, struct error *error)
 {
@@ -206,8 +223,7 @@ static bool request_from_wire(const Curvet__Task *message, const struct problem 
     else if (request->kind == REQUEST_LIKELIHOOD)
         request->dispersion = message->dispersion;
     else if (request->kind == REQUEST_EVALUATE)
-        request->evaluate = (struct evaluate_request){hessian_forms[message->curvature],
-                                                      accuracy_from_wire(message), message->prime};
+        return evaluation_from_wire(message, problem, &request->evaluate, error);
     return true;
 }
 

@@ -2,6 +2,7 @@
  * with it, and the Fisher information. */
 #include "common/linalg/vector.h"
 #include "common/site/rounds.h"
+#include "common/site/set_hessian.h"
 
 #include <math.h>
 
@@ -177,6 +178,7 @@ static bool plan_hessian(struct workspace *space, const struct evaluate_request 
         sweep->factor_sum = problem->intercept ? space->diagonal + problem->size : NULL;
         break;
     case HESSIAN_CLASS_BLOCKS:
+    case HESSIAN_SET:
         break;
     }
     sweep->visit = keep_row_hessians;
@@ -205,6 +207,9 @@ static bool finish_hessian(struct workspace *space, const struct evaluate_reques
     case HESSIAN_CLASS_BLOCKS:
         ok = form_class_blocks(space, request->accuracy, error);
         *hessian = space->class_blocks;
+        break;
+    case HESSIAN_SET:
+        ok = set_hessian_form(space, request->set, hessian, error);
         break;
     }
     return ok;

@@ -1,6 +1,7 @@
 /* A site's answers for Cox's loss, where a row's derivatives depend on the rest of its stratum. */
 #include "common/linalg/vector.h"
 #include "common/site/rounds.h"
+#include "common/site/set_hessian.h"
 
 #include <math.h>
 
@@ -90,7 +91,7 @@ static bool find_derivatives(struct workspace *space, enum hessian_form form,
     struct site *site = &space->site;
     struct risk_sets *sets = space->risk_sets;
     const size_t size = site->problem.size;
-    const bool whole = form != HESSIAN_NONE && form != HESSIAN_DIAGONAL;
+    const bool whole = form != HESSIAN_NONE && form != HESSIAN_DIAGONAL && form != HESSIAN_SET;
     if (form == HESSIAN_CHANGE)
         return error_protocol(error, "a task asks for a change of Hessian with Cox's loss");
     if (!workspace_reserve(space, &space->diagonal, size, error) ||
@@ -101,7 +102,7 @@ static bool find_derivatives(struct workspace *space, enum hessian_form form,
                                .expected = sets->expected};
     all.sweep.visit = use_derivatives;
     all.sweep.gradient = site->gradient;
-    all.sweep.factor_squares = form != HESSIAN_NONE ? space->diagonal : NULL;
+    all.sweep.factor_squares = whole || form == HESSIAN_DIAGONAL ? space->diagonal : NULL;
     all.sweep.hessian = whole ? site->hessian : NULL;
     if (!sweep_run(site->sweeper, &all.sweep, error))
         return false;
@@ -176,7 +177,9 @@ bool answer_survival(struct workspace *space, const struct request *request, str
         return survival_evaluate(space, point,
                                  request->evaluate.form == HESSIAN_DESIGN ? NULL : offset,
                                  &answer->evaluate.loss, error) &&
-               find_derivatives(space, request->evaluate.form, &answer->evaluate, error);
+               find_derivatives(space, request->evaluate.form, &answer->evaluate, error) &&
+               (request->evaluate.form != HESSIAN_SET ||
+                set_hessian_form(space, request->evaluate.set, &answer->evaluate.hessian, error));
     case REQUEST_PRODUCT:
         answer->product = space->site.gradient;
         return find_product(space, point, error);

@@ -17,6 +17,8 @@ struct workspace {
     double *class_blocks;    /* a triangle for each class */
     double *block;           /* one triangle, of one class's width */
     struct outer_sum *outer; /* for vectors of the problem's size */
+    double *set_hessian;     /* a working set's triangle, */
+    size_t set_hessian_room; /* with room for so many numbers */
 
     struct risk_sets *risk_sets; /* with Cox's loss; otherwise NULL */
     bool held_out;               /* the rows in use are one fold, that the fit has left out */

@@ -14,6 +14,7 @@ LOSSES = ("logistic", "squared", "poisson", "gamma", "multinomial")
 WARDS = (("east", "west"), ("east", "north", "west"), ("east", "north", "south", "west"))
 WARD_EFFECTS = {"east": 0.0, "north": 0.4, "south": -0.5, "west": 0.2}
 SPARSE_EFFECTS = (0.8, -0.6, 0.0, 0.4, 0.0, -0.3)
+WIDE_FEATURES = 250
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="curvet-compat-data-")
 
@@ -59,6 +60,19 @@ def libsvm(loss: str) -> Dataset:
     return Dataset(write_sites(f"{loss}.svm", [
         [row(len(SPARSE_EFFECTS) - (site == 0)) for _ in range(rows)]
         for site, rows in enumerate(ROWS)]))
+
+
+@functools.cache
+def wide() -> Dataset:
+    """More columns than rows, for a lasso by least squares."""
+    draw = random.Random(3)
+
+    def row() -> str:
+        values = [round(draw.gauss(0, 1), 3) for _ in range(WIDE_FEATURES)]
+        label = draw_label("squared", sum(b * x for b, x in zip(SPARSE_EFFECTS, values)), draw)
+        return " ".join([label, *(f"{j + 1}:{x}" for j, x in enumerate(values))])
+
+    return Dataset(write_sites("wide.svm", [[row() for _ in range(rows // 10)] for rows in ROWS]))
 
 
 @functools.cache

@@ -129,6 +129,15 @@ class Star:
                                     "--cv 3 --l2 0.01 --l1 auto"):
                         self.check_fit(client, data, *options.split())
 
+        def test_wide_lasso(self) -> None:
+            """`auto` needs every site to be new for working-set, and otherwise does as before."""
+            data = datasets.wide()
+            options = ("--loss", "squared", "--l2", "0", "--l1", "0.2")
+            with self.cluster(data) as client:
+                model = client.ask("submit", *options, *TIGHT)
+            assert_same_fit(model, reference(data, *options))
+            self.assertEqual(model["fit"]["method"], "newton")
+
         def test_initial_model(self) -> None:
             data = datasets.csv("logistic")
             start = self.folder / "start.json"

@@ -17,11 +17,15 @@ enum {
     FIRST_OPTION_SEED = 3000000, /* seeds from here on vary a fit's options, not just its method */
     FORMULA_SCHEDULES = 150,
     FIRST_FORMULA_SEED = 6000000, /* and from here on, fit a formula to sites without roles */
+    WIDE_SCHEDULES = 60,
+    FIRST_WIDE_SEED = 9000000, /* and from here on, a lasso to more columns than rows, in a star */
     CLASSES = 3,
     PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
     ROWS = 360,
     FEATURES = 3,
+    WIDE_ROWS = 60,
+    WIDE_FEATURES = 210,
 };
 
 /* Both runs of a schedule end within 1e-7 of a zero gradient, where the curvature is about 0.1. */
@@ -59,6 +63,8 @@ struct schedule {
 static const char *const names[MOST_NODES] = {"a", "b", "c", "d", "e", "f", "g"};
 static const char *const losses[] = {"logistic", "squared", "poisson", "multinomial"};
 static struct sample samples[COUNT(losses)];
+static struct sample wide_samples[COUNT(losses)];
+static const char *wide_paths[COUNT(losses)];
 static struct sample trial;
 static const char *paths[COUNT(losses)];
 static double optima[COUNT(losses)]; /* with l2 = 0.1 alone */
@@ -157,6 +163,15 @@ static struct fit_plan plan_options(struct schedule *schedule)
                                                                  : PICK(schedule, in_walk)};
 }
 
+static struct fit_plan plan_wide(struct schedule *schedule)
+{
+    static const char *const options[] = {"l2=0 l1=0.05", "l2=0.1 l1=0.02", "cv=2 l2=0 l1=0.1,0.05",
+                                          "cv=2 l2=0.01 l1=auto"};
+    const size_t which = random_below(&schedule->random, COUNT(losses));
+    schedule->optimum = NAN;
+    return (struct fit_plan){which, "working-set", PICK(schedule, options)};
+}
+
 static void ask_formula(struct schedule *schedule)
 {
     struct error error;
@@ -192,17 +207,21 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
                                                 TOPOLOGY_WALK, TOPOLOGY_STAR, TOPOLOGY_GOSSIP};
     struct error error;
     const bool vary_options = seed >= FIRST_OPTION_SEED;
-    schedule->topology =
-        vary_options ? for_options[seed % COUNT(for_options)] : (enum topology)(seed % 3);
+    const bool wide = seed >= FIRST_WIDE_SEED;
+    schedule->topology = wide           ? TOPOLOGY_STAR
+                         : vary_options ? for_options[seed % COUNT(for_options)]
+                                        : (enum topology)(seed % 3);
     const bool star = schedule->topology == TOPOLOGY_STAR;
-    const struct fit_plan plan = vary_options ? plan_options(schedule) : plan_method(schedule);
+    const struct fit_plan plan = wide           ? plan_wide(schedule)
+                                 : vary_options ? plan_options(schedule)
+                                                : plan_method(schedule);
     const size_t which = plan.sample;
     const char *method = plan.method;
     const char *graph =
         graphs[random_below(&schedule->random, strcmp(method, "st-sopro") == 0 ? 3 : 5)];
-    const bool has_formula = seed >= FIRST_FORMULA_SEED;
+    const bool has_formula = seed >= FIRST_FORMULA_SEED && !wide;
     const size_t sites = has_formula ? TRIAL_SITES : 2 + random_below(&schedule->random, 4);
-    schedule->sample = &samples[which];
+    schedule->sample = wide ? &wide_samples[which] : &samples[which];
     schedule->count = sites + star;
     schedule->options = parse_fit_options(samples[which].loss,
                                           format("%s tol=1e-7 method=%s", plan.options, method),
@@ -236,8 +255,9 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
 
     struct shard *whole;
     struct shard *parts[MOST_NODES];
-    assert_ok(shard_load(&(struct shard_source){&paths[which], .path_count = 1}, NULL, NULL, &whole,
-                         &error),
+    assert_ok(shard_load(&(struct shard_source){wide ? &wide_paths[which] : &paths[which],
+                                                .path_count = 1},
+                         NULL, NULL, &whole, &error),
               error);
     assert_ok(shard_split(&whole, sites, parts, &error), error);
     for (size_t i = 0; i < schedule->count; i++)
@@ -280,6 +300,13 @@ static void compare_with_fault_free(const struct schedule *schedule, const struc
     }
 }
 
+static size_t expected_penalties(const struct schedule *schedule, const struct model *model)
+{
+    if (schedule->options.l1.automatic)
+        return schedule->fault_free.theta != NULL ? schedule->fault_free.cv.count : model->cv.count;
+    return model->cv.folds > 0 ? PENALTIES : 0;
+}
+
 /* The first model that it is given is from the run without faults. */
 static void judge_model(struct schedule *schedule, const char *name, const struct model *model)
 {
@@ -287,7 +314,7 @@ static void judge_model(struct schedule *schedule, const char *name, const struc
             model->run.stopped);
     require((model->inference.std_errors != NULL) == schedule->options.std_errors &&
                 model->cv.folds == schedule->options.cv &&
-                model->cv.count == (model->cv.folds > 0 ? PENALTIES : 0),
+                model->cv.count == expected_penalties(schedule, model),
             "%s: %s lacks a result", schedule->description, name);
     const struct optimality truth = sample_judge(schedule->sample, model);
     if (schedule->fault_free.theta == NULL)
@@ -345,6 +372,9 @@ static int make_samples(void **state)
         samples[i] = sample_make(
             (struct sample_recipe){losses[i], ROWS, FEATURES, classes, .sorted = true, .seed = i});
         paths[i] = sample_write(&samples[i], 0, ROWS, losses[i]);
+        wide_samples[i] = sample_make(
+            (struct sample_recipe){losses[i], WIDE_ROWS, WIDE_FEATURES, classes, .seed = i});
+        wide_paths[i] = sample_write(&wide_samples[i], 0, WIDE_ROWS, format("wide-%s", losses[i]));
         optima[i] =
             lockstep_fit((struct lockstep_setup){&samples[i], .options = "l2=0.1 tol=1e-12"}, 1e-12)
                 .run.objective;
@@ -359,7 +389,8 @@ static void play_schedules(size_t first, size_t count)
     if (replay != NULL) {
         const size_t seed = strtoul(replay, NULL, 10);
         if ((seed >= FIRST_OPTION_SEED) != (first >= FIRST_OPTION_SEED) ||
-            (seed >= FIRST_FORMULA_SEED) != (first >= FIRST_FORMULA_SEED))
+            (seed >= FIRST_FORMULA_SEED) != (first >= FIRST_FORMULA_SEED) ||
+            (seed >= FIRST_WIDE_SEED) != (first >= FIRST_WIDE_SEED))
             return;
         first = seed;
         count = 1;
@@ -404,12 +435,18 @@ TEST(faults_change_no_formulas_rows_levels_or_fit)
     play_schedules(FIRST_FORMULA_SEED, FORMULA_SCHEDULES);
 }
 
+TEST(faults_change_no_wide_lasso_or_its_path)
+{
+    play_schedules(FIRST_WIDE_SEED, WIDE_SCHEDULES);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_schedule_of_faults_ends_at_the_optimum),
         cmocka_unit_test(faults_change_no_penalty_standard_error_or_held_out_loss),
         cmocka_unit_test(faults_change_no_formulas_rows_levels_or_fit),
+        cmocka_unit_test(faults_change_no_wide_lasso_or_its_path),
     };
     return cmocka_run_group_tests(tests, make_samples, NULL);
 }
