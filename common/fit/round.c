@@ -31,7 +31,9 @@ bool round_open(struct round *round, const struct round_plan *plan, struct error
     assert(!request_is_update(plan->request.kind));
     round->open = false;
     round->plan = *plan;
-    if (plan->request.point != NULL) {
+    /* A step may ask again about the last round's point. Replacing that vector could free it. */
+    const bool same_point = round->point != NULL && plan->request.point == round->point->values;
+    if (plan->request.point != NULL && !same_point) {
         if (!shared_vector_make_writable(&round->point, round->shape->size))
             return error_no_memory(error);
         vector_copy(round->shape->size, plan->request.point, round->point->values);
