@@ -127,6 +127,7 @@ static bool create_star(struct local *local, struct invocation *call)
         .trace = local->simulated ? NULL : local->fit.trace,
         .observer = local->observer,
         .round_trip = local->round_trip,
+        .message_seconds = local->message_seconds,
         .log = &call->log,
     };
     if (!fit_flags_job(&local->fit, call, &job) ||

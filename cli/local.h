@@ -16,7 +16,7 @@ struct local {
     /* Set these before building, for a simulation. */
     bool simulated;
     struct solve_observer *observer;
-    double round_trip;
+    double round_trip, message_seconds;
 
     const char **names;
     struct site_resources *sites;

@@ -84,6 +84,7 @@ static bool prepare(struct daemon *daemon, struct invocation *call, Curvet__Job 
         log_warning(&call->log, "option",
                     "with --idle the fit options are ignored; give them to `curvet submit`");
     job->allow_missing = daemon->allow_missing;
+    setup->message_seconds = SERVER_TCP_MESSAGE_SECONDS;
     daemon->http.fit.host.save_state = daemon->state_folder != NULL ? save_state : NULL;
     setup->job = daemon->idle ? NULL : job;
     setup->will_restart = daemon->interrupt.status != 0;

@@ -97,6 +97,7 @@ static bool simulate(struct simulation *simulation, struct invocation *call)
         return error_wrap(&call->error, "--reference");
     simulation->observer.reference = simulation->reference_path != NULL ? &reference : NULL;
     local->round_trip = 2 * simulation->costs.latency;
+    local->message_seconds = simulation->costs.message_seconds;
     if (!local_build(local, call, OBSERVER_TRACE_HEADER))
         return false;
     local->fit.host.write_model = keep_model;

@@ -3,6 +3,7 @@
 #include "server/relay.h"
 
 #include <assert.h>
+#include <string.h>
 
 enum {
     MOST_RESENDS = 30, /* as for a task, and for the same reason: see dispatch.c */
@@ -211,9 +212,17 @@ static void follow_roster(struct canvass *canvass)
 static struct canvass_entry *find_awaited(const struct canvass *canvass,
                                           const struct member *member)
 {
-    for (size_t i = 0; i < canvass->count && canvass->awaited > 0; i++)
-        if (canvass->entries[i].joining == member->joining)
-            return canvass->entries[i].awaited ? &canvass->entries[i] : NULL;
+    /* The parties are in the members' order, which is by name. */
+    for (size_t low = 0, high = canvass->count; low < high && canvass->awaited > 0;) {
+        const size_t middle = low + (high - low) / 2;
+        struct canvass_entry *entry = &canvass->entries[middle];
+        if (entry->joining == member->joining)
+            return entry->awaited ? entry : NULL;
+        if (strverscmp(canvass->parties[middle].name, member->name) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
     return NULL;
 }
 

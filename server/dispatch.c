@@ -10,7 +10,12 @@
 enum {
     /* Of one task, at about one a heartbeat. A lossy network is very unlikely to drop so many while
      * it delivers the pongs, so the fault is the worker's. */
-    MAX_RESENDS = 30
+    MAX_RESENDS = 30,
+    SET_WORD_BITS = 64,
+};
+
+struct shard_set {
+    uint64_t words[LIMIT_WORKERS / SET_WORD_BITS];
 };
 
 /* One worker's place in the active fit. */
@@ -18,6 +23,7 @@ struct dispatch_shard {
     struct member *member;
     size_t index;
     uint64_t starts; /* the worker's count of Start messages acted on; 0 before its first answer */
+    double round_trip; /* the member's, before its last pong */
 
     /* The last task given. */
     double sent_at;
@@ -41,6 +47,11 @@ struct open_fit {
     struct dispatch_shard *shards;
     size_t shard_count;
     size_t replies;
+    /* Shards without a task: those to ask the coordinator about, and those that it has let rest. */
+    struct shard_set due, resting;
+    size_t rounds;          /* coordinator_rounds, when every shard was last due */
+    bool rest_may_end;      /* a reply has changed the solver's state since they were asked */
+    double slowest_link;    /* the longest round trip */
     double charged_seconds; /* of the coordinator's work, to virtual time */
     struct error fault;
     struct masked_rounds masked;
@@ -49,12 +60,12 @@ struct open_fit {
 struct dispatch {
     struct members *members;
     const struct log *log;
-    double round_trip;
+    double round_trip, message_seconds;
     struct open_fit fit;
     struct member_record records[LIMIT_WORKERS]; /* by member id */
 };
 
-struct dispatch *dispatch_create(struct members *members, double round_trip)
+struct dispatch *dispatch_create(struct members *members, double round_trip, double message_seconds)
 {
     struct dispatch *dispatch = calloc(1, sizeof *dispatch);
     if (dispatch == NULL)
@@ -62,6 +73,7 @@ struct dispatch *dispatch_create(struct members *members, double round_trip)
     dispatch->members = members;
     dispatch->log = members->machine->log;
     dispatch->round_trip = round_trip;
+    dispatch->message_seconds = message_seconds;
     return dispatch;
 }
 
@@ -151,11 +163,20 @@ static void send_task(struct dispatch *dispatch, struct dispatch_shard *shard, d
     send_counted(dispatch, shard, &message, point, now);
 }
 
+static void add_shard(struct shard_set *set, size_t shard)
+{
+    set->words[shard / SET_WORD_BITS] |= UINT64_C(1) << shard % SET_WORD_BITS;
+}
+
 static void assign_task(struct dispatch *dispatch, struct dispatch_shard *shard, double now)
 {
     struct open_fit *fit = &dispatch->fit;
-    if (coordinator_task(fit->coordinator, shard->index, now) == NULL)
+    if (shard->member->session == 0 ||
+        coordinator_task(fit->coordinator, shard->index, now) == NULL) {
+        if (pending_task(dispatch, shard) == NULL)
+            add_shard(&fit->resting, shard->index);
         return;
+    }
     /* In a simulation, the task leaves only after the time that it took to work out. */
     const double busy_seconds = coordinator_busy_seconds(fit->coordinator);
     machine_charge_time(dispatch->members->machine, 0, busy_seconds - fit->charged_seconds);
@@ -179,6 +200,20 @@ static void advance_masked(struct dispatch *dispatch, double now)
         dispatch->records[fit->shards[i].member->id].updates = fit->replies;
 }
 
+static void assign_due_tasks(struct dispatch *dispatch, double now)
+{
+    struct open_fit *fit = &dispatch->fit;
+    for (size_t word = 0; word * SET_WORD_BITS < fit->shard_count; word++) {
+        uint64_t due = fit->due.words[word] | (fit->rest_may_end ? fit->resting.words[word] : 0);
+        fit->due.words[word] = 0;
+        fit->resting.words[word] &= ~due;
+        for (; due != 0; due &= due - 1)
+            assign_task(dispatch, &fit->shards[word * SET_WORD_BITS + (size_t)__builtin_ctzll(due)],
+                        now);
+    }
+    fit->rest_may_end = false;
+}
+
 void dispatch_assign_tasks(struct dispatch *dispatch, double now)
 {
     struct open_fit *fit = &dispatch->fit;
@@ -187,13 +222,13 @@ void dispatch_assign_tasks(struct dispatch *dispatch, double now)
         return;
     }
     /* Asking for one shard's task may open a round, which has tasks for the earlier shards too. */
-    size_t rounds;
     do {
-        rounds = coordinator_rounds(fit->coordinator);
-        for (size_t i = 0; i < fit->shard_count; i++)
-            if (fit->shards[i].member->session != 0)
-                assign_task(dispatch, &fit->shards[i], now);
-    } while (rounds != coordinator_rounds(fit->coordinator));
+        const size_t rounds = coordinator_rounds(fit->coordinator);
+        for (size_t i = 0; rounds != fit->rounds && i < fit->shard_count; i++)
+            add_shard(&fit->due, i);
+        fit->rounds = rounds;
+        assign_due_tasks(dispatch, now);
+    } while (fit->rounds != coordinator_rounds(fit->coordinator));
 }
 
 /* The shards of a fit. */
@@ -201,11 +236,12 @@ void dispatch_assign_tasks(struct dispatch *dispatch, double now)
 /* The coordinator sizes its tasks by the slowest link. */
 static void update_round_trip(struct dispatch *dispatch)
 {
-    const struct open_fit *fit = &dispatch->fit;
+    struct open_fit *fit = &dispatch->fit;
     double longest = dispatch->round_trip;
     for (size_t i = 0; i < fit->shard_count && !dispatch->members->local; i++)
         if (isfinite(fit->shards[i].member->round_trip))
             longest = fmax(longest, fit->shards[i].member->round_trip);
+    fit->slowest_link = longest;
     coordinator_set_round_trip(fit->coordinator, longest);
 }
 
@@ -223,7 +259,8 @@ bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, st
             continue;
         struct dispatch_shard *shard = &fit->shards[fit->shard_count];
         struct member_record *record = &dispatch->records[member->id];
-        *shard = (struct dispatch_shard){.member = member, .index = fit->shard_count++};
+        *shard = (struct dispatch_shard){
+            .member = member, .index = fit->shard_count++, .round_trip = member->round_trip};
         *record = (struct member_record){.shard = shard, .rate = record->rate};
     }
     return true;
@@ -235,6 +272,7 @@ void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
     struct open_fit *fit = &dispatch->fit;
     fit->coordinator = fit->masked.coordinator = coordinator;
     fit->start = start;
+    coordinator_set_message_seconds(coordinator, dispatch->message_seconds);
     update_round_trip(dispatch);
     for (size_t i = 0; i < fit->shard_count; i++) {
         member_require(fit->shards[i].member);
@@ -316,6 +354,7 @@ bool dispatch_take_answer(struct dispatch *dispatch, const struct member *member
         coordinator_restart(fit->coordinator, now);
         return false;
     }
+    const bool is_update = request_is_update(task->request.kind);
     struct reply reply;
     if (!reply_from_wire(answer->reply, task, coordinator_shape(fit->coordinator), &reply,
                          &error) ||
@@ -323,6 +362,8 @@ bool dispatch_take_answer(struct dispatch *dispatch, const struct member *member
         expel(dispatch, shard, sender, &error, now);
         return false;
     }
+    add_shard(&fit->due, shard->index);
+    fit->rest_may_end |= is_update || !coordinator_round_is_open(fit->coordinator);
     struct member_record *record = &dispatch->records[member->id];
     record->updates++;
     record->staleness = fit->replies++ - shard->replies_at_send;
@@ -336,8 +377,11 @@ void dispatch_take_pong(struct dispatch *dispatch, const struct member *member,
     struct dispatch_shard *shard = shard_of(dispatch, member);
     if (shard == NULL)
         return;
-    if (dispatch->fit.replies < dispatch->fit.shard_count) /* the survey is not yet in */
+    /* Until the survey is in, if this link is or was the slowest. */
+    if (dispatch->fit.replies < dispatch->fit.shard_count &&
+        fmax(member->round_trip, shard->round_trip) >= dispatch->fit.slowest_link)
         update_round_trip(dispatch);
+    shard->round_trip = member->round_trip;
     /* A worker handles messages in order, so a reply precedes the pong of any later ping. */
     if (pong < shard->next_ping || pending_task(dispatch, shard) == NULL)
         return;

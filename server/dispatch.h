@@ -19,9 +19,10 @@ struct dispatch_statistics {
     double busy_seconds; /* the time that its tasks have been out, with any present one */
 };
 
-/* Borrows the members. `round_trip` is that to local workers; that to others is measured. NULL if
- * memory runs out. */
-struct dispatch *dispatch_create(struct members *members, double round_trip);
+/* Borrows the members. `round_trip` is that to local workers; that to others is measured.
+ * `message_seconds` is the server's time to carry a task and its reply. NULL if memory runs out. */
+struct dispatch *dispatch_create(struct members *members, double round_trip,
+                                 double message_seconds);
 void dispatch_destroy(struct dispatch **dispatch);
 
 /* Gives each present member a shard of the fit `id`. `pool` must last until the close. */

@@ -40,8 +40,25 @@ static struct member *add(struct members *members, const char *name, struct erro
     return members->list[at] = member;
 }
 
+/* 0 for none. */
+static void set_session(struct members *members, struct member *member, uint64_t session)
+{
+    if (member->session != 0) {
+        struct member **link = &members->by_session[member->session % LIMIT_WORKERS];
+        while (*link != member)
+            link = &(*link)->next_by_session;
+        *link = member->next_by_session;
+    }
+    member->session = session;
+    if (session != 0) {
+        member->next_by_session = members->by_session[session % LIMIT_WORKERS];
+        members->by_session[session % LIMIT_WORKERS] = member;
+    }
+}
+
 static void destroy(struct members *members, struct member *member)
 {
+    set_session(members, member, 0);
     members->id_in_use[member->id] = false;
     pool_release(&member->pool);
     free(member);
@@ -138,9 +155,16 @@ void members_dismiss(struct members *members, bool failed)
 
 struct member *members_find(const struct members *members, const char *name)
 {
-    for (size_t i = 0; i < members->count; i++)
-        if (strcmp(members->list[i]->name, name) == 0)
-            return members->list[i];
+    for (size_t low = 0, high = members->count; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        const int order = strverscmp(members->list[middle]->name, name);
+        if (order == 0)
+            return members->list[middle];
+        if (order < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
     return NULL;
 }
 
@@ -206,7 +230,7 @@ void members_expel(struct members *members, struct member *member, const struct 
                    const struct error *why, double now)
 {
     refuse_and_log(members, sender, why, now);
-    member->session = 0;
+    set_session(members, member, 0);
     member->lost = true;
     member->lost_at = now;
 }
@@ -304,7 +328,7 @@ static struct member *find_or_add(struct members *members, const char *name, str
 static void begin_session(struct members *members, struct member *member,
                           const struct sender *sender, uint64_t session, double now)
 {
-    member->session = session;
+    set_session(members, member, session);
     member->link = sender->link;
     member->claim.session = 0;
     member->round_trip = INFINITY;
@@ -356,8 +380,8 @@ static struct member_event join(struct members *members, const struct sender *se
 static struct member *find_session(const struct members *members, const struct sender *sender,
                                    uint64_t session)
 {
-    for (size_t i = 0; i < members->count; i++) {
-        struct member *member = members->list[i];
+    for (struct member *member = members->by_session[session % LIMIT_WORKERS]; member != NULL;
+         member = member->next_by_session) {
         if (member->session == session &&
             (sender->key_name == NULL || strcmp(sender->key_name, member->name) == 0))
             return member;
@@ -410,7 +434,7 @@ static struct member_event receive_from_member(struct members *members, struct m
         ping(members, member, now);
     } else if (body == CURVET__FROM_WORKER__BODY_BYE) {
         event.loss = lose(member, MEMBER_LOSS_STOPPED, now);
-        member->session = 0;
+        set_session(members, member, 0);
     }
     return event;
 }

@@ -49,6 +49,7 @@ struct member {
     double pinged_at;
     double round_trip; /* the shortest measured; infinite before the first */
     struct name_claim claim;
+    struct member *next_by_session;
 };
 
 /* Set the first six fields and zero the rest. */
@@ -64,6 +65,8 @@ struct members {
     struct member *list[LIMIT_WORKERS]; /* by name, so that a fit does not depend on join order */
     size_t count;
     bool id_in_use[LIMIT_WORKERS];
+    /* Chains of the members that have a session, by its remainder. Sessions are random. */
+    struct member *by_session[LIMIT_WORKERS];
 
     struct load_failures load_failures; /* since the last fit began */
     uint64_t retired_sessions[MEMBERS_RETIRED_SESSIONS];

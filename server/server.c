@@ -547,7 +547,7 @@ static bool create_modules(struct server *server, struct error *error)
     server->members.local = setup->local;
     server->members.last_inquiry = setup->session;
     server->preparation.members = server->descriptions.members = &server->members;
-    server->dispatch = dispatch_create(&server->members, setup->round_trip);
+    server->dispatch = dispatch_create(&server->members, setup->round_trip, setup->message_seconds);
     server->run = run_create(&(struct run_setup){
         .dispatch = server->dispatch,
         .members = &server->members,

@@ -7,16 +7,20 @@
 #include "common/net/host.h"
 #include "common/net/machine.h"
 
+/* The processor time that a server was measured to spend on a small task and its reply over TCP. */
+#define SERVER_TCP_MESSAGE_SECONDS 90e-6
+
 /* Pointers are borrowed, unless it says otherwise. */
 struct server_setup {
     size_t workers; /* no fit starts with fewer */
     double worker_timeout;
     /* The fit on its own command line, whose model goes to the host; NULL for none. Copied. */
     const Curvet__Job *job;
-    bool once;         /* dismiss the workers and finish after that fit */
-    bool will_restart; /* after an interrupt, even if it saves no state */
-    bool local;        /* the workers are threads, whose comings and goings are not news */
-    double round_trip; /* to them, in that case; otherwise it is measured */
+    bool once;              /* dismiss the workers and finish after that fit */
+    bool will_restart;      /* after an interrupt, even if it saves no state */
+    bool local;             /* the workers are threads, whose comings and goings are not news */
+    double round_trip;      /* to them, in that case; otherwise it is measured */
+    double message_seconds; /* its time to carry a task and the reply; 0 between threads */
     const Curvet__SavedState *saved; /* to resume from; read only while creating; may be NULL */
     uint64_t session;                /* random */
     size_t memory;                   /* bytes */

@@ -317,6 +317,11 @@ void coordinator_set_round_trip(struct coordinator *coordinator, double seconds)
         coordinator->spec.round_trip = seconds;
 }
 
+void coordinator_set_message_seconds(struct coordinator *coordinator, double seconds)
+{
+    coordinator->spec.carry_seconds = seconds;
+}
+
 void coordinator_count_traffic(struct coordinator *coordinator, size_t messages, size_t bytes)
 {
     if (has_ended(coordinator))
@@ -328,6 +333,11 @@ void coordinator_count_traffic(struct coordinator *coordinator, size_t messages,
 size_t coordinator_rounds(const struct coordinator *coordinator)
 {
     return coordinator->round.serial + coordinator->epoch;
+}
+
+bool coordinator_round_is_open(const struct coordinator *coordinator)
+{
+    return coordinator->round.open;
 }
 
 double coordinator_busy_seconds(const struct coordinator *coordinator)

@@ -73,10 +73,13 @@ void coordinator_abort(struct coordinator *coordinator, const char *reason, doub
 
 /* What only the carrier knows. The round trip counts if it is set before the survey is in. */
 void coordinator_set_round_trip(struct coordinator *coordinator, double seconds);
+void coordinator_set_message_seconds(struct coordinator *coordinator, double seconds);
 void coordinator_count_traffic(struct coordinator *coordinator, size_t messages, size_t bytes);
 
 /* Changes when a round opens or an epoch begins, either of which has work for every shard. */
 size_t coordinator_rounds(const struct coordinator *coordinator);
+/* While one is, an answer to it ends no other shard's rest. */
+bool coordinator_round_is_open(const struct coordinator *coordinator);
 /* An estimate of the time spent in solving so far, for a simulation. */
 double coordinator_busy_seconds(const struct coordinator *coordinator);
 

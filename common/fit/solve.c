@@ -93,6 +93,7 @@ void solve_set_problem(struct solve *solve, double l2, double l1)
     solver->problem.l2 = l2;
     solver->problem.l1 = l1;
     solver->round_trip = solve->survey->spec->round_trip;
+    solver->carry_seconds = solve->survey->spec->carry_seconds;
 }
 
 static void record_objective(struct solve *solve, double objective, double grad_norm, bool exact)

@@ -13,8 +13,9 @@ struct fit_spec {
     size_t sites;
     size_t shards; /* that answer separately: the sites, or 1 in gossip */
     bool masked;   /* only the total of the sites' answers is known, so they too are one shard */
-    double round_trip; /* seconds, to the farthest site */
-    size_t memory;     /* bytes */
+    double round_trip;    /* seconds, to the farthest site */
+    double carry_seconds; /* as in struct solver */
+    size_t memory;        /* bytes */
     const struct log *log;
 };
 

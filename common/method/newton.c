@@ -73,6 +73,7 @@ static void archive_block_phase(struct newton_block_phase *phase, const struct s
     archive_vector(archive, phase->pass_start, solver->problem.size);
     archive_flag(archive, &phase->unsolved);
     archive_number(archive, &phase->slowest_passes);
+    phase->slowest_shards = 0; /* not in the token, so counted again */
     archive_number(archive, &phase->rows);
     archive_number(archive, &phase->mean_row_hessian);
     archive_number(archive, &phase->pass_loss);

@@ -14,6 +14,7 @@ struct newton_block_phase {
     bool unsolved;           /* b or H has changed since theta was set */
     size_t *updates;         /* from each shard */
     double slowest_passes;   /* of the shard that has made fewest */
+    size_t slowest_shards;   /* how many have made just so few; 0 if they must be counted */
     double rows;             /* in all updates so far */
     double mean_row_hessian; /* a row's second derivative, in recent updates */
     double *pass_start;      /* theta when the present pass began */

@@ -11,6 +11,9 @@
 enum {
     MOST_BLOCKS = 16,      /* more save hardly any further passes */
     WORK_PER_OVERHEAD = 8, /* a wave's messages and solve should cost at most 1/8 of its rows */
+    /* The server carries one shard's messages while the others work, so those cost little until it
+     * is busy for about half the time. */
+    WORK_PER_CARRYING = 2,
     /* Where a wave is cheap, use at least this many blocks over all shards, and in each. */
     FEWEST_BLOCKS_IN_ALL = 8,
     FEWEST_BLOCKS = 4,
@@ -69,9 +72,12 @@ static size_t choose_blocks(const struct solver *solver)
     const double pass = (cost_of_gradient(solver) + cost_of_hessian(solver)) / shards;
     const double wave = cost_of_solve(problem->size) + shards * cost_of_triangle(problem->size) +
                         solver->round_trip;
-    const double fewest =
-        wave < CHEAP_WAVE_SECONDS ? fmax(ceil(FEWEST_BLOCKS_IN_ALL / shards), FEWEST_BLOCKS) : 1;
-    const double affordable = fmax(floor(pass / (WORK_PER_OVERHEAD * wave)), fewest);
+    const double carrying = shards * solver->carry_seconds;
+    const double fewest = wave + carrying < CHEAP_WAVE_SECONDS
+                              ? fmax(ceil(FEWEST_BLOCKS_IN_ALL / shards), FEWEST_BLOCKS)
+                              : 1;
+    const double affordable =
+        fmax(floor(pass / fmax(WORK_PER_OVERHEAD * wave, WORK_PER_CARRYING * carrying)), fewest);
     const double informative =
         floor((double)solver->totals->rows /
               (WAVE_ROWS_PER_COEFFICIENT * (double)problem->size + WAVE_EXTRA_ROWS));
@@ -94,6 +100,7 @@ struct action newton_start_from_origin(struct solver *solver)
         phase->updates[shard] = 0;
     phase->running = true;
     phase->unsolved = false;
+    phase->slowest_shards = 0;
     phase->slowest_passes = phase->rows = phase->mean_row_hessian = 0;
     phase->pass_loss = phase->pass_weight = 0;
     phase->last_objective = INFINITY;
@@ -115,13 +122,28 @@ static double passes_of(const struct solver *solver, size_t shard)
     return (double)state->block_phase.updates[shard] / (double)blocks_of(solver, shard);
 }
 
-static double slowest_passes(const struct solver *solver)
+/* Counts the shard's update. The shards are searched for the slowest only when the last of those
+ * that were slowest moves on, which is about once a wave. */
+static void count_update(struct solver *solver, size_t shard)
 {
-    double slowest = INFINITY;
-    for (size_t shard = 0; shard < solver->shards; shard++)
-        if (solver->shard_totals[shard].rows > 0)
-            slowest = fmin(slowest, passes_of(solver, shard));
-    return slowest;
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    if (phase->slowest_shards > 0 && passes_of(solver, shard) == phase->slowest_passes)
+        phase->slowest_shards--;
+    phase->updates[shard]++;
+    if (phase->slowest_shards > 0)
+        return;
+    phase->slowest_passes = INFINITY;
+    for (size_t other = 0; other < solver->shards; other++) {
+        if (solver->shard_totals[other].rows == 0)
+            continue;
+        const double passes = passes_of(solver, other);
+        if (passes < phase->slowest_passes) {
+            phase->slowest_passes = passes;
+            phase->slowest_shards = 0;
+        }
+        phase->slowest_shards += passes == phase->slowest_passes;
+    }
 }
 
 static struct action fall_back_to_origin(struct solver *solver)
@@ -275,8 +297,7 @@ struct action newton_take_update(struct solver *solver, size_t shard, const stru
         return action_wait();
 
     vector_add(size, 1, block->b_change, phase->b);
-    phase->updates[shard]++;
-    phase->slowest_passes = slowest_passes(solver);
+    count_update(solver, shard);
     phase->unsolved = true;
     phase->rows += (double)answer->rows;
     phase->pass_loss += block->loss;

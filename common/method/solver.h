@@ -78,6 +78,7 @@ struct solver {
     const struct loss_scale *loss_scale;
     const double *origin; /* the intercept-only fit */
     double round_trip;    /* seconds, to the farthest shard */
+    double carry_seconds; /* a server's time to carry one task and its reply; or 0 */
     size_t memory;        /* bytes */
     bool rounds_only;     /* the sites take no updates */
     bool observed;        /* a simulation wants theta to be fresh ten times a pass */
