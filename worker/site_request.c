@@ -3,6 +3,7 @@
 #include "common/describe/describe.h"
 #include "common/design/agreement.h"
 #include "common/design/bind.h"
+#include "common/design/cautions.h"
 #include "common/design/design.h"
 #include "common/design/ignored.h"
 #include "common/mask/session.h"
@@ -198,6 +199,22 @@ static bool describe(const struct site_resources *site, const struct describe_re
                          &response->pool, &response->description, error);
 }
 
+static bool find_cautions(const struct site_resources *site, const struct site_request *request,
+                          struct site_response *response, struct error *error)
+{
+    const struct frame *frame = shard_frame(site->shard);
+    const bool has_formula = request->options->formula[0] != '\0';
+    const struct question question =
+        has_formula ? *request->question : fit_question(request->options);
+    const struct caution_rules rules = {.min_rows = site->rules != NULL ? site->rules->min_rows
+                                                                        : site->min_rows,
+                                        .silent = site->roster != NULL,
+                                        .own_file = site->own_rows,
+                                        .every_column = !has_formula};
+    return frame == NULL || cautions_find(&question, frame, rules, &response->pool,
+                                          &response->finding.cautions, error);
+}
+
 static bool answer(const struct site_resources *site, const struct site_request *request,
                    struct site_response *response, struct error *error)
 {
@@ -206,9 +223,10 @@ static bool answer(const struct site_resources *site, const struct site_request 
     if (request->kind == SITE_DATASET)
         return make_dataset(site, request, response, error) &&
                site_guard_check_design(site, request, response, error);
-    return request->options->formula[0] != '\0'
-               ? report(site, request, response, error)
-               : summarise(site, request->options, response, error);
+    return (request->options->formula[0] != '\0'
+                ? report(site, request, response, error)
+                : summarise(site, request->options, response, error)) &&
+           find_cautions(site, request, response, error);
 }
 
 bool site_respond(const struct site_resources *site, const struct site_request *request,

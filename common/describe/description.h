@@ -79,6 +79,7 @@ struct description {
     bool joint;              /* of a whole roster; a site that lacks a column counts as missing */
     struct described_column *columns;
     size_t n_columns;
+    struct cautions cautions; /* of a site's part */
 };
 
 struct pooled_description {

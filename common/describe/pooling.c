@@ -1,6 +1,7 @@
 /* From the descriptions of parts to those of sites, and on to their total. */
 #include "common/describe/describe.h"
 #include "common/describe/merge.h"
+#include "common/design/cautions.h"
 #include "common/design/level_warnings.h"
 #include "common/table/names.h"
 
@@ -87,6 +88,12 @@ static bool warn_of_groups(const struct pooled_description *pooled, struct site_
             if (site->groups[g].level != NULL)
                 names[levels[s].count++] = site->groups[g].level;
     }
+    char **groups = POOL_NEW(scratch, char *, pooled->total.n_groups);
+    size_t count = 0;
+    for (size_t g = 0; groups != NULL && g < pooled->total.n_groups; g++)
+        if (pooled->total.groups[g].level != NULL)
+            groups[count++] = pooled->total.groups[g].level;
+    level_warnings_log_truths(pooled->by, groups, count, log);
     return pooled->total.by_type != VALUE_TEXT ||
            level_warnings_log(pooled->by, levels, pooled->n_sites, log, error);
 }
@@ -99,8 +106,10 @@ static bool warn(const struct pooled_description *pooled, struct pool *scratch,
               (pooled->by == NULL || warn_of_groups(pooled, levels, scratch, log, error));
     for (size_t j = 0; ok && j < pooled->total.n_columns; j++) {
         const struct described_column *column = &pooled->total.columns[j];
-        if (described_as_levels(column) && column->type == VALUE_TEXT)
-            ok = warn_of_levels(pooled, column->name, levels, log, error);
+        if (!described_as_levels(column) || column->type != VALUE_TEXT)
+            continue;
+        level_warnings_log_truths(column->name, column->levels, column->n_levels, log);
+        ok = warn_of_levels(pooled, column->name, levels, log, error);
     }
     return ok;
 }
@@ -119,6 +128,15 @@ static bool take_joint(const struct describe_request *request, const struct desc
     const bool ok = warn(&as_one_site, &scratch, log, error);
     pool_release(&scratch);
     return ok;
+}
+
+static bool log_cautions(const struct description *parts, size_t count, struct pool *scratch,
+                         const struct log *log, struct error *error)
+{
+    struct site_cautions *sites = POOL_NEW(scratch, struct site_cautions, count);
+    for (size_t p = 0; sites != NULL && p < count; p++)
+        sites[p] = (struct site_cautions){parts[p].site, parts[p].cautions};
+    return pool_check(scratch, error) && cautions_log(sites, count, log, error);
 }
 
 bool describe_pool(const struct describe_request *request, const struct description *parts,
@@ -142,7 +160,7 @@ bool describe_pool(const struct describe_request *request, const struct descript
     for (size_t s = 0; ok && s < names.count; s++)
         ok = merge_site(names.items[s], parts, n_parts, same_site, pool, &pooled->sites[s], error);
     ok = ok && add_sites(request, &scratch, pool, pooled, error) &&
-         warn(pooled, &scratch, log, error);
+         log_cautions(parts, n_parts, &scratch, log, error) && warn(pooled, &scratch, log, error);
     names_release(&names);
     pool_release(&scratch);
     return ok;

@@ -3,6 +3,7 @@
 #include "common/describe/gather.h"
 #include "common/describe/quartiles.h"
 #include "common/describe/withhold.h"
+#include "common/design/cautions.h"
 #include "common/table/frame.h"
 
 /* Quartiles go with the moments: where they fall between values also tells the count. */
@@ -39,5 +40,9 @@ bool describe_site(const struct describe_request *request, const struct frame *f
             shape.by.name != NULL && frame_find_column(frame, shape.by.name) == FRAME_NO_COLUMN;
     }
     pool_release(&scratch);
-    return ok && pool_check(pool, error);
+    const struct caution_rules rules = {.min_rows = min_rows, .every_column = true};
+    return ok &&
+           cautions_find(&(struct question){.where = request->where}, frame, rules, pool,
+                         &description->cautions, error) &&
+           pool_check(pool, error);
 }

@@ -97,8 +97,17 @@ static bool looks_continuous(const struct distinct *values, size_t rows)
 static bool check_classes(struct reporter *reporter, const struct expression *node,
                           struct label_spec labels, const struct distinct *values)
 {
-    if (values->count > LIMIT_CLASSES ||
-        (!expression_has_levels(node) && looks_continuous(values, reporter->used.count)))
+    const bool measured =
+        values->count > LIMIT_CLASSES ||
+        (!expression_has_levels(node) && looks_continuous(values, reporter->used.count));
+    const struct expression *inner = expression_unwrap(node);
+    if (measured && labels.kind == LABELS_TWO && inner->kind == EXPRESSION_CHAIN &&
+        inner->first->next->joined_by == OPERATION_DIVIDE)
+        return expression_error(node, reporter->error,
+                                "--loss %s needs classes or counts, not a proportion; for events "
+                                "out of trials, write cbind(events, trials - events)",
+                                labels.loss_name);
+    if (measured)
         return expression_error(
             node, reporter->error,
             "--loss %s needs classes, but the outcome looks like a measurement; "

@@ -1,4 +1,5 @@
 /* A dataset's matrix comes from model_matrix.c, and all else that it has for each row from here. */
+#include "common/design/cautions.h"
 #include "common/design/design.h"
 #include "common/design/levels.h"
 #include "common/design/model_frame.h"
@@ -293,6 +294,21 @@ static bool bind_outcome_if_present(struct binder *binder)
     return pool_check(binder->pool, binder->error);
 }
 
+/* What would stop a fit is only warned of in a prediction, as an unseen level is. */
+static bool warn_of_forms(const struct schema *schema, const struct frame *frame,
+                          const struct log *log, struct error *error)
+{
+    const struct question question = {.formula = schema->formula->question.formula};
+    struct pool pool = {0};
+    struct cautions unused;
+    const bool clear =
+        cautions_find(&question, frame, (struct caution_rules){0}, &pool, &unused, error);
+    pool_release(&pool);
+    if (!clear && error->kind == ERROR_INPUT)
+        log_warning(log, "level-forms", "%s", error->message);
+    return clear || error->kind == ERROR_INPUT;
+}
+
 bool design_bind_for_prediction(const struct schema *schema, struct label_spec labels,
                                 const struct frame *frame, const char *site, const struct log *log,
                                 struct pool *pool, struct dataset *dataset, struct row_set *rows,
@@ -310,7 +326,8 @@ bool design_bind_for_prediction(const struct schema *schema, struct label_spec l
                     model_frame_complete(&binder.evaluator,
                                          (struct variables){plan->needed.items, plan->n_predictors},
                                          &binder.rows, error) &&
-                    bind_outcome_if_present(&binder) && bind_predictors(&binder, log);
+                    bind_outcome_if_present(&binder) && bind_predictors(&binder, log) &&
+                    warn_of_forms(schema, frame, log, error);
     if (rows != NULL)
         *rows = binder.rows;
     close_binder(&binder);

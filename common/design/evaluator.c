@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 #include "common/design/catalogue.h"
+#include "common/design/text_order.h"
 
 #include <assert.h>
 #include <math.h>
@@ -49,11 +50,35 @@ static bool check_columns(const struct evaluator *evaluator, const struct expres
     return true;
 }
 
+static bool is_site(const struct expression *node)
+{
+    node = expression_unwrap(node);
+    return node->kind == EXPRESSION_COLUMN && node->column == SIZE_MAX;
+}
+
+static bool check_text_orders(const struct evaluator *evaluator, const struct expression *node,
+                              struct error *error)
+{
+    for (const struct expression *item = node->first; item != NULL; item = item->next)
+        if (!check_text_orders(evaluator, item, error))
+            return false;
+    if (node->kind != EXPRESSION_CHAIN || node->first->type != VALUE_TEXT)
+        return true;
+    const struct expression *right = node->first->next;
+    const struct frame_levels listed = {right->list.texts, right->list.count};
+    return is_site(node->first) || is_site(right) ||
+           text_order_check(node, evaluator_levels(evaluator, node->first),
+                            right->joined_by == OPERATION_IN ? listed
+                                                             : evaluator_levels(evaluator, right),
+                            error);
+}
+
 bool evaluator_check(const struct evaluator *evaluator, struct expression *node,
                      struct error *error)
 {
     return check_columns(evaluator, node, error) &&
-           expression_check(node, &evaluator->scope, error);
+           expression_check(node, &evaluator->scope, error) &&
+           check_text_orders(evaluator, node, error);
 }
 
 size_t evaluator_seek(struct evaluator *evaluator, struct row_set set, size_t at)

@@ -271,6 +271,16 @@ static const struct signature *find_signature(const struct expression *call, str
             return &SIGNATURES[i];
         suggestion_offer(&suggestion, SIGNATURES[i].name);
     }
+    static const char *const curves[] = {"ns", "bs", "poly", "pol", "s", "pspline"};
+    for (size_t i = 0; i < sizeof curves / sizeof *curves; i++) {
+        if (strcmp(curves[i], call->text) != 0)
+            continue;
+        expression_format_error(call, error,
+                                "there is no function \"%s\"; for a curve, write a spline with its "
+                                "knots, as in rcs(x, c(20, 40, 60)), or powers, as in x + I(x^2)",
+                                call->text);
+        return NULL;
+    }
     char known[256] = "; the functions are";
     for (size_t i = 0; i < sizeof SIGNATURES / sizeof *SIGNATURES; i++)
         text_append(known, sizeof known, " %s", SIGNATURES[i].name);

@@ -76,6 +76,10 @@ static bool check_column(struct expression *node, const struct scope *scope, str
         node->type = scope->catalogue.columns[node->column].type;
         return true;
     }
+    if (strcmp(node->text, "T") == 0 || strcmp(node->text, "F") == 0)
+        return expression_error(
+            node, error, "there is no column \"%s\"; write %s in full, or put text in quotes",
+            node->text, node->text[0] == 'T' ? "TRUE" : "FALSE");
     struct suggestion suggestion = {.typed = node->text};
     for (size_t j = 0; j < scope->names.count; j++)
         suggestion_offer(&suggestion, scope->names.items[j]);

@@ -10,7 +10,11 @@
 
 /* Besides the marks that the reader knows. "None" and "unknown" are often real levels. */
 #define OTHER_MISSING_MARKS                                                                        \
-    "-,--,n.a.,n.a,NaT,nil,missing,(missing),<missing>,(blank),-99,-999,-9999"
+    "-,--,n.a.,n.a,NaT,nil,missing,(missing),<missing>,(blank),-99,-999,-9999,"                    \
+    "(null),[null],<null>,{null},(none),<none>,(na),[na],(empty),<empty>,<blank>,undefined"
+
+/* Excel's errors that end in neither ! nor ?, in its commoner languages. */
+#define SPREADSHEET_ERRORS "#NV,#N/D,#N/B,#N/V,#I/T,#ND,#SAKNAS,#YOK,#Н/Д,#ERROR,#GETTING_DATA"
 
 /* The levels of all sites. */
 struct pooled_levels {
@@ -89,8 +93,7 @@ static void warn_of_no_shared_level(const struct pooled_levels *pooled, const st
               pooled->column, lone->site, lists[0], other->site, lists[1]);
 }
 
-/* A number's value, or the text without case, accents, spaces, underscores, stops and hyphens. */
-static const char *form_key(const char *level, struct pool *pool)
+const char *level_form_key(const char *level, struct pool *pool)
 {
     double value;
     if (number_parse_all(level, &value))
@@ -115,7 +118,7 @@ static bool warn_of_forms(struct pooled_levels *pooled, const struct log *log)
     size_t *level_of = POOL_NEW(&pooled->pool, size_t, pooled->levels.count);
     for (size_t k = 0; k < pooled->levels.count && !pooled->pool.failed; k++) {
         const char *level = pooled->levels.items[k];
-        const char *key = form_key(level, &pooled->pool);
+        const char *key = level_form_key(level, &pooled->pool);
         const size_t known = keys.count;
         const size_t number = key != NULL ? names_add(&keys, key, NULL) : NAMES_ABSENT;
         pooled->pool.failed |= number == NAMES_ABSENT;
@@ -139,11 +142,39 @@ static bool warn_of_forms(struct pooled_levels *pooled, const struct log *log)
     return !pooled->pool.failed;
 }
 
+bool level_looks_missing(const char *level)
+{
+    return csv_is_missing(level, NULL) || csv_is_missing(level, OTHER_MISSING_MARKS) ||
+           csv_is_missing(level, SPREADSHEET_ERRORS) ||
+           (level[0] == '#' && strchr("!?", level[strlen(level) - 1]) != NULL);
+}
+
+/* Python writes a missing value as None. As a real level, it is written like the column's others,
+ * as in None, Mild and Severe, and is seldom at one site alone. */
+static bool is_stray_none(const struct pooled_levels *pooled, const char *level)
+{
+    if (strcmp(level, "None") != 0)
+        return false;
+    bool like_others = false;
+    for (size_t k = 0; k < pooled->levels.count; k++) {
+        const char *other = pooled->levels.items[k];
+        like_others |= strcmp(other, level) != 0 && !(other[0] >= 'a' && other[0] <= 'z');
+    }
+    size_t with_levels = 0;
+    size_t with_none = 0;
+    for (size_t i = 0; i < pooled->site_count; i++) {
+        with_levels += pooled->sites[i].count > 0;
+        for (size_t k = 0; k < pooled->sites[i].count; k++)
+            with_none += strcmp(pooled->sites[i].levels[k], level) == 0;
+    }
+    return !like_others || (with_none == 1 && with_levels > 1);
+}
+
 static void warn_of_missing_mark(const struct pooled_levels *pooled, const struct log *log)
 {
     for (size_t k = 0; k < pooled->levels.count; k++) {
         const char *level = pooled->levels.items[k];
-        if (!csv_is_missing(level, NULL) && !csv_is_missing(level, OTHER_MISSING_MARKS))
+        if (!level_looks_missing(level) && !is_stray_none(pooled, level))
             continue;
         log_event(log, LOG_WARNING, "missing-level", LOG_FIELDS(LOG_TEXT("column", pooled->column)),
                   "column \"%s\": the level %s looks like a missing value, but is fitted "
@@ -165,4 +196,24 @@ bool level_warnings_log(const char *column, const struct site_levels *sites, siz
     names_release(&pooled.levels);
     pool_release(&pooled.pool);
     return ok || error_no_memory(error);
+}
+
+void level_warnings_log_truths(const char *column, char *const *levels, size_t count,
+                               const struct log *log)
+{
+    size_t spellings[NAMES_NEITHER + 1] = {0};
+    bool spelled_out = false;
+    for (size_t k = 0; k < count; k++) {
+        spellings[names_truth(levels[k], true)]++;
+        spelled_out |= strlen(levels[k]) > 1;
+    }
+    if (!spelled_out || spellings[NAMES_NEITHER] > 0 ||
+        (spellings[NAMES_FALSE] < 2 && spellings[NAMES_TRUE] < 2))
+        return;
+    char list[400] = "";
+    names_describe(levels, count, list, sizeof list);
+    log_event(log, LOG_WARNING, "level-forms", LOG_FIELDS(LOG_TEXT("column", column)),
+              "column \"%s\": %s are counted apart here, but a fit takes all the spellings of yes "
+              "as one level, and those of no as another",
+              column, list);
 }

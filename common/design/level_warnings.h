@@ -3,6 +3,7 @@
 #define CURVET_DESIGN_LEVEL_WARNINGS_H
 
 #include "common/base/log.h"
+#include "common/base/pool.h"
 
 /* The distinct levels of one column at one site, in any order. A view. */
 struct site_levels {
@@ -16,5 +17,16 @@ struct site_levels {
  * are passed over. Fails only if memory runs out. */
 bool level_warnings_log(const char *column, const struct site_levels *sites, size_t count,
                         const struct log *log, struct error *error);
+
+/* For a description, which lists levels as they are written: warns if a fit would merge some. */
+void level_warnings_log_truths(const char *column, char *const *levels, size_t count,
+                               const struct log *log);
+
+/* What levels that differ only in form share: a number's value, or the text without case, accents,
+ * spaces, underscores, stops and hyphens. NULL if memory runs out. */
+const char *level_form_key(const char *level, struct pool *pool);
+
+/* Whether the level is a usual mark of a missing value, or a spreadsheet's error. */
+bool level_looks_missing(const char *level);
 
 #endif

@@ -49,6 +49,29 @@ struct site_report {
     size_t n_variables;
 };
 
+/* The numbers are those on the wire. */
+enum caution_kind {
+    CAUTION_NONE,
+    CAUTION_ABSENT_TEXT,  /* the column lacks the compared `text`; `level` may be a near one */
+    CAUTION_OTHER_FORM,   /* it has `text`, and also `level`, which differs only in form */
+    CAUTION_MISSING_MARK, /* a compared column's `level` looks like a missing value */
+    CAUTION_PADDED_CODES, /* these three are as in struct frame_doubt */
+    CAUTION_THOUSANDS,
+    CAUTION_ROWS_IN_QUOTES,
+    CAUTION_KINDS,
+};
+
+/* See cautions.h. A text that does not apply, or is withheld, is "". */
+struct caution {
+    enum caution_kind kind;
+    char *column, *text, *level;
+};
+
+struct cautions {
+    struct caution *items;
+    size_t count;
+};
+
 /* The part of a schema that a formula adds. */
 struct formula_schema {
     struct question question; /* with "." expanded */

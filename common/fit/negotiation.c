@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 #include "common/design/agreement.h"
+#include "common/design/cautions.h"
 #include "common/design/selection.h"
 
 #include <string.h>
@@ -278,10 +279,25 @@ static bool merge_summaries(const struct negotiation *negotiation, const struct 
                         error);
 }
 
+static bool log_cautions(const struct negotiation *negotiation, struct pool *pool,
+                         struct error *error)
+{
+    struct site_cautions *sites = POOL_NEW(pool, struct site_cautions, negotiation->count);
+    size_t count = 0;
+    for (size_t i = 0; sites != NULL && i < negotiation->count; i++) {
+        const struct party *party = &negotiation->parties[i];
+        if (negotiation_asks(negotiation->options, party))
+            sites[count++] = (struct site_cautions){party->name, party->finding.cautions};
+    }
+    return pool_check(pool, error) && cautions_log(sites, count, negotiation->log, error);
+}
+
 bool negotiation_close(const struct negotiation *negotiation, const struct question *question,
                        struct pool *pool, struct agreed_fit *agreed, struct error *error)
 {
     *agreed = (struct agreed_fit){0};
+    if (!log_cautions(negotiation, pool, error))
+        return false;
     return negotiation->options->formula[0] != '\0'
                ? merge_reports(negotiation, question, pool, agreed, error)
                : merge_summaries(negotiation, question, pool, agreed, error);

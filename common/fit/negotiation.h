@@ -34,6 +34,7 @@ static inline bool profile_may_have_rows(const struct site_profile *profile)
 struct site_finding {
     const struct site_report *report; /* with a formula */
     const struct summary *summary;    /* without */
+    struct cautions cautions;
 };
 
 /* A worker or a peer. Release 0.1.0 gives no profile, and a site without roles no summary. */

@@ -254,6 +254,39 @@ const struct site_report *site_report_from_wire(const Curvet__SiteReport *messag
     return report;
 }
 
+Curvet__Caution **cautions_to_wire(struct cautions cautions, struct pool *pool)
+{
+    Curvet__Caution **list = POOL_NEW(pool, Curvet__Caution *, cautions.count);
+    Curvet__Caution *messages = POOL_NEW(pool, Curvet__Caution, cautions.count);
+    for (size_t k = 0; !pool->failed && k < cautions.count; k++) {
+        curvet__caution__init(list[k] = &messages[k]);
+        messages[k].kind = cautions.items[k].kind;
+        messages[k].column = cautions.items[k].column;
+        messages[k].text = cautions.items[k].text;
+        messages[k].level = cautions.items[k].level;
+    }
+    return list;
+}
+
+static char *printable_copy(const char *text, struct pool *pool)
+{
+    char *copy = pool_format(pool, "%.*s", (int)TABLE_MOST_NAME_BYTES, text);
+    if (copy != NULL)
+        text_make_printable(copy);
+    return copy;
+}
+
+struct cautions cautions_from_wire(Curvet__Caution *const *list, size_t count, struct pool *pool)
+{
+    struct cautions cautions = {POOL_NEW(pool, struct caution, count), 0};
+    for (size_t k = 0; !pool->failed && k < count; k++)
+        if (list[k]->kind < CAUTION_KINDS)
+            cautions.items[cautions.count++] = (struct caution){
+                (enum caution_kind)list[k]->kind, printable_copy(list[k]->column, pool),
+                printable_copy(list[k]->text, pool), printable_copy(list[k]->level, pool)};
+    return pool->failed ? (struct cautions){0} : cautions;
+}
+
 static Curvet__FormulaSchema *formula_to_wire(const struct formula_schema *formula,
                                               struct pool *pool)
 {

@@ -21,4 +21,8 @@ const struct catalogue *catalogue_from_wire(const Curvet__Catalogue *message, st
 const struct site_report *site_report_from_wire(const Curvet__SiteReport *message,
                                                 struct pool *pool);
 
+/* The list has `cautions.count` messages, unless the pool is marked as failed. */
+Curvet__Caution **cautions_to_wire(struct cautions cautions, struct pool *pool);
+struct cautions cautions_from_wire(Curvet__Caution *const *list, size_t count, struct pool *pool);
+
 #endif

@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 #include "common/design/catalogue.h"
+#include "common/net/wire_data.h"
 #include "common/table/names.h"
 #include "common/table/number.h"
 
@@ -125,6 +126,8 @@ Curvet__Description *description_to_wire(const struct description *description, 
     message->by_type = (Curvet__ValueType)description->by_type;
     message->lacks_by = description->lacks_by;
     message->joint = description->joint;
+    message->cautions = cautions_to_wire(description->cautions, pool);
+    message->n_cautions = description->cautions.count;
     message->columns = columns;
     message->n_columns = description->n_columns;
     for (size_t g = 0; g < description->n_groups; g++) {
@@ -317,6 +320,7 @@ bool description_from_wire(const Curvet__Description *message, struct pool *pool
         .unnamed_groups = message->unnamed_groups,
         .by_type = (enum value_type)message->by_type,
         .lacks_by = message->lacks_by,
+        .cautions = cautions_from_wire(message->cautions, message->n_cautions, pool),
         .joint = message->joint,
         .columns = POOL_NEW(pool, struct described_column, message->n_columns),
         .n_columns = message->n_columns,

@@ -55,6 +55,8 @@ Curvet__Finding *finding_to_wire(const struct site_finding *finding, struct pool
     curvet__finding__init(message);
     message->report = site_report_to_wire(finding->report, pool);
     message->summary = summary_to_wire(finding->summary, pool);
+    message->cautions = cautions_to_wire(finding->cautions, pool);
+    message->n_cautions = finding->cautions.count;
     return pool->failed ? NULL : message;
 }
 
@@ -63,5 +65,6 @@ struct site_finding finding_from_wire(const Curvet__Finding *message, struct poo
     if (message == NULL)
         return (struct site_finding){0};
     return (struct site_finding){site_report_from_wire(message->report, pool),
-                                 summary_from_wire(message->summary, pool)};
+                                 summary_from_wire(message->summary, pool),
+                                 cautions_from_wire(message->cautions, message->n_cautions, pool)};
 }

@@ -6,6 +6,7 @@
 
 #include "common/base/limits.h"
 #include "common/base/system.h"
+#include "common/table/csv_codes.h"
 #include "common/table/csv_piece.h"
 #include "common/table/csv_row.h"
 #include "common/table/region.h"
@@ -44,6 +45,7 @@ struct reader {
 
     char *last_row; /* a region: the text of the latest row, with a terminator */
     size_t last_line;
+    size_t quoted_line, quoted_lines; /* as in a piece, but for the file */
 };
 
 static bool read_more(struct reader *reader, struct error *error)
@@ -174,6 +176,10 @@ static bool commit_piece(struct reader *reader, struct csv_piece *piece, size_t 
         log_warning(reader->load->log, "unnamed-column", "%s", problem.message);
         if (!csv_file_defer(reader->file, reader->store, &problem, error))
             return false;
+    }
+    if (piece->quoted_lines > 0 && reader->quoted_lines == 0) {
+        reader->quoted_line = reader->line + piece->quoted_line;
+        reader->quoted_lines = piece->quoted_lines;
     }
     if (piece->rows > 0) {
         bool failed = false;
@@ -319,6 +325,59 @@ static void log_readings(const struct reader *reader)
                         load->name, layout->fields[j].name);
 }
 
+/* Keeps a doubt where the frame will have it. */
+static bool keep_doubt(const struct table_load *load, enum frame_doubt_kind kind,
+                       const char *column, struct error *error)
+{
+    struct frame_store *store = load->loaded != NULL ? load->loaded->frame : NULL;
+    struct pool *pool = store != NULL ? &store->pool : &load->table->pool;
+    const struct frame_doubt **list = store != NULL ? &store->doubts : &load->table->doubts;
+    struct frame_doubt *doubt = POOL_NEW(pool, struct frame_doubt, 1);
+    const struct frame_doubt value = {kind, pool_text(pool, column), *list};
+    if (!pool_check(pool, error))
+        return false;
+    *doubt = value;
+    *list = doubt;
+    return true;
+}
+
+static bool keep_field_doubts(const struct reader *reader, const struct csv_field *field,
+                              bool *warned, struct error *error)
+{
+    const struct table_load *load = reader->load;
+    struct csv_code_spellings codes = {0};
+    if (field->thousands && !*warned)
+        log_event(load->log, LOG_WARNING, "thousands", LOG_FIELDS(LOG_TEXT("column", field->name)),
+                  "%s: column \"%s\": numbers like 1.234 are read as decimals, but the point could "
+                  "part thousands; give --decimal comma if it does, or else --decimal point",
+                  load->name, field->name);
+    *warned |= field->thousands;
+    return (!field->thousands || keep_doubt(load, FRAME_THOUSANDS, field->name, error)) &&
+           (!field->codes ||
+            csv_judge_codes(field, &reader->store->columns[field->slot], &codes, error)) &&
+           (!codes.padded ||
+            keep_doubt(load, codes.merged ? FRAME_MERGED_CODES : FRAME_PADDED_CODES, field->name,
+                       error));
+}
+
+static bool keep_doubts(const struct reader *reader, struct error *error)
+{
+    const struct table_load *load = reader->load;
+    const struct csv_layout *layout = &reader->file->layout;
+    bool warned = false; /* once, since --decimal settles every column */
+    for (size_t j = 0; j < layout->field_count; j++)
+        if (!keep_field_doubts(reader, &layout->fields[j], &warned, error))
+            return false;
+    if (reader->quoted_lines == 0)
+        return true;
+    log_warning(
+        load->log, "rows-in-quotes",
+        "%s:%zu: a quoted cell runs on to line %zu, and its lines look like rows, which are "
+        "then not read; if the quotes are stray, remove them",
+        load->name, reader->quoted_line, reader->quoted_line + reader->quoted_lines - 1);
+    return keep_doubt(load, FRAME_ROWS_IN_QUOTES, "", error);
+}
+
 static bool read_file(struct reader *reader, struct error *error)
 {
     const struct table_load *load = reader->load;
@@ -331,11 +390,16 @@ static bool read_file(struct reader *reader, struct error *error)
         (load->loaded == NULL &&
          (reader->rows = csv_rows_create(load, layout, reader->store)) == NULL))
         return error_no_memory(error);
-    if (!read_rows(reader, error) || !question_total(reader, error))
+    const struct csv_file_rows rows =
+        reader->rows != NULL
+            ? (struct csv_file_rows){.table = load->table, .first = load->table->rows}
+            : (struct csv_file_rows){.store = reader->store, .first = reader->store->rows};
+    if (!read_rows(reader, error) || !question_total(reader, error) ||
+        !csv_question_sums(load, rows, error))
         return false;
     reader->file->end = reader->store->rows;
     log_readings(reader);
-    return true;
+    return keep_doubts(reader, error);
 }
 
 static void release_reader(struct reader *reader)

@@ -3,6 +3,7 @@
 #define CURVET_TABLE_CSV_H
 
 #include "common/table/csv_file.h"
+#include "common/table/csv_totals.h"
 
 #define CSV_TOTAL_CAUSE "the last row looks like a total, not data; remove it"
 
@@ -16,6 +17,12 @@ bool csv_convert(const struct table_load *load, const struct csv_file *files,
 
 /* Fails if the row of totals was kept as the table's last. */
 bool csv_check_total(const struct table *table, struct location total, struct error *error);
+
+/* Fails if one of a file's rows is surely the sum of the others, and warns if it may be. A row to
+ * predict is only warned of. With --drop-missing and no roles, the row may yet be dropped, so it
+ * becomes the problem of every column. */
+bool csv_question_sums(const struct table_load *load, struct csv_file_rows rows,
+                       struct error *error);
 
 /* After the last file: the checks and reports that need all the table's rows. */
 bool csv_finish(const struct table_load *load, struct error *error);

@@ -1,5 +1,7 @@
 #include "common/table/csv_file.h"
 
+#include "common/table/csv_codes.h"
+
 bool csv_file_defer(struct csv_file *file, struct frame_store *store, const struct error *problem,
                     struct error *error)
 {
@@ -73,5 +75,6 @@ bool csv_file_open(struct csv_file *file, const struct table_load *load, struct 
            (load->loaded != NULL ? csv_choose_fields(load, layout, error)
                                  : csv_assign_roles(load, layout, error)) &&
            assign_slots(file, store, error) &&
-           (csv_find_numbers(load, layout) || report_doubts(file, store, error));
+           (csv_find_numbers(load, layout) || report_doubts(file, store, error)) &&
+           csv_find_codes(load, layout, error);
 }

@@ -25,8 +25,11 @@ struct csv_field {
     bool declared;    /* by --categorical */
     bool withheld;    /* by --columns, so that it may not even be named */
     bool mostly_text; /* in the samples, or declared: its cells are not tried as numbers first */
-    size_t column;    /* of a feature, in the table */
-    size_t slot;      /* its column in the frame, or CSV_NO_SLOT if it is not loaded */
+    bool quoted;      /* its numbers in the samples are all in quotes */
+    bool codes;     /* its numbers may be codes, so it is read as if mostly text: see csv_codes.h */
+    bool thousands; /* its points are read as decimal marks, but could all part thousands */
+    size_t column;  /* of a feature, in the table */
+    size_t slot;    /* its column in the frame, or CSV_NO_SLOT if it is not loaded */
 };
 
 /* One of the first records that is not blank. */

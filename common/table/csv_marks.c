@@ -61,6 +61,27 @@ static void survey_field(struct csv_layout *layout, size_t j, struct decimal_mar
     field->mostly_text = field->declared || texts > numbers;
 }
 
+/* Whether the field would also be whole numbers, and other ones, if points parted thousands. A file
+ * with commas between its cells seldom has such numbers, so there it takes a further sign: some
+ * values have no point at all, as those below a thousand would not. */
+static bool may_have_thousands(const struct csv_layout *layout, size_t j)
+{
+    bool pointed = false;
+    bool bare = false;
+    for (size_t i = 0; i < layout->sample_count; i++) {
+        const char *cell = j < layout->samples[i].count ? layout->samples[i].cell[j] : "";
+        double with_point;
+        double with_comma;
+        if (!csv_number(cell, (struct csv_numbers){'.', true}, &with_point))
+            continue;
+        if (!csv_number(cell, (struct csv_numbers){',', true}, &with_comma))
+            return false;
+        pointed |= with_point != with_comma;
+        bare |= with_point == with_comma;
+    }
+    return pointed && (bare || layout->delimiter != ',');
+}
+
 bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout)
 {
     struct decimal_marks marks = {0};
@@ -77,5 +98,9 @@ bool csv_find_numbers(const struct table_load *load, struct csv_layout *layout)
                            : layout->delimiter == ';';
     layout->numbers = (struct csv_numbers){
         comma ? ',' : '.', any && (marks.points == 0 || marks.commas + marks.lists == 0)};
+    for (size_t j = 0; j < layout->field_count && !any && marks.doubts == 0; j++)
+        layout->fields[j].thousands = layout->fields[j].role < CSV_IGNORED &&
+                                      !layout->fields[j].mostly_text &&
+                                      may_have_thousands(layout, j);
     return any || marks.doubts == 0;
 }

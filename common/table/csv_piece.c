@@ -291,6 +291,26 @@ static bool check_record(struct parser *parser, const char *at, const char *feed
     return true;
 }
 
+/* Notes a record of several lines if most have a row's number of delimiters, as when one stray
+ * quote opens a cell and another closes it. */
+__attribute__((noinline)) static void question_lines(struct parser *parser, const char *at,
+                                                     const char *feed)
+{
+    const struct csv_layout *layout = parser->layout;
+    size_t like_rows = 0;
+    for (size_t cells = 1; at <= feed; at++) {
+        cells += *at == layout->delimiter;
+        if (*at == '\n') {
+            like_rows += cells > 1 && cells >= layout->least_cells && cells <= layout->field_count;
+            cells = 1;
+        }
+    }
+    if (2 * like_rows > parser->feeds + 1) {
+        parser->piece->quoted_line = parser->piece->lines;
+        parser->piece->quoted_lines = parser->feeds + 1;
+    }
+}
+
 static bool make_room(struct parser *parser)
 {
     struct csv_piece *piece = parser->piece;
@@ -314,6 +334,7 @@ void csv_piece_parse(struct csv_piece *piece, const struct csv_layout *layout,
     struct parser parser = {.piece = piece, .layout = layout, .words = words, .width = width};
     piece->stop = piece->begin;
     piece->lines = piece->rows = piece->unknown_count = piece->unnamed_field = 0;
+    piece->quoted_lines = 0;
     piece->failed = false;
     if (piece->begin >= piece->limit)
         return;
@@ -343,6 +364,8 @@ void csv_piece_parse(struct csv_piece *piece, const struct csv_layout *layout,
             piece->row_lines[piece->rows++] = (uint32_t)piece->lines;
             piece->last_row = (struct csv_bytes){at, (size_t)(feed - at)};
         }
+        if (parser.feeds > 0 && piece->quoted_lines == 0)
+            question_lines(&parser, at, feed);
         piece->lines += parser.feeds + 1;
         piece->stop = feed + 1;
     }

@@ -31,8 +31,10 @@ struct csv_piece {
     struct csv_bytes last_row;
     size_t unnamed_field, unnamed_line; /* the first value in an unnamed column, if field > 0:
                                          * fields count from 1 here */
-    bool recoded;                       /* some number was not in UTF-8 */
-    bool failed;                        /* the record at `stop` is malformed, as `error` says */
+    size_t quoted_line,
+        quoted_lines; /* the first record whose lines look like rows, if lines > 0 */
+    bool recoded;     /* some number was not in UTF-8 */
+    bool failed;      /* the record at `stop` is malformed, as `error` says */
     struct error error;
     struct csv_cells scratch;
 };

@@ -199,8 +199,22 @@ static bool is_row_count(const char *text, const char *end)
     return false;
 }
 
+/* SQL Server Management Studio ends with "Completion time: 2024-01-31T10:00:00.1234567+01:00". */
+static bool is_completion_time(const char *text, const char *end)
+{
+    static const char label[] = "Completion time: ";
+    const size_t length = sizeof label - 1;
+    if ((size_t)(end - text) <= length || memcmp(text, label, length) != 0)
+        return false;
+    for (text += length; text < end && *text != '\0' && strchr("0123456789-+:.TZ \r", *text);)
+        text++;
+    return text == end;
+}
+
 bool csv_is_decoration(const char *text, const char *end, char delimiter)
 {
+    if (is_completion_time(text, end))
+        return true;
     if (!csv_may_be_decoration(text))
         return false;
     while (end > text && (end[-1] == ' ' || end[-1] == '\r' || end[-1] == delimiter))

@@ -24,7 +24,8 @@ const char *csv_record_end(const char *text, const char *end, char delimiter, si
  * quote. */
 const char *csv_closing_quote(const char *text, const char *end);
 
-/* A quick test of a record's first two bytes, which every decoration passes. */
+/* A quick test of a record's first two bytes, which every decoration passes but a completion time.
+ * That has one cell, so it is noticed as a short row. */
 static inline bool csv_may_be_decoration(const char *text)
 {
     return *text == '(' || ((*text == '-') | (*text == '+') | (*text == '|')) &
@@ -32,7 +33,8 @@ static inline bool csv_may_be_decoration(const char *text)
                                 (text[1] == '|') | (text[1] == '\t') | (text[1] == '+'));
 }
 
-/* Whether a record is a rule line or a count of rows, as psql, sqlcmd and mysql print them. */
+/* Whether a record is a rule line, a count of rows or a completion time, as SQL clients print them.
+ */
 bool csv_is_decoration(const char *text, const char *end, char delimiter);
 
 /* Splits the record that ends at `end`, where a delimiter, line feed or terminator must lie. */

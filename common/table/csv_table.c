@@ -45,6 +45,31 @@ bool csv_check_total(const struct table *table, struct location total, struct er
            error_input(error, "%s:%zu: " CSV_TOTAL_CAUSE, total.file, total.line);
 }
 
+bool csv_question_sums(const struct table_load *load, struct csv_file_rows rows,
+                       struct error *error)
+{
+    static const char cause[] =
+        "the row holds the sums of the others, so it looks like a total, not data; remove it";
+    const struct csv_total total = csv_find_total(rows);
+    const struct location at = total.location;
+    if (at.file == NULL)
+        return true;
+    if (!total.certain || load->source->expected != NULL) {
+        log_warning(load->log, "total-row",
+                    "%s:%zu: the row has a number that is the sum of its column's others; if it is "
+                    "a total, remove it",
+                    at.file, at.line);
+        return true;
+    }
+    if (rows.table != NULL || !load->source->options.drop_missing)
+        return error_input(error, "%s:%zu: %s", at.file, at.line, cause);
+    struct frame_store *store = load->loaded->frame;
+    for (size_t j = 0; j < store->names.count; j++)
+        frame_store_set_problem(store, &store->columns[j].problem, store->columns[j].name, at, NULL,
+                                cause);
+    return true;
+}
+
 static bool convert_file(const struct table_load *load, const struct csv_file *file,
                          const struct frame *frame, struct error *error)
 {
@@ -63,9 +88,11 @@ static bool convert_file(const struct table_load *load, const struct csv_file *f
         if (layout.fields[j].role < CSV_IGNORED && layout.fields[j].slot == CSV_NO_SLOT)
             ok = error_input(error, "%s: column \"%s\" is given two roles", file->name,
                              layout.fields[j].name);
+    const struct csv_file_rows rows = {.table = load->table, .first = load->table->rows};
     ok = ok &&
          convert_rows(load, &layout, frame->store, first, end > first ? end - first : 0, error) &&
-         csv_check_total(load->table, file->total, error);
+         csv_check_total(load->table, file->total, error) &&
+         (!load->source->options.drop_missing || csv_question_sums(load, rows, error));
     pool_release(&layout.pool);
     return ok;
 }

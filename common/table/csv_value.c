@@ -125,7 +125,7 @@ static bool is_month(const char *word, size_t length)
 
 /* 2020-01-31, 1/31/20, 2020-01, 31-Jan, "Jan 31, 2020" and 12:30, whatever follows them. A range
  * such as 18-25 is a category. */
-static bool is_date(const char *cell)
+bool csv_is_date(const char *cell)
 {
     const size_t first = strspn(cell, DIGITS);
     if (first >= 1 && first <= 4 && cell[first] != '\0' && strchr("-/.:", cell[first]) != NULL) {
@@ -193,7 +193,7 @@ static bool is_formatted_number(const char *cell)
 
 const char *csv_resemblance(const char *cell)
 {
-    return is_date(cell)                                      ? "a date or time"
+    return csv_is_date(cell)                                  ? "a date or time"
            : is_formatted_number(cell) || csv_is_number(cell) ? "a number"
                                                               : NULL;
 }

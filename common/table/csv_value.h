@@ -26,6 +26,9 @@ bool csv_is_missing(const char *cell, const char *words);
  * row's `first` cell that is not empty. */
 bool csv_is_total(const char *cell, bool first);
 
+/* Whether the text looks like a date or a time, in any usual order. */
+bool csv_is_date(const char *cell);
+
 /* "a date or time" or "a number" if the text looks like one, and so should not silently become a
  * category; otherwise NULL. */
 const char *csv_resemblance(const char *cell);

@@ -107,6 +107,11 @@ bool frame_check_levels(const struct frame *frame, size_t column, enum frame_aud
            check_problem(&column_of(frame, column)->level_problem, audience, error);
 }
 
+const struct frame_doubt *frame_doubts(const struct frame *frame)
+{
+    return frame->store->doubts;
+}
+
 struct frame_location frame_locate(const struct frame *frame, size_t row)
 {
     assert(row < frame->rows);

@@ -76,6 +76,21 @@ bool frame_check(const struct frame *frame, size_t column, enum frame_audience a
 bool frame_check_levels(const struct frame *frame, size_t column, enum frame_audience audience,
                         struct error *error);
 
+/* A doubt about how a file was read, which leaves its columns usable. */
+struct frame_doubt {
+    enum frame_doubt_kind {
+        FRAME_THOUSANDS,      /* the point in numbers such as 1.234 could part thousands */
+        FRAME_MERGED_CODES,   /* numbers that may be codes are spelled in two ways: 1.1 and 1.10 */
+        FRAME_PADDED_CODES,   /* or only with zeros that their values lose: 007 */
+        FRAME_ROWS_IN_QUOTES, /* the lines of a quoted cell look like rows */
+    } kind;
+    const char *column; /* "" if it is of no one column */
+    const struct frame_doubt *next;
+};
+
+/* The first of a list, for all the loaded rows; or NULL. */
+const struct frame_doubt *frame_doubts(const struct frame *frame);
+
 /* Where a row begins. In a frame from a builder, `line` is the row's number from 1. */
 struct frame_location {
     const char *file;

@@ -55,6 +55,7 @@ struct frame_store {
     struct frame_block *blocks;   /* a region */
     size_t block_count;
     struct locations locations;
+    const struct frame_doubt *doubts; /* in its pool, or that of its table */
 };
 
 struct frame_store *frame_store_create(void);

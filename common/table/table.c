@@ -73,6 +73,7 @@ bool table_make_frame(struct table *table, struct error *error)
         free(block.segments);
         return error_no_memory(error);
     }
+    store->doubts = table->doubts;
     bool ok = frame_store_append(store, &block, error);
     for (size_t i = 0; ok && i < table->locations.count; i++)
         ok = locations_record(&store->locations, &table->locations.items[i], error);

@@ -56,6 +56,7 @@ struct table {
     char *weight_name, *offset_name;
     struct names ignored, not_ignored; /* named in --ignore: found, and not found in some file */
     size_t dropped;                    /* rows with missing values */
+    const struct frame_doubt *doubts;  /* for the frame */
     struct frame_store *frame;         /* the same rows as columns; it borrows the arrays above */
 };
 

@@ -1,6 +1,7 @@
 #include "worker/masked/masked_description.h"
 
 #include "common/describe/gather.h"
+#include "common/design/cautions.h"
 #include "common/fit/masked_options.h"
 #include "common/net/wire_describe.h"
 #include "common/net/wire_outline.h"
@@ -36,8 +37,11 @@ static bool choose_rows(struct masked_description *self, struct error *error)
         return frame != NULL || shard_summary(self->site->shard)->rows == 0 ||
                error_input(error, "it holds no table with named columns");
     self->joint.frame = frame;
-    if (!selection_filter(&(struct question){.where = self->request.where}, frame, self->site->site,
-                          pool, &self->joint.rows, error) ||
+    const struct question filter = {.where = self->request.where};
+    const struct caution_rules rules = {.min_rows = own_min_rows(self->site), .silent = true};
+    struct cautions none;
+    if (!selection_filter(&filter, frame, self->site->site, pool, &self->joint.rows, error) ||
+        !cautions_find(&filter, frame, rules, pool, &none, error) ||
         !tally_shape_of_rows(&self->request, frame, self->joint.rows, pool, &self->own, error))
         return false;
     self->outline.lacks_by =

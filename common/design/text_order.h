@@ -1,0 +1,14 @@
+/* Text is compared by bytes. This refuses a comparison in which that would misorder or mismatch
+ * dates, or numbers held as text. */
+#ifndef CURVET_DESIGN_TEXT_ORDER_H
+#define CURVET_DESIGN_TEXT_ORDER_H
+
+#include "common/design/expression.h"
+#include "common/table/frame.h"
+
+/* `chain` is a checked comparison or %in%, whose sides can take these texts. The ERROR_INPUT holds
+ * none of them. */
+bool text_order_check(const struct expression *chain, struct frame_levels left,
+                      struct frame_levels right, struct error *error);
+
+#endif
