@@ -150,7 +150,7 @@ bool level_looks_missing(const char *level)
 }
 
 /* Python writes a missing value as None. As a real level, it is written like the column's others,
- * as in None, Mild and Severe, and is seldom at one site alone. */
+ * as in None, Mild and Severe, and is seldom what one site alone adds to all the others. */
 static bool is_stray_none(const struct pooled_levels *pooled, const char *level)
 {
     if (strcmp(level, "None") != 0)
@@ -162,12 +162,14 @@ static bool is_stray_none(const struct pooled_levels *pooled, const char *level)
     }
     size_t with_levels = 0;
     size_t with_none = 0;
+    bool has_all = false;
     for (size_t i = 0; i < pooled->site_count; i++) {
         with_levels += pooled->sites[i].count > 0;
+        has_all |= pooled->sites[i].count == pooled->levels.count;
         for (size_t k = 0; k < pooled->sites[i].count; k++)
             with_none += strcmp(pooled->sites[i].levels[k], level) == 0;
     }
-    return !like_others || (with_none == 1 && with_levels > 1);
+    return !like_others || (with_none == 1 && has_all && with_levels > 1);
 }
 
 static void warn_of_missing_mark(const struct pooled_levels *pooled, const struct log *log)
