@@ -211,8 +211,11 @@ static bool find_cautions(const struct site_resources *site, const struct site_r
                                         .silent = site->roster != NULL,
                                         .own_file = site->own_rows,
                                         .every_column = !has_formula};
-    return frame == NULL || cautions_find(&question, frame, rules, &response->pool,
-                                          &response->finding.cautions, error);
+    if (frame == NULL ||
+        cautions_find(&question, frame, rules, &response->pool, &response->finding.cautions, error))
+        return true;
+    /* A server names the worker that refused, but nothing else names one of the analyst's files. */
+    return site->own_rows && error_wrap(error, "site %s", site->site);
 }
 
 static bool answer(const struct site_resources *site, const struct site_request *request,

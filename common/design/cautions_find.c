@@ -69,7 +69,7 @@ static void collect(struct finder *finder, const struct expression *node)
     }
     if (node->function == FUNCTION_FACTOR || node->function == FUNCTION_RELEVEL)
         add_category(finder, node);
-    if (node->kind != EXPRESSION_CHAIN)
+    if (node->kind != EXPRESSION_CHAIN || node->first == NULL || node->first->next == NULL)
         return;
     const struct expression *second = node->first->next;
     const struct expression *left = expression_unwrap(node->first);

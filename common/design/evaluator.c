@@ -62,12 +62,13 @@ static bool check_text_orders(const struct evaluator *evaluator, const struct ex
     for (const struct expression *item = node->first; item != NULL; item = item->next)
         if (!check_text_orders(evaluator, item, error))
             return false;
-    if (node->kind != EXPRESSION_CHAIN || node->first->type != VALUE_TEXT)
+    if (node->kind != EXPRESSION_CHAIN || node->first == NULL || node->first->next == NULL ||
+        node->first->type != VALUE_TEXT)
         return true;
     const struct expression *right = node->first->next;
     const struct frame_levels listed = {right->list.texts, right->list.count};
     return is_site(node->first) || is_site(right) ||
-           text_order_check(node, evaluator_levels(evaluator, node->first),
+           text_order_check(node, evaluator->site, evaluator_levels(evaluator, node->first),
                             right->joined_by == OPERATION_IN ? listed
                                                              : evaluator_levels(evaluator, right),
                             error);

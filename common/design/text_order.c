@@ -77,37 +77,44 @@ static unsigned less_years(struct forms own, struct forms other)
     return years && other.seen != 0 && other.seen < FORM_CLOCK ? 0 : own.seen;
 }
 
-static bool check_order(const struct expression *chain, struct forms left, struct forms right,
-                        struct error *error)
+static bool check_order(const struct expression *chain, const char *place, struct forms left,
+                        struct forms right, struct error *error)
 {
     const unsigned seen = less_years(left, right) | less_years(right, left);
     if ((seen & FORM_OTHER_DATE) != 0 || ((seen & FORM_DATES) != 0 && has_several(seen)))
         return expression_error(chain, error,
                                 "text is compared by bytes, which orders dates only if every value "
-                                "on both sides is written like 2020-01-31, and here some are not; "
-                                "write them so, and list any other words in --missing");
+                                "on both sides is written like 2020-01-31, and%s some are not; "
+                                "write them so, and list any other words in --missing",
+                                place);
     if ((seen & FORM_OTHER_NUMBER) != 0 || has_several(left.widths | right.widths))
         return expression_error(chain, error,
-                                "these numbers are held as text, which is compared by bytes, so "
+                                "these numbers are held as text%s, which is compared by bytes, so "
                                 "that \"9\" is above \"10\"; list the values with %%in%%, or load "
-                                "the column as plain numbers");
+                                "the column as plain numbers",
+                                place);
     return true;
 }
 
-bool text_order_check(const struct expression *chain, struct frame_levels left,
+bool text_order_check(const struct expression *chain, const char *site, struct frame_levels left,
                       struct frame_levels right, struct error *error)
 {
     const enum operation operation = chain->first->next->joined_by;
     if (left.count == 0 || right.count == 0)
         return true;
+    char place[100] = "";
+    if (*site != '\0')
+        text_append(place, sizeof place, " at %.80s", site);
     if (operation >= OPERATION_LESS && operation <= OPERATION_AT_LEAST)
-        return check_order(chain, forms_of(left), forms_of(right), error);
+        return check_order(chain, place, forms_of(left), forms_of(right), error);
     /* The shorter side first, which spares reading a million identifiers. */
     const unsigned few = forms_of(left.count < right.count ? left : right).seen & FORM_DATES;
     const unsigned many =
         few != 0 ? forms_of(left.count < right.count ? right : left).seen & FORM_DATES : 0;
     return many == 0 || (few & many) != 0 ||
-           expression_error(chain, error,
-                            "the two sides write dates differently, so they are never equal; write "
-                            "both like 2020-01-31");
+           expression_error(
+               chain, error,
+               "the two sides write dates differently%s, so they are never equal; write "
+               "both like 2020-01-31",
+               place);
 }

@@ -6,9 +6,9 @@
 #include "common/design/expression.h"
 #include "common/table/frame.h"
 
-/* `chain` is a checked comparison or %in%, whose sides can take these texts. The ERROR_INPUT holds
- * none of them. */
-bool text_order_check(const struct expression *chain, struct frame_levels left,
+/* `chain` is a checked comparison or %in%, whose sides can take these texts at `site`, which may be
+ * "". The ERROR_INPUT holds none of them. */
+bool text_order_check(const struct expression *chain, const char *site, struct frame_levels left,
                       struct frame_levels right, struct error *error);
 
 #endif

@@ -8,7 +8,8 @@ enum {
     /* A row is questioned if one in this many of its numbers is a sum. Wide tables of small counts
      * have a few by chance. */
     NUMBERS_PER_SUM = 4,
-    TILE_ROWS = 32, /* read at a time: few, since the first rows usually settle it */
+    TRIED_NUMBERS = 64, /* with no sum among so many, the rest of a wide row is not read */
+    TILE_ROWS = 32,     /* read at a time: few, since the first rows usually settle it */
 };
 
 /* Relative. A spreadsheet adds its numbers before it rounds them for export. */
@@ -76,7 +77,7 @@ static struct csv_total judge_row(struct csv_file_rows rows, size_t row)
     const bool on_top = row == rows.first;
     size_t numbers = 0;
     size_t sums = 0;
-    for (size_t j = 0; j < width; j++) {
+    for (size_t j = 0; j < width && (sums > 0 || numbers < TRIED_NUMBERS); j++) {
         double value;
         read_numbers(rows, j, row, 1, &value);
         numbers += value != 0;

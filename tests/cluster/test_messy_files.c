@@ -65,10 +65,10 @@ static void assert_lacks(const char *text, const char *part)
 
 TEST(a_compared_text_in_another_form_is_refused)
 {
-    static const char cause[] = "has \"high\" written as \"High\"";
+    static const char cause[] = "site b: --where: column \"grp\" has \"high\" written as \"High\"";
     write_site("b.csv", "Low High Mid", "");
     assert_contains(fit(2, "--formula y~age --where 'grp==\"high\"'"), cause);
-    assert_contains(fit(2, "--formula 'y~I(\"high\"==grp)'"), cause);
+    assert_contains(fit(2, "--formula 'y~I(\"high\"==grp)'"), "written as \"High\"");
     assert_contains(fit(2, "--ignore id --where 'grp %in% \"high\"'"), cause);
     assert_contains(run(2, "describe", "--where 'grp!=\"high\"'"), cause);
     assert_lacks(fit(0, "--formula y~age --where 'grp %in% c(\"high\",\"High\")'"), "warning");
