@@ -3,8 +3,9 @@
 #include <math.h>
 
 enum {
-    FOOTER_ROWS = 6, /* room for a total, a mean, a deviation and some notes */
-    LEAST_TERMS = 5, /* fewer small numbers often add up to the next by chance */
+    FOOTER_ROWS = 6,               /* room for a total, a mean, a deviation and some notes */
+    LEAST_TERMS = 5,               /* fewer small numbers often add up to the next by chance */
+    LEAST_TERMS_ABOVE_FOOTER = 30, /* trying several ends gives chance more room */
     /* A row is questioned if one in this many of its numbers is a sum. Wide tables of small counts
      * have a few by chance. */
     NUMBERS_PER_SUM = 4,
@@ -64,7 +65,7 @@ static bool is_sum(struct csv_file_rows rows, size_t j, size_t first, size_t end
             return false;
         /* Only the end of the rows is the end of the sum, unless a footer may follow. */
         const bool may_end = row + 1 == end || (row + FOOTER_ROWS >= end_of(rows) &&
-                                                terms > FOOTER_ROWS * LEAST_TERMS);
+                                                terms >= LEAST_TERMS_ABOVE_FOOTER);
         if (may_end && terms >= LEAST_TERMS && adds_up(sum, total))
             return true;
     }

@@ -15,8 +15,10 @@ static const char *rows_of(const char *texts)
 {
     const char *groups[ROWS];
     size_t count = 0;
-    for (char *rest = format("%s", texts); rest != NULL;)
+    char *rest = format("%s", texts);
+    do
         groups[count++] = strsep(&rest, " ");
+    while (rest != NULL);
     const char *rows = "";
     for (size_t i = 0; i < ROWS; i++)
         rows = format("%sP%zu,%zu,%s,%zu,%zu\n", rows, i, 30 + i * 7 % 41, groups[i % count],
