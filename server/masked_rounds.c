@@ -101,6 +101,9 @@ bool masked_rounds_advance(struct masked_rounds *masked, double now, size_t *rou
                            struct error *error)
 {
     struct canvass *canvass = &masked->canvass;
+    /* First, since the last total ends the fit, and with it the count. */
+    coordinator_count_traffic(masked->coordinator, canvass->messages, canvass->bytes);
+    canvass->messages = canvass->bytes = 0;
     if (canvass->awaited == 0 && canvass->error.kind == ERROR_NONE &&
         coordinator_outcome(masked->coordinator) == OUTCOME_RUNNING) {
         const bool agreed = canvass->masked.task == NULL;
@@ -112,8 +115,6 @@ bool masked_rounds_advance(struct masked_rounds *masked, double now, size_t *rou
         if (task != NULL)
             send_task(masked, task);
     }
-    coordinator_count_traffic(masked->coordinator, canvass->messages, canvass->bytes);
-    canvass->messages = canvass->bytes = 0;
     *error = canvass->error;
     return error->kind == ERROR_NONE;
 }

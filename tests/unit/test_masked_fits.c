@@ -227,6 +227,24 @@ TEST(a_point_at_which_one_site_overflows_is_stepped_back_from)
     expect_same_model("after an overflow", &models[1], &models[0]);
 }
 
+TEST(masks_cost_at_most_three_more_round_trips)
+{
+    const struct sample sample =
+        sample_make((struct sample_recipe){"logistic", 600, .features = 9});
+    const char *path = sample_write(&sample, 0, sample.rows, "rows.svm");
+    for (size_t min_rows = 1; min_rows <= 3; min_rows += 2) {
+        struct star_setup setup = {&path, 4, .split = true, .min_rows = min_rows};
+        size_t round_trips[2];
+        for (size_t masked = 0; masked < 2; masked++) {
+            setup.masked = masked;
+            struct star *star = star_open(setup);
+            round_trips[masked] = star_fit(star, "blocks=1").run.messages / (2 * star->sites);
+            star_close(star);
+        }
+        assert_int_equal(round_trips[1] - round_trips[0], min_rows > 1 ? 3 : 2);
+    }
+}
+
 TEST(whatever_would_single_out_a_site_is_refused)
 {
     static const char *const cases[][2] = {
@@ -291,6 +309,7 @@ int main(void)
         cmocka_unit_test(units_from_a_hundred_millionth_to_a_million_million_agree),
         cmocka_unit_test(the_reference_data_agree),
         cmocka_unit_test(a_point_at_which_one_site_overflows_is_stepped_back_from),
+        cmocka_unit_test(masks_cost_at_most_three_more_round_trips),
         cmocka_unit_test(whatever_would_single_out_a_site_is_refused),
         cmocka_unit_test(the_workers_must_be_the_whole_of_one_roster),
     };
