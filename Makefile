@@ -38,7 +38,7 @@ $(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
 
 # The kernels are plain loops that count on the compiler's vectoriser.
 # Those over rows spell their vectors out, and would only be slowed by its gathers.
-$(BUILD)/common/linalg/%.o $(BUILD)/common/family/%.o $(BUILD)/common/method/quadratic.o: VECTORISE = $(if $(SANITIZE),,-O3)
+$(BUILD)/common/linalg/%.o $(BUILD)/common/family/%.o $(BUILD)/common/method/quadratic.o $(BUILD)/common/mask/fixed_point.o: VECTORISE = $(if $(SANITIZE),,-O3)
 $(BUILD)/common/linalg/rows.o: VECTORISE = -fno-tree-vectorize
 
 $(BUILD)/%.o: %.c | $(GENERATED)

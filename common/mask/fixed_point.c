@@ -14,10 +14,14 @@ enum {
 
 enum {
     LIMB_BITS = 64,
+    USUAL_LIMBS =
+        2, /* the loops are compiled a second time for this width, which nearly all have */
     FRACTION_BITS = 52,
     EXPONENT_MASK = 0x7ff,
+    EXPONENT_BIAS = 1023,
     UNIT_BIT = UNIT_BAND * BAND_BITS,
-    EXPONENT_TO_BIT = UNIT_BIT - 1075, /* from a double's biased exponent to its last bit's place */
+    EXPONENT_TO_BIT = UNIT_BIT - EXPONENT_BIAS -
+                      FRACTION_BITS, /* from a double's biased exponent to its last bit's place */
 };
 
 size_t share_words(struct share_shape shape)
@@ -25,9 +29,10 @@ size_t share_words(struct share_shape shape)
     return HEADER_WORDS + shape.count * shape.window.limbs;
 }
 
-/* A finite double that is not 0: an odd whole number, shifted up by `place` bits from band 0. */
+/* A double's magnitude: a whole number, shifted up by `place` bits from band 0. Zeros and signs
+ * come in no order, so the loops over numbers avoid branching on them. */
 struct binary {
-    uint64_t odd;
+    uint64_t whole;
     size_t place;
 };
 
@@ -36,10 +41,15 @@ static struct binary split(double value)
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);
     const size_t exponent = bits >> FRACTION_BITS & EXPONENT_MASK;
-    const uint64_t lead = (uint64_t)1 << FRACTION_BITS;
-    const uint64_t whole = (bits & (lead - 1)) | (exponent > 0 ? lead : 0);
-    const size_t zeros = (size_t)__builtin_ctzll(whole);
-    return (struct binary){whole >> zeros, (exponent > 0 ? exponent : 1) + EXPONENT_TO_BIT + zeros};
+    const uint64_t fraction = bits & (((uint64_t)1 << FRACTION_BITS) - 1);
+    return (struct binary){fraction | (uint64_t)(exponent > 0) << FRACTION_BITS,
+                           exponent + (exponent == 0) + EXPONENT_TO_BIT};
+}
+
+/* 63 for 0. */
+static size_t trailing_zeros(uint64_t word)
+{
+    return (size_t)__builtin_ctzll(word | (uint64_t)1 << (LIMB_BITS - 1));
 }
 
 static size_t bit_length(uint64_t word)
@@ -61,43 +71,50 @@ static bool window_holds(struct window window, struct band_range range)
 /* Leaves room above for the sum over the sites, and its sign. False if a value is not finite. */
 static bool find_bands(struct share_shape shape, const double *values, struct band_range *range)
 {
-    size_t low = SIZE_MAX, high = 0;
+    size_t low = SIZE_MAX;
+    double largest = 0;
+    bool finite = true;
     for (size_t i = 0; i < shape.count; i++) {
-        if (!isfinite(values[i]))
-            return false;
-        if (values[i] == 0)
-            continue;
         const struct binary number = split(values[i]);
-        const size_t top = number.place + bit_length(number.odd);
-        low = number.place < low ? number.place : low;
-        high = top > high ? top : high;
+        const size_t last =
+            (number.place + trailing_zeros(number.whole)) | -(size_t)(number.whole == 0);
+        low = last < low ? last : low;
+        largest = fabs(values[i]) > largest ? fabs(values[i]) : largest;
+        finite &= isfinite(values[i]);
     }
-    if (high > 0)
+    if (finite && largest > 0) {
+        const size_t high = split(largest).place + bit_length(split(largest).whole);
         *range =
             (struct band_range){low / BAND_BITS, (high + bit_length(shape.sites)) / BAND_BITS + 1};
-    return true;
+    }
+    return finite;
 }
 
-static void negate(size_t limbs, uint64_t *number)
+/* Sets `to` to `from`, or if `negative` to its two's complement. They may be the same. */
+static inline void give_sign(size_t limbs, const uint64_t *from, bool negative, uint64_t *to)
 {
-    bool carry = true;
+    uint64_t carry = negative;
     for (size_t k = 0; k < limbs; k++) {
-        number[k] = ~number[k] + carry;
-        carry = carry && number[k] == 0;
+        to[k] = (from[k] ^ -(uint64_t)negative) + carry;
+        carry &= to[k] == 0;
     }
 }
 
-/* `number` is 0, and the value fits. */
-static void encode(double value, struct window window, uint64_t *number)
+/* The values fit. */
+static inline void encode(size_t count, const double *values, struct window window,
+                          uint64_t *number)
 {
-    const struct binary binary = split(value);
-    const size_t place = binary.place - window.first_band * BAND_BITS;
-    const size_t limb = place / LIMB_BITS, shift = place % LIMB_BITS;
-    number[limb] = binary.odd << shift;
-    if (shift > 0 && limb + 1 < window.limbs)
-        number[limb + 1] = binary.odd >> (LIMB_BITS - shift);
-    if (value < 0)
-        negate(window.limbs, number);
+    for (size_t i = 0; i < count; i++, number += window.limbs) {
+        const struct binary binary = split(values[i]);
+        const size_t zeros = trailing_zeros(binary.whole);
+        const uint64_t odd = binary.whole >> zeros;
+        const size_t place = binary.place + zeros - window.first_band * BAND_BITS; /* any, for 0 */
+        const size_t limb = place / LIMB_BITS, shift = place % LIMB_BITS;
+        const uint64_t lower = odd << shift, upper = odd >> 1 >> (LIMB_BITS - 1 - shift);
+        for (size_t k = 0; k < window.limbs; k++)
+            number[k] = (lower & -(uint64_t)(k == limb)) | (upper & -(uint64_t)(k == limb + 1));
+        give_sign(window.limbs, number, values[i] < 0, number);
+    }
 }
 
 void share_encode(struct share_shape shape, const double *values, uint64_t *words)
@@ -117,37 +134,57 @@ void share_encode(struct share_shape shape, const double *values, uint64_t *word
         randombytes_buf_deterministic(numbers, bytes, seed);
         return;
     }
-    memset(numbers, 0, bytes);
-    for (size_t i = 0; i < shape.count; i++)
-        if (values[i] != 0)
-            encode(values[i], shape.window, numbers + i * shape.window.limbs);
+    if (shape.window.limbs == USUAL_LIMBS)
+        encode(shape.count, values, (struct window){shape.window.first_band, USUAL_LIMBS}, numbers);
+    else
+        encode(shape.count, values, shape.window, numbers);
 }
 
-void share_add(struct share_shape shape, const uint64_t *words, bool subtract, uint64_t *total)
+/* Subtracting is adding the complement, and 1. */
+static inline void add_numbers(size_t count, size_t limbs, const uint64_t *words, bool subtract,
+                               uint64_t *total)
 {
-    /* Subtracting is adding the complement, and 1. */
-    const uint64_t flip = subtract ? UINT64_MAX : 0;
-    for (size_t i = 0; i < HEADER_WORDS; i++)
-        total[i] += (words[i] ^ flip) + subtract;
-    const size_t limbs = shape.window.limbs, end = share_words(shape);
-    for (size_t at = HEADER_WORDS; at < end; at += limbs) {
+    for (size_t at = 0; at < count * limbs; at += limbs) {
         uint64_t carry = subtract;
-        for (size_t i = at; i < at + limbs; i++) {
-            const uint64_t part = (words[i] ^ flip) + carry;
-            total[i] += part;
-            carry = (uint64_t)(part < carry) | (uint64_t)(total[i] < part);
+        for (size_t k = 0; k < limbs; k++) {
+            const uint64_t part = (words[at + k] ^ -(uint64_t)subtract) + carry;
+            const uint64_t sum = total[at + k] + part;
+            total[at + k] = sum;
+            carry = (uint64_t)(part < carry) | (uint64_t)(sum < part);
         }
     }
 }
 
-static double decode(const uint64_t *words, struct window window)
+void share_add(struct share_shape shape, const uint64_t *words, bool subtract, uint64_t *total)
 {
-    uint64_t number[BAND_COUNT / 2] = {0};
+    add_numbers(HEADER_WORDS, 1, words, subtract, total);
+    words += HEADER_WORDS;
+    total += HEADER_WORDS;
+    if (shape.window.limbs != USUAL_LIMBS)
+        add_numbers(shape.count, shape.window.limbs, words, subtract, total);
+    else if (subtract)
+        add_numbers(shape.count, USUAL_LIMBS, words, true, total);
+    else
+        add_numbers(shape.count, USUAL_LIMBS, words, false, total);
+}
+
+/* As ldexp, which is slow, and needed only beyond the normal powers of 2. */
+static inline double scale(double value, int exponent)
+{
+    if (exponent <= -EXPONENT_BIAS || exponent > EXPONENT_BIAS)
+        return ldexp(value, exponent);
+    const uint64_t bits = (uint64_t)(exponent + EXPONENT_BIAS) << FRACTION_BITS;
+    double power;
+    memcpy(&power, &bits, sizeof power);
+    return value * power;
+}
+
+static inline double decode(const uint64_t *words, struct window window)
+{
+    uint64_t number[BAND_COUNT / 2];
     size_t top = window.limbs - 1;
-    memcpy(number, words, window.limbs * sizeof *number);
-    const bool negative = number[top] >> (LIMB_BITS - 1) != 0;
-    if (negative)
-        negate(window.limbs, number);
+    const bool negative = words[top] >> (LIMB_BITS - 1) != 0;
+    give_sign(window.limbs, words, negative, number);
     while (top > 0 && number[top] == 0)
         top--;
     if (number[top] == 0)
@@ -155,12 +192,12 @@ static double decode(const uint64_t *words, struct window window)
     /* The leading 64 bits, with the last set if any below is, round as the whole number would. */
     const size_t zeros = LIMB_BITS - bit_length(number[top]);
     const uint64_t next = top > 0 ? number[top - 1] : 0;
-    uint64_t leading = number[top] << zeros | (zeros > 0 ? next >> (LIMB_BITS - zeros) : 0);
+    uint64_t leading = number[top] << zeros | next >> 1 >> (LIMB_BITS - 1 - zeros);
     leading |= next << zeros != 0;
     for (size_t k = 0; k + 1 < top; k++)
         leading |= number[k] != 0;
     const size_t place = window.first_band * BAND_BITS + top * LIMB_BITS;
-    return ldexp(negative ? -(double)leading : (double)leading, (int)place - (int)zeros - UNIT_BIT);
+    return scale((double)leading * (1 - 2 * negative), (int)place - (int)zeros - UNIT_BIT);
 }
 
 enum total_kind share_decode(struct share_shape shape, const uint64_t *total, double *values,
@@ -181,7 +218,11 @@ enum total_kind share_decode(struct share_shape shape, const uint64_t *total, do
         return TOTAL_NOT_FINITE;
     if (!window_holds(shape.window, range))
         return TOTAL_TOO_NARROW;
-    for (size_t i = 0; i < shape.count; i++)
-        values[i] = decode(total + HEADER_WORDS + i * shape.window.limbs, shape.window);
+    const struct window usual = {shape.window.first_band, USUAL_LIMBS};
+    for (size_t i = 0; i < shape.count; i++) {
+        const uint64_t *number = total + HEADER_WORDS + i * shape.window.limbs;
+        values[i] = shape.window.limbs == USUAL_LIMBS ? decode(number, usual)
+                                                      : decode(number, shape.window);
+    }
     return TOTAL_EXACT;
 }
