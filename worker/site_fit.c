@@ -15,7 +15,9 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
         .team = resources->team,
         .index = index,
         .min_rows = site_guard_min_rows(resources, options),
-        .masked = resources->roster != NULL,
+        /* With --min-rows 1 a sum may rest on one row, so the Hessian's shortcuts are allowed. */
+        .masked = resources->roster != NULL &&
+                  (resources->rules == NULL || resources->rules->min_rows > 1),
         .memory = resources->memory,
         .numbering = resources->numbering,
     };

@@ -1,5 +1,6 @@
 #include "common/mask/fixed_point.h"
 
+#include <assert.h>
 #include <math.h>
 #include <sodium.h>
 #include <string.h>
@@ -182,6 +183,7 @@ static inline double scale(double value, int exponent)
 static inline double decode(const uint64_t *words, struct window window)
 {
     uint64_t number[BAND_COUNT / 2];
+    assert(window_is_valid(window));
     size_t top = window.limbs - 1;
     const bool negative = words[top] >> (LIMB_BITS - 1) != 0;
     give_sign(window.limbs, words, negative, number);
@@ -190,7 +192,7 @@ static inline double decode(const uint64_t *words, struct window window)
     if (number[top] == 0)
         return 0;
     /* The leading 64 bits, with the last set if any below is, round as the whole number would. */
-    const size_t zeros = LIMB_BITS - bit_length(number[top]);
+    const size_t zeros = (size_t)__builtin_clzll(number[top]);
     const uint64_t next = top > 0 ? number[top - 1] : 0;
     uint64_t leading = number[top] << zeros | next >> 1 >> (LIMB_BITS - 1 - zeros);
     leading |= next << zeros != 0;
