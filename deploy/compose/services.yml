@@ -104,7 +104,6 @@ services:
       - CURVET_SITE
       - CURVET_COLUMNS
       - CURVET_MIN_ROWS
-      - CURVET_SITE_TERMS
       - CURVET_AUDIT
       - CURVET_PREVIEW
       - CURVET_ROSTER
