@@ -65,16 +65,21 @@ static bool report_doubts(struct csv_file *file, struct frame_store *store, stru
     return true;
 }
 
+bool csv_file_place_fields(struct csv_file *file, const struct table_load *load,
+                           struct frame_store *store, struct error *error)
+{
+    file->name = load->name;
+    file->first = store->rows;
+    return (load->loaded != NULL ? csv_choose_fields(load, &file->layout, error)
+                                 : csv_assign_roles(load, &file->layout, error)) &&
+           assign_slots(file, store, error);
+}
+
 bool csv_file_open(struct csv_file *file, const struct table_load *load, struct frame_store *store,
                    struct error *error)
 {
-    struct csv_layout *layout = &file->layout;
-    file->name = load->name;
-    file->first = store->rows;
-    return csv_find_header(load, layout, error) &&
-           (load->loaded != NULL ? csv_choose_fields(load, layout, error)
-                                 : csv_assign_roles(load, layout, error)) &&
-           assign_slots(file, store, error) &&
-           (csv_find_numbers(load, layout) || report_doubts(file, store, error)) &&
-           csv_find_codes(load, layout, error);
+    return csv_find_header(load, &file->layout, error) &&
+           csv_file_place_fields(file, load, store, error) &&
+           (csv_find_numbers(load, &file->layout) || report_doubts(file, store, error)) &&
+           csv_find_codes(load, &file->layout, error);
 }

@@ -20,6 +20,10 @@ struct csv_file {
 bool csv_file_open(struct csv_file *file, const struct table_load *load, struct frame_store *store,
                    struct error *error);
 
+/* The part of that which follows the naming of the fields. */
+bool csv_file_place_fields(struct csv_file *file, const struct table_load *load,
+                           struct frame_store *store, struct error *error);
+
 /* Keeps the first problem given, in the store's pool. Fails only if memory runs out. */
 bool csv_file_defer(struct csv_file *file, struct frame_store *store, const struct error *problem,
                     struct error *error);

@@ -283,6 +283,14 @@ static bool list_missing_numbers(struct csv_layout *layout)
     return !layout->pool.failed;
 }
 
+bool csv_layout_for_memory(const struct table_load *load, struct csv_layout *layout,
+                           struct error *error)
+{
+    const char *missing = load->source->options.missing;
+    *layout = (struct csv_layout){.numbers.mark = '.', .missing = missing, .in_memory = true};
+    return list_missing_numbers(layout) || error_no_memory(error);
+}
+
 bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error)
 {
     const struct shard_options *options = &load->source->options;

@@ -55,6 +55,7 @@ struct csv_layout {
     size_t field_count;
     size_t least_cells; /* that a row has: unnamed columns at its end may be left off */
     bool recoded;       /* some record was read as Windows-1252 */
+    bool in_memory;     /* the fields are those of a stream, which has no lines */
     bool without_roles; /* the fields have no roles yet but CSV_IGNORED and CSV_UNNAMED */
 };
 
@@ -68,6 +69,10 @@ static inline bool csv_layout_is_missing_number(const struct csv_layout *layout,
 
 /* Finds the delimiter, the header and the names of the fields. The caller releases the pool. */
 bool csv_find_header(const struct table_load *load, struct csv_layout *layout, struct error *error);
+
+/* In place of that, for a stream in memory. The caller adds the fields, and releases the pool. */
+bool csv_layout_for_memory(const struct table_load *load, struct csv_layout *layout,
+                           struct error *error);
 
 /* Gives each field its role, and matches the features to the table's columns, which the first
  * file creates. */

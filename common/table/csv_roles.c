@@ -49,16 +49,19 @@ static bool list_fields(const struct role_context *context)
 {
     char *text = context->error->message;
     const size_t size = sizeof context->error->message;
-    if (context->layout->header == NULL) {
+    if (context->layout->header == NULL && !context->layout->in_memory) {
         text_append(text, size, "; the file has no header, so its columns go by number, 1 to %zu",
                     context->layout->field_count);
     } else if (context->load->source->columns != NULL) {
         text_append(text, size, "; --columns allows %.200s", context->load->source->columns);
     } else {
-        text_append(text, size, "; the header on line %zu has ", context->layout->header->line);
+        if (context->layout->header == NULL)
+            text_append(text, size, "; the table has ");
+        else
+            text_append(text, size, "; the header on line %zu has ", context->layout->header->line);
         names_describe(context->names.items, context->names.count, text, size);
     }
-    if (context->layout->field_count == 1)
+    if (context->layout->field_count == 1 && !context->layout->in_memory)
         text_append(text, size, "; columns must be parted by commas, tabs, semicolons or bars");
     return error_wrap(context->error, "%s", context->load->name);
 }

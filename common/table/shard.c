@@ -5,6 +5,7 @@
 #include "common/table/csv.h"
 #include "common/table/csv_value.h"
 #include "common/table/libsvm.h"
+#include "common/table/memory_load.h"
 #include "common/table/number.h"
 
 #include <assert.h>
@@ -107,35 +108,54 @@ static bool is_empty(const struct input *input)
     return whole && head[strspn(head, " \t\r\n")] == '\0';
 }
 
-static bool load_file(struct table_load *load, struct error *error)
+/* Names the load, and checks that it suits the options and the files before it. A stream in memory
+ * counts as `csv`, and a matrix does not. */
+static bool begin_file(struct table_load *load, const char *name, bool csv, struct error *error)
 {
+    const struct shard_source *source = load->source;
+    const struct shard_options *options = &source->options;
     struct table *table = load->table;
-    const struct shard_options *options = &load->source->options;
-    if (is_empty(load->input))
-        return true;
-    struct pool *pool = &table->pool;
-    const bool csv = looks_like_csv(load->input, load->source);
-    if (csv && load->loaded != NULL)
-        pool = &load->loaded->frame->pool;
-    load->name = pool_text(pool, input_name(load->input));
+    struct pool *pool = csv && load->loaded != NULL ? &load->loaded->frame->pool : &table->pool;
+    const char *format = source->memory != NULL ? (csv ? "a table of named columns" : "a matrix")
+                                                : (csv ? "CSV" : "LIBSVM");
+    load->name = pool_text(pool, name);
     if (!pool_check(pool, error))
         return false;
     if (csv != table->csv && (table->csv || table->rows > 0))
-        return error_input(error, "%s is %s, unlike the files before it; use one format",
-                           load->name, csv ? "CSV" : "LIBSVM");
-    if (load->source->expected != NULL && csv != (load->source->expected->roles != NULL))
-        return error_input(error, "%s is %s, but the model was fitted to %s data", load->name,
-                           csv ? "CSV" : "LIBSVM", csv ? "LIBSVM" : "CSV");
+        return error_input(error, "%s is %s, unlike the files before it; use one format", name,
+                           format);
+    if (source->expected != NULL && csv != (source->expected->roles != NULL))
+        return error_input(error, "%s is %s, but the model was fitted to %s data", name, format,
+                           csv ? "LIBSVM" : "CSV");
     if (!csv && (options->label || options->weight || options->offset || options->ignore ||
                  options->categorical))
         return error_input(error,
-                           "%s is LIBSVM, which has no columns for --label, --weight, --offset, "
+                           "%s is %s, which has no columns for --label, --weight, --offset, "
                            "--ignore or --categorical to name",
-                           load->name);
-    if (!csv && load->source->columns != NULL)
-        return error_input(error, "%s is LIBSVM, which has no columns for --columns to name",
-                           load->name);
-    return csv ? csv_load(load, error) : libsvm_load(load, error);
+                           name, format);
+    return csv || source->columns == NULL ||
+           error_input(error, "%s is %s, which has no columns for --columns to name", name, format);
+}
+
+static bool load_file(struct table_load *load, struct error *error)
+{
+    if (is_empty(load->input))
+        return true;
+    const bool csv = looks_like_csv(load->input, load->source);
+    return begin_file(load, input_name(load->input), csv, error) &&
+           (csv ? csv_load(load, error) : libsvm_load(load, error));
+}
+
+static bool load_memory(struct table_load *load, struct error *error)
+{
+    const struct shard_source *source = load->source;
+    const bool stream = source->memory->stream != NULL;
+    assert(source->path_count == 1);
+    if (source->parts > 1)
+        return error_input(error, "--shard divides files; give each worker its own rows instead, "
+                                  "and the same --site");
+    return begin_file(load, source->paths[0], stream, error) &&
+           (stream ? arrow_load(load, error) : matrix_load(load, error));
 }
 
 static bool names_file(const struct error *error, const char *name)
@@ -305,7 +325,7 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
         return error_no_memory(error) || name_files(source->paths, source->path_count, error);
     }
     struct table_load load = {created->table, created->loaded, source, .team = team, .log = log};
-    bool ok = load_files(&load, error);
+    bool ok = source->memory != NULL ? load_memory(&load, error) : load_files(&load, error);
     log_bar(log, 1, "read");
     created->min_rows = source->min_rows;
     created->serves_others = source->serves_others;

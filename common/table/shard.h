@@ -8,6 +8,7 @@
 #include "common/base/options.h"
 #include "common/base/team.h"
 #include "common/table/frame.h"
+#include "common/table/memory.h"
 #include "common/table/summary.h"
 
 /* How to read files: the targets of shard_option_specs. */
@@ -45,6 +46,8 @@ struct shard_expected {
 struct shard_source {
     const char *const *paths; /* read one after another; "-" is standard input */
     size_t path_count;
+    /* Read in place of a file; the one path is then only its name. NULL for files. */
+    const struct memory_table *memory;
     size_t part, parts; /* keep the part-th of `parts` consecutive parts; 0 parts keeps all */
     struct shard_options options;
     /* Loading fails if a level occurs in fewer rows than this. If a label does, the summary lists

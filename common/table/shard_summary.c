@@ -137,7 +137,7 @@ static void find_index_range(struct shard *shard)
         return;
     }
     bool zero = false;
-    uint32_t end = 0;
+    uint32_t end = (uint32_t)table->stated_index_end;
     for (const size_t *row = table->start + shard->first, *last = row + shard->rows; row < last;
          row++) {
         if (row[0] == row[1])

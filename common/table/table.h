@@ -41,6 +41,7 @@ struct table {
 
     size_t index_end; /* LIBSVM: as in a summary of all the rows */
     bool index_zero;
+    size_t stated_index_end; /* of a matrix in memory, whose last columns may be empty; else 0 */
 
     /* Each array is a region (region.h). */
     size_t *start;
