@@ -18,7 +18,8 @@ LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
 	-lz -lbz2 -llzma -lzstd -lunistring -lsodium -lm
 
-SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/*/*.c cli/*.c))
+SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/*/*.c \
+	operations/*.c api/*.c cli/*.c))
 PROTOS := $(wildcard proto/*.proto)
 GENERATED := $(PROTOS:%.proto=$(BUILD)/generated/%.pb-c.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o) $(GENERATED:.c=.o)

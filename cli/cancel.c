@@ -1,4 +1,5 @@
-#include "cli/client.h"
+#include "cli/command.h"
+#include "operations/client.h"
 #include "server/job_id.h"
 
 /* The request is repeated each heartbeat, until the job has ended. */

@@ -2,7 +2,7 @@
 #ifndef CURVET_CLI_HTTP_FLAGS_H
 #define CURVET_CLI_HTTP_FLAGS_H
 
-#include "cli/fit_flags.h"
+#include "operations/fit_flags.h"
 
 /* Zero it before parsing. */
 struct http_flags {

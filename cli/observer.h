@@ -3,9 +3,9 @@
 #ifndef CURVET_CLI_OBSERVER_H
 #define CURVET_CLI_OBSERVER_H
 
-#include "cli/local.h"
 #include "common/fit/report.h"
 #include "common/method/answer_sum.h"
+#include "operations/local.h"
 
 #define OBSERVER_TRACE_HEADER REPORT_TRACE_HEADER ",rounds,distance"
 

@@ -1,11 +1,12 @@
-#include "cli/graph_flags.h"
+#include "cli/command.h"
 #include "cli/http_flags.h"
 #include "cli/interrupt_flags.h"
-#include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
 #include "common/net/cluster.h"
 #include "common/net/tcp.h"
+#include "operations/graph_flags.h"
+#include "operations/site_flags.h"
 
 #include <string.h>
 
@@ -145,7 +146,7 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
         /* A peer keeps no state, so it cannot tell a restart from a first start. */
         trace_file_begin(&flags->http.fit.trace_file, REPORT_TRACE_HEADER, true);
         command_run_tcp(tcp, machine);
-        ok = command_conclude(call, machine);
+        ok = invocation_conclude(call, machine);
     }
     tcp_close(&tcp);
     machine_destroy(&machine);

@@ -1,5 +1,6 @@
-#include "cli/client.h"
+#include "cli/command.h"
 #include "common/base/file.h"
+#include "operations/client.h"
 #include "server/job_id.h"
 
 struct pull {

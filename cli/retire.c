@@ -1,5 +1,6 @@
-#include "cli/client.h"
+#include "cli/command.h"
 #include "common/base/text.h"
+#include "operations/client.h"
 
 static void respond(struct client *client, const Curvet__Response *response)
 {

@@ -1,10 +1,11 @@
 #include "server/server.h"
 
-#include "cli/call_flags.h"
+#include "cli/command.h"
 #include "cli/http_flags.h"
 #include "cli/interrupt_flags.h"
 #include "common/base/system.h"
 #include "common/fit/report.h"
+#include "operations/call_flags.h"
 #include "server/state_file.h"
 
 struct daemon {
@@ -108,7 +109,7 @@ static bool serve(struct daemon *daemon, struct invocation *call)
         trace_file_begin(&daemon->http.fit.trace_file, REPORT_TRACE_HEADER,
                          server_resumes_own_fit(machine));
         command_run_tcp(tcp, machine);
-        ok = command_conclude(call, machine);
+        ok = invocation_conclude(call, machine);
         if (server_was_cut_short(machine))
             ok = interrupt_flags_conclude(&daemon->interrupt, call, ok);
     }

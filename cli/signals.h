@@ -2,8 +2,8 @@
 #ifndef CURVET_CLI_SIGNALS_H
 #define CURVET_CLI_SIGNALS_H
 
-#include "cli/exit_status.h"
 #include "common/base/cancellation.h"
+#include "operations/exit_status.h"
 
 struct machine;
 struct tcp;

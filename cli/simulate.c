@@ -1,3 +1,4 @@
+#include "cli/command.h"
 #include "cli/observer.h"
 #include "common/base/limits.h"
 #include "common/net/simulator.h"
@@ -46,7 +47,7 @@ static bool keep_model(struct host *host, const char *text, struct error *error)
     struct simulation *simulation = (struct simulation *)host;
     const struct fit_flags *fit = &simulation->local.fit;
     return model_from_text(text, strlen(text), simulation->pool, &simulation->result, error) &&
-           (fit->output == NULL || write_model_text(fit->output, text, fit->log, error));
+           (fit->output == NULL || write_model_text(fit->call, fit->output, text, error));
 }
 
 static void print_report(const struct model_run *run)
@@ -85,7 +86,7 @@ static bool drive(struct simulation *simulation, struct simulator *simulator,
         (local->fit.output == NULL || strcmp(local->fit.output, "-") != 0))
         print_report(&simulation->result.run);
     call->error = simulation->observer.error;
-    return call->error.kind == ERROR_NONE && command_conclude(call, first);
+    return call->error.kind == ERROR_NONE && invocation_conclude(call, first);
 }
 
 static bool simulate(struct simulation *simulation, struct invocation *call)

@@ -1,4 +1,5 @@
 #include "cli/startup.h"
+#include "cli/command.h"
 
 #include "common/base/limits.h"
 #include "common/linalg/blas.h"

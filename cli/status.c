@@ -1,7 +1,8 @@
-#include "cli/client.h"
+#include "cli/command.h"
 #include "common/watch/fetch.h"
 #include "common/watch/status_json.h"
 #include "common/watch/status_table.h"
+#include "operations/client.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,30 +1,15 @@
 /* curvet summary: a model's coefficient table. */
 #include "cli/command.h"
-#include "common/model/model_report.h"
-
-static const struct option_spec specs[] = {
-    {"level", OPTION_NUMBER, offsetof(struct summary_style, level), "X",
-     "the level of the confidence limits", .fallback = "0.95", .above = true, .most = 1,
-     .below = true},
-    {"exp", OPTION_FLAG, offsetof(struct summary_style, exponentiate),
-     .help = "show odds, rate or hazard ratios in place of the coefficients"},
-    {0},
-};
+#include "operations/summarising.h"
 
 static bool run(struct invocation *call)
 {
     struct summary_style style;
     struct model model;
-    if (!command_parse(call, (struct option_group[]){{"Table", specs, &style}, {0}}) ||
-        !model_load(call->operands[0], &call->pool, &model, &call->error))
+    if (!command_parse(call, (struct option_group[]){{"Table", summarising_specs, &style}, {0}}) ||
+        !model_load(call->operands[0], &call->pool, &model, &call->error) ||
+        !summarising_check(&model, style, &call->error))
         return false;
-    if (style.exponentiate && model.loss->ratio_name == NULL)
-        return error_input(
-            &call->error, "--exp: the coefficients of a %s model are not logarithms of ratios",
-            model.loss->link_name != NULL ? model.loss->link_name : model.loss->name);
-    if (style.exponentiate && model.outputs > 1 && !model.reference_class)
-        return error_input(&call->error, "--exp: this model has no reference class for odds "
-                                         "ratios; fit it with --formula and no penalty");
     model_print_summary(&model, style, stdout);
     return true;
 }

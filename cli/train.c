@@ -1,16 +1,7 @@
-#include "cli/local.h"
+#include "cli/command.h"
 #include "common/base/limits.h"
 #include "common/fit/report.h"
-#include "common/net/threads.h"
-
-static bool fit(const struct local *local, struct invocation *call)
-{
-    struct cancellation *cancellation = command_cancel_on_signal(&call->error);
-    const bool finished = cancellation != NULL && threads_run(local->machines, local->machine_count,
-                                                              cancellation, &call->error);
-    command_exit_on_signal(EXIT_FAILED);
-    return finished && command_conclude(call, local->machines[0]);
-}
+#include "operations/local.h"
 
 static bool run(struct invocation *call)
 {
@@ -18,7 +9,8 @@ static bool run(struct invocation *call)
     const struct option_group groups[] = {LOCAL_GROUPS(&local), {0}};
     command_exit_on_signal(EXIT_FAILED);
     const bool ok = command_parse(call, groups) && local_build(&local, call, REPORT_TRACE_HEADER) &&
-                    fit(&local, call);
+                    local_run(&local, call);
+    command_exit_on_signal(EXIT_FAILED);
     local_release(&local);
     return ok;
 }

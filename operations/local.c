@@ -1,8 +1,9 @@
-#include "cli/local.h"
+#include "operations/local.h"
 
-#include "cli/site_flags.h"
 #include "common/base/system.h"
 #include "common/base/text.h"
+#include "common/net/threads.h"
+#include "operations/site_flags.h"
 #include "server/server.h"
 #include "worker/worker.h"
 
@@ -36,7 +37,7 @@ static const char *choose_site(const struct local *local, struct invocation *cal
 {
     if (index >= call->operand_count)
         return local->sites[0].site;
-    const char *site = site_from_path(call->operands[index], &call->pool);
+    const char *site = site_of_operand(call, index);
     for (size_t k = 0; k < index && !call->pool.failed; k++)
         if (strcmp(local->sites[k].site, site) == 0)
             return pool_format(&call->pool, "%s_file%zu", site, index + 1);
@@ -74,6 +75,7 @@ static bool load(struct local *local, struct invocation *call, struct shard **sh
         struct shard_source source = local->data;
         source.paths = &call->operands[i];
         source.path_count = 1;
+        source.memory = invocation_table(call, i).memory;
         ok = load_shard(&source, team, call, &shards[i]);
     }
     team_destroy(&team);
@@ -187,6 +189,14 @@ bool local_build(struct local *local, struct invocation *call, const char *trace
                                       &local->fit.options, &peer)) &&
            create_sites(local, call, cores) &&
            (star ? create_star(local, call) : create_peers(local, call, &peer));
+}
+
+bool local_run(const struct local *local, struct invocation *call)
+{
+    struct cancellation *cancellation = call->arm_cancellation(call);
+    return cancellation != NULL &&
+           threads_run(local->machines, local->machine_count, cancellation, &call->error) &&
+           invocation_conclude(call, local->machines[0]);
 }
 
 void local_release(struct local *local)

@@ -1,8 +1,8 @@
 /* The options that shape a walk or a gossip. */
-#ifndef CURVET_CLI_GRAPH_FLAGS_H
-#define CURVET_CLI_GRAPH_FLAGS_H
+#ifndef CURVET_OPERATIONS_GRAPH_FLAGS_H
+#define CURVET_OPERATIONS_GRAPH_FLAGS_H
 
-#include "cli/command.h"
+#include "operations/invocation.h"
 #include "worker/peer/peer.h"
 
 struct graph_flags {

@@ -1,9 +1,9 @@
 /* The options of a process that connects to a server, and the connection itself. */
-#ifndef CURVET_CLI_CALL_FLAGS_H
-#define CURVET_CLI_CALL_FLAGS_H
+#ifndef CURVET_OPERATIONS_CALL_FLAGS_H
+#define CURVET_OPERATIONS_CALL_FLAGS_H
 
-#include "cli/command.h"
 #include "common/net/tcp.h"
+#include "operations/invocation.h"
 
 #define DEFAULT_ADDRESS "tcp://127.0.0.1:7700"
 

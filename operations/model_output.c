@@ -1,4 +1,4 @@
-#include "cli/model_output.h"
+#include "operations/model_output.h"
 
 #include "common/base/file.h"
 #include "common/model/model.h"
@@ -64,9 +64,14 @@ static bool keep_previous(const char *path, const char *text, const struct log *
     return ok || error_wrap(error, "%s holds a converged model, and is left as it is", path);
 }
 
-bool write_model_text(const char *path, const char *text, const struct log *log,
+bool write_model_text(struct invocation *call, const char *path, const char *text,
                       struct error *error)
 {
+    const struct log *log = &call->log;
+    if (call->keeps_model && (call->model = pool_text(&call->pool, text)) == NULL)
+        return error_no_memory(error);
+    if (call->keeps_model && path == NULL)
+        return true;
     const bool printed = path == NULL || strcmp(path, "-") == 0;
     if ((!printed && !keep_previous(path, text, log, error)) ||
         !file_replace(printed ? "-" : path, text, strlen(text), error)) {

@@ -1,8 +1,8 @@
-#include "cli/client.h"
+#include "operations/client.h"
 
-#include "cli/fit_flags.h"
 #include "common/base/text.h"
 #include "common/fit/report.h"
+#include "operations/fit_flags.h"
 #include "server/job_id.h"
 
 #include <math.h>
@@ -130,6 +130,7 @@ bool client_run(struct client *client, struct invocation *call)
     static const struct machine_ops ops = {start, receive, step, link_changed, interrupt, destroy};
     struct machine *machine = &client->machine;
     *machine = (struct machine){.ops = &ops, .log = &call->log};
+    client->call = call;
     client->request.base = (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&curvet__request__descriptor);
     const bool ok =
         call_flags_prepare(&client->server, call) && call_flags_run(&client->server, call, machine);
@@ -174,7 +175,7 @@ void client_take_result(struct client *client, const Curvet__Result *result, con
             log_warning(machine->log, "unfinished",
                         "this model is unfinished, and NOT converged: %s",
                         model.run.stopped != NULL ? model.run.stopped : "the fit is still running");
-        ok = ok && write_model_text(output, result->model, machine->log, &error);
+        ok = ok && write_model_text(client->call, output, result->model, &error);
     }
     pool_release(&pool);
     if (ok)

@@ -1,7 +1,7 @@
 /* The file behind --trace: a stream that warns of its first failed write at once, with the cause,
  * and that a resumed fit can continue. */
-#ifndef CURVET_CLI_TRACE_FILE_H
-#define CURVET_CLI_TRACE_FILE_H
+#ifndef CURVET_OPERATIONS_TRACE_FILE_H
+#define CURVET_OPERATIONS_TRACE_FILE_H
 
 #include "common/base/log.h"
 

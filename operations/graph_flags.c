@@ -1,4 +1,4 @@
-#include "cli/graph_flags.h"
+#include "operations/graph_flags.h"
 
 #include "common/fit/option_table.h"
 #include "common/method/method_table.h"

@@ -1,9 +1,9 @@
 /* A whole cluster's machines in one process, for `train` and `simulate` to drive. */
-#ifndef CURVET_CLI_LOCAL_H
-#define CURVET_CLI_LOCAL_H
+#ifndef CURVET_OPERATIONS_LOCAL_H
+#define CURVET_OPERATIONS_LOCAL_H
 
-#include "cli/fit_flags.h"
-#include "cli/graph_flags.h"
+#include "operations/fit_flags.h"
+#include "operations/graph_flags.h"
 #include "worker/site_fit.h"
 
 /* Zero it before parsing. */
@@ -34,6 +34,8 @@ extern const struct option_spec local_specs[];
 
 /* Loads the operands and creates the machines. Release it whether or not that succeeds. */
 bool local_build(struct local *local, struct invocation *call, const char *trace_header);
+/* Runs the machines as threads, until the fit ends. */
+bool local_run(const struct local *local, struct invocation *call);
 /* Also destroys the machines, except those whose entries the caller has set to NULL. */
 void local_release(struct local *local);
 

@@ -1,4 +1,4 @@
-#include "cli/call_flags.h"
+#include "operations/call_flags.h"
 
 #define FIELD(name) offsetof(struct call_flags, name)
 
@@ -40,7 +40,8 @@ bool call_flags_run(const struct call_flags *flags, struct invocation *call,
     struct tcp *tcp;
     if (!tcp_open(&setup, &tcp, &call->error))
         return false;
-    command_run_tcp(tcp, machine);
+    struct cancellation *cancellation = call->arm_cancellation(call);
+    const bool ran = cancellation != NULL && tcp_drive(tcp, machine, cancellation, &call->error);
     tcp_close(&tcp);
-    return command_conclude(call, machine);
+    return ran && invocation_conclude(call, machine);
 }

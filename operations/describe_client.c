@@ -1,4 +1,4 @@
-#include "cli/describe_client.h"
+#include "operations/describe_client.h"
 
 #include "common/base/system.h"
 #include "common/net/wire_describe.h"

@@ -1,4 +1,4 @@
-#include "cli/fit_flags.h"
+#include "operations/fit_flags.h"
 
 #include "common/base/file.h"
 #include "common/design/design.h"
@@ -47,7 +47,7 @@ static bool write_model(struct host *host, const char *text, struct error *error
     const struct fit_flags *flags = (const struct fit_flags *)host;
     if (flags->trace != NULL)
         fflush(flags->trace);
-    return write_model_text(flags->output, text, flags->log, error);
+    return write_model_text(flags->call, flags->output, text, error);
 }
 
 static bool check_target(struct invocation *call, const char *flag, const char *path)
@@ -63,7 +63,7 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
 {
     struct error *error = &call->error;
     flags->host.write_model = write_model;
-    flags->log = &call->log;
+    flags->call = call;
     if ((flags->rows_path != NULL && !take_rows_of(flags, call)) ||
         !check_filters(&flags->options, call) || !fit_options_complete(&flags->options, error) ||
         !fit_options_check(&flags->options, topology, error) ||
@@ -84,7 +84,7 @@ bool fit_flags_prepare(struct fit_flags *flags, struct invocation *call, enum to
         (flags->init_path != NULL && file_same(flags->init_path, flags->trace_path)) ||
         (flags->rows_path != NULL && file_same(flags->rows_path, flags->trace_path)))
         return error_input(error, "--trace %s would replace a model", flags->trace_path);
-    if (!trace_file_open(&flags->trace_file, flags->trace_path, flags->log, error))
+    if (!trace_file_open(&flags->trace_file, flags->trace_path, &flags->call->log, error))
         return false;
     flags->trace = flags->trace_file.stream;
     if (trace_header != NULL)
@@ -103,7 +103,7 @@ bool fit_flags_choose_loading(struct fit_flags *flags, struct shard_source *sour
         return error_input(error, "in place of --offset, add offset(%.80s) to the formula",
                            data->offset);
     if (data->label != NULL)
-        log_warning(flags->log, "option",
+        log_warning(&flags->call->log, "option",
                     "--label is ignored, since the formula names the outcome");
     return data->weight == NULL || fit_option_set(&flags->options, "weight", data->weight, error);
 }

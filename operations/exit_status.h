@@ -1,6 +1,6 @@
 /* The program's exit statuses, and which one each kind of error gets. */
-#ifndef CURVET_CLI_EXIT_STATUS_H
-#define CURVET_CLI_EXIT_STATUS_H
+#ifndef CURVET_OPERATIONS_EXIT_STATUS_H
+#define CURVET_OPERATIONS_EXIT_STATUS_H
 
 #include "common/base/error.h"
 

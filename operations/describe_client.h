@@ -1,9 +1,9 @@
 /* Asking a server for its workers' descriptions. */
-#ifndef CURVET_CLI_DESCRIBE_CLIENT_H
-#define CURVET_CLI_DESCRIBE_CLIENT_H
+#ifndef CURVET_OPERATIONS_DESCRIBE_CLIENT_H
+#define CURVET_OPERATIONS_DESCRIBE_CLIENT_H
 
-#include "cli/client.h"
 #include "common/describe/description.h"
+#include "operations/client.h"
 
 /* Zero it, and parse CLIENT_GROUPS for `client`. */
 struct describe_client {

@@ -1,4 +1,4 @@
-#include "cli/trace_file.h"
+#include "operations/trace_file.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,23 +1,23 @@
 /* The options of every command that asks for a fit, and the files that they name. */
-#ifndef CURVET_CLI_FIT_FLAGS_H
-#define CURVET_CLI_FIT_FLAGS_H
+#ifndef CURVET_OPERATIONS_FIT_FLAGS_H
+#define CURVET_OPERATIONS_FIT_FLAGS_H
 
-#include "cli/command.h"
-#include "cli/model_output.h"
-#include "cli/trace_file.h"
 #include "common/model/model.h"
 #include "common/net/host.h"
 #include "common/net/wire_options.h"
 #include "common/table/shard.h"
+#include "operations/invocation.h"
+#include "operations/model_output.h"
+#include "operations/trace_file.h"
 
 /* Zero it before parsing. */
 struct fit_flags {
     struct host host; /* writes the model to `output` */
     struct fit_options options;
     const char *output, *init_path, *trace_path, *rows_path;
-    const struct log *log;
 
     /* From fit_flags_prepare. */
+    struct invocation *call;
     const struct model *init; /* in the invocation's pool; NULL if there is none */
     FILE *trace;              /* the stream of trace_file; NULL if there is none */
     struct trace_file trace_file;

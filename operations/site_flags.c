@@ -1,6 +1,5 @@
-#include "cli/site_flags.h"
+#include "operations/site_flags.h"
 
-#include "cli/preview.h"
 #include "common/base/c_locale.h"
 #include "common/base/file.h"
 #include "common/base/system.h"
@@ -8,6 +7,7 @@
 #include "common/design/catalogue.h"
 #include "common/design/ignored.h"
 #include "common/table/unicode.h"
+#include "operations/preview.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -121,7 +121,7 @@ bool load_shard(const struct shard_source *source, struct team *team, struct inv
     return true;
 }
 
-const char *site_from_path(const char *path, struct pool *pool)
+static const char *site_from_path(const char *path, struct pool *pool)
 {
     static const char *const compressed[] = {".gz", ".bz2", ".xz", ".zst"};
     const char *slash = strrchr(path, '/');
@@ -144,6 +144,13 @@ const char *site_from_path(const char *path, struct pool *pool)
     return name[0] != '\0' ? unicode_compose(name, pool) : "data";
 }
 
+const char *site_of_operand(struct invocation *call, size_t operand)
+{
+    const char *site = invocation_table(call, operand).site;
+    return site != NULL ? unicode_compose((char *)site, &call->pool)
+                        : site_from_path(call->operands[operand], &call->pool);
+}
+
 /* Leaves NULL for the role's own name. The parts of a file have different names, but are one site.
  */
 static bool choose_site(struct site_flags *flags, struct invocation *call)
@@ -154,7 +161,7 @@ static bool choose_site(struct site_flags *flags, struct invocation *call)
     if (flags->site != NULL)
         flags->resources.site = unicode_compose((char *)flags->site, &call->pool);
     else if (flags->source.parts > 1)
-        flags->resources.site = site_from_path(call->operands[0], &call->pool);
+        flags->resources.site = site_of_operand(call, 0);
     return pool_check(&call->pool, &call->error);
 }
 
@@ -197,6 +204,7 @@ bool site_flags_load(struct site_flags *flags, struct invocation *call)
     struct site_resources *resources = &flags->resources;
     flags->source.paths = call->operands;
     flags->source.path_count = call->operand_count;
+    flags->source.memory = invocation_table(call, 0).memory;
     if ((flags->shard != NULL && !parse_shard(flags, &call->error)) || !choose_site(flags, call))
         return false;
     resources->weight = flags->source.options.weight;
@@ -214,7 +222,7 @@ bool site_flags_open(struct site_flags *flags, const char *name, struct invocati
     struct site_resources *resources = &flags->resources;
     resources->site = resources->site != NULL ? resources->site : name;
     if (flags->preview)
-        return preview_print(resources, name, &call->error);
+        return preview_print(resources, name, call->output, &call->error);
     return flags->audit == NULL ||
            rules_open_audit(&flags->rules, flags->audit, shard_frame(resources->shard),
                             resources->site, &call->log, &call->error);

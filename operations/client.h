@@ -1,9 +1,9 @@
 /* The machine behind `submit` and the other control commands. It sends its request each time that
  * it connects, and passes responses to a callback until that ends the run. */
-#ifndef CURVET_CLI_CLIENT_H
-#define CURVET_CLI_CLIENT_H
+#ifndef CURVET_OPERATIONS_CLIENT_H
+#define CURVET_OPERATIONS_CLIENT_H
 
-#include "cli/call_flags.h"
+#include "operations/call_flags.h"
 
 /* Zero it, parse its options, and set `request` and `respond`. Embed it as the first member of the
  * struct that the callbacks need. */
@@ -14,7 +14,7 @@ struct client {
     Curvet__Request request; /* the callbacks may change it */
     /* Ends the run with machine_finish or machine_fail, or lets it go on. */
     void (*respond)(struct client *client, const Curvet__Response *response);
-    /* On SIGINT or SIGTERM. If NULL, the run fails. */
+    /* When the run is asked to stop. If NULL, the run fails. */
     void (*interrupt)(struct client *client);
     /* Apply no timeout while connected, since a server that is computing may be silent for long. */
     bool wait_while_connected;
@@ -23,6 +23,7 @@ struct client {
      * silent, so the client then asks for the status first. */
     const char *needs_job_control;
 
+    struct invocation *call;
     bool has_job_control; /* the server on this connection has said so */
     bool connected;
     double heard_at;

@@ -1,9 +1,9 @@
 /* The options of a process that holds rows, a worker or a peer, and the loading of those rows. */
-#ifndef CURVET_CLI_SITE_FLAGS_H
-#define CURVET_CLI_SITE_FLAGS_H
+#ifndef CURVET_OPERATIONS_SITE_FLAGS_H
+#define CURVET_OPERATIONS_SITE_FLAGS_H
 
-#include "cli/command.h"
 #include "common/base/limits.h"
+#include "operations/invocation.h"
 #include "worker/site_fit.h"
 
 /* Zero it before parsing. */
@@ -36,8 +36,9 @@ void site_flags_release(struct site_flags *flags);
 bool load_shard(const struct shard_source *source, struct team *team, struct invocation *call,
                 struct shard **shard);
 
-/* A file's name without its folder and ending, as a value of .site. NULL if memory runs out. */
-const char *site_from_path(const char *path, struct pool *pool);
+/* An operand's value of .site: its table's name, or its file's without the folder and ending. NULL
+ * if memory runs out. */
+const char *site_of_operand(struct invocation *call, size_t operand);
 
 /* A valid name made from the end of a path, with room for a short suffix. */
 void name_from_path(const char *path, char name[LIMIT_NAME_BYTES + 1]);
