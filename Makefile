@@ -29,7 +29,7 @@ MAIN := $(BUILD)/cli/main.o
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(BUILD)/curvet ## build build/curvet
+all: $(BUILD)/curvet library ## build build/curvet and the C library
 
 $(BUILD)/curvet: $(MAIN) $(BUILD)/libcurvet.a
 	$(LINK) -o $@ $(MAIN) $(BUILD)/libcurvet.a $(LIBRARIES)
@@ -44,10 +44,10 @@ $(BUILD)/common/linalg/rows.o: VECTORISE = -fno-tree-vectorize
 
 $(BUILD)/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D) && echo "cc $<"
-	@$(COMPILE) $(VECTORISE) $(WARNINGS) -MD -MP -c -o $@ $<
+	@$(COMPILE) $(RELOCATE) $(VECTORISE) $(WARNINGS) -MD -MP -c -o $@ $<
 
 $(BUILD)/generated/%.o: $(BUILD)/generated/%.c
-	@$(COMPILE) -c -o $@ $<
+	@$(COMPILE) $(RELOCATE) -c -o $@ $<
 
 $(GENERATED) $(GENERATED:.c=.h) &: $(PROTOS) | $(BUILD)/.packages-build
 	@mkdir -p $(BUILD)/generated

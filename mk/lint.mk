@@ -1,7 +1,7 @@
 # Linters on all code, and the compiler's type check on the source.
 #   make lint FILES='a.c b.h'     only these C files
 
-FILES ?= $(shell find common server worker operations cli tests -name '*.[ch]' | sort)
+FILES ?= $(shell find common server worker operations api include examples cli tests -name '*.[ch]' | sort)
 SCRIPTS = $(shell find . -name build -prune -o -name '*.sh' -print -o -name '*.sbatch' -print) .ci/run
 TIDY := $(addprefix tidy/,$(filter %.c,$(FILES)))
 # The analyser's default, 225,000 states for each function, takes four times as long.
@@ -17,7 +17,7 @@ lint-text: | $(BUILD)/.packages-lint
 	@flake8
 
 $(TIDY): tidy/%: | $(GENERATED) $(BUILD)/.packages-lint $(BUILD)/.packages-test
-	@found=$$(clang-tidy --quiet $* -- $(LANGUAGE) $(WARNINGS) $(SEARCH) 2>&1) || { echo "$$found"; false; }
+	@found=$$(clang-tidy --quiet $* -- $(LANGUAGE) -Iinclude $(WARNINGS) $(SEARCH) 2>&1) || { echo "$$found"; false; }
 
 format: | $(BUILD)/.packages-lint ## rewrite the C files in the project's format
 	@clang-format -i $(FILES)

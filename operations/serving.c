@@ -96,7 +96,7 @@ static bool load(struct invocation *call, const struct call_flags *server, struc
     if (loaded && (setup->name != NULL ? site_flags_open(site, setup->name, call)
                                        : error_no_memory(&call->error)))
         return true;
-    if (!site->preview)
+    if (!site->preview && call->error.kind != ERROR_INTERRUPTED)
         tell_server_of_failure(call, server, setup->name);
     return false;
 }

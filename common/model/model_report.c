@@ -5,6 +5,7 @@
 #include "common/base/text.h"
 #include "common/design/schema.h"
 #include "common/family/distributions.h"
+#include "common/model/model_terms.h"
 #include "common/table/csv_write.h"
 #include "common/table/names.h"
 
@@ -12,60 +13,20 @@
 #include <string.h>
 
 enum {
-    NAME_CAPACITY = 2 * TABLE_MOST_NAME_BYTES + 2, /* "column=level" and a terminator */
     WIDEST_NAME = 40, /* a longer name overflows its own line rather than widen the table */
 };
-
-/* A row of the table. What is not known is NaN. */
-struct term {
-    char name[NAME_CAPACITY];
-    double estimate, std_error, statistic, p, low, high;
-};
-
-static size_t term_count(const struct model *model)
-{
-    return (size_t)model->schema->features + model->intercept;
-}
-
-/* Those of Student's t, where the dispersion is estimated. Otherwise infinite, for the normal. */
-static double test_freedom(const struct model *model)
-{
-    return model_estimates_dispersion(model) ? (double)model->run.rows - model->inference.parameters
-                                             : INFINITY;
-}
-
-/* The intercept comes first. `critical` is the half-width of the limits, in standard errors. */
-static void find_term(const struct model *model, size_t row, size_t output, double critical,
-                      struct term *term)
-{
-    const struct schema *schema = model->schema;
-    const size_t j = !model->intercept ? row : row == 0 ? schema->features : row - 1;
-    if (j == schema->features)
-        snprintf(term->name, sizeof term->name, "(intercept)");
-    else if (schema->roles != NULL)
-        snprintf(term->name, sizeof term->name, "%s", schema->feature_names[j]);
-    else
-        snprintf(term->name, sizeof term->name, "%zu", j + schema->index_base);
-    const double *std_errors = model->inference.std_errors;
-    term->estimate = model->theta[j * model->outputs + output];
-    term->std_error = std_errors != NULL ? std_errors[j * model->outputs + output] : NAN;
-    term->statistic = term->estimate / term->std_error;
-    term->p = student_two_sided(term->statistic, test_freedom(model));
-    term->low = term->estimate - critical * term->std_error;
-    term->high = term->estimate + critical * term->std_error;
-}
 
 void model_print_csv(const struct model *model, FILE *stream)
 {
     const bool many = model->loss->labels == LABELS_MANY;
     const bool has_std_errors = model->inference.std_errors != NULL;
-    const double critical = student_critical_value(0.95, test_freedom(model));
+    const double critical = student_critical_value(0.95, model_test_freedom(model));
     fprintf(stream, "%sfeature,coef%s\n", many ? "class," : "",
             has_std_errors ? ",std_error,z,p,lower_95,upper_95" : "");
     for (size_t k = model->reference_class; k < model->outputs; k++) {
-        for (size_t row = 0; row < term_count(model); row++) {
-            struct term term;
-            find_term(model, row, k, critical, &term);
+        for (size_t row = 0; row < model_term_count(model); row++) {
+            struct model_term term;
+            model_find_term(model, row, k, critical, &term);
             if (many) {
                 csv_write_text(stream, model->schema->classes[k]);
                 fputc(',', stream);
@@ -107,7 +68,7 @@ void model_warn(const struct model *model, const struct log *log)
  * replaced so that it cannot send commands to the terminal. */
 static void print_untrusted(FILE *stream, const char *before, const char *text, const char *after)
 {
-    char safe[NAME_CAPACITY];
+    char safe[MODEL_TERM_NAME_CAPACITY];
     snprintf(safe, sizeof safe, "%s", text);
     text_make_printable(safe);
     fprintf(stream, "%s%s%s", before, safe, after);
@@ -229,7 +190,7 @@ static void print_table(const struct model *model, size_t output, struct summary
 {
     const double level = style.level;
     const bool has_std_errors = model->inference.std_errors != NULL;
-    const double critical = student_critical_value(level, test_freedom(model));
+    const double critical = student_critical_value(level, model_test_freedom(model));
     int width = (int)strlen("(intercept)");
     for (size_t j = 0; j < model->schema->n_feature_names; j++) {
         const int length = characters(model->schema->feature_names[j]);
@@ -242,13 +203,13 @@ static void print_table(const struct model *model, size_t output, struct summary
     if (has_std_errors && !style.exponentiate)
         fprintf(stream, " %12s", "std error");
     if (has_std_errors)
-        fprintf(stream, " %9s %9s %11g%% %11g%%", isinf(test_freedom(model)) ? "z" : "t", "p",
+        fprintf(stream, " %9s %9s %11g%% %11g%%", isinf(model_test_freedom(model)) ? "z" : "t", "p",
                 50 - 50 * level, 50 + 50 * level);
     fputc('\n', stream);
     size_t zeros = 0;
-    for (size_t row = 0; row < term_count(model); row++) {
-        struct term term;
-        find_term(model, row, output, critical, &term);
+    for (size_t row = 0; row < model_term_count(model); row++) {
+        struct model_term term;
+        model_find_term(model, row, output, critical, &term);
         if (term.estimate == 0 && model->l1 > 0) {
             zeros++;
             continue;

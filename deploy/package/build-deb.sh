@@ -9,6 +9,7 @@ maintainer="${DEBFULLNAME:-The curvet authors} <${DEBEMAIL:-curvet@packages.inva
 cd "$1"
 root=debian/curvet
 documents=$root/usr/share/doc/curvet
+version=$("$root/usr/bin/curvet" --version | sed 's/^[^0-9]*//')
 
 cat >debian/control <<END
 Source: curvet
@@ -18,14 +19,17 @@ Maintainer: $maintainer
 
 Package: curvet
 Architecture: any
+Provides: libcurvet0, libcurvet-dev
 Depends: \${shlibs:Depends}
 Description: regression on data that stays on separate machines
  curvet fits regularised generalised linear models to rows that are spread over
  several machines, and returns the model that pooling them would give. It runs
  as a parameter server with workers, or as peers with no server.
+ .
+ This package has the program, and the C library with its header.
 END
 cat >debian/changelog <<END
-curvet ($("$root/usr/bin/curvet" --version | sed 's/^[^0-9]*//')) unstable; urgency=medium
+curvet ($version) unstable; urgency=medium
 
   * Built from the source tree by make deb.
 
@@ -39,12 +43,22 @@ cp "$here/../../LICENSE" "$documents/copyright"
 cp -r "$here"/../../docs/* "$documents"
 cp -r "$here/../batch" "$here/../kubernetes" "$documents/examples"
 strip --remove-section=.comment --remove-section=.note "$root/usr/bin/curvet"
+library=$(find "$root/usr/lib" -name 'libcurvet.so.*')
+strip --strip-unneeded --remove-section=.comment --remove-section=.note "$library"
+echo "libcurvet ${library##*.} curvet (>= $version)" >"$root/DEBIAN/shlibs"
+echo 'activate-noawait ldconfig' >"$root/DEBIAN/triggers"
+mkdir -p "$root/usr/share/lintian/overrides"
+cat >"$root/usr/share/lintian/overrides/curvet" <<END
+# One file installs the program, the library and its header, and it provides their usual names.
+curvet: package-name-doesnt-match-sonames
+curvet: link-to-shared-library-in-wrong-package
+END
 install "$here/prerm.sh" "$root/DEBIAN/prerm"
 install "$here/reload.sh" "$root/DEBIAN/postinst"
 install "$here/reload.sh" "$root/DEBIAN/postrm"
 chmod -R u=rwX,go=rX "$root"
 
-dpkg-shlibdeps "$root/usr/bin/curvet"
+dpkg-shlibdeps "$root/usr/bin/curvet" "$library"
 dpkg-gencontrol -P"$root"
 (cd "$root" && find lib usr -type f | sort | xargs md5sum >DEBIAN/md5sums)
 dpkg-deb --root-owner-group --build "$root" "$output"
