@@ -15,7 +15,7 @@ test-compose: | $(BUILD)/.packages-containers ## run the Compose files on this m
 test-eviction: $(BUILD)/curvet | $(BUILD)/.packages-eviction ## run the Kubernetes and systemd commands under models of their restart rules
 	@$(DEPLOY_TEST) eviction.py
 
-test-install: deb | $(BUILD)/.packages-containers ## try the .deb, make install and make demo in bare containers
+test-install: deb wheel | $(BUILD)/.packages-containers ## try the .deb, the wheel, make install and make demo in bare containers
 	@$(DEPLOY_TEST) install.py
 
 test-schedulers: $(BUILD)/curvet | $(BUILD)/.packages-schedulers ## run the batch script under Slurm and Open MPI, as root

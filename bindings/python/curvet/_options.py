@@ -1,0 +1,53 @@
+"""Keyword arguments as the command line's options."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from ctypes import Array, c_char_p
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from .errors import InputError
+
+
+@runtime_checkable
+class Saved(Protocol):
+    """A model, which an option such as --rows-of takes as a file."""
+
+    def save(self, path: Path) -> None: ...
+
+
+def encode(text: str) -> bytes:
+    if "\0" in text:
+        raise InputError(f"{text!r} holds a zero byte")
+    return text.encode("utf-8", "surrogateescape")
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, (bool, np.bool_)):
+        return "true" if value else "false"
+    if isinstance(value, (str, bytes, os.PathLike)):
+        return os.fsdecode(value)
+    if isinstance(value, Iterable):
+        return ",".join(map(_spell, value))
+    return str(value)
+
+
+@contextmanager
+def option_list(options: Mapping[str, object]) -> Iterator["Array[c_char_p]"]:
+    """The list for the library. An option that is None is left out."""
+    models = {name: value for name, value in options.items() if isinstance(value, Saved)}
+    if models:
+        with tempfile.TemporaryDirectory(prefix="curvet-") as folder:
+            paths = {name: Path(folder, f"{name}.json") for name in models}
+            for name, model in models.items():
+                model.save(paths[name])
+            with option_list({**options, **paths}) as words:
+                yield words
+        return
+    texts = [encode(f"{name.replace('_', '-')}={_spell(value)}")
+             for name, value in options.items() if value is not None]
+    yield (c_char_p * (len(texts) + 1))(*texts)
