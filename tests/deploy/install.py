@@ -13,6 +13,7 @@ from support import (PROGRAM, ROOT, TOLERANCE, DeploymentTest, make_rows, read_l
                      write_libsvm)
 
 A9A = ROOT.parent / "shared/data/a9a"
+CNSIM = ROOT.parent / "shared/data/cnsim"
 FIT = f"""
 cd /tmp
 curvet server --workers 3 --once --tol {TOLERANCE} -o model.json & processes=$!
@@ -54,12 +55,34 @@ class Install(DeploymentTest):
         shutil.copy(package, self.folder)
         self.shell(f"apt-get install -y -qq --no-install-recommends /test/{package.name}")
         self.check_fit()
+        self.shell("apt-get install -y -qq --no-install-recommends gcc libc6-dev pkgconf")
+        self.assertIn("The chance of recovery is 0.", self.shell("""cd /tmp
+            cc /usr/share/doc/curvet/examples/fit.c $(pkg-config --cflags --libs curvet) -o fit
+            ./fit""", user="user"))
         completed = self.shell("""source /usr/share/bash-completion/completions/curvet
             COMP_WORDS=(curvet server --loss po) COMP_CWORD=3
             _curvet curvet po --loss; echo "${COMPREPLY[@]}" """)
         self.assertEqual(completed, "poisson\n")
         self.assertEqual(self.shell("dpkg --purge curvet >/dev/null; "
                                     "find /etc /lib/ /usr -name 'curvet*'"), "")
+
+    def test_the_wheel(self) -> None:
+        """The container gets Python from Debian, and every other package from this machine."""
+        python = Path(PROGRAM).parent / "python"
+        [wheel] = python.glob("dist/curvet-*.whl")
+        run(python / "venv/bin/pip", "download", "--quiet", "--dest", self.folder / "wheels", wheel,
+            "polars", timeout=1800)
+        shutil.copy(ROOT / "bindings/python/tests/installed.py", self.folder)
+        if CNSIM.exists():
+            shutil.copytree(CNSIM, self.folder / "cnsim", copy_function=shutil.copyfile)
+            (self.folder / "cnsim").chmod(0o755)
+        else:
+            print(f"no {CNSIM}, so that study is not fitted", file=sys.stderr)
+        self.shell("apt-get install -y -qq --no-install-recommends python3-venv")
+        self.shell(f"""cd; python3 -m venv venv
+            venv/bin/pip install --quiet --no-index --find-links /test/wheels curvet polars
+            venv/bin/python /test/installed.py {"/test/cnsim" if CNSIM.exists() else ""}""",
+                   user="user")
 
     def test_a_clone_by_a_user_with_sudo(self) -> None:
         run("git", "clone", "--quiet", ROOT, self.folder / "curvet")
