@@ -11,6 +11,7 @@ from typing import Callable
 from .context import ROOT, Context, Failed, Skipped, say
 from .datasets import LARGE, REFERENCE, SHAPES, data_set, first_tenth
 from .distributed import measure_distributed
+from .frames import measure_frames
 from .lasso import measure_lasso
 from .links import measure_links
 from .machine import describe
@@ -25,6 +26,7 @@ from .work import SPEED_TARGETS, measure_work
 SECTIONS: dict[str, Callable[[Context, Result], None]] = {
     **{name: partial(measure_work, name) for name in SPEED_TARGETS},
     "lasso": measure_lasso,
+    "frames": measure_frames,
     "distributed": measure_distributed,
     "scaling": measure_scaling,
     "messages": measure_messages,

@@ -48,6 +48,12 @@ def peer_command(context: Context, package: str, module: str) -> Command:
     return [_python(context), "-m", f"bench.peers.{module}"]
 
 
+def install_package(context: Context) -> None:
+    """Builds curvet's Python package from the source as it is now, and puts it beside the peers."""
+    say("installing the Python package")
+    run([_python(context), "-m", "pip", "install", ROOT], limit=1800)
+
+
 def _debian_version(package: str) -> str:
     if shutil.which("dpkg-query") is None:
         return "(version unknown)"

@@ -16,6 +16,7 @@ COLUMNS: dict[str, list[str]] = {  # the tables that the page shows, by title
     "One machine": ["work", "program", "time", "peak memory", "gradient norm", "runs", "settings"],
     "A lasso path": ["program", "time", "peak memory", "penalties", "chosen l1", "nonzero",
                      "gradient norm", "runs"],
+    "From a data frame": ["program", "time", "deviance", "runs"],
     "Scaling": ["work", "one core", "two cores", "two cores, a tenth of the rows", "loaded whole",
                 "`--shard 0/4`"],
     "Four shards of a9a": ["program", "all processes", "fit alone", "rounds",
