@@ -18,7 +18,7 @@ LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
 LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
 	-lz -lbz2 -llzma -lzstd -lunistring -lsodium -lm
 
-SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/*/*.c \
+SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/peer/*.c \
 	operations/*.c api/*.c cli/*.c))
 PROTOS := $(wildcard proto/*.proto)
 GENERATED := $(PROTOS:%.proto=$(BUILD)/generated/%.pb-c.c)

@@ -1,6 +1,6 @@
 /* Holds one request to the site's rules, and records it. site_request.c makes these calls round
  * the work of answering, in this order. Each does nothing at a site without rules. With a roster
- * they judge nothing: masked/pooled_rules.h does. */
+ * they judge nothing: pooled_rules.h does. */
 #ifndef CURVET_WORKER_SITE_GUARD_H
 #define CURVET_WORKER_SITE_GUARD_H
 

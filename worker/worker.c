@@ -5,7 +5,7 @@
 #include "common/net/wire_options.h"
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
-#include "worker/masked/masked_site.h"
+#include "worker/masked_site.h"
 
 #include <assert.h>
 #include <math.h>

@@ -58,6 +58,7 @@ static bool check_strata(const struct variables *strata, struct error *error)
 
 static bool check_formula(const struct formula *formula, bool site_terms, struct error *error)
 {
+    const char *main_effect = NULL;
     for (const struct formula_term *term = formula->terms; term < formula->terms + formula->n_terms;
          term++) {
         for (size_t k = 0; k < term->order; k++) {
@@ -67,13 +68,14 @@ static bool check_formula(const struct formula *formula, bool site_terms, struct
             if (term->order > 1 || !is_site_factor(variable->expression))
                 return error_input(error, "%s%s " SINGLES_OUT,
                                    term->order > 1 ? "an interaction with " : "", variable->name);
-            if (!site_terms)
-                return error_input(error,
-                                   "the term %s gives each site's own sums, which --roster allows "
-                                   "only with --site-terms",
-                                   variable->name);
+            main_effect = variable->name;
         }
     }
+    if (main_effect != NULL && !site_terms)
+        return error_input(
+            error,
+            "the term %s gives each site's own sums, which --roster allows only with --site-terms",
+            main_effect);
     return check_elsewhere(&formula->outcome, 1, error) &&
            check_elsewhere(formula->offsets.items, formula->offsets.count, error) &&
            check_strata(&formula->strata, error);

@@ -160,9 +160,10 @@ static bool follow_formula(struct fit_options *options, struct error *error)
     if (options->no_intercept && outline.intercept)
         return error_input(error, "in place of --no-intercept, end the formula with - 1");
     options->no_intercept = !outline.intercept;
-    if (options->l2.count > 0 || options->l2.automatic || fit_has_l1(options) || options->cv > 0)
+    /* --cv by itself chooses a ridge penalty. */
+    if (options->l2.count > 0 || options->l2.automatic || (options->cv > 0 && !fit_has_l1(options)))
         return true;
-    options->std_errors = true;
+    options->std_errors |= !fit_has_l1(options);
     return fit_option_set(options, "l2", "0", error);
 }
 

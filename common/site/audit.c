@@ -43,7 +43,8 @@ struct audit {
     int descriptor;
     char *path;
     struct chain chain;
-    bool is_stale; /* a write failed, so the file may hold any part of that line */
+    struct timespec written_at; /* the file's time after our last line */
+    bool is_stale;              /* a write failed, so the file may hold any part of that line */
 };
 
 static void chain_take(struct chain *chain, const char *bytes, size_t count)
@@ -235,6 +236,14 @@ void audit_close(struct audit **audit)
     *audit = NULL;
 }
 
+/* Reads the whole file again. */
+static bool has_same_chain(const struct audit *audit)
+{
+    struct audit fresh = *audit;
+    struct error unused;
+    return find_end(&fresh, &unused) && strcmp(fresh.chain.head, audit->chain.head) == 0;
+}
+
 static bool check_unchanged(struct audit *audit, struct error *error)
 {
     struct stat held, named;
@@ -244,7 +253,9 @@ static bool check_unchanged(struct audit *audit, struct error *error)
         return error_system(error, "%s has been replaced", audit->path);
     if (audit->is_stale && held.st_size >= audit->chain.size && !find_end(audit, error))
         return false;
-    return held.st_size == audit->chain.size ||
+    const bool is_touched = held.st_mtim.tv_sec != audit->written_at.tv_sec ||
+                            held.st_mtim.tv_nsec != audit->written_at.tv_nsec;
+    return (held.st_size == audit->chain.size && (!is_touched || has_same_chain(audit))) ||
            error_system(error, "%s has been changed by another program", audit->path);
 }
 
@@ -278,6 +289,9 @@ static bool append_object(struct audit *audit, const char *object, struct error 
         chain.size += (off_t)strlen(line);
         chain.lacks_newline = false;
         audit->chain = chain;
+        struct stat file;
+        if (fstat(audit->descriptor, &file) == 0)
+            audit->written_at = file.st_mtim;
     }
     pool_release(&pool);
     return ok;

@@ -26,8 +26,9 @@ def measure_masks(context: Context, result: Result) -> None:
         keys = make_keys(context, sites)
         fit = partial(run_cluster, context, data, workers=sites, round_trip=round_trip, keys=keys)
         # One of a9a's columns has a single nonzero row, which the default --min-rows would refuse.
+        # Plain workers would spend time on a warning about it, so both kinds have the rule off.
         plain, masked = in_turn(context, [
-            partial(fit, flags=[*fit_flags(data), "--blocks", 1]),
+            partial(fit, flags=[*fit_flags(data), "--blocks", 1], worker_flags=["--min-rows", 1]),
             partial(fit, flags=fit_flags(data),
                     worker_flags=["--roster", keys / "workers", "--min-rows", 1])], 10)
         link = "loopback" if round_trip is None else f"{duration(round_trip)} round trip"

@@ -5,6 +5,7 @@
 
 #include <signal.h>
 #include <sys/resource.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 static struct error error;
@@ -118,6 +119,14 @@ TEST(a_file_has_one_writer)
     assert_false(audit_open(scratch_path("held"), &rival, &error));
     assert_contains(error.message, "in use");
     assert_ok(audit_append(audit, &ENTRY, &error), error);
+    /* A new time alone is no change, but one byte in place is. */
+    assert_int_equal(utimes(scratch_path("held"), (struct timeval[]){{1, 0}, {1, 0}}), 0);
+    assert_ok(audit_append(audit, &ENTRY, &error), error);
+    FILE *file = fopen(scratch_path("held"), "r+");
+    assert_true(file != NULL && fseek(file, 12, SEEK_SET) == 0 && fputc('X', file) == 'X' &&
+                fclose(file) == 0);
+    assert_int_equal(utimes(scratch_path("held"), (struct timeval[]){{2, 0}, {2, 0}}), 0);
+    assert_false(audit_append(audit, &ENTRY, &error));
     assert_int_equal(truncate(scratch_path("held"), 0), 0);
     assert_false(audit_append(audit, &ENTRY, &error));
     assert_contains(error.message, "changed by another program");

@@ -3,12 +3,12 @@
  * that. Only then does the server get the schema, and answers to its tasks.
  *
  * A failure is this site's refusal. Its message may go to the server. */
-#ifndef CURVET_WORKER_MASKED_MASKED_FIT_H
-#define CURVET_WORKER_MASKED_MASKED_FIT_H
+#ifndef CURVET_WORKER_MASKED_FIT_H
+#define CURVET_WORKER_MASKED_FIT_H
 
 #include "common/mask/row_counts.h"
 #include "proto/star.pb-c.h"
-#include "worker/masked/turn.h"
+#include "worker/masked_turn.h"
 #include "worker/site_fit.h"
 
 /* Set the first two, and zero the rest. */

@@ -7,12 +7,12 @@
  *     result   the description, which needs the earlier turns of every site
  *
  * A failure is this site's refusal. Its message may go to the server. */
-#ifndef CURVET_WORKER_MASKED_MASKED_DESCRIPTION_H
-#define CURVET_WORKER_MASKED_MASKED_DESCRIPTION_H
+#ifndef CURVET_WORKER_MASKED_DESCRIPTION_H
+#define CURVET_WORKER_MASKED_DESCRIPTION_H
 
 #include "common/describe/joint.h"
 #include "proto/star.pb-c.h"
-#include "worker/masked/turn.h"
+#include "worker/masked_turn.h"
 #include "worker/site_request.h"
 
 /* What the site has last said. */

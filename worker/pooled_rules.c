@@ -1,4 +1,4 @@
-#include "worker/masked/pooled_rules.h"
+#include "worker/pooled_rules.h"
 
 #include "common/site/cells.h"
 #include "common/site/level_tally.h"

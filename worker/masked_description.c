@@ -1,4 +1,4 @@
-#include "worker/masked/masked_description.h"
+#include "worker/masked_description.h"
 
 #include "common/describe/gather.h"
 #include "common/design/cautions.h"

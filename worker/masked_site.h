@@ -1,8 +1,8 @@
 /* How a worker with a roster answers inquiries. Nothing else of its rows leaves it, but the names
  * and types of its columns. It takes each session's steps once and in order, and answers a repeat
  * of the last with the same bytes, so that no mask ever covers two plaintexts. */
-#ifndef CURVET_WORKER_MASKED_MASKED_SITE_H
-#define CURVET_WORKER_MASKED_MASKED_SITE_H
+#ifndef CURVET_WORKER_MASKED_SITE_H
+#define CURVET_WORKER_MASKED_SITE_H
 
 #include "common/net/machine.h"
 #include "worker/site_request.h"

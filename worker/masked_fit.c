@@ -1,4 +1,4 @@
-#include "worker/masked/masked_fit.h"
+#include "worker/masked_fit.h"
 
 #include "common/base/text.h"
 #include "common/fit/masked_options.h"
@@ -7,7 +7,7 @@
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
 #include "proto/mask.pb-c.h"
-#include "worker/masked/pooled_rules.h"
+#include "worker/pooled_rules.h"
 #include "worker/site_guard.h"
 
 #include <stdlib.h>

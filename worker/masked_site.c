@@ -1,12 +1,12 @@
-#include "worker/masked/masked_site.h"
+#include "worker/masked_site.h"
 
 #include "common/base/limits.h"
 #include "common/mask/agreement_share.h"
 #include "common/mask/session.h"
 #include "common/net/wire_data.h"
 #include "common/net/wire_describe.h"
-#include "worker/masked/masked_description.h"
-#include "worker/masked/masked_fit.h"
+#include "worker/masked_description.h"
+#include "worker/masked_fit.h"
 
 #include <endian.h>
 #include <stdlib.h>

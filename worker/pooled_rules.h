@@ -1,8 +1,8 @@
 /* A site's rules, applied to counts over its whole roster. site_respond leaves a masked site's
  * dataset unjudged and unrecorded. The sites then total a tally, and each judges that by its own
  * --min-rows. A failure is this site's refusal. */
-#ifndef CURVET_WORKER_MASKED_POOLED_RULES_H
-#define CURVET_WORKER_MASKED_POOLED_RULES_H
+#ifndef CURVET_WORKER_POOLED_RULES_H
+#define CURVET_WORKER_POOLED_RULES_H
 
 #include "worker/site_fit.h"
 
