@@ -104,6 +104,10 @@ static bool plan_connections(struct member_flags *flags, struct invocation *call
 /* A peer's one fit uses every column unless it has a question, so it need not wait to refuse. */
 static bool load(struct member_flags *flags, const char *name, struct invocation *call)
 {
+    if (site_flags_are_dynamic(&flags->site))
+        return error_input(
+            &call->error,
+            "--shard dynamic needs a server to deal the rows out; give a peer --shard I/N");
     if (!site_flags_load(&flags->site, call))
         return false;
     const char *rare = shard_summary(flags->site.resources.shard)->rare_column;

@@ -9,6 +9,10 @@
 struct simulation {
     struct local local; /* first, for its host */
     struct simulator_costs costs;
+    enum {
+        SHARDS_EQUAL,
+        SHARDS_DYNAMIC
+    } shards;
     const char *reference_path;
     struct observer observer;
     struct pool *pool;
@@ -18,6 +22,11 @@ struct simulation {
 static const char *work_law_name(size_t index)
 {
     return (const char *[]){"constant", "exponential", "shifted-exponential", NULL}[index];
+}
+
+static const char *shards_name(size_t index)
+{
+    return (const char *[]){"equal", "dynamic", NULL}[index];
 }
 
 #define FIELD(name) offsetof(struct simulation, name)
@@ -30,6 +39,8 @@ static const struct option_spec specs[] = {
      "the mean time for a row, at the fastest agent", .fallback = "1e-6"},
     {"speed-spread", OPTION_NUMBER, FIELD(costs.speed_spread), "R",
      "each agent is slower by a factor drawn from 1 to R", "1", .least = 1},
+    {"shard", OPTION_CHOICE, FIELD(shards), "HOW",
+     "split one file equally, or by the workers' measured speed", "equal", .choice = shards_name},
     {"message-seconds", OPTION_NUMBER, FIELD(costs.message_seconds), "S",
      "the time to take a message in", .fallback = "0"},
     {"latency", OPTION_NUMBER, FIELD(costs.latency), "S", "a link's delay, one way",
@@ -97,6 +108,7 @@ static bool simulate(struct simulation *simulation, struct invocation *call)
         !model_load(simulation->reference_path, &call->pool, &reference, &call->error))
         return error_wrap(&call->error, "--reference");
     simulation->observer.reference = simulation->reference_path != NULL ? &reference : NULL;
+    local->dynamic = simulation->shards == SHARDS_DYNAMIC;
     local->round_trip = 2 * simulation->costs.latency;
     local->message_seconds = simulation->costs.message_seconds;
     if (!local_build(local, call, OBSERVER_TRACE_HEADER))

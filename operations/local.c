@@ -4,6 +4,7 @@
 #include "common/base/text.h"
 #include "common/net/threads.h"
 #include "operations/site_flags.h"
+#include "server/deal.h"
 #include "server/server.h"
 #include "worker/worker.h"
 
@@ -51,6 +52,13 @@ static bool count_shards(struct local *local, struct invocation *call, size_t co
     const size_t files = call->operand_count;
     const bool survival = fit_loss(options)->labels == LABELS_SURVIVAL;
     const bool grouped = survival || fit_vcov(options) == VCOV_CLUSTER;
+    if (local->dynamic) {
+        local->workers = local->workers > 0 ? local->workers : cores;
+        if (files > 1 || local->graph.topology != TOPOLOGY_STAR)
+            return error_input(&call->error,
+                               "--shard dynamic needs one file, and a server to deal its rows out");
+        return deal_check_options(options, &call->error);
+    }
     if (files > 1 && local->workers > 0 && local->workers != files)
         log_warning(&call->log, "workers",
                     "--workers splits one file; these %zu files get a site each", files);
@@ -79,7 +87,7 @@ static bool load(struct local *local, struct invocation *call, struct shard **sh
         ok = load_shard(&source, team, call, &shards[i]);
     }
     team_destroy(&team);
-    if (!ok || local->workers == call->operand_count)
+    if (!ok || local->workers == call->operand_count || local->dynamic)
         return ok;
     struct shard *whole = shards[0];
     shards[0] = NULL;
@@ -110,6 +118,12 @@ static bool create_sites(struct local *local, struct invocation *call, size_t co
                                                   .numbering = numbering,
                                                   .site = choose_site(local, call, i),
                                                   .own_rows = true};
+        if (local->dynamic) {
+            local->sites[i].shard = shards[0];
+            local->sites[i].dynamic = true;
+            local->sites[i].common_rows = &local->common_rows;
+            continue;
+        }
         numbering.first_row += ok ? shard_summary(shards[i])->rows : 0;
     }
     return ok && pool_check(&call->pool, &call->error);
@@ -203,8 +217,10 @@ void local_release(struct local *local)
 {
     for (size_t i = 0; i < local->machine_count; i++)
         machine_destroy(&local->machines[i]);
+    site_response_release(&local->common_rows);
     for (size_t i = 0; local->sites != NULL && i < local->workers; i++) {
-        shard_destroy(&local->sites[i].shard);
+        if (i == 0 || !local->dynamic)
+            shard_destroy(&local->sites[i].shard);
         team_destroy(&local->sites[i].team);
     }
     fit_flags_close(&local->fit);

@@ -15,12 +15,14 @@ struct local {
 
     /* Set these before building, for a simulation. */
     bool simulated;
+    bool dynamic; /* every worker has the whole file, as with --shard dynamic */
     struct solve_observer *observer;
     double round_trip, message_seconds;
 
     const char **names;
     struct site_resources *sites;
-    struct dataset *rows; /* each site's, once the fit has begun */
+    struct site_response common_rows; /* of dynamic workers */
+    struct dataset *rows;             /* each site's, once the fit has begun */
     /* The server and then its workers, or else the peers. The first one's outcome is the fit's. */
     struct machine **machines;
     size_t machine_count;

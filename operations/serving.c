@@ -6,6 +6,7 @@
 #include "worker/load_notice.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,6 +32,8 @@ static const char *default_name(const struct site_flags *site, struct pool *pool
     name_from_path(site->source.paths[0], name);
     if (site->source.parts > 0)
         text_append(name, sizeof name, "-%zu", site->source.part);
+    if (site->resources.dynamic) /* the same command may run twice on a host, and owns no rows */
+        return pool_format(pool, "%s-%012" PRIx64, name, system_random() >> 16);
     if (site->scheduled)
         return pool_text(pool, name);
     gethostname(location, HOST_NAME_MAX);

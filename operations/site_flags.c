@@ -12,6 +12,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zlib.h>
 
 enum {
     MOST_COMPARED_PATHS = 1000, /* checking for a repeated file takes quadratic time */
@@ -26,7 +27,8 @@ const struct option_spec site_specs[] = {
      .otherwise = "its name; with --shard, the file's"},
     {"shard", OPTION_TEXT, FIELD(shard), "I/N",
      "keep the I-th of N consecutive parts of the data, from 0; `auto` takes I and N from Slurm or "
-     "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job",
+     "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job; `dynamic` loads all "
+     "of it, and the server deals the rows out to such workers by their speed",
      .otherwise = "all the rows"},
     {"columns", OPTION_TEXT, FIELD(source.columns), "COL,...",
      "the only CSV columns to load, use or name; --min-rows then binds every fit in full",
@@ -78,9 +80,53 @@ static bool read_scheduler_rank(const char *given_size, char *text, size_t size,
         "--shard auto found no rank from Slurm, MPI or a Kubernetes Indexed Job; give --shard I/N");
 }
 
+/* The server picks a dynamic worker's rows, and could tell one row from two picks that differ by
+ * it. */
+static bool check_dynamic(const struct site_flags *flags, struct error *error)
+{
+    const char *rule = flags->roster_path != NULL      ? "--roster"
+                       : flags->source.min_rows > 1    ? "--min-rows"
+                       : flags->audit != NULL          ? "--audit"
+                       : flags->source.columns != NULL ? "--columns"
+                                                       : NULL;
+    return rule == NULL ||
+           error_input(
+               error,
+               "--shard dynamic cannot go with %s: the server would choose the rows of each "
+               "sum, and could single one out; give --shard I/N",
+               rule);
+}
+
+static uint64_t digest_reading(const struct shard_options *options)
+{
+    const char *const texts[] = {options->label,   options->weight,      options->offset,
+                                 options->ignore,  options->categorical, options->missing,
+                                 options->encoding};
+    const Bytef choices[] = {options->drop_missing, (Bytef)options->format, (Bytef)options->header,
+                             (Bytef)options->decimal};
+    uLong digest = crc32_z(0, choices, sizeof choices);
+    for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
+        const Bytef given = texts[i] != NULL;
+        digest = crc32_z(digest, &given, 1);
+        if (texts[i] != NULL)
+            digest = crc32_z(digest, (const Bytef *)texts[i], strlen(texts[i]) + 1);
+    }
+    return digest;
+}
+
+bool site_flags_are_dynamic(const struct site_flags *flags)
+{
+    return flags->shard != NULL && strcmp(flags->shard, "dynamic") == 0;
+}
+
 static bool parse_shard(struct site_flags *flags, struct error *error)
 {
     static const struct option_spec count = {.type = OPTION_COUNT};
+    if (site_flags_are_dynamic(flags)) {
+        flags->resources.dynamic = true;
+        flags->resources.reading = digest_reading(&flags->source.options);
+        return check_dynamic(flags, error);
+    }
     char text[64];
     snprintf(text, sizeof text, "%s", flags->shard);
     flags->scheduled = strcmp(text, "auto") == 0 || strncmp(text, "auto/", 5) == 0;
@@ -160,7 +206,7 @@ static bool choose_site(struct site_flags *flags, struct invocation *call)
                            TABLE_MOST_NAME_BYTES);
     if (flags->site != NULL)
         flags->resources.site = unicode_compose((char *)flags->site, &call->pool);
-    else if (flags->source.parts > 1)
+    else if (flags->source.parts > 1 || flags->resources.dynamic)
         flags->resources.site = site_of_operand(call, 0);
     return pool_check(&call->pool, &call->error);
 }
@@ -176,6 +222,8 @@ static void set_rules(struct site_flags *flags)
         .files = source->paths,
         .file_count = source->path_count,
     };
+    if (flags->resources.dynamic) /* see check_dynamic */
+        flags->rules.min_rows = 1;
     flags->resources.rules = &flags->rules;
     source->serves_others = true;
     if (flags->resources.roster != NULL) /* its levels are judged by their pooled counts */

@@ -25,6 +25,9 @@ extern const struct option_spec site_specs[];
         "Data", shard_option_specs, &(flags)->source.options                                       \
     }
 
+/* Whether --shard is `dynamic`. */
+bool site_flags_are_dynamic(const struct site_flags *flags);
+
 /* Loads the operands into `resources`. Release them whether or not it succeeds. */
 bool site_flags_load(struct site_flags *flags, struct invocation *call);
 

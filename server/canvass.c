@@ -1,5 +1,6 @@
 #include "server/canvass.h"
 
+#include "server/deal.h"
 #include "server/relay.h"
 
 #include <assert.h>
@@ -17,9 +18,18 @@ static void list_member(struct canvass *canvass, size_t index, const struct memb
     canvass->parties[index].summary = member->summary;
 }
 
+/* Dynamic members are one site, for which one of them speaks. */
+static bool is_listed(const struct member *member, const struct member *representative)
+{
+    return !member->lost && (!member->dynamic || member == representative);
+}
+
 bool canvass_open(struct canvass *canvass, struct members *members, struct error *error)
 {
+    const struct member *representative = deal_representative(members);
     canvass_close(canvass);
+    if (!deal_check_members(members, error))
+        return false;
     canvass->entries = POOL_NEW(&canvass->pool, struct canvass_entry, members->count);
     canvass->parties = POOL_NEW(&canvass->pool, struct party, members->count);
     canvass->responses = POOL_NEW(&canvass->pool, const Curvet__InquiryResponse *, members->count);
@@ -30,7 +40,7 @@ bool canvass_open(struct canvass *canvass, struct members *members, struct error
     canvass->inquiry.id = ++members->last_inquiry;
     for (size_t i = 0; i < members->count; i++) {
         const struct member *member = members->list[i];
-        if (member->lost)
+        if (!is_listed(member, representative))
             continue;
         canvass->parties[canvass->count].name = pool_text(&canvass->pool, member->name);
         list_member(canvass, canvass->count++, member);
@@ -49,10 +59,11 @@ void canvass_close(struct canvass *canvass)
 bool canvass_is_current(const struct canvass *canvass)
 {
     const struct members *members = canvass->members;
+    const struct member *representative = members != NULL ? deal_representative(members) : NULL;
     size_t matched = 0;
     for (size_t i = 0; members != NULL && i < members->count; i++) {
         const struct member *member = members->list[i];
-        if (member->lost)
+        if (!is_listed(member, representative))
             continue;
         if (matched == canvass->count || canvass->entries[matched].joining != member->joining)
             return false;

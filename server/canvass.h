@@ -40,7 +40,8 @@ struct canvass {
     size_t lost_sessions; /* since the workers last had a result */
 };
 
-/* Lists the members that are present. The caller then fills in the rest of `inquiry`, and asks
+/* Lists the members that are present, but only one of those with --shard dynamic, and fails as
+ * deal_check_members does. The caller then fills in the rest of `inquiry`, and asks
  * those that it needs. */
 bool canvass_open(struct canvass *canvass, struct members *members, struct error *error);
 void canvass_ask(struct canvass *canvass, size_t index);

@@ -1,6 +1,7 @@
 #include "server/dispatch.h"
 
 #include "common/fit/coordinator.h"
+#include "server/deal.h"
 #include "server/masked_rounds.h"
 
 #include <assert.h>
@@ -46,6 +47,8 @@ struct open_fit {
     Curvet__Start *start;
     struct dispatch_shard *shards;
     size_t shard_count;
+    Curvet__Share *shares; /* for each shard; NULL unless the members are dynamic */
+    uint64_t dealt_rows;   /* all the fit's rows, by those members' answers */
     size_t replies;
     /* Shards without a task: those to ask the coordinator about, and those that it has let rest. */
     struct shard_set due, resting;
@@ -130,6 +133,8 @@ static void send_start(struct dispatch *dispatch, const struct dispatch_shard *s
 {
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
     dispatch->fit.start->index = (uint32_t)shard->index;
+    dispatch->fit.start->share =
+        dispatch->fit.shares != NULL ? &dispatch->fit.shares[shard->index] : NULL;
     message.body_case = CURVET__TO_WORKER__BODY_START;
     message.start = dispatch->fit.start;
     send_counted(dispatch, shard, &message, NO_LOAN, now);
@@ -251,8 +256,12 @@ bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, st
     struct open_fit *fit = &dispatch->fit;
     fit->id = id;
     fit->shards = POOL_NEW(pool, struct dispatch_shard, members->count);
-    if (!pool_check(pool, error))
+    if (deal_representative(members) != NULL)
+        fit->shares = POOL_NEW(pool, Curvet__Share, members->count);
+    if (!pool_check(pool, error) || !deal_check_members(members, error))
         return false;
+    if (fit->shares != NULL)
+        deal_shares(members, fit->shares);
     for (size_t i = 0; i < members->count; i++) {
         struct member *member = members->list[i];
         if (member->lost)
@@ -266,6 +275,15 @@ bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, st
     return true;
 }
 
+static void log_share(const struct dispatch *dispatch, const struct dispatch_shard *shard)
+{
+    const Curvet__Share *share = &dispatch->fit.shares[shard->index];
+    const double fraction = (double)(share->end - share->first) / share->parts;
+    log_event(dispatch->log, dispatch->members->local ? LOG_DEBUG : LOG_INFO, "dealt",
+              LOG_FIELDS(LOG_TEXT("worker", shard->member->name), LOG_NUMBER("share", fraction)),
+              "worker %s gets %.1f%% of the rows", shard->member->name, 100 * fraction);
+}
+
 void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
                     Curvet__Start *start, double now)
 {
@@ -276,6 +294,8 @@ void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
     update_round_trip(dispatch);
     for (size_t i = 0; i < fit->shard_count; i++) {
         member_require(fit->shards[i].member);
+        if (fit->shares != NULL)
+            log_share(dispatch, &fit->shards[i]);
         if (!is_masked(dispatch))
             send_start(dispatch, &fit->shards[i], now);
     }
@@ -347,6 +367,11 @@ bool dispatch_take_answer(struct dispatch *dispatch, const struct member *member
     const struct task *task = pending_task(dispatch, shard);
     if (task == NULL || task->sequence != answer->reply->sequence)
         return false;
+    if (fit->shares != NULL && !deal_check_answer(member, &fit->shares[shard->index], answer->used,
+                                                  &fit->dealt_rows, &error)) {
+        dispatch_abort(dispatch, &error, now);
+        return false;
+    }
     /* A worker that has acted on another Start has forgotten what it contributed. */
     const bool restarted = shard->starts != 0 && shard->starts != answer->starts;
     shard->starts = answer->starts;

@@ -25,7 +25,8 @@ struct dispatch *dispatch_create(struct members *members, double round_trip,
                                  double message_seconds);
 void dispatch_destroy(struct dispatch **dispatch);
 
-/* Gives each present member a shard of the fit `id`. `pool` must last until the close. */
+/* Gives each present member a shard of the fit `id`, and deals the rows out to dynamic ones. `pool`
+ * must last until the close. */
 bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, struct error *error);
 /* If an open canvass is moved here before the start, the members are a roster, and get their tasks
  * through it: see masked_rounds.h. Give it their responses and pongs. */

@@ -26,8 +26,9 @@ struct job_entry {
     Curvet__Job *request;
     struct fit_options options;
     struct job_checkpoint checkpoint;
-    bool cancelled; /* by a client, while it was running */
-    bool followed;  /* by a client, which is sent the progress and the result */
+    size_t deals_for_returns; /* times that it began again to take dynamic workers back */
+    bool cancelled;           /* by a client, while it was running */
+    bool followed;            /* by a client, which is sent the progress and the result */
     link_id follower;
     bool awaited; /* by the client that cancelled it, which is sent the result without the model */
     link_id canceller;

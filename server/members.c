@@ -10,6 +10,10 @@
 /* A claimant repeats its hello each heartbeat, so one that has missed three has gone away. */
 #define CLAIM_EXPIRY_SECONDS (3 * HEARTBEAT_SECONDS)
 
+/* A machine's load changes, but quick fits in a row should not each pay for a measurement. */
+#define SPEED_EXPIRY_SECONDS 60.0
+#define GREATEST_SPEED 1e30 /* so that a sum of speeds is finite */
+
 enum {
     NAMES_TAIL_BYTES = 32 /* kept free for a separator and " and 4096 more" */
 };
@@ -129,6 +133,7 @@ static bool ping(struct members *members, struct member *member, double now)
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
     message.body_case = CURVET__TO_WORKER__BODY_PING;
     message.ping = ++member->ping;
+    message.measure = member->speed == 0 ? member->measurement : 0;
     member->pinged_at = now;
     const struct sent sent = members_send(members, member, &message, NO_LOAN);
     return sent.size > 0 || sent.out_of_memory;
@@ -186,9 +191,77 @@ bool members_retire(struct members *members, const char *name, struct error *err
         members_prune(members);
     }
     const struct member_counts counts = members_count(members);
-    if (counts.present + counts.missing < members->expected && members->expected > 1)
+    if (counts.joined < members->expected && members->expected > 1)
         members->expected--;
     return true;
+}
+
+static bool is_present_and_dynamic(const struct member *member)
+{
+    return member->dynamic && !member->lost;
+}
+
+/* After a restart of the server it is not known which members were dynamic, and they all need a
+ * moment to reconnect. One that had the very rows of a dynamic member is then as good as one. */
+void members_update_cover(struct members *members, double now)
+{
+    const struct member *holder = NULL;
+    for (size_t i = 0; i < members->count && holder == NULL; i++)
+        holder = is_present_and_dynamic(members->list[i]) ? members->list[i] : NULL;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
+        member->covered =
+            holder != NULL && member->lost && member->required && member->rows == holder->rows &&
+            member->fingerprint == holder->fingerprint &&
+            (member->joining == 0 ? now - member->lost_at >= LOST_SECONDS
+                                  : member->dynamic && member->reading == holder->reading);
+    }
+}
+
+void members_forget_replaced(struct members *members)
+{
+    size_t joined = members_count(members).joined;
+    const size_t before = joined;
+    bool any_dynamic = false;
+    for (size_t i = 0; i < members->count; i++)
+        any_dynamic |= is_present_and_dynamic(members->list[i]);
+    for (size_t i = 0; any_dynamic && i < members->count && joined > members->expected; i++) {
+        struct member *member = members->list[i];
+        if (member->lost && member->required && (member->dynamic || member->covered)) {
+            member->required = member->covered = false;
+            joined--;
+        }
+    }
+    if (joined < before)
+        members_prune(members);
+}
+
+bool members_know_speeds(struct members *members, bool may_expire, double now)
+{
+    size_t dynamic = 0, unasked = 0, unknown = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *member = members->list[i];
+        if (!is_present_and_dynamic(member))
+            continue;
+        dynamic++;
+        unasked += member->measurement == 0;
+        unknown += member->speed == 0;
+    }
+    const bool expired = may_expire && now - members->measured_at > SPEED_EXPIRY_SECONDS;
+    if (dynamic < 2 || (unknown == 0 && !expired))
+        return true;
+    if (unknown > 0 && unasked == 0)
+        return false;
+    members->last_inquiry += members->last_inquiry == UINT64_MAX ? 2 : 1; /* 0 means none */
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = members->list[i];
+        if (!is_present_and_dynamic(member))
+            continue;
+        member->measurement = members->last_inquiry;
+        member->speed = 0;
+        ping(members, member, now);
+    }
+    return false;
 }
 
 static bool is_retired(const struct members *members, uint64_t session)
@@ -312,6 +385,10 @@ static bool read_hello(const struct sender *sender, const Curvet__FromWorker *me
         return false;
     if (has_roles ? hello->summary == NULL : hello->profile == NULL)
         return error_protocol(error, "the hello of %s describes no data", hello->name);
+    if (hello->dynamic &&
+        (hello->profile == NULL || hello->profile->roster_sites > 0 || hello->profile->parts > 1))
+        return error_protocol(error, "%s has --shard dynamic, but no whole file to share",
+                              hello->name);
     *party = (struct party){.name = hello->name,
                             .profile = profile_from_wire(hello->profile, pool),
                             .summary = has_roles ? summary_from_wire(hello->summary, pool) : NULL};
@@ -365,6 +442,13 @@ static struct member_event join(struct members *members, const struct sender *se
     event.data_changed = rows != member->rows || fingerprint != member->fingerprint ||
                          (party.profile != NULL && member->profile != NULL &&
                           strcmp(party.profile->site, member->profile->site) != 0);
+    const Curvet__Hello *hello = hello_of(message);
+    event.data_changed |= member->joining != 0 &&
+                          (hello->dynamic != member->dynamic || hello->reading != member->reading);
+    member->dynamic = hello->dynamic;
+    member->reading = hello->reading;
+    member->measurement = 0;
+    member->speed = 0;
     pool_release(&member->pool);
     member->pool = pool;
     member->summary = party.summary;
@@ -396,6 +480,7 @@ static void ask_for_hello(struct members *members, const struct sender *sender, 
     message.body_case = CURVET__TO_WORKER__BODY_UNKNOWN;
     message.unknown = true;
     message.takes_profiles = true;
+    message.deals_rows = true;
     machine_send(members->machine, sender->link, &ENVELOPE(TO_WORKER, to_worker, &message));
 }
 
@@ -425,6 +510,12 @@ static struct member_event receive_from_member(struct members *members, struct m
         event.kind = MEMBER_DECLINED;
     } else if (body == CURVET__FROM_WORKER__BODY_INQUIRY_RESPONSE) {
         event.kind = MEMBER_RESPONDED;
+    } else if (body == CURVET__FROM_WORKER__BODY_SPEED) {
+        if (message->speed->id == member->measurement && member->speed == 0) {
+            member->speed = fmin(fmax(message->speed->speed, 1), GREATEST_SPEED);
+            members->measured_at = now;
+            event.kind = MEMBER_MEASURED;
+        }
     } else if (body == CURVET__FROM_WORKER__BODY_PONG) {
         if (message->pong == member->ping)
             member->round_trip = fmin(member->round_trip, now - member->pinged_at);
@@ -470,6 +561,7 @@ struct member_counts members_count(const struct members *members)
     for (size_t i = 0; i < members->count; i++) {
         counts.present += !members->list[i]->lost;
         counts.missing += member_is_missing(members->list[i]);
+        counts.joined += !members->list[i]->lost || members->list[i]->required;
         counts.required += members->list[i]->required;
     }
     return counts;
@@ -531,7 +623,9 @@ void members_log_loss(const struct members *members, const struct member *member
     else
         text_append(cause, sizeof cause, "%s",
                     loss == MEMBER_LOSS_STOPPED ? "it was stopped" : "its connection closed");
-    if (in_fit)
+    if (in_fit && member->covered)
+        text_append(cause, sizeof cause, "; its rows go to the others");
+    else if (in_fit)
         text_append(cause, sizeof cause, "; the fit waits up to %s for it",
                     text_seconds(members->timeout).text);
     log_event(members->machine->log, LOG_WARNING, "lost",

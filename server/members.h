@@ -42,6 +42,12 @@ struct member {
     const struct site_profile *profile; /* NULL for release 0.1.0 */
     uint64_t rows, fingerprint;
 
+    bool dynamic;         /* it has --shard dynamic, and then a profile too */
+    uint64_t reading;     /* as in its hello */
+    uint64_t measurement; /* of its speed: the last one asked for, or 0 */
+    double speed;         /* 0 until that has come */
+    bool covered; /* it is lost and required, but a dynamic member that is present has its rows */
+
     bool lost;
     double seen_at, lost_at;
     double silence; /* counted in heartbeats, so a suspended server does not lose its workers */
@@ -62,6 +68,7 @@ struct members {
     uint64_t last_inquiry;   /* its id; random at first, to differ from those before a restart */
 
     uint64_t joinings;
+    double measured_at;                 /* when a dynamic member's speed last came */
     struct member *list[LIMIT_WORKERS]; /* by name, so that a fit does not depend on join order */
     size_t count;
     bool id_in_use[LIMIT_WORKERS];
@@ -89,6 +96,7 @@ enum member_event_kind {
     MEMBER_PONGED,
     MEMBER_DECLINED,
     MEMBER_RESPONDED, /* to an inquiry */
+    MEMBER_MEASURED,  /* its speed has come */
 };
 
 struct member_event {
@@ -101,13 +109,14 @@ struct member_event {
 
 struct member_counts {
     size_t present;  /* not lost */
-    size_t missing;  /* lost and required */
+    size_t missing;  /* lost and required, and not covered */
+    size_t joined;   /* present, or lost and required */
     size_t required; /* lost or not */
 };
 
 static inline bool member_is_missing(const struct member *member)
 {
-    return member->lost && member->required;
+    return member->lost && member->required && !member->covered;
 }
 
 static inline bool member_is_masked(const struct member *member)
@@ -141,6 +150,17 @@ struct member *members_find(const struct members *members, const char *name);
 /* Dismisses and forgets the member or load failure of this name, and expects one worker fewer if
  * too few are left. No fit may be using it. Fails with an ERROR_INPUT if there is no such name. */
 bool members_retire(struct members *members, const char *name, struct error *error);
+
+/* Dynamic members. */
+
+/* Brings `covered` up to date. Call it after a member has been lost, has returned or has joined. */
+void members_update_cover(struct members *members, double now);
+/* Lets go of lost dynamic members whose places others have taken. No fit may be running. */
+void members_forget_replaced(struct members *members);
+/* Whether the speeds of the present dynamic members are known. If not, it has asked for them all,
+ * since workers that share a machine must be measured together. With `may_expire`, old figures
+ * count as unknown. */
+bool members_know_speeds(struct members *members, bool may_expire, double now);
 
 void member_require(struct member *member);
 /* Refuses the member's session for good. The member is then lost, and a new session may join. */

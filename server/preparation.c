@@ -2,6 +2,7 @@
 
 #include "common/fit/masked_options.h"
 #include "common/net/wire_site.h"
+#include "server/deal.h"
 #include "server/relay.h"
 
 #include <assert.h>
@@ -26,6 +27,9 @@ static bool ask(struct preparation *preparation, const struct job_entry *job, st
 {
     struct canvass *canvass = &preparation->canvass;
     if (!canvass_open(canvass, preparation->members, error))
+        return false;
+    if (deal_representative(preparation->members) != NULL &&
+        !deal_check_options(&job->options, error))
         return false;
     const bool masked = relay_is_needed(canvass->parties, canvass->count);
     if (masked && job->request->allow_missing)

@@ -4,6 +4,7 @@
 #include "common/fit/coordinator.h"
 #include "common/fit/report.h"
 #include "common/net/wire_progress.h"
+#include "server/deal.h"
 
 #include <assert.h>
 #include <math.h>
@@ -12,6 +13,11 @@
 
 /* How long a stopped fit may take over its last check. Short, since someone is waiting for it. */
 #define LAST_CHECK_SECONDS 2.0
+
+enum {
+    /* Each costs about a pass, and a worker that comes and goes must not keep a fit from ending. */
+    MOST_DEALS_FOR_RETURNS = 8
+};
 
 /* All zero while no fit is active. */
 struct active_fit {
@@ -265,6 +271,36 @@ void run_check_timeouts(struct run *run, double now)
             return;
         }
     }
+}
+
+enum deal_cause run_deal_cause(const struct run *run)
+{
+    const struct members *members = run->setup.members;
+    const struct job_entry *job = run->fit.job;
+    assert(run_is_active(run));
+    if (run_is_stopping(run) || run_is_over(run))
+        return DEAL_STANDS;
+    /* Cross-validation would begin again at its first fold, which is seldom worth one worker. */
+    const bool takes_returns =
+        job->options.cv == 0 && job->deals_for_returns < MOST_DEALS_FOR_RETURNS;
+    const struct member *first = dispatch_member(run->setup.dispatch, 0);
+    enum deal_cause cause = DEAL_STANDS;
+    for (size_t i = 0; first->dynamic && i < members->count; i++) {
+        const struct member *member = members->list[i];
+        const bool in_fit = dispatch_includes(run->setup.dispatch, member);
+        if (in_fit && member->covered)
+            return DEAL_FOR_LOSS;
+        if (takes_returns && !in_fit && member->required && !member->lost &&
+            deal_can_share(first, member))
+            cause = DEAL_FOR_RETURN;
+    }
+    return cause;
+}
+
+void run_abandon(struct run *run)
+{
+    assert(run_is_active(run));
+    end_fit(run, "goes on with the rows dealt out again", false);
 }
 
 bool run_is_over(const struct run *run)

@@ -54,6 +54,18 @@ const char *run_finish(struct run *run, double now, struct pool *pool, struct er
 /* Once a heartbeat. If a worker has been lost for too long this ends the fit or, with
  * --allow-missing, leaves no fit active so that the job can begin again. */
 void run_check_timeouts(struct run *run, double now);
+
+enum deal_cause {
+    DEAL_STANDS,
+    DEAL_FOR_LOSS,   /* a dynamic worker of the fit is lost, and another has its rows */
+    DEAL_FOR_RETURN, /* one that had been lost is back */
+};
+
+/* Whether the rows should be dealt out again. For that, keep the best point as the job's checkpoint
+ * and abandon the fit, which leaves none active so that the job can begin again. */
+enum deal_cause run_deal_cause(const struct run *run);
+void run_abandon(struct run *run);
+
 /* Whether a new point has been reported since the last call, so that saved state is out of date. */
 bool run_checkpoint_is_due(struct run *run);
 /* Ends the fit after one last check, or at once if asked again. `reason` is borrowed. */

@@ -6,7 +6,7 @@
 static size_t count_unjoined(const struct members *members, const struct jobs *jobs)
 {
     const struct member_counts counts = members_count(members);
-    const size_t joined = counts.present + counts.missing;
+    const size_t joined = counts.joined;
     const size_t asked = jobs->count > 0 ? jobs->queue[0].request->workers : 0;
     const size_t wanted = asked > members->expected ? asked : members->expected;
     return wanted > joined ? wanted - joined : 0;
@@ -44,7 +44,7 @@ enum schedule_decision schedule_await_all(const struct members *members, double 
                                           struct error *error)
 {
     const struct member_counts counts = members_count(members);
-    const size_t joined = counts.present + counts.missing;
+    const size_t joined = counts.joined;
     char names[MEMBERS_NAMES_BYTES];
     members_name_missing(members, names);
     if (joined < members->expected) {
@@ -74,7 +74,7 @@ void schedule_describe_wait(const struct members *members, const struct jobs *jo
     if (unjoined > 0) {
         members_name_present(members, names);
         text_append(text, SCHEDULE_TEXT_BYTES, "waiting for %zu %sworker%s%s%s", unjoined,
-                    counts.present + counts.missing > 0 ? "more " : "", unjoined > 1 ? "s" : "",
+                    counts.joined > 0 ? "more " : "", unjoined > 1 ? "s" : "",
                     counts.present > 0 ? " besides " : "", names);
     } else if (counts.missing > 0 && jobs->count > 0 && !run_omits_workers(run)) {
         members_name_missing(members, names);

@@ -2,6 +2,7 @@
  * those listed before it:
  *   members.h      who has joined, and who is lost
  *   jobs.h         the queue of fits, and their results
+ *   deal.h         the shares of workers that all hold one file
  *   canvass.h      an inquiry to the workers, and their responses
  *   preparation.h  agreeing on the next fit's rows and design
  *   dispatch.h     the running fit's tasks and replies
@@ -192,9 +193,12 @@ static void schedule(struct server *server, double now)
 {
     struct error error;
     server->schedule_due = false;
+    members_update_cover(&server->members, now); /* one may have been retired or dismissed */
     switch (schedule_decide(&server->members, &server->jobs, server->run, now, &error)) {
     case SCHEDULE_BEGIN:
-        if (preparation_advance(&server->preparation, &server->jobs.queue[0]))
+        if (members_know_speeds(&server->members, server->preparation.canvass.members == NULL,
+                                now) &&
+            preparation_advance(&server->preparation, &server->jobs.queue[0]))
             begin_job(server, now);
         break;
     case SCHEDULE_FAIL:
@@ -223,6 +227,37 @@ static void advance_fit(struct server *server, double now)
     const char *model = run_finish(server->run, now, &pool, &outcome);
     end_job(server, &outcome, model, now);
     pool_release(&pool);
+}
+
+/* The job then begins again from its best point, on the workers that are present. */
+static void deal_again_if_due(struct server *server, double now)
+{
+    struct job_entry *job = &server->jobs.queue[0];
+    const enum deal_cause cause = run_deal_cause(server->run);
+    if (cause == DEAL_STANDS)
+        return;
+    struct pool pool = {0};
+    struct error error;
+    char *best;
+    if (!run_has_checkpoint(server->run) ||
+        (run_model_text(server->run, RUN_BEST_POINT, &pool, &best, &error) &&
+         job_set_checkpoint(job, best, run_progress(server->run, now), &error))) {
+        log_info(server->machine.log, "deal", "dealing the rows out again, since a worker is %s",
+                 cause == DEAL_FOR_LOSS ? "lost" : "back");
+        job->deals_for_returns += cause == DEAL_FOR_RETURN;
+        run_abandon(server->run);
+    } else {
+        dispatch_abort(server->dispatch, &error, now);
+    }
+    pool_release(&pool);
+}
+
+/* After a member has come or gone. */
+static void review_members(struct server *server, double now)
+{
+    members_update_cover(&server->members, now);
+    if (server->jobs.count == 0)
+        members_forget_replaced(&server->members);
 }
 
 /* Messages. */
@@ -288,11 +323,14 @@ static void handle_join(struct server *server, const struct member_event *event,
 {
     const bool too_late =
         run_is_active(server->run) && !dispatch_includes(server->dispatch, event->member);
+    if (!event->member->required) /* its id may have been a forgotten member's */
+        dispatch_forget(server->dispatch, event->member);
     members_log_join(&server->members, event->member, sender->address, too_late);
     server->schedule_due = true;
     if (event->data_changed)
         handle_changed_data(server, event->member);
     dispatch_take_rejoin(server->dispatch, event->member, event->data_changed, now);
+    review_members(server, now);
     retry_own_fit(server, event->member);
 }
 
@@ -302,6 +340,8 @@ static void receive_from_worker(struct server *server, const struct sender *send
     struct error error;
     const struct member_event event =
         members_receive(&server->members, sender, message, now, &error);
+    if (event.loss != MEMBER_LOSS_NONE || event.returned || event.kind == MEMBER_JOINED)
+        members_update_cover(&server->members, now);
     log_loss(server, event.member, event.loss);
     server->schedule_due |= event.returned;
     switch (event.kind) {
@@ -322,6 +362,9 @@ static void receive_from_worker(struct server *server, const struct sender *send
         canvass_take_response(dispatch_roster(server->dispatch), event.member,
                               message->inquiry_response);
         descriptions_take_response(&server->descriptions, event.member, message->inquiry_response);
+        break;
+    case MEMBER_MEASURED:
+        server->schedule_due = true;
         break;
     case MEMBER_DECLINED:
         if (!run_take_decline(server->run, event.member, message->decline, &error))
@@ -400,13 +443,19 @@ static void heartbeat(struct server *server, double now)
     server->schedule_due = true;
     server->save_due |= server->save_error.kind != ERROR_NONE;
     if (machine_may_lose_parties(&server->machine)) {
-        for (size_t i = 0; i < members->count; i++)
-            log_loss(server, members->list[i],
-                     members_check_liveness(members, members->list[i], now));
+        for (size_t i = 0; i < members->count; i++) {
+            const enum member_loss loss = members_check_liveness(members, members->list[i], now);
+            if (loss != MEMBER_LOSS_NONE)
+                members_update_cover(members, now);
+            log_loss(server, members->list[i], loss);
+        }
+        review_members(server, now);
         members_prune(members);
         dispatch_update_rates(server->dispatch);
         descriptions_expire(&server->descriptions, now);
     }
+    if (run_is_active(server->run))
+        deal_again_if_due(server, now);
     if (run_is_active(server->run)) {
         server->save_due |= run_checkpoint_is_due(server->run);
         run_check_timeouts(server->run, now);

@@ -5,9 +5,35 @@
 
 #include <assert.h>
 
+/* Folds are drawn by a row's place in the whole, so that they do not depend on the deal. */
+static bool take_share(struct site_fit *fit, struct site_share share, struct executor_setup *setup,
+                       struct error *error)
+{
+    if (share.parts == 0 || share.first > share.end || share.end > share.parts)
+        return error_protocol(error, "the fit came with no sound share of the rows");
+    if (setup->data.time != NULL || setup->data.cluster != NULL)
+        return error_input(error, "--shard dynamic would split strata or clusters");
+    fit->all_rows = setup->data.x.rows;
+    fit->first_row = team_boundary(fit->all_rows, share.first, share.parts);
+    fit->end_row = team_boundary(fit->all_rows, share.end, share.parts);
+    setup->data = dataset_slice(&setup->data, fit->first_row, fit->end_row);
+    setup->numbering = (struct row_numbering){.is_part = true, .first_row = fit->first_row};
+    return true;
+}
+
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
                     const struct fit_options *options, const struct schema *schema, size_t index,
                     const char *requester, struct error *error)
+{
+    assert(!resources->dynamic);
+    return site_fit_begin_share(fit, resources, options, schema, index, requester,
+                                (struct site_share){0}, error);
+}
+
+bool site_fit_begin_share(struct site_fit *fit, const struct site_resources *resources,
+                          const struct fit_options *options, const struct schema *schema,
+                          size_t index, const char *requester, struct site_share share,
+                          struct error *error)
 {
     struct executor_setup setup = {
         .options = options,
@@ -24,10 +50,15 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
     site_fit_end(fit);
     const struct site_request request = {SITE_DATASET, options, .schema = schema,
                                          .requester = requester};
-    if (!site_respond(resources, &request, &fit->rows, error))
+    struct site_response *rows =
+        resources->common_rows != NULL ? resources->common_rows : &fit->rows;
+    if (!rows->is_bound && !site_respond(resources, &request, rows, error))
         return false;
+    rows->is_bound = true;
     fit->site = resources;
-    setup.data = fit->rows.dataset;
+    setup.data = rows->dataset;
+    if (resources->dynamic && !take_share(fit, share, &setup, error))
+        return site_fit_note_failure(fit, error);
     if (resources->shown != NULL)
         *resources->shown = setup.data;
     return executor_create(&setup, &fit->executor, error) || site_fit_note_failure(fit, error);

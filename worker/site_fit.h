@@ -6,12 +6,18 @@
 #include "common/net/machine.h"
 #include "worker/site_request.h"
 
+/* Rows from first / parts of the way through a fit's rows, up to end / parts. */
+struct site_share {
+    size_t first, end, parts;
+};
+
 /* Zero it before its first use. */
 struct site_fit {
     const struct site_resources *site; /* NULL outside a fit */
     struct site_response rows;
-    struct executor *executor; /* NULL outside a fit */
-    size_t charged;            /* rows of work that the machine has been told of */
+    struct executor *executor;           /* NULL outside a fit */
+    size_t charged;                      /* rows of work that the machine has been told of */
+    size_t first_row, end_row, all_rows; /* its share of the fit's rows, if it was dealt one */
 };
 
 /* Ends any earlier fit, and binds the rows to `schema`. It fails
@@ -20,6 +26,12 @@ struct site_fit {
 bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources,
                     const struct fit_options *options, const struct schema *schema, size_t index,
                     const char *requester, struct error *error);
+/* The same, but a dynamic site works on only its share, which may come from the network. Any other
+ * ignores that. */
+bool site_fit_begin_share(struct site_fit *fit, const struct site_resources *resources,
+                          const struct fit_options *options, const struct schema *schema,
+                          size_t index, const char *requester, struct site_share share,
+                          struct error *error);
 void site_fit_end(struct site_fit *fit);
 
 /* As executor_run, but counts the reply or notes the failure, for the audit file. */

@@ -9,6 +9,8 @@
 #include "common/site/rules.h"
 #include "common/table/shard.h"
 
+struct site_response;
+
 /* All borrowed. */
 struct site_resources {
     struct shard *shard;
@@ -24,6 +26,12 @@ struct site_resources {
     bool site_terms;
     const struct log *log;    /* the site's own; the role sets it */
     struct site_rules *rules; /* NULL where the rows are the asker's own */
+
+    bool dynamic; /* the shard is a whole file, of which a server deals it a share for each fit */
+    uint64_t reading; /* with that, a digest of the options that it was loaded with */
+    /* Simulated dynamic workers have one shard, and the first to begin their one fit binds it here
+     * for all. Otherwise NULL. */
+    struct site_response *common_rows;
 };
 
 enum site_request_kind {
@@ -48,6 +56,7 @@ struct site_response {
     struct site_profile profile;
     struct site_finding finding;
     struct dataset dataset;
+    bool is_bound;             /* for the caller to set, once it has that */
     struct row_set bound_rows; /* with a formula, the frame's row for each of the dataset's */
     struct description description;
 

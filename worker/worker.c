@@ -6,6 +6,7 @@
 #include "common/net/wire_site.h"
 #include "common/net/wire_task.h"
 #include "worker/masked_site.h"
+#include "worker/speed_test.h"
 
 #include <assert.h>
 #include <math.h>
@@ -30,6 +31,8 @@ struct worker {
     Curvet__Profile *profile;
     Curvet__Summary *summary; /* NULL if it was started without roles, or has a rare level */
     struct contact server;
+    double next_heartbeat;
+    struct speed_test speed_test;
 
     uint64_t fit;    /* the server's number for it; 0 between fits */
     uint64_t starts; /* fits begun so far, by which the server sees that state was lost */
@@ -64,16 +67,19 @@ static void send_hello(struct worker *worker, Curvet__Summary *summary)
     hello.name = (char *)worker->setup.name;
     hello.summary = summary;
     hello.profile = worker->profile;
+    hello.dynamic = worker->setup.resources.dynamic;
+    hello.reading = worker->setup.resources.reading;
     message.hello = &hello; /* which shares its place with `introduction` */
     send_message(worker, &message);
 }
 
-/* A worker without roles first learns whether the server needs them. Every release answers a pong
- * from a stranger with `unknown`, and greet_server goes on from there. */
+/* A worker without roles first learns whether the server needs them, and a dynamic one whether it
+ * deals rows. Every release answers a pong from a stranger with `unknown`, and greet_server goes on
+ * from there. */
 static void call_server(struct worker *worker)
 {
     Curvet__FromWorker probe = new_message(worker, CURVET__FROM_WORKER__BODY_PONG);
-    if (worker->summary != NULL)
+    if (worker->summary != NULL && !worker->setup.resources.dynamic)
         send_hello(worker, worker->summary);
     else
         send_message(worker, &probe);
@@ -111,10 +117,26 @@ static void greet_older_server(struct worker *worker)
     site_response_release(&response);
 }
 
-static void greet_server(struct worker *worker, bool takes_profiles)
+/* Such a server would count every row once for each worker. */
+static void leave_older_server(struct worker *worker)
 {
+    struct error error;
+    error_format(&error, ERROR_INPUT,
+                 "the server at %s runs an older release, which does not know --shard dynamic; "
+                 "upgrade it, or give --shard I/N",
+                 worker->setup.server);
+    machine_fail(&worker->machine, &error);
+}
+
+static void greet_server(struct worker *worker, const Curvet__ToWorker *unknown)
+{
+    const bool dynamic = worker->setup.resources.dynamic;
     worker->server.joined = false;
-    if (worker->summary == NULL && takes_profiles)
+    if (dynamic && !unknown->deals_rows)
+        leave_older_server(worker);
+    else if (dynamic)
+        send_hello(worker, worker->summary);
+    else if (worker->summary == NULL && unknown->takes_profiles)
         send_hello(worker, NULL);
     else if (worker->summary == NULL)
         greet_older_server(worker);
@@ -138,6 +160,25 @@ static void answer_ping(struct worker *worker, uint64_t ping)
     worker->server.joined = true;
     message.pong = ping;
     send_message(worker, &message);
+}
+
+static void send_speed(struct worker *worker)
+{
+    Curvet__Speed speed = CURVET__SPEED__INIT;
+    Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_SPEED);
+    speed.id = worker->speed_test.id;
+    speed.speed = worker->speed_test.speed;
+    message.speed = &speed;
+    send_message(worker, &message);
+}
+
+/* The server repeats its request until the answer has come. */
+static void measure_speed(struct worker *worker, uint64_t id, double now)
+{
+    if (id != worker->speed_test.id)
+        speed_test_begin(&worker->speed_test, id, now);
+    else if (!worker->speed_test.running)
+        send_speed(worker);
 }
 
 static void leave(struct worker *worker)
@@ -245,13 +286,17 @@ static void begin_fit(struct worker *worker, const Curvet__Start *start)
         decline_fit(worker);
         return;
     }
+    const Curvet__Share *dealt = start->share;
+    const struct site_share share =
+        dealt != NULL ? (struct site_share){dealt->first, dealt->end, dealt->parts}
+                      : (struct site_share){0};
     struct pool pool = {0};
     const struct schema *schema = schema_from_wire(start->schema, &pool);
     if (pool_check(&pool, &worker->refusal) &&
         fit_options_import(start->settings, start->n_settings, TOPOLOGY_STAR, &options,
                            &worker->refusal) &&
-        site_fit_begin(&worker->site, &worker->setup.resources, &options, schema, start->index,
-                       start->requester, &worker->refusal))
+        site_fit_begin_share(&worker->site, &worker->setup.resources, &options, schema,
+                             start->index, start->requester, share, &worker->refusal))
         log_info(worker->machine.log, "fit", "fitting %s on %s features", fit_loss(&options)->name,
                  text_count(start->schema->features).text);
     else
@@ -265,6 +310,11 @@ static bool send_reply(struct worker *worker, const Curvet__Reply *reply, struct
 {
     Curvet__Answer answer = CURVET__ANSWER__INIT;
     Curvet__FromWorker message = new_message(worker, CURVET__FROM_WORKER__BODY_ANSWER);
+    Curvet__RowRange used = CURVET__ROW_RANGE__INIT;
+    used.first = worker->site.first_row;
+    used.end = worker->site.end_row;
+    used.rows = worker->site.all_rows;
+    answer.used = worker->setup.resources.dynamic ? &used : NULL;
     answer.fit = worker->fit;
     answer.starts = worker->starts;
     answer.reply = (Curvet__Reply *)reply;
@@ -318,14 +368,16 @@ static void end_fit(struct worker *worker, const Curvet__Finish *finish)
     }
 }
 
-static void dispatch(struct worker *worker, const Curvet__ToWorker *message)
+static void dispatch(struct worker *worker, const Curvet__ToWorker *message, double now)
 {
     switch (message->body_case) {
     case CURVET__TO_WORKER__BODY_PING:
         answer_ping(worker, message->ping);
+        if (message->measure != 0 && worker->setup.resources.dynamic)
+            measure_speed(worker, message->measure, now);
         break;
     case CURVET__TO_WORKER__BODY_UNKNOWN:
-        greet_server(worker, message->takes_profiles);
+        greet_server(worker, message);
         break;
     case CURVET__TO_WORKER__BODY_INQUIRY:
         if (worker->setup.resources.roster != NULL)
@@ -361,7 +413,7 @@ static void receive(struct machine *machine, const struct sender *sender,
     } else if (envelope->to_worker->session == worker->setup.session) {
         worker->server.heard_at = now;
         worker->server.silence = 0;
-        dispatch(worker, envelope->to_worker);
+        dispatch(worker, envelope->to_worker, now);
     }
 }
 
@@ -383,15 +435,12 @@ static void wait_for_server(struct worker *worker, double now)
     call_server(worker);
 }
 
-static void step(struct machine *machine, double now)
+static void heartbeat(struct worker *worker, double now)
 {
-    struct worker *worker = (struct worker *)machine;
-    if (now < machine->wake_at)
-        return;
-    machine->wake_at = now + HEARTBEAT_SECONDS;
+    worker->next_heartbeat = now + HEARTBEAT_SECONDS;
     worker->server.silence += HEARTBEAT_SECONDS;
     if (worker->server.joined && worker->server.silence > LOST_SECONDS) {
-        log_warning(machine->log, "lost",
+        log_warning(worker->machine.log, "lost",
                     "no word from the server for %g s; keeping the rows loaded until it is back",
                     LOST_SECONDS);
         worker->server.joined = false;
@@ -400,13 +449,25 @@ static void step(struct machine *machine, double now)
         wait_for_server(worker, now);
 }
 
+static void step(struct machine *machine, double now)
+{
+    struct worker *worker = (struct worker *)machine;
+    struct speed_test *test = &worker->speed_test;
+    if (now >= worker->next_heartbeat)
+        heartbeat(worker, now);
+    if (test->running && speed_test_advance(test, worker->setup.resources.team, machine, now))
+        send_speed(worker);
+    machine->wake_at = test->running ? now : worker->next_heartbeat;
+}
+
 static void start(struct machine *machine, double now)
 {
     struct worker *worker = (struct worker *)machine;
     Curvet__FromWorker pulse = new_message(worker, CURVET__FROM_WORKER__BODY_PULSE);
     pulse.pulse = true;
     machine_set_pulse(machine, &ENVELOPE(FROM_WORKER, from_worker, &pulse));
-    machine->wake_at = machine_may_lose_parties(machine) ? now + HEARTBEAT_SECONDS : INFINITY;
+    machine->wake_at = worker->next_heartbeat =
+        machine_may_lose_parties(machine) ? now + HEARTBEAT_SECONDS : INFINITY;
     worker->server.heard_at = now;
     worker->server.reminded_at = -INFINITY;
     call_server(worker);

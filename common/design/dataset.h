@@ -21,4 +21,23 @@ struct dataset {
     const uint32_t *cluster;
 };
 
+/* A view of the rows from `first` up to `end`. Strata and clusters cannot be cut, so it has none.
+ */
+static inline struct dataset dataset_slice(const struct dataset *data, size_t first, size_t end)
+{
+    struct matrix x = data->x;
+    x.rows = end - first;
+    if (x.start != NULL)
+        x.start += first;
+    else if (x.value != NULL)
+        x.value += first * x.columns;
+    return (struct dataset){
+        .x = x,
+        .y = data->y + first,
+        .weight = data->weight != NULL ? data->weight + first : NULL,
+        .offset = data->offset != NULL ? data->offset + first : NULL,
+        .trials = data->trials != NULL ? data->trials + first : NULL,
+    };
+}
+
 #endif

@@ -3,7 +3,7 @@
 #SBATCH --ntasks=4
 #SBATCH --time=1:00:00
 #
-# One fit: a server on this node, and a worker in every task, each with its part of the data.
+# One fit: a server on this node, and a worker in every task, among which it deals out the rows.
 #   sbatch -n 8 curvet.sbatch [SERVER OPTIONS] -- [WORKER OPTIONS] DATA...
 # Without Slurm, name the launcher and the number of tasks that it starts:
 #   CURVET_LAUNCHER='mpirun -n 8' CURVET_WORKERS=8 ./curvet.sbatch -o model.json -- data.svm
@@ -22,6 +22,26 @@ options=()
 while [ $# -gt 0 ] && [ "$1" != -- ]; do options+=("$1") && shift; done
 [ $# -gt 1 ] || fail "the arguments are [SERVER OPTIONS] -- [WORKER OPTIONS] DATA..."
 shift
+
+# Dynamic workers each load the whole file, and can have no rules. Where that will not do, and for
+# strata and clusters, each loads a fixed part. CURVET_SHARD overrides the choice.
+choose_shard() {
+    local word bytes=0 room nodes=${SLURM_JOB_NUM_NODES:-1}
+    for word in "$@"; do [ ! -f "$word" ] || bytes=$((bytes + $(stat -Lc %s -- "$word"))); done
+    room=${SLURM_MEM_PER_NODE:-$(awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo)}
+    room=$((room / ((tasks + nodes - 1) / nodes))) # MiB for each task
+    [ -z "${SLURM_MEM_PER_CPU:-}" ] || room=$((SLURM_MEM_PER_CPU * ${SLURM_CPUS_PER_TASK:-1}))
+    local fixed='--(min-rows|audit|columns|roster|config)|Surv *\(|cox|cluster:|\.(gz|bz2|xz|zst)( |$)'
+    local rules=${CURVET_MIN_ROWS:-}${CURVET_AUDIT:-}${CURVET_COLUMNS:-}${CURVET_ROSTER:-}${CURVET_CONFIG:-}
+    # A table and its design matrix together can take several times the size of their text.
+    if [ $((8 * bytes >> 20)) -ge "$room" ] || [ -n "$rules" ] ||
+        [[ "${options[*]} $* ${CURVET_FORMULA:-} ${CURVET_LOSS:-} ${CURVET_VCOV:-}" =~ $fixed ]]; then
+        echo "auto/$tasks"
+    else
+        echo dynamic
+    fi
+}
+shard=${CURVET_SHARD:-$(choose_shard "$@")}
 
 # Others share the cluster's network, so the job makes keys of its own, which end with it.
 job=$(mktemp -d "$PWD/.curvet-job.XXXXXX")
@@ -52,7 +72,7 @@ done
 task='. "$0/environment"
     rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-$SLURM_PROCID}}
     exec "$@" --key "$0/workers/rank-$rank.key"'
-"${launcher[@]}" bash -c "$task" "$job" "$curvet" worker --quiet --shard "auto/$tasks" \
+"${launcher[@]}" bash -c "$task" "$job" "$curvet" worker --quiet --shard "$shard" \
     --server "tcp://${CURVET_HOST:-$(hostname)}:${port##*:}" --server-key "$job/server.pub" \
     --server-timeout 300 "$@" &
 

@@ -3,7 +3,7 @@
 # Usage: compose-role setup star|walk|gossip | server | worker | peer walk|gossip N
 set -eu
 PEERS=4
-split=${CURVET_SPLIT:-rows} secure=${CURVET_SECURE:-false}
+split=${CURVET_SPLIT:-dynamic} secure=${CURVET_SECURE:-false}
 
 fail() {
     echo "compose-role: $*" >&2
@@ -40,7 +40,7 @@ count_sites() {
     *[!0-9]* | 0*) fail "CURVET_WORKERS is \"$sites\"; give a whole number from 1" ;;
     esac
     case $split in
-    rows) echo "$sites" ;;
+    dynamic | rows) echo "$sites" ;;
     files)
         files=$(list_files) || exit
         count=$(echo "$files" | wc -l)
@@ -52,7 +52,7 @@ count_sites() {
             fail "there are $count files and only $sites workers; set CURVET_WORKERS=$count"
         echo "$count"
         ;;
-    *) fail "CURVET_SPLIT is \"$split\"; give rows or files" ;;
+    *) fail "CURVET_SPLIT is \"$split\"; give dynamic, rows or files" ;;
     esac
 }
 
@@ -138,6 +138,11 @@ with_data() {
     while IFS= read -r file; do set -- "$@" "$file"; done <<EOF
 $files
 EOF
+    # Peers have no server to deal rows out, and a deal would defeat a site's rules.
+    rules=${CURVET_ROSTER:-}${CURVET_MIN_ROWS:-}${CURVET_AUDIT:-}${CURVET_COLUMNS:-}
+    if [ "$split" = dynamic ] && [ "$1" = worker ] && [ -z "$rules" ]; then
+        run "$@" --shard dynamic
+    fi
     run "$@" --shard "$((site - 1))/$(cat /public/sites)"
 }
 

@@ -1,4 +1,4 @@
-# One fit: a server Job, and an Indexed Job whose pods each take a part of the data.
+# One fit: a server Job, and an Indexed Job of workers among which it deals out the rows.
 # Make the secrets and the claim `curvet-data` first, as docs/deploy.md shows, and set the image.
 apiVersion: v1
 kind: ConfigMap
@@ -117,9 +117,10 @@ spec:
       containers:
         - name: worker
           image: curvet:local
+          # Each pod loads the whole file. For one too large, write --shard "auto/$(CURVET_WORKERS)".
           args: [worker, --server, "tcp://curvet-server:7700", --server-timeout, "600",
                  --key, /key/worker.key, --server-key, /key/server.pub, --interrupted-status, "75",
-                 --shard, "auto/$(CURVET_WORKERS)", /data/train.svm]
+                 --shard, dynamic, /data/train.svm]
           envFrom:
             - configMapRef: {name: curvet}
           env:

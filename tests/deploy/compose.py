@@ -203,9 +203,10 @@ class Star(ComposeTest):
         rows = make_rows(1500)
         write_libsvm(self.tree / "data/first part.svm", rows[:400])
         write_libsvm(self.tree / "data/second.svm", rows[400:])
-        # A slow method, a message for each row, leaves time to interfere.
+        # A slow method, a message for each row, leaves time to interfere. Fixed parts make the
+        # fit wait for each worker that is away.
         self.up(CURVET_DATA="./data", CURVET_METHOD="iag", CURVET_BATCH="1", CURVET_L2="0.01",
-                CURVET_MAX_PASSES="100000")
+                CURVET_MAX_PASSES="100000", CURVET_SPLIT="rows")
         self.find_page()
 
         self.until_working("worker-1")
