@@ -12,6 +12,7 @@ from .context import ROOT, Context, Failed, Skipped, say
 from .datasets import LARGE, REFERENCE, SHAPES, data_set, first_tenth
 from .distributed import measure_distributed
 from .frames import measure_frames
+from .growth import measure_growth
 from .lasso import measure_lasso
 from .links import measure_links
 from .machine import describe
@@ -21,21 +22,25 @@ from .page import write_page
 from .report import Result, markdown
 from .scaling import measure_scaling
 from .simulation import measure_simulation
+from .tables import TABLES, measure_table
 from .work import SPEED_TARGETS, measure_work
 
 SECTIONS: dict[str, Callable[[Context, Result], None]] = {
     **{name: partial(measure_work, name) for name in SPEED_TARGETS},
+    **{name: partial(measure_table, name) for name in TABLES},
     "lasso": measure_lasso,
     "frames": measure_frames,
     "distributed": measure_distributed,
     "scaling": measure_scaling,
+    "growth": measure_growth,
     "messages": measure_messages,
     "links": measure_links,
     "masks": measure_masks,
     "simulation": measure_simulation,
 }
 GROUPS: dict[str, list[str]] = {
-    "all": list(SECTIONS), "work": list(SPEED_TARGETS), "data": [], "table": []}
+    "all": list(SECTIONS), "work": list(SPEED_TARGETS), "tables": list(TABLES), "data": [],
+    "table": [], "susy": ["dense18"], "covtype": ["dense54"]}  # the last two are former names
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -17,12 +17,12 @@ from .rows import Rows
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 TOPS = (0, 2, 4, 6)
 REFERENCE = ("a9a", "w8a")
-LARGE = ("fashion", "susy", "covtype", "text")
+LARGE = ("fashion", "dense18", "dense54", "text")
 SHAPES = {  # rows, features, entries in a sparse row
     "fashion": (60_000, 784, 0),
     "fashion10": (60_000, 784, 0),
-    "susy": (5_000_000, 18, 0),
-    "covtype": (581_012, 54, 0),
+    "dense18": (5_000_000, 18, 0),
+    "dense54": (581_012, 54, 0),
     "text": (500_000, 1_000_000, 50),
     "narrow": (100_000, 4, 0),
 }

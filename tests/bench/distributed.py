@@ -20,6 +20,8 @@ from .report import Result, duration, figure
 SPARK_ITERATIONS = 500
 FLOWER_ROUNDS = 100
 QUICK_ROUNDS = 5
+# In so short a job, the JVM's optimising compiler may cost more than it saves.
+JVM_OPTIONS = {"default JVM": "", "quick compiler only": "-XX:TieredStopAtLevel=1"}
 
 
 @dataclass
@@ -38,13 +40,18 @@ def _curvet(context: Context, data: DataSet) -> Outcome:
                    json.loads(cluster.model.read_text())["coef"])
 
 
-def _spark(context: Context, data: DataSet) -> Outcome:
+def _spark_on(context: Context, data: DataSet, jvm: str) -> Outcome:
     command, path = peer_command(context, "pyspark", "spark"), scratch_file()
     began = time.perf_counter()
     run([*command, data.path, data.rows.width, len(CORES), WORKERS,
-         QUICK_ROUNDS if context.quick else SPARK_ITERATIONS, path], limit=600)
-    return Outcome(f"L-BFGS, local[{len(CORES)}]", time.perf_counter() - began,
+         QUICK_ROUNDS if context.quick else SPARK_ITERATIONS, JVM_OPTIONS[jvm], path], limit=600)
+    return Outcome(f"L-BFGS, local[{len(CORES)}], {jvm}", time.perf_counter() - began,
                    **json.loads(path.read_text()))
+
+
+def _spark(context: Context, data: DataSet) -> Outcome:
+    return min((_spark_on(context, data, jvm) for jvm in JVM_OPTIONS),
+               key=lambda outcome: outcome.seconds)
 
 
 def _flower(context: Context, data: DataSet) -> Outcome:

@@ -14,6 +14,10 @@ CALIBRATION = "Calibration of the simulator"
 
 COLUMNS: dict[str, list[str]] = {  # the tables that the page shows, by title
     "One machine": ["work", "program", "time", "peak memory", "gradient norm", "runs", "settings"],
+    "The fastest peer": ["work", "curvet", "curvet's memory", "fastest peer", "its time",
+                         "its memory"],
+    "Tables": ["work", "program", "time", "peak memory", "gradient norm", "runs", "settings"],
+    "Rows and levels": ["rows", "levels", "time", "peak memory", "passes", "settings"],
     "A lasso path": ["program", "time", "peak memory", "penalties", "chosen l1", "nonzero",
                      "gradient norm", "runs"],
     "From a data frame": ["program", "time", "deviance", "runs"],

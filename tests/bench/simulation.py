@@ -100,7 +100,7 @@ def _draw(context: Context, seconds: dict[str, list[float]]) -> None:
 
 
 def measure_simulation(context: Context, result: Result) -> None:
-    data = data_set(context, "covtype")
+    data = data_set(context, "dense54")
     costs = _calibrate(context, data, result)
     with ThreadPoolExecutor(len(CORES)) as pool:
         pending = {name: [pool.submit(_simulate, context, data, count,

@@ -1,4 +1,4 @@
-"""spark DATA WIDTH CORES PARTITIONS ITERATIONS OUTPUT: MLlib's logistic regression, locally."""
+"""spark DATA WIDTH CORES PARTITIONS ITERATIONS JVM_OPTIONS OUTPUT: MLlib's logistic regression."""
 
 import json
 import sys
@@ -9,11 +9,11 @@ from pyspark.ml.classification import LogisticRegression
 from pyspark.sql import SparkSession, functions
 
 
-def main(data: str, width: str, cores: str, partitions: str, iterations: str, output: str) -> None:
-    # In so short a job, the JVM's optimising compiler takes about a third of the processor time.
+def main(data: str, width: str, cores: str, partitions: str, iterations: str, jvm_options: str,
+         output: str) -> None:
     spark = (SparkSession.builder.master(f"local[{cores}]")
              .config("spark.driver.host", "127.0.0.1").config("spark.driver.memory", "2g")
-             .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
+             .config("spark.driver.extraJavaOptions", jvm_options)
              .config("spark.ui.enabled", "false").config("spark.ui.showConsoleProgress", "false")
              .config("spark.sql.warehouse.dir", str(Path(output).parent)).getOrCreate())
     spark.sparkContext.setLogLevel("ERROR")
