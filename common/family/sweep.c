@@ -23,12 +23,14 @@ enum output {
     FACTOR_SUM,
     FACTOR_SQUARES,
     HESSIAN,
+    BORDERED,
     OUTPUTS,
 };
 
 struct thread_sums {
     struct tile tile;
     struct gram *gram;
+    struct bordered_gram *bordered_gram;
     double *own[OUTPUTS]; /* private sums; the first thread writes straight to the targets */
     double loss;
     size_t hessian_rows;
@@ -93,6 +95,8 @@ struct team *sweeper_team(const struct sweeper *sweeper)
 
 static size_t output_size(const struct sweeper *sweeper, size_t output)
 {
+    if (output == BORDERED)
+        return bordered_size(sweeper->problem->width, sweeper->sweep->levels);
     return output == HESSIAN ? triangle_size(sweeper->problem->width) : sweeper->problem->size;
 }
 
@@ -111,6 +115,9 @@ static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thr
             thread->own[output] = POOL_NEW(sweeper->pool, double, output_size(sweeper, output));
     if (sweeper->targets[HESSIAN] != NULL && thread->gram == NULL)
         thread->gram = gram_create(&sweeper->data->x, sweeper->problem->intercept, sweeper->pool);
+    if (sweeper->targets[BORDERED] != NULL && thread->bordered_gram == NULL)
+        thread->bordered_gram =
+            bordered_gram_create(sweeper->problem->width, sweeper->sweep->levels, sweeper->pool);
 }
 
 static void score_tile(const struct sweeper *sweeper, struct tile *tile)
@@ -218,6 +225,8 @@ static void sweep_share(struct job *job, size_t index, size_t threads)
             rows_accumulate_squares(&tile->rows, tile->factor, into[FACTOR_SQUARES]);
         if (into[HESSIAN] != NULL)
             thread->hessian_rows += gram_add(thread->gram, &tile->rows, tile->hessian);
+        if (into[BORDERED] != NULL)
+            bordered_gram_add(thread->bordered_gram, &tile->rows, tile->hessian, into[BORDERED]);
     }
     if (into[HESSIAN] != NULL)
         gram_end(thread->gram);
@@ -246,7 +255,7 @@ bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error
 {
     const struct problem *problem = sweeper->problem;
     double *const targets[OUTPUTS] = {sweep->gradient, sweep->factor_sum, sweep->factor_squares,
-                                      sweep->hessian};
+                                      sweep->hessian, sweep->bordered};
     memcpy(sweeper->targets, targets, sizeof targets);
     sweeper->sweep = sweep;
     sweeper->sparse_point = sweep->depth != SWEEP_ROWS && list_nonzeros(sweeper, sweep->point);
@@ -254,7 +263,7 @@ bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error
     double row_seconds =
         ENTRY_SECONDS * (sweeper->row_entries + ROW_OVERHEAD_ENTRIES) * (double)problem->outputs;
     double gather_seconds = 0;
-    if (sweep->hessian != NULL)
+    if (sweep->hessian != NULL || sweep->bordered != NULL)
         row_seconds += gram_row_cost(problem->width, sweeper->row_entries);
     for (size_t output = 0; output < OUTPUTS; output++)
         gather_seconds +=

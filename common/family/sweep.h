@@ -8,7 +8,7 @@
 #include "common/base/team.h"
 #include "common/design/dataset.h"
 #include "common/family/problem.h"
-#include "common/linalg/rows.h"
+#include "common/linalg/bordered.h"
 
 enum {
     TILE_ROWS = 256, /* at most: the tile's own arrays then stay in the first-level cache */
@@ -55,6 +55,8 @@ struct sweep {
     double *factor_squares; /* factor * x^2, entry by entry */
     double *hessian;        /* hessian * x x', a triangle of side problem->width; one output only */
     bool single_precision;  /* the triangle may be formed in floats */
+    double *bordered; /* the same as `hessian`, in the form of bordered.h, with these levels: */
+    struct column_range levels; /* which must be the same in every sweep that has any */
 
     /* Results. */
     double loss;

@@ -1,6 +1,7 @@
 #include "common/fit/coordinator.h"
 
 #include "common/base/limits.h"
+#include "common/fit/large_factor.h"
 #include "common/fit/pipeline.h"
 #include "common/fit/round.h"
 #include "common/linalg/vector.h"
@@ -88,7 +89,9 @@ static bool check_capacity(const struct fit_spec *spec, struct error *error)
         spec->options.method > 0 && method_named(&spec->options, spec->topology)->holds_hessian;
     if (!capacity_check_vectors(&spec->shape, spec->memory, error))
         return false;
-    if ((!by_method && !spec->options.std_errors) ||
+    const bool by_errors =
+        spec->options.std_errors && !large_factor_gives_errors(spec, large_factor_find(spec));
+    if ((!by_method && !by_errors) ||
         capacity_check_hessian(spec->shape.size, SOLVER_HESSIAN_COPIES, spec->memory, error))
         return true;
     return error_input(error, "%s; %s", error->message,

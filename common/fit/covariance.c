@@ -1,9 +1,13 @@
 #include "common/fit/covariance.h"
 
 #include "common/linalg/vector.h"
+#include "common/method/factor_step.h"
 #include "common/method/quadratic.h"
 
 #include <math.h>
+
+/* A relative pivot of the Schur complement below this may be the rounding of its long sums. */
+#define SINGULAR_PIVOT 1e-12
 
 static void transpose(size_t side, double *square)
 {
@@ -73,11 +77,49 @@ static void find_whole(const struct covariance_input *input, const struct quadra
         pack(side, square, covariance->triangle);
 }
 
-bool covariance_find(const struct covariance_input *input, struct covariance *covariance,
-                     struct error *error)
+/* The user's intercept is the basis's, less the centres times their coefficients. */
+static double original_intercept_variance(const struct covariance_input *input,
+                                          const struct schur *schur, double *work)
 {
-    struct pool pool = {0};
-    struct quadratic *quadratic = quadratic_create(input->problem, &pool);
+    const struct basis *basis = input->basis;
+    const size_t intercept = input->problem->features;
+    work[intercept] = 1;
+    for (size_t i = 0; i < basis->centred_count; i++)
+        work[basis->centred[i]] = -basis->centres[i];
+    schur_solve(schur, work);
+    double variance = work[intercept];
+    for (size_t i = 0; i < basis->centred_count; i++)
+        variance -= basis->centres[i] * work[basis->centred[i]];
+    return variance;
+}
+
+static void find_from_bordered(const struct covariance_input *input, struct covariance *covariance,
+                               struct pool *pool)
+{
+    const struct problem *problem = input->problem;
+    struct schur *schur = schur_create(problem->size, input->factor, pool);
+    double *work = POOL_NEW(pool, double, problem->size), *variances = covariance->variances;
+    covariance->singular = true;
+    if (pool->failed || !schur_factor(schur, factor_system(problem, input->information)) ||
+        schur_least_pivot(schur) < SINGULAR_PIVOT)
+        return;
+    const bool centred = input->basis->centred_count > 0;
+    const double intercept = centred ? original_intercept_variance(input, schur, work) : 0;
+    covariance->singular = !schur_inverse_diagonal(schur, variances);
+    if (centred)
+        variances[problem->features] = intercept;
+    covariance->parameters = 0;
+    for (size_t i = 0; i < problem->size; i++) {
+        if (!isnan(variances[i]))
+            covariance->parameters += 1 - (i < problem->penalised ? problem->l2 * variances[i] : 0);
+        variances[i] /= problem->weight;
+    }
+}
+
+static void find_from_triangle(const struct covariance_input *input, struct covariance *covariance,
+                               struct pool *pool)
+{
+    struct quadratic *quadratic = quadratic_create(input->problem, pool);
     if (quadratic != NULL) {
         quadratic_load(quadratic, input->information, 0);
         covariance->singular = !quadratic_inverse_diagonal(
@@ -86,11 +128,21 @@ bool covariance_find(const struct covariance_input *input, struct covariance *co
     if (quadratic != NULL && !covariance->singular) {
         if (covariance->triangle != NULL || input->meat != NULL || input->reference_class ||
             basis_changes_columns(input->basis))
-            find_whole(input, quadratic, covariance, &pool);
+            find_whole(input, quadratic, covariance, pool);
         else
             for (size_t i = 0; i < input->problem->size; i++)
                 covariance->variances[i] /= input->problem->weight;
     }
+}
+
+bool covariance_find(const struct covariance_input *input, struct covariance *covariance,
+                     struct error *error)
+{
+    struct pool pool = {0};
+    if (input->factor.count > 0)
+        find_from_bordered(input, covariance, &pool);
+    else
+        find_from_triangle(input, covariance, &pool);
     const bool ok = pool_check(&pool, error);
     pool_release(&pool);
     return ok;

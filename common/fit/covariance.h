@@ -5,6 +5,7 @@
 
 #include "common/base/error.h"
 #include "common/family/problem.h"
+#include "common/linalg/bordered.h"
 
 struct covariance_input {
     const struct problem *problem;
@@ -12,6 +13,9 @@ struct covariance_input {
     const double *information, *meat; /* triangles; the second may be NULL */
     const struct basis *basis;        /* that all those are in */
     bool reference_class;             /* the result is for differences from the first class */
+    /* If not empty, the information is bordered about these levels, and only variances are found.
+     * There is then no meat, no l1 and no replaced column. */
+    struct column_range factor;
 };
 
 /* In the original columns, and not yet scaled by any dispersion. The caller gives the arrays. */

@@ -1,5 +1,6 @@
 #include "common/fit/gram_factor.h"
 
+#include "common/linalg/schur.h"
 #include "common/linalg/vector.h"
 
 #include <math.h>
@@ -90,6 +91,25 @@ bool gram_largest_inflation(const struct problem *shape, const double *gram, dou
         *inflation = 1;
         for (size_t i = 0; i < side; i++)
             *inflation = inverses[i] <= *inflation ? *inflation : inverses[i];
+    }
+    pool_release(&pool);
+    return ok;
+}
+
+bool gram_bordered_inflation(const struct problem *shape, struct column_range levels,
+                             const double *gram, double *inflation, struct error *error)
+{
+    const size_t side = shape->width;
+    struct pool pool = {0};
+    struct schur *schur = schur_create(side, levels, &pool);
+    double *inverses = POOL_NEW(&pool, double, side);
+    const bool ok = pool_check(&pool, error);
+    *inflation = INFINITY;
+    if (ok && schur_factor(schur, (struct schur_system){gram, .scale = 1}) &&
+        schur_least_pivot(schur) > 0 && schur_inverse_diagonal(schur, inverses)) {
+        *inflation = 1;
+        for (size_t i = 0; i < side; i++) /* fmax passes over the empty columns' NaN */
+            *inflation = fmax(*inflation, inverses[i] * gram[bordered_diagonal(side, levels, i)]);
     }
     pool_release(&pool);
     return ok;

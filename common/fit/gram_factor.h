@@ -5,6 +5,7 @@
 
 #include "common/base/pool.h"
 #include "common/family/problem.h"
+#include "common/linalg/bordered.h"
 
 /* A smaller share of a column's sum of squares is lost in the rounding of X'X. */
 #define UNRESOLVED_SHARE 1e-12
@@ -36,5 +37,9 @@ void gram_factor_regress(struct gram_factor *factor, size_t column, double *coef
  */
 bool gram_largest_inflation(const struct problem *shape, const double *gram, double *inflation,
                             struct error *error);
+
+/* The same, from an X'X that is bordered about these levels. */
+bool gram_bordered_inflation(const struct problem *shape, struct column_range levels,
+                             const double *gram, double *inflation, struct error *error);
 
 #endif

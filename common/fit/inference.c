@@ -1,6 +1,7 @@
 #include "common/fit/inference.h"
 
 #include "common/fit/covariance.h"
+#include "common/fit/large_factor.h"
 #include "common/linalg/vector.h"
 
 #include <math.h>
@@ -24,8 +25,14 @@ void inference_create(struct inference *inference, const struct survey *survey,
 
 struct action inference_begin(const struct inference *inference)
 {
-    return action_ask(request_at(inference->meat != NULL ? REQUEST_SANDWICH : REQUEST_INFORMATION,
-                                 inference->theta));
+    const struct survey *survey = inference->survey;
+    struct request request = request_at(
+        inference->meat != NULL ? REQUEST_SANDWICH : REQUEST_INFORMATION, inference->theta);
+    /* A replaced column would mix the covariances of many levels into the user's coefficients. */
+    if (survey->basis.basis.replaced_count == 0 &&
+        large_factor_gives_errors(survey->spec, survey_factor(survey)))
+        request.factor = survey_factor(survey);
+    return action_ask(request);
 }
 
 static struct action give_up(const struct inference *inference, const char *why)
@@ -148,8 +155,8 @@ static struct action refine_likelihood(struct inference *inference, const struct
     return action_done();
 }
 
-static struct action take_information(struct inference *inference, const struct answer *total,
-                                      struct error *error)
+static struct action take_information(struct inference *inference, struct column_range factor,
+                                      const struct answer *total, struct error *error)
 {
     const struct fit_spec *spec = inference->survey->spec;
     const struct covariance_input input = {inference->problem,
@@ -157,7 +164,8 @@ static struct action take_information(struct inference *inference, const struct 
                                            total->information.information,
                                            inference->meat,
                                            &inference->survey->basis.basis,
-                                           fit_has_reference_class(&spec->options)};
+                                           fit_has_reference_class(&spec->options),
+                                           factor};
     struct covariance covariance = {inference->std_errors, inference->covariance, .singular = true};
     inference->holds_meat = false;
     if (!total->overflow && !covariance_find(&input, &covariance, error))
@@ -181,7 +189,7 @@ struct action inference_take_total(struct inference *inference, const struct req
     if (request->kind == REQUEST_SANDWICH)
         return take_meat(inference, total);
     if (request->kind == REQUEST_INFORMATION)
-        return take_information(inference, total, error);
+        return take_information(inference, request->factor, total, error);
     set_log_likelihood(inference, total->overflow ? NAN : total->log_likelihood);
     return action_done();
 }

@@ -11,7 +11,7 @@
 bool masked_check_method(const struct fit_options *options, struct error *error)
 {
     const struct method *method = method_named(options, TOPOLOGY_STAR);
-    if (method->fits_l1_and_classes && options->blocks <= 1)
+    if ((method->fits_l1_and_classes || method->site == NULL) && options->blocks <= 1)
         return true;
     return error_input(
         error, "%s%s takes updates from one site at a time, which --roster forbids; leave it out",

@@ -117,7 +117,7 @@ static struct action begin_step(struct pipeline *pipeline)
     case STEP_OVERDISPERSION:
         return overdispersion_begin(&pipeline->overdispersion, pipeline->solve.solver.best.theta);
     case STEP_SEPARATION_CHECK:
-        return separation_check_begin(&pipeline->separation);
+        return separation_check_begin(&pipeline->separation, survey_factor(&pipeline->survey));
     case STEP_INFERENCE:
         return inference_begin(&pipeline->inference);
     case STEP_NULL_MODEL:

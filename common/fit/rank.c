@@ -4,6 +4,7 @@
 #include "common/fit/centring.h"
 #include "common/fit/feature_names.h"
 #include "common/fit/gram_factor.h"
+#include "common/fit/large_factor.h"
 #include "common/linalg/vector.h"
 #include "common/method/capacity.h"
 
@@ -14,6 +15,8 @@
  * eleven digits; but once there is a copy, it might as well keep fourteen. */
 #define TOLERATED_INFLATION 1e5
 #define WANTED_INFLATION 1e2
+/* A design that is too wide to change gets a warning if it keeps fewer than seven digits. */
+#define SUSPECT_INFLATION 1e9
 
 /* A column is replaced if the earlier ones leave less than the first share of it unexplained. If
  * there are too many of those, then less than the second. */
@@ -43,13 +46,25 @@ static const struct problem *shape_of(const struct rank_check *check)
 void rank_check_create(struct rank_check *check, struct survey *survey, struct pool *pool)
 {
     const size_t width = survey->spec->shape.width;
-    *check = (struct rank_check){survey, 0, POOL_NEW(pool, double, width),
-                                 POOL_NEW(pool, double, width), POOL_NEW(pool, double, width)};
+    *check = (struct rank_check){survey,
+                                 0,
+                                 POOL_NEW(pool, double, width),
+                                 POOL_NEW(pool, double, width),
+                                 POOL_NEW(pool, double, width),
+                                 .factor = {0}};
 }
 
 static struct action ask_gram(const struct rank_check *check)
 {
-    return action_ask(request_evaluation(check->survey->origin, HESSIAN_DESIGN));
+    struct request request = request_evaluation(check->survey->origin, HESSIAN_DESIGN);
+    request.factor = check->factor;
+    return action_ask(request);
+}
+
+static bool can_hold_gram(const struct fit_spec *spec)
+{
+    return spec->shape.width <= WIDEST_DIAGNOSIS &&
+           capacity_allows_hessian(spec->shape.width, SOLVER_HESSIAN_COPIES, spec->memory);
 }
 
 struct action rank_check_begin(struct rank_check *check)
@@ -58,8 +73,9 @@ struct action rank_check_begin(struct rank_check *check)
     const size_t width = spec->shape.width;
     for (size_t feature = 0; feature < width; feature++)
         check->scales[feature] = 1;
-    if (width <= WIDEST_DIAGNOSIS &&
-        capacity_allows_hessian(width, SOLVER_HESSIAN_COPIES, spec->memory))
+    const struct column_range factor = survey_factor(check->survey);
+    check->factor = large_factor_serves_checks(spec, factor) ? factor : (struct column_range){0};
+    if (check->factor.count > 0 || can_hold_gram(spec))
         return ask_gram(check);
     log_warning(spec->log, "diagnosis",
                 "too many columns to test for collinearity; without a penalty the coefficients "
@@ -73,8 +89,11 @@ static void measure_columns(struct rank_check *check, const double *gram)
     const struct basis_store *store = &check->survey->basis;
     const double rows = (double)check->survey->totals.rows;
     for (size_t j = 0; j < shape->width; j++) {
-        const double square = fmax(gram[triangle_index(j, j)], 0) / rows;
-        const double mean = shape->intercept ? gram[triangle_index(shape->features, j)] / rows : 0;
+        const double square =
+            fmax(gram[bordered_diagonal(shape->width, check->factor, j)], 0) / rows;
+        const double mean = shape->intercept
+                                ? gram[bordered_against_last(shape->width, check->factor, j)] / rows
+                                : 0;
         check->scales[j] = sqrt(square);
         if (basis_store_combination_of(store, j) != NULL)
             continue;
@@ -275,14 +294,44 @@ static struct action examine(struct rank_check *check, const double *gram, struc
                               : accept(check, factor.shares, work);
 }
 
+/* A bordered X'X can clear a design, or find it wanting. Naming or mending the columns takes the
+ * whole triangle. */
+static struct action examine_bordered(struct rank_check *check, const double *gram,
+                                      struct pool *pool, struct error *error)
+{
+    const struct fit_spec *spec = check->survey->spec;
+    const bool changed = basis_changes_columns(&check->survey->basis.basis);
+    double *work = POOL_NEW(pool, double, spec->shape.features + 1);
+    struct findings findings = {0};
+    double inflation;
+    if (!pool_check(pool, error) ||
+        !gram_bordered_inflation(&spec->shape, check->factor, gram, &inflation, error))
+        return action_failed();
+    measure_columns(check, gram);
+    find_vanished(check, work, &findings);
+    if (findings.count > 0)
+        return refuse(check, &findings, error);
+    if (inflation > (changed ? WANTED_INFLATION : TOLERATED_INFLATION) && can_hold_gram(spec)) {
+        check->factor = (struct column_range){0};
+        return ask_gram(check);
+    }
+    if (inflation > SUSPECT_INFLATION)
+        log_warning(spec->log, "diagnosis",
+                    "some columns are collinear or nearly so, and there are too many to tell "
+                    "which; without a penalty the coefficients may not be unique");
+    return accept(check, NULL, work);
+}
+
 struct action rank_check_take_total(struct rank_check *check, const struct answer *total,
                                     struct error *error)
 {
     if (total->overflow)
         return action_done(); /* the method will report it */
     struct pool pool = {0};
-    check->rounds++;
-    const struct action action = examine(check, total->evaluate.hessian, &pool, error);
+    const bool bordered = check->factor.count > 0;
+    check->rounds += !bordered;
+    const struct action action =
+        (bordered ? examine_bordered : examine)(check, total->evaluate.hessian, &pool, error);
     pool_release(&pool);
     return action;
 }

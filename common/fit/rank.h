@@ -22,6 +22,7 @@ struct rank_check {
     double *scales;  /* its result: of the columns in that basis, or 1 if they are not known */
     double *norms;   /* of the original columns */
     double *spreads; /* of those about their means, if there is an intercept */
+    struct column_range factor; /* of the open round; only a star has one, so no token holds it */
 };
 
 /* Its arrays lie in `pool`, whose failure the caller checks. */

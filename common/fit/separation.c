@@ -1,9 +1,11 @@
 #include "common/fit/separation.h"
 
 #include "common/fit/feature_names.h"
+#include "common/fit/large_factor.h"
 #include "common/fit/rank.h"
 #include "common/linalg/vector.h"
 #include "common/method/capacity.h"
+#include "common/method/factor_step.h"
 #include "common/method/quadratic.h"
 
 #include <math.h>
@@ -44,11 +46,13 @@ static bool can_find_step(const struct separation_check *check)
            capacity_allows_hessian(size, SOLVER_HESSIAN_COPIES, check->spec->memory);
 }
 
-struct action separation_check_begin(struct separation_check *check)
+struct action separation_check_begin(struct separation_check *check, struct column_range factor)
 {
+    check->phase = SEPARATION_FIND_STEP;
+    if (large_factor_serves_checks(check->spec, factor))
+        return action_ask(request_bordered(check->theta, factor));
     if (!can_find_step(check))
         return probe_point(check);
-    check->phase = SEPARATION_FIND_STEP;
     return action_ask(request_evaluation(check->theta, HESSIAN_FULL));
 }
 
@@ -81,10 +85,17 @@ static bool find_step(struct separation_check *check, const struct request *requ
 {
     struct pool pool = {0};
     double *gradient = POOL_NEW(&pool, double, check->problem->size);
-    struct quadratic *quadratic = quadratic_create(check->problem, &pool);
+    const bool bordered = request->factor.count > 0;
+    struct schur *schur =
+        bordered ? schur_create(check->problem->size, request->factor, &pool) : NULL;
+    struct quadratic *quadratic = bordered ? NULL : quadratic_create(check->problem, &pool);
     const bool ok = pool_check(&pool, error);
     check->decrement = NAN;
-    if (ok && !evaluation_of(check->problem, request, total, gradient).overflow) {
+    const bool usable = ok && !evaluation_of(check->problem, request, total, gradient).overflow;
+    if (usable && bordered) {
+        check->decrement = -factor_step(schur, check->problem, total->evaluate.hessian, gradient,
+                                        check->direction);
+    } else if (usable) {
         quadratic_load(quadratic, total->evaluate.hessian, 0);
         check->decrement = -quadratic_step(quadratic, request->point, gradient, check->direction);
     }

@@ -36,7 +36,8 @@ void separation_check_create(struct separation_check *check, const struct fit_sp
 /* Whether the problem can lack an optimum for this reason. */
 bool separation_is_possible(const struct problem *problem);
 
-struct action separation_check_begin(struct separation_check *check);
+/* `factor` is survey_factor's. */
+struct action separation_check_begin(struct separation_check *check, struct column_range factor);
 struct action separation_check_take_total(struct separation_check *check,
                                           const struct request *request, const struct answer *total,
                                           struct error *error);

@@ -75,6 +75,7 @@ bool solve_set_method(struct solve *solve, const struct method *method)
                                 solver->error))
         return false;
     solver->method_name = method->name;
+    solver->factor = survey_factor(solve->survey);
     if (method->solver->create != NULL)
         method->solver->create(solver, solve->pool);
     if (!pool_check(solve->pool, solver->error))
@@ -89,6 +90,7 @@ void solve_set_problem(struct solve *solve, double l2, double l1)
     solver->problem.weight = solve->survey->totals.weight;
     solver->shard_totals = solve->survey->shard_totals;
     solver->origin = solve->survey->origin;
+    solver->factor = survey_factor(solve->survey);
     solver->is_fold = solve->survey->fold > 0;
     solver->problem.l2 = l2;
     solver->problem.l1 = l1;
@@ -130,6 +132,7 @@ static struct action start_from_best(struct solve *solve, enum start_kind kind)
     if (kind != START_ORIGIN)
         problem_centre_classes(&solver->problem, solver->theta);
     solver->round_open = false;
+    solver->factor = survey_factor(solve->survey);
     return action_after_reset(solve->method->solver->start(solver, kind));
 }
 
@@ -138,9 +141,8 @@ static struct action change_method(struct solve *solve)
 {
     struct solver *solver = &solve->solver;
     const struct method *method = method_for_all_coefficients(solver);
-    log_info(solver->log, "method",
-             "%s needs most coefficients to stay at 0, and does not suit this fit, so %s goes on",
-             solve->method->name, method->name);
+    log_info(solver->log, "method", "%s needs %s, and does not suit this fit, so %s goes on",
+             solve->method->name, solve->method->needs, method->name);
     solve->method = NULL;
     if (!solve_set_method(solve, method))
         return action_failed();
@@ -373,7 +375,7 @@ static bool needs_confirming(const struct solve *solve, const struct evaluation 
     const struct solver *solver = &solve->solver;
     const bool doubtful =
         end == ACTION_STALLED
-            ? evaluation->form != HESSIAN_FULL
+            ? evaluation->form != HESSIAN_FULL && evaluation->form != HESSIAN_BORDERED
             : end == ACTION_DONE && evaluation->form == HESSIAN_DIAGONAL && solver->problem.l2 == 0;
     return doubtful && isnan(solver->options->tol) && solve->survey->fold == 0 &&
            convergence_can_use_hessian(solver);

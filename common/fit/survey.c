@@ -1,6 +1,7 @@
 #include "common/fit/survey.h"
 
 #include "common/base/limits.h"
+#include "common/fit/large_factor.h"
 
 #include <math.h>
 
@@ -19,6 +20,7 @@ void survey_create(struct survey *survey, const struct fit_spec *spec, struct po
     *survey = (struct survey){
         .spec = spec,
         .loss_parameter = spec->shape.parameter,
+        .factor = large_factor_find(spec),
         .class_weights = POOL_NEW(pool, double, spec->shape.classes),
         .shard_totals = POOL_NEW(pool, struct row_totals, spec->shards),
         .origin = POOL_NEW(pool, double, spec->shape.size),
@@ -36,6 +38,14 @@ struct action survey_begin_fold(struct survey *survey, const struct survey *whol
     survey->whole = whole;
     survey->fold = fold;
     return survey_begin();
+}
+
+struct column_range survey_factor(const struct survey *survey)
+{
+    const struct survey *whole = survey->whole != NULL ? survey->whole : survey;
+    return whole->all_sites_current && large_factor_survives(whole->factor, &whole->basis.basis)
+               ? whole->factor
+               : (struct column_range){0};
 }
 
 struct row_selection survey_rows(const struct survey *survey)

@@ -24,6 +24,7 @@ struct survey {
 
     bool all_sites_current; /* none runs release 0.1 */
     bool may_change_basis;  /* for the solve: the sites can, and no --step fixes the coordinates */
+    struct column_range factor; /* the design's; but see survey_factor */
     bool has_far_columns;
     double mean_label; /* of counts, or of events */
     struct loss_scale loss_scale;
@@ -40,6 +41,10 @@ struct action survey_begin_fold(struct survey *survey, const struct survey *whol
 
 /* The rows that it surveyed, which the later steps use. */
 struct row_selection survey_rows(const struct survey *survey);
+
+/* The levels that a request may ask to have bordered: none if a site's release is too old for that,
+ * or if the basis has changed their columns. */
+struct column_range survey_factor(const struct survey *survey);
 
 void survey_take_shard(struct survey *survey, size_t shard, const struct answer *answer);
 struct action survey_take_total(struct survey *survey, const struct answer *total,

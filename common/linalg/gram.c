@@ -2,6 +2,7 @@
 
 #include "common/linalg/blas.h"
 #include "common/linalg/kernel.h"
+#include "common/linalg/outer_row.h"
 #include "common/linalg/vector.h"
 
 #include <math.h>
@@ -43,7 +44,7 @@ struct gram {
 
 /* The seconds that a row takes, entry by entry and through a panel. The coefficients were fitted to
  * timings on one core; only their ratio decides anything here. */
-static double entry_cost(double entries)
+double gram_entry_cost(double entries)
 {
     return 0.5e-9 * entries * (entries + 8);
 }
@@ -55,7 +56,7 @@ static double panel_cost(size_t width, double entries)
 
 double gram_row_cost(size_t width, double entries)
 {
-    return fmin(entry_cost(entries), panel_cost(width, entries));
+    return fmin(gram_entry_cost(entries), panel_cost(width, entries));
 }
 
 struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *pool)
@@ -67,7 +68,7 @@ struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *po
     gram->width = x->columns + intercept;
     gram->intercept = intercept;
     gram->panelled =
-        x->rows >= FEWEST_PANEL_ROWS && panel_cost(gram->width, entries) < entry_cost(entries);
+        x->rows >= FEWEST_PANEL_ROWS && panel_cost(gram->width, entries) < gram_entry_cost(entries);
     if (gram->panelled) {
         for (size_t sign = 0; sign < 2; sign++)
             gram->panels[sign].values.doubles = POOL_NEW(pool, double, PANEL_ROWS * gram->width);
@@ -84,48 +85,15 @@ void gram_begin(struct gram *gram, double *triangle, size_t expected, bool singl
     gram->square_filled = false;
 }
 
-/* Adds to `count` lines of the triangle, from the row's entry `first` on. Taking several together
- * shares the reading of the entries before them. */
-KERNEL_INLINE void add_lines(double *triangle, struct row row, bool pattern, double weight,
-                             size_t first, size_t count)
-{
-    double *lines[4];
-    double scaled[4];
-    for (size_t j = 0; j < count; j++) {
-        lines[j] = triangle + triangle_size(row.index[first + j]);
-        scaled[j] = pattern ? weight : weight * row.value[first + j];
-    }
-    for (size_t b = 0; b < first; b++) {
-        const size_t column = row.index[b];
-        const double value = pattern ? 1 : row.value[b];
-        for (size_t j = 0; j < count; j++)
-            lines[j][column] += scaled[j] * value;
-    }
-    for (size_t b = 0; b < count; b++)
-        for (size_t j = b; j < count; j++)
-            lines[j][row.index[first + b]] += scaled[j] * (pattern ? 1 : row.value[first + b]);
-}
-
-KERNEL_INLINE void add_sparse(double *triangle, struct row row, bool pattern, double weight)
-{
-    /* The odd entries go first, where their lines are shortest. */
-    if (row.count & 1)
-        add_lines(triangle, row, pattern, weight, 0, 1);
-    if (row.count & 2)
-        add_lines(triangle, row, pattern, weight, row.count & 1, 2);
-    for (size_t first = row.count & 3; first < row.count; first += 4)
-        add_lines(triangle, row, pattern, weight, first, 4);
-}
-
 static void add_entries(const struct gram *gram, struct row row, double weight)
 {
     if (row.index == NULL)
         for (size_t a = 0; a < row.count; a++)
             vector_add(a + 1, weight * row.value[a], row.value, gram->triangle + triangle_size(a));
     else if (row.value == NULL)
-        add_sparse(gram->triangle, row, true, weight);
+        outer_row_add(gram->triangle, row, true, weight);
     else
-        add_sparse(gram->triangle, row, false, weight);
+        outer_row_add(gram->triangle, row, false, weight);
     if (!gram->intercept)
         return;
     double *last = gram->triangle + triangle_size(gram->width - 1);

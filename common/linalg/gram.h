@@ -23,5 +23,7 @@ void gram_end(struct gram *gram);
 
 /* Roughly the seconds that one core takes for a row with so many entries. */
 double gram_row_cost(size_t width, double entries);
+/* The same, if it goes entry by entry. */
+double gram_entry_cost(double entries);
 
 #endif

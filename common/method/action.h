@@ -110,4 +110,10 @@ static inline struct request request_evaluation(const double *point, enum hessia
     return (struct request){REQUEST_EVALUATE, point, .evaluate = {.form = form}};
 }
 
+static inline struct request request_bordered(const double *point, struct column_range factor)
+{
+    return (struct request){REQUEST_EVALUATE, point, .evaluate = {.form = HESSIAN_BORDERED},
+                            .factor = factor};
+}
+
 #endif

@@ -33,6 +33,13 @@ bool capacity_allows_hessian(size_t side, size_t copies, size_t memory)
     return side <= LIMIT_HESSIAN_SIDE && hessian_bytes(side, copies) <= (double)memory;
 }
 
+bool capacity_allows_bordered(size_t side, struct column_range levels, size_t copies, size_t memory)
+{
+    const size_t numbers = bordered_size(side, levels);
+    return numbers <= triangle_size(LIMIT_HESSIAN_SIDE) &&
+           copies * numbers * sizeof(double) <= memory;
+}
+
 bool capacity_check_hessian(size_t side, size_t copies, size_t memory, struct error *error)
 {
     if (capacity_allows_hessian(side, copies, memory))

@@ -5,6 +5,7 @@
 
 #include "common/base/error.h"
 #include "common/family/problem.h"
+#include "common/linalg/bordered.h"
 
 /* How many triangles a party holds at once for one Hessian. */
 enum {
@@ -18,5 +19,9 @@ bool capacity_check_vectors(const struct problem *problem, size_t memory, struct
 /* For `copies` triangles with so many rows. */
 bool capacity_check_hessian(size_t side, size_t copies, size_t memory, struct error *error);
 bool capacity_allows_hessian(size_t side, size_t copies, size_t memory);
+
+/* Whether a bordered Hessian is no larger than the largest triangle that would be allowed. */
+bool capacity_allows_bordered(size_t side, struct column_range levels, size_t copies,
+                              size_t memory);
 
 #endif

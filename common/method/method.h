@@ -18,6 +18,7 @@ struct method {
     const char *name; /* as --method takes it */
     unsigned topologies;
     const char *settings;     /* the tuning options that it reads, such as "step batch"; or NULL */
+    const char *needs;        /* in words, for the log if it gives way; NULL if it never does */
     bool fits_l1_and_classes; /* it can fit with --l1, and --loss multinomial */
     bool holds_hessian;       /* so it is refused where that would not fit in memory */
     bool needs_correction;    /* in each block's answer */

@@ -1,9 +1,12 @@
 #include "common/method/method_table.h"
 
 #include "common/base/text.h"
+#include "common/linalg/gram.h"
 #include "common/method/capacity.h"
 #include "common/method/cost.h"
+#include "common/method/factor_step.h"
 
+#include <math.h>
 #include <string.h>
 
 /* A row NAME stands for `method_NAME`. Add rows at the end: a walk's token holds the index. */
@@ -22,7 +25,8 @@
     ROW(st_sopro)                                                                                  \
     ROW(dsgd)                                                                                      \
     ROW(gt_dsgd)                                                                                   \
-    ROW(working_set)
+    ROW(working_set)                                                                               \
+    ROW(newton_schur)
 
 #define DECLARE_METHOD(name) extern const struct method method_##name;
 METHOD_TABLE(DECLARE_METHOD)
@@ -34,6 +38,7 @@ static const struct method *const table[] = {METHOD_TABLE(LIST_METHOD)};
 enum {
     NEWTON_FACTORISATIONS = 10,
     NEWTON_HESSIANS = 4,
+    SCHUR_ROUNDS = 7,
     CONJUGATE_GRADIENT_PRODUCTS = 200,
     /* Up to this width Newton is picked whatever the estimate, since it is cheap either way, and
      * bad conditioning cannot slow it. */
@@ -82,19 +87,50 @@ const struct method *method_named(const struct fit_options *options, enum topolo
     return topology == TOPOLOGY_GOSSIP ? &method_st_sopro : &method_newton;
 }
 
-static bool hessian_pays(const struct solver *solver)
+static double cost_of_newton(const struct solver *solver)
 {
     const size_t size = solver->problem.size;
     const double sites = (double)solver->sites;
+    return NEWTON_FACTORISATIONS * (cost_of_solve(size) + sites * cost_of_triangle(size)) +
+           NEWTON_HESSIANS * cost_of_hessian(solver) / sites;
+}
+
+static double cost_of_conjugate_gradients(const struct solver *solver)
+{
+    return CONJUGATE_GRADIENT_PRODUCTS *
+           (cost_of_gradient(solver) / (double)solver->sites + solver->round_trip);
+}
+
+static double cost_of_elimination(const struct solver *solver)
+{
+    const size_t size = solver->problem.size, border = size - solver->factor.count;
+    const double sites = (double)solver->sites, rows = (double)solver->totals->rows;
+    const size_t like_side = (size_t)sqrt(2 * (double)bordered_size(size, solver->factor));
+    return SCHUR_ROUNDS * (cost_of_solve(border) +
+                           cost_of_flops((double)(solver->factor.count * border * border)) +
+                           sites * cost_of_triangle(like_side) +
+                           rows * gram_entry_cost(solver->totals->entries / rows) / sites);
+}
+
+static bool hessian_pays(const struct solver *solver)
+{
+    const size_t size = solver->problem.size;
     if (!capacity_allows_hessian(size, SOLVER_HESSIAN_COPIES, solver->memory))
         return false;
     if (size <= ALWAYS_NEWTON_WIDTH || solver->options->blocks > 0)
         return true;
-    const double with_hessian =
-        NEWTON_FACTORISATIONS * (cost_of_solve(size) + sites * cost_of_triangle(size)) +
-        NEWTON_HESSIANS * cost_of_hessian(solver) / sites;
-    return with_hessian <
-           CONJUGATE_GRADIENT_PRODUCTS * (cost_of_gradient(solver) / sites + solver->round_trip);
+    return cost_of_newton(solver) < cost_of_conjugate_gradients(solver);
+}
+
+static bool elimination_pays(const struct solver *solver)
+{
+    const size_t size = solver->problem.size;
+    if (solver->factor.count < FEWEST_ELIMINATED_LEVELS || fit_has_l1(solver->options) ||
+        solver->options->blocks > 0 ||
+        !capacity_allows_bordered(size, solver->factor, SOLVER_HESSIAN_COPIES, solver->memory))
+        return false;
+    return cost_of_elimination(solver) <
+           (hessian_pays(solver) ? cost_of_newton(solver) : cost_of_conjugate_gradients(solver));
 }
 
 static bool every_fit_has_l1(const struct fit_options *options)
@@ -125,6 +161,13 @@ const struct method *method_choose(const struct solver *solver, bool all_sites_c
                  "--l1 should hold most of the %s coefficients at 0, so the method is %s",
                  text_count(solver->problem.size).text, method_working_set.name);
         return &method_working_set;
+    }
+    if (solver->options->method == 0 && elimination_pays(solver)) {
+        log_info(solver->log, "method",
+                 "%s of the %s coefficients are one term's levels, so the method is %s",
+                 text_count(solver->factor.count).text, text_count(solver->problem.size).text,
+                 method_newton_schur.name);
+        return &method_newton_schur;
     }
     const struct method *method = method_named(solver->options, solver->topology);
     if (solver->options->method > 0 || hessian_pays(solver))

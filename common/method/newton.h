@@ -2,6 +2,7 @@
 #ifndef CURVET_METHOD_NEWTON_H
 #define CURVET_METHOD_NEWTON_H
 
+#include "common/linalg/schur.h"
 #include "common/method/line_search.h"
 #include "common/method/method.h"
 #include "common/method/quadratic.h"
@@ -42,6 +43,9 @@ struct newton_state {
     bool hessian_stale;               /* the next round must form it anew in any case */
     bool hessian_final; /* it is exact, and the loss is quadratic, so it cannot change */
     struct quadratic *quadratic;
+    /* For newton-schur, H is bordered about these levels, and `schur` stands in for `quadratic`. */
+    struct column_range factor;
+    struct schur *schur;
     struct line_search search;
     double *work;
     struct newton_block_phase block_phase;

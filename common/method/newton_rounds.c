@@ -2,6 +2,7 @@
 #include "common/linalg/vector.h"
 #include "common/method/convergence.h"
 #include "common/method/cost.h"
+#include "common/method/factor_step.h"
 #include "common/method/newton.h"
 
 #include <math.h>
@@ -37,6 +38,8 @@ struct action newton_ask_round(struct solver *solver)
     if (state->hessian_final)
         evaluate = (struct evaluate_request){.form = HESSIAN_NONE};
     state->block_phase.running = state->hessian_stale = false;
+    if (state->schur != NULL && !state->hessian_final)
+        return action_pass(request_bordered(solver->theta, state->factor));
     return action_pass((struct request){REQUEST_EVALUATE, solver->theta, .evaluate = evaluate});
 }
 
@@ -55,6 +58,12 @@ static bool switch_to_exact_hessians(struct solver *solver)
 static double solve(struct solver *solver, const struct evaluation *at, double *step)
 {
     struct newton_state *state = solver->state;
+    if (state->schur != NULL) {
+        const size_t border = solver->problem.size - state->factor.count;
+        solver->busy_seconds +=
+            cost_of_solve(border) + cost_of_flops((double)(state->factor.count * border * border));
+        return -factor_step(state->schur, &solver->problem, state->H, at->gradient, step) / 2;
+    }
     quadratic_load(state->quadratic, state->H, 0);
     solver->busy_seconds += cost_of_solve(solver->problem.size);
     return -quadratic_step(state->quadratic, at->point, at->gradient, step) / 2;
@@ -69,7 +78,9 @@ static struct action extrapolate(struct solver *solver)
     struct newton_state *state = solver->state;
     double largest = 0;
     for (size_t i = 0; i < solver->problem.size; i++) {
-        const double scaled = fabs(state->search.step[i]) * sqrt(state->H[triangle_index(i, i)]);
+        const double scaled =
+            fabs(state->search.step[i]) *
+            sqrt(state->H[bordered_diagonal(solver->problem.size, state->factor, i)]);
         if (scaled > largest) {
             largest = scaled;
             state->round_phase.extrapolated = i;
@@ -109,7 +120,8 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
     struct newton_round_phase *phase = &state->round_phase;
     struct line_search *search = &state->search;
     const double gap = solve(solver, at, search->step);
-    const bool flat = !(quadratic_least_pivot(state->quadratic) > FLAT_PIVOT) || isnan(gap);
+    const bool flat = state->accuracy.single_precision &&
+                      (!(quadratic_least_pivot(state->quadratic) > FLAT_PIVOT) || isnan(gap));
     const bool slow = gap > phase->last_gap / SLOW_RATE && gap < NEAR_SHARE * fabs(at->objective);
     const bool linear = isfinite(phase->last_gap) ? gap > phase->last_gap / LINEAR_RATE
                                                   : at->grad_norm > LARGE_GRAD_NORM;
@@ -153,16 +165,17 @@ static struct action retry(struct solver *solver, const struct evaluation *at)
 struct action newton_take_evaluation(struct solver *solver, const struct evaluation *at)
 {
     struct newton_state *state = solver->state;
-    const size_t entries = triangle_size(solver->problem.size);
+    const size_t entries = bordered_size(solver->problem.size, state->factor);
+    const bool whole = at->form == HESSIAN_FULL || at->form == HESSIAN_BORDERED;
     if (convergence_meets_tol(solver, at))
         return action_done();
-    if (at->form == HESSIAN_FULL)
+    if (whole)
         vector_copy(entries, at->hessian, state->H);
     else if (at->form == HESSIAN_CHANGE && at->hessian != NULL)
         vector_add(entries, 1, at->hessian, state->H);
 
-    state->hessian_final |= at->form == HESSIAN_FULL && solver->problem.loss->quadratic &&
-                            !state->accuracy.single_precision;
+    state->hessian_final |=
+        whole && solver->problem.loss->quadratic && !state->accuracy.single_precision;
 
     /* At the first point, an overflow may be single precision's alone. */
     if (at->overflow && !isfinite(state->search.objective) && switch_to_exact_hessians(solver))

@@ -5,9 +5,9 @@
 #include <math.h>
 #include <string.h>
 
-size_t hessian_form_size(const struct evaluate_request *request, const struct problem *problem)
+size_t hessian_form_size(const struct request *request, const struct problem *problem)
 {
-    switch (request->form) {
+    switch (request->evaluate.form) {
     case HESSIAN_NONE:
         return 0;
     case HESSIAN_DIAGONAL:
@@ -15,9 +15,11 @@ size_t hessian_form_size(const struct evaluate_request *request, const struct pr
     case HESSIAN_CLASS_BLOCKS:
         return problem->outputs * triangle_size(problem->width);
     case HESSIAN_DESIGN:
-        return triangle_size(problem->width);
+        return bordered_size(problem->width, request->factor);
     case HESSIAN_SET:
-        return triangle_size(request->set.count);
+        return triangle_size(request->evaluate.set.count);
+    case HESSIAN_BORDERED:
+        return bordered_size(problem->size, request->factor);
     case HESSIAN_FULL:
     case HESSIAN_CHANGE:
         break;
@@ -59,14 +61,14 @@ struct answer_fields answer_fields(struct answer *answer, const struct request *
         return (struct answer_fields){
             .sums = {&evaluate->loss},
             .arrays = {{&evaluate->gradient, size},
-                       {&evaluate->hessian, hessian_form_size(&request->evaluate, problem)}}};
+                       {&evaluate->hessian, hessian_form_size(request, problem)}}};
     case REQUEST_PRODUCT:
         return (struct answer_fields){.arrays = {{&answer->product, size}}};
     case REQUEST_INFORMATION:
-        return (struct answer_fields){.sums = {&information->loss, &information->pearson,
-                                               &information->saturated_loss, &information->constant,
-                                               &information->log_weight},
-                                      .arrays = {{&information->information, triangle_size(size)}}};
+        return (struct answer_fields){
+            .sums = {&information->loss, &information->pearson, &information->saturated_loss,
+                     &information->constant, &information->log_weight},
+            .arrays = {{&information->information, bordered_size(size, request->factor)}}};
     case REQUEST_OVERDISPERSION:
         return (struct answer_fields){
             .sums = {&answer->overdispersion.score, &answer->overdispersion.information}};

@@ -8,6 +8,7 @@
 #define CURVET_METHOD_REQUEST_H
 
 #include "common/family/problem.h"
+#include "common/linalg/bordered.h"
 
 #include <stdint.h>
 
@@ -44,6 +45,7 @@ enum hessian_form {
     HESSIAN_CHANGE,       /* what has changed since the site's earlier answers; NULL if nothing */
     HESSIAN_DESIGN,       /* the triangle of X'X, with no weights or second derivatives */
     HESSIAN_SET,          /* the triangle of the request's `set`. Release 0.1 lacks it. */
+    HESSIAN_BORDERED,     /* in the form of bordered.h, about the request's `factor`. Likewise. */
 };
 
 /* Some of the coefficients, at least one, in ascending order. */
@@ -72,9 +74,6 @@ struct evaluate_request {
     /* With HESSIAN_SET. It is not copied, so must not change until the round is over. */
     struct coefficient_set set;
 };
-
-/* How many numbers the Hessian that it asks for has. */
-size_t hessian_form_size(const struct evaluate_request *request, const struct problem *problem);
 
 struct block_request {
     size_t blocks;    /* into which the site divides its rows */
@@ -117,7 +116,13 @@ struct request {
         struct gossip_setup_request gossip_setup;
         struct gossip_rounds_request gossip_rounds;
     };
+    /* The levels of a factor. HESSIAN_BORDERED needs some. With any, HESSIAN_DESIGN and
+     * REQUEST_INFORMATION are in that form too. Otherwise it is empty. */
+    struct column_range factor;
 };
+
+/* How many numbers the Hessian that a REQUEST_EVALUATE asks for has. */
+size_t hessian_form_size(const struct request *request, const struct problem *problem);
 
 /* When answers are added up, a field marked "maximum" takes the greatest value instead. */
 
@@ -146,7 +151,7 @@ struct evaluate_answer {
 
 struct information_answer {
     double loss;
-    const double *information; /* a triangle */
+    const double *information; /* a triangle, or bordered if the request has a factor */
     double pearson;            /* Pearson's statistic, where the dispersion is estimated */
     double saturated_loss, constant, log_weight; /* see struct loss and struct loss_totals */
 };

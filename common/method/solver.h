@@ -85,6 +85,8 @@ struct solver {
     bool is_fold;         /* of a cross-validation: the fit will only be scored */
     double passes;        /* over the rows, since this problem was begun */
     bool round_open;      /* some shard has yet to answer it */
+    /* The levels for HESSIAN_BORDERED; empty if that cannot be asked. */
+    struct column_range factor;
     /* Of the last evaluation, perhaps with other penalties or rows: a guide for a warm start. */
     const double *last_gradient;
     struct best_point best;

@@ -292,6 +292,7 @@ static struct action take_evaluation(struct solver *solver, const struct evaluat
 
 const struct method method_working_set = {
     .name = "working-set",
+    .needs = "most coefficients to stay at 0",
     .topologies = ON_STAR,
     .fits_l1_and_classes = true,
     .max_passes = 20000,

@@ -57,21 +57,21 @@ static struct reply_layout layout_of(struct answer *answer, const struct task *t
         return (struct reply_layout){.loss = &answer->log_likelihood};
     case REQUEST_EVALUATE: {
         const enum hessian_form form = task->request.evaluate.form;
-        return (struct reply_layout){
-            .loss = &answer->evaluate.loss,
-            .vector = {&answer->evaluate.gradient, size, false},
-            .curvature = {&answer->evaluate.hessian,
-                          hessian_form_size(&task->request.evaluate, problem),
-                          form == HESSIAN_CHANGE}};
+        return (struct reply_layout){.loss = &answer->evaluate.loss,
+                                     .vector = {&answer->evaluate.gradient, size, false},
+                                     .curvature = {&answer->evaluate.hessian,
+                                                   hessian_form_size(&task->request, problem),
+                                                   form == HESSIAN_CHANGE}};
     }
     case REQUEST_PRODUCT:
         return (struct reply_layout){.vector = {&answer->product, size, false}};
     case REQUEST_INFORMATION:
-        return (struct reply_layout){
-            .loss = &information->loss,
-            .curvature = {&information->information, triangle_size(size), false},
-            .sums = {&information->pearson, &information->saturated_loss, &information->constant,
-                     &information->log_weight}};
+        return (struct reply_layout){.loss = &information->loss,
+                                     .curvature = {&information->information,
+                                                   bordered_size(size, task->request.factor),
+                                                   false},
+                                     .sums = {&information->pearson, &information->saturated_loss,
+                                              &information->constant, &information->log_weight}};
     case REQUEST_OVERDISPERSION:
         return (struct reply_layout){
             .sums = {&answer->overdispersion.score, &answer->overdispersion.information}};

@@ -23,6 +23,7 @@ static const enum hessian_form hessian_forms[] = {
     [CURVET__TASK__CURVATURE__CHANGE] = HESSIAN_CHANGE,
     [CURVET__TASK__CURVATURE__DESIGN] = HESSIAN_DESIGN,
     [CURVET__TASK__CURVATURE__SET] = HESSIAN_SET,
+    [CURVET__TASK__CURVATURE__BORDERED] = HESSIAN_BORDERED,
 };
 
 enum {
@@ -96,6 +97,8 @@ static void request_to_wire(const struct request *request, const struct problem 
     message->kind = kind_to_wire(request->kind);
     message->point = (double *)request->point;
     message->n_point = request->point != NULL ? problem->size : 0;
+    message->factor_first = (uint32_t)request->factor.first;
+    message->factor_count = (uint32_t)request->factor.count;
     if (request->kind == REQUEST_SURVEY) {
         message->norms = request->survey.row_norms;
     } else if (request->kind == REQUEST_EVALUATE) {
@@ -204,6 +207,23 @@ static bool evaluation_from_wire(const Curvet__Task *message, const struct probl
     return suits || error_protocol(error, "a task's working set does not suit the fit");
 }
 
+static bool factor_from_wire(const Curvet__Task *message, const struct problem *problem,
+                             struct request *request, struct error *error)
+{
+    const struct column_range factor = {message->factor_first, message->factor_count};
+    const bool evaluates = request->kind == REQUEST_EVALUATE;
+    const bool may_border = request->kind == REQUEST_INFORMATION ||
+                            (evaluates && message->curvature == CURVET__TASK__CURVATURE__DESIGN);
+    const bool bordered = (evaluates && message->curvature == CURVET__TASK__CURVATURE__BORDERED) ||
+                          (may_border && factor.count > 0);
+    if (!bordered)
+        return true;
+    request->factor = factor;
+    return (factor.count > 0 && factor.first + factor.count <= problem->features &&
+            problem->outputs == 1 && loss_is_sum_of_rows(problem->loss)) ||
+           error_protocol(error, "a task's factor does not suit the fit");
+}
+
 static bool request_from_wire(const Curvet__Task *message, const struct problem *problem,
                               enum topology topology, struct request *request, struct error *error)
 {
@@ -218,6 +238,8 @@ static bool request_from_wire(const Curvet__Task *message, const struct problem 
     if ((size_t)message->curvature >= HESSIAN_FORMS)
         return error_protocol(error, "a task asks for a form of Hessian that this release lacks");
     request->kind = request_kinds[message->kind];
+    if (!factor_from_wire(message, problem, request, error))
+        return false;
     if (request->kind == REQUEST_SURVEY)
         *request = (struct request){REQUEST_SURVEY, NULL, .survey = {message->norms}};
     else if (request->kind == REQUEST_LIKELIHOOD)

@@ -143,18 +143,32 @@ static bool form_class_blocks(struct workspace *space, struct hessian_accuracy a
     return true;
 }
 
+static bool plan_bordered(struct workspace *space, struct column_range factor, struct sweep *sweep,
+                          struct error *error)
+{
+    if (!workspace_reserve_bordered(space, factor, error))
+        return false;
+    sweep->bordered = space->bordered;
+    sweep->levels = factor;
+    return true;
+}
+
 /* Makes the gradient's sweep give the Hessian too, or keep what is needed to form it afterwards. */
 static bool plan_hessian(struct workspace *space, const struct evaluate_request *request,
-                         struct sweep *sweep, struct error *error)
+                         struct column_range factor, struct sweep *sweep, struct error *error)
 {
     const struct problem *problem = &space->site.problem;
     switch (request->form) {
     case HESSIAN_NONE:
         return true;
+    case HESSIAN_BORDERED:
+        return plan_bordered(space, factor, sweep, error);
     case HESSIAN_DESIGN:
+        sweep->visit = use_unit_weights;
+        if (factor.count > 0)
+            return plan_bordered(space, factor, sweep, error);
         if (!workspace_reserve_blocks(space, &space->block, 1, error))
             return false;
-        sweep->visit = use_unit_weights;
         sweep->hessian = space->block;
         return true;
     case HESSIAN_CHANGE:
@@ -192,7 +206,8 @@ static bool finish_hessian(struct workspace *space, const struct evaluate_reques
     switch (request->form) {
     case HESSIAN_NONE:
     case HESSIAN_DESIGN:
-        *hessian = sweep->hessian;
+    case HESSIAN_BORDERED:
+        *hessian = sweep->bordered != NULL ? sweep->bordered : sweep->hessian;
         break;
     case HESSIAN_CHANGE:
         *hessian = sweep->hessian_rows > 0 ? sweep->hessian : NULL;
@@ -222,7 +237,7 @@ bool answer_evaluate(struct workspace *space, const struct request *request, str
     struct evaluation_sweep all =
         over_all_rows(space, SWEEP_LOSS, request->point, evaluate->accuracy);
     all.sweep.gradient = space->site.gradient;
-    if (!plan_hessian(space, evaluate, &all.sweep, error) ||
+    if (!plan_hessian(space, evaluate, request->factor, &all.sweep, error) ||
         !sweep_run(space->site.sweeper, &all.sweep, error))
         return false;
     answer->evaluate.loss = all.sweep.loss;
@@ -305,17 +320,19 @@ bool answer_information(struct workspace *space, const struct request *request,
                         struct answer *answer, struct error *error)
 {
     const bool one_output = space->site.problem.outputs == 1;
-    if (!workspace_reserve_hessian(space, error) ||
+    const bool bordered = request->factor.count > 0;
+    struct evaluation_sweep all = over_all_rows(space, SWEEP_LOSS, request->point, exact);
+    if (!(bordered ? plan_bordered(space, request->factor, &all.sweep, error)
+                   : workspace_reserve_hessian(space, error)) ||
         (!one_output && !reserve_row_hessians(space, error)))
         return false;
-    struct evaluation_sweep all = over_all_rows(space, SWEEP_LOSS, request->point, exact);
     all.sweep.visit = use_expected_information;
-    all.sweep.hessian = one_output ? space->site.hessian : NULL;
+    all.sweep.hessian = one_output && !bordered ? space->site.hessian : NULL;
     if (!sweep_run(space->site.sweeper, &all.sweep, error))
         return false;
     answer->information = (struct information_answer){
         .loss = all.sweep.loss,
-        .information = space->site.hessian,
+        .information = bordered ? space->bordered : space->site.hessian,
         .pearson = all.sweep.sums[SUM_PEARSON],
         .saturated_loss = all.sweep.sums[SUM_SATURATED],
         .constant = all.sweep.sums[SUM_CONSTANT],

@@ -28,6 +28,22 @@ bool workspace_reserve_hessian(struct workspace *space, struct error *error)
            workspace_reserve(space, &site->sent_hessian, site->data.x.rows, error);
 }
 
+bool workspace_reserve_bordered(struct workspace *space, struct column_range factor,
+                                struct error *error)
+{
+    const size_t size = space->site.problem.size;
+    if (space->bordered != NULL)
+        return (factor.first == space->factor.first && factor.count == space->factor.count) ||
+               error_protocol(error, "a task names another factor than the fit's earlier ones");
+    if (!capacity_allows_bordered(size, factor, SITE_HESSIAN_COPIES, space->memory))
+        return error_input(
+            error,
+            "a Hessian for %zu levels and %zu other coefficients is too large for this machine",
+            factor.count, size - factor.count);
+    space->factor = factor;
+    return workspace_reserve(space, &space->bordered, bordered_size(size, factor), error);
+}
+
 bool workspace_reserve_outer(struct workspace *space, struct error *error)
 {
     if (space->outer == NULL)

@@ -19,6 +19,8 @@ struct workspace {
     struct outer_sum *outer; /* for vectors of the problem's size */
     double *set_hessian;     /* a working set's triangle, */
     size_t set_hessian_room; /* with room for so many numbers */
+    double *bordered;        /* a Hessian in that form, */
+    struct column_range factor; /* about these levels */
 
     struct risk_sets *risk_sets; /* with Cox's loss; otherwise NULL */
     bool held_out;               /* the rows in use are one fold, that the fit has left out */
@@ -34,6 +36,10 @@ bool workspace_reserve_blocks(const struct workspace *space, double **array, siz
 
 /* Gives the site its `hessian` and `sent_hessian`. */
 bool workspace_reserve_hessian(struct workspace *space, struct error *error);
+
+/* Gives the workspace its `bordered`. A fit has one factor, so another is an ERROR_PROTOCOL. */
+bool workspace_reserve_bordered(struct workspace *space, struct column_range factor,
+                                struct error *error);
 
 /* Gives the workspace its `outer`. */
 bool workspace_reserve_outer(struct workspace *space, struct error *error);

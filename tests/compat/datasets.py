@@ -76,6 +76,19 @@ def wide() -> Dataset:
 
 
 @functools.cache
+def many_levels() -> Dataset:
+    """A number and a text column of 600 levels, for least squares."""
+    draw = random.Random(4)
+
+    def row(index: int) -> str:
+        x, level = round(draw.gauss(0, 1), 3), index % 600
+        return f"{draw_label('squared', x + level % 3, draw)},{x},g{level}"
+
+    return Dataset(write_sites("levels.csv", [["y,x,group", *map(row, range(1800))] for _ in ROWS]),
+                   ("--label", "y"))
+
+
+@functools.cache
 def csv(loss: str, fault: str = "") -> Dataset:
     """Rows with a text column, weights and, but for `multinomial`, offsets.
 

@@ -138,6 +138,15 @@ class Star:
             assert_same_fit(model, reference(data, *options))
             self.assertEqual(model["fit"]["method"], "newton")
 
+        def test_large_factor(self) -> None:
+            """`auto` needs every site to be new to eliminate levels, in a fit or in its checks."""
+            data = datasets.many_levels()
+            options = ("--loss", "squared", "--l2", "0", "--std-errors")
+            with self.cluster(data) as client:
+                model = client.ask("submit", *options, *TIGHT)
+            assert_same_fit(model, reference(data, *options))
+            self.assertEqual(model["fit"]["method"], "newton")
+
         def test_initial_model(self) -> None:
             data = datasets.csv("logistic")
             start = self.folder / "start.json"

@@ -1,6 +1,7 @@
 /* Whole clusters in virtual time, through drops, repeats, delays, partitions and crashes. Each seed
  * is one schedule, and each must end at the optimum, with the results of a run without faults.
  * FAULT_SEED=N replays one, with its log; FAULT_SCHEDULES=N runs more of each kind. */
+#include "common/method/method_table.h"
 #include "common/net/wire_options.h"
 #include "server/server.h"
 #include "tests/support/fault_plan.h"
@@ -19,6 +20,8 @@ enum {
     FIRST_FORMULA_SEED = 6000000, /* and from here on, fit a formula to sites without roles */
     WIDE_SCHEDULES = 60,
     FIRST_WIDE_SEED = 9000000, /* and from here on, a lasso to more columns than rows, in a star */
+    FACTOR_SCHEDULES = 60,
+    FIRST_FACTOR_SEED = 12000000, /* and from here on, the formula by newton-schur, in a star */
     CLASSES = 3,
     PENALTIES = 2, /* in each list for cross-validation */
     MOST_NODES = 7,
@@ -172,6 +175,12 @@ static struct fit_plan plan_wide(struct schedule *schedule)
     return (struct fit_plan){which, "working-set", PICK(schedule, options)};
 }
 
+static struct fit_plan plan_factor(struct schedule *schedule)
+{
+    static const char *const options[] = {"l2=0.1", "l2=0.1 std-errors", "cv=2 l2=0.3,0.1"};
+    return (struct fit_plan){0, "newton-schur", PICK(schedule, options)};
+}
+
 static void ask_formula(struct schedule *schedule)
 {
     struct error error;
@@ -207,12 +216,13 @@ static void plan_cluster(struct schedule *schedule, size_t seed)
                                                 TOPOLOGY_WALK, TOPOLOGY_STAR, TOPOLOGY_GOSSIP};
     struct error error;
     const bool vary_options = seed >= FIRST_OPTION_SEED;
-    const bool wide = seed >= FIRST_WIDE_SEED;
-    schedule->topology = wide           ? TOPOLOGY_STAR
+    const bool factor = seed >= FIRST_FACTOR_SEED, wide = seed >= FIRST_WIDE_SEED && !factor;
+    schedule->topology = wide || factor ? TOPOLOGY_STAR
                          : vary_options ? for_options[seed % COUNT(for_options)]
                                         : (enum topology)(seed % 3);
     const bool star = schedule->topology == TOPOLOGY_STAR;
-    const struct fit_plan plan = wide           ? plan_wide(schedule)
+    const struct fit_plan plan = factor         ? plan_factor(schedule)
+                                 : wide         ? plan_wide(schedule)
                                  : vary_options ? plan_options(schedule)
                                                 : plan_method(schedule);
     const size_t which = plan.sample;
@@ -316,6 +326,9 @@ static void judge_model(struct schedule *schedule, const char *name, const struc
                 model->cv.folds == schedule->options.cv &&
                 model->cv.count == expected_penalties(schedule, model),
             "%s: %s lacks a result", schedule->description, name);
+    if (schedule->options.method > 0 &&
+        method_at((size_t)schedule->options.method - 1) == method_find("newton-schur"))
+        assert_string_equal(model->run.method, "newton-schur");
     const struct optimality truth = sample_judge(schedule->sample, model);
     if (schedule->fault_free.theta == NULL)
         schedule->fault_free = *model;
@@ -390,7 +403,8 @@ static void play_schedules(size_t first, size_t count)
         const size_t seed = strtoul(replay, NULL, 10);
         if ((seed >= FIRST_OPTION_SEED) != (first >= FIRST_OPTION_SEED) ||
             (seed >= FIRST_FORMULA_SEED) != (first >= FIRST_FORMULA_SEED) ||
-            (seed >= FIRST_WIDE_SEED) != (first >= FIRST_WIDE_SEED))
+            (seed >= FIRST_WIDE_SEED) != (first >= FIRST_WIDE_SEED) ||
+            (seed >= FIRST_FACTOR_SEED) != (first >= FIRST_FACTOR_SEED))
             return;
         first = seed;
         count = 1;
@@ -440,6 +454,11 @@ TEST(faults_change_no_wide_lasso_or_its_path)
     play_schedules(FIRST_WIDE_SEED, WIDE_SCHEDULES);
 }
 
+TEST(faults_change_no_fit_that_eliminates_a_factor)
+{
+    play_schedules(FIRST_FACTOR_SEED, FACTOR_SCHEDULES);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -447,6 +466,7 @@ int main(void)
         cmocka_unit_test(faults_change_no_penalty_standard_error_or_held_out_loss),
         cmocka_unit_test(faults_change_no_formulas_rows_levels_or_fit),
         cmocka_unit_test(faults_change_no_wide_lasso_or_its_path),
+        cmocka_unit_test(faults_change_no_fit_that_eliminates_a_factor),
     };
     return cmocka_run_group_tests(tests, make_samples, NULL);
 }

@@ -122,6 +122,7 @@ TEST(penalties_and_methods_agree)
         "formula=sick ~ x*g + w;loss=logistic;l1=auto;l2=0;cv=3",
         "formula=cost ~ x*g;loss=gamma;l2=1,0.1,0.01;cv=4;std-errors",
         "formula=sick ~ x*g;loss=logistic;method=newton-cg",
+        "formula=sick ~ x*g;loss=logistic;method=newton-schur",
         "formula=grade ~ x + g;loss=multinomial;method=newton-cg;l2=0.01;l1=0.01",
         "formula=sick ~ x + g;loss=logistic;class-weight=balanced;l2=0.01",
     };
