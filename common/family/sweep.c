@@ -14,6 +14,7 @@ enum {
     /* Dense rows are scored from a list of the point's nonzero features, if at most one in so many
      * is. A cache line holds as many entries, so with more the whole row is read anyway. */
     FEATURES_PER_NONZERO = 8,
+    NUMBERS_PER_LINE = 8, /* of the cache */
 };
 #define ENTRY_SECONDS 1e-9 /* roughly, for a multiply-add on an entry that comes from memory */
 #define SHORTEST_SHARE_SECONDS 150e-6 /* less work does not repay waking a thread */
@@ -120,14 +121,14 @@ static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thr
             bordered_gram_create(sweeper->problem->width, sweeper->sweep->levels, sweeper->pool);
 }
 
-static void score_tile(const struct sweeper *sweeper, struct tile *tile)
+static void score_tile(const struct sweeper *sweeper, struct tile *tile, const struct rows *next)
 {
     const double *point = sweeper->sweep->point;
     if (sweeper->sparse_point)
         rows_score_columns(&tile->rows, point, sweeper->nonzeros, sweeper->nonzero_count,
                            tile->score);
     else
-        rows_score(&tile->rows, point, tile->score);
+        rows_score_before(&tile->rows, next, point, tile->score);
 }
 
 /* False if the point has too many. */
@@ -152,8 +153,9 @@ static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
     const size_t count = tile->rows.count;
     const size_t outputs = sweeper->problem->outputs;
     vector_copy(count * outputs, tile->score, tile->z);
-    for (size_t i = 0; data->offset != NULL && i < count * outputs; i++)
-        tile->z[i] += data->offset[tile->rows.list[i / outputs]];
+    for (size_t k = 0; data->offset != NULL && k < outputs; k++)
+        for (size_t i = 0; i < count; i++)
+            tile->z[i * outputs + k] += data->offset[tile->rows.list[i]];
     sweeper->problem->loss->evaluate(&(struct loss_batch){count, outputs, tile->y, tile->z,
                                                           tile->loss, tile->gradient, tile->hessian,
                                                           sweeper->problem->parameter});
@@ -166,7 +168,33 @@ static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
     }
 }
 
-static void fill_tile(const struct sweeper *sweeper, struct tile *tile)
+/* The tile that begins at `at` in the sweep's list. It is empty from `end` on. */
+static struct rows rows_at(const struct sweeper *sweeper, size_t at, size_t end)
+{
+    const size_t first = at < end ? at : end;
+    const size_t count = end - first < sweeper->tile_rows ? end - first : sweeper->tile_rows;
+    return (struct rows){&sweeper->data->x, sweeper->sweep->list + first, count,
+                         sweeper->problem->outputs, sweeper->problem->intercept};
+}
+
+/* A block's rows lie in short runs, each of which would otherwise begin with a wait for memory. */
+/* Inlined, since a compiler may drop a call whose only effect is to prefetch. */
+static inline __attribute__((always_inline)) void prefetch_numbers(const struct dataset *data,
+                                                                   struct rows rows)
+{
+    for (size_t i = 0; i < rows.count; i += NUMBERS_PER_LINE) {
+        const size_t row = rows.list[i];
+        __builtin_prefetch(data->y + row, 0, 2);
+        if (data->x.start != NULL)
+            __builtin_prefetch(data->x.start + row, 0, 2);
+        if (data->offset != NULL)
+            __builtin_prefetch(data->offset + row, 0, 2);
+        if (data->weight != NULL)
+            __builtin_prefetch(data->weight + row, 0, 2);
+    }
+}
+
+static void fill_tile(const struct sweeper *sweeper, struct tile *tile, const struct rows *next)
 {
     const struct dataset *data = sweeper->data;
     for (size_t i = 0; i < tile->rows.count; i++) {
@@ -174,7 +202,7 @@ static void fill_tile(const struct sweeper *sweeper, struct tile *tile)
         tile->weight[i] = data->weight != NULL ? data->weight[tile->rows.list[i]] : 1;
     }
     if (sweeper->sweep->depth != SWEEP_ROWS)
-        score_tile(sweeper, tile);
+        score_tile(sweeper, tile, next);
     if (sweeper->sweep->depth == SWEEP_LOSS)
         evaluate_tile(sweeper, tile);
 }
@@ -209,14 +237,14 @@ static void sweep_share(struct job *job, size_t index, size_t threads)
     const size_t end = team_boundary(sweep->count, index + 1, threads);
     for (size_t at = team_boundary(sweep->count, index, threads); at < end;
          at += tile->rows.count) {
-        const size_t count = end - at < sweeper->tile_rows ? end - at : sweeper->tile_rows;
-        tile->rows = (struct rows){&sweeper->data->x, sweep->list + at, count,
-                                   sweeper->problem->outputs, sweeper->problem->intercept};
-        fill_tile(sweeper, tile);
+        const struct rows next = rows_at(sweeper, at + sweeper->tile_rows, end);
+        tile->rows = rows_at(sweeper, at, end);
+        prefetch_numbers(sweeper->data, rows_at(sweeper, at + 2 * sweeper->tile_rows, end));
+        fill_tile(sweeper, tile, &next);
         if (sweep->visit != NULL)
             sweep->visit(sweep, tile);
         if (sweep->depth == SWEEP_LOSS)
-            thread->loss += total(count, tile->loss);
+            thread->loss += total(tile->rows.count, tile->loss);
         if (into[GRADIENT] != NULL)
             rows_accumulate(&tile->rows, tile->gradient, into[GRADIENT]);
         if (into[FACTOR_SUM] != NULL)

@@ -61,6 +61,17 @@ KERNEL_INLINE void prefetch_row(enum layout layout, const struct rows *rows, siz
         __builtin_prefetch(vector + row.index[k] * rows->outputs, 0, 2);
 }
 
+/* Short rows lie in runs too short for the processor's own prefetching, or for prefetch_past. */
+KERNEL_INLINE void prefetch_entries(enum layout layout, const struct matrix *x, size_t row)
+{
+    const size_t start = x->start[row];
+    __builtin_prefetch(x->index + start, 0, 2);
+    if (layout == SPARSE) {
+        __builtin_prefetch(x->value + start, 0, 2);
+        __builtin_prefetch(x->value + (start + x->start[row + 1]) / 2, 0, 2);
+    }
+}
+
 KERNEL_INLINE double dot_dense(size_t count, const double *a, const double *b)
 {
     four low = {0};
@@ -151,8 +162,8 @@ CLASS_LOOPS(eight)
             loop##_double(layout, row, outputs, (from) + c, (to) + c);                             \
     } while (0)
 
-KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const double *vector,
-                              double *scores)
+KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const struct rows *next,
+                              const double *vector, double *scores)
 {
     const struct matrix x = *rows->x;
     const size_t outputs = rows->outputs;
@@ -160,6 +171,8 @@ KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const
     for (size_t i = 0; outputs == 1 && i < rows->count; i++) {
         const struct row row = matrix_row(&x, rows->list[i]);
         prefetch_row(layout, rows, i + 2, vector);
+        if (layout != DENSE && i < next->count)
+            prefetch_entries(layout, &x, next->list[i]);
         scores[i] = intercept + (layout == DENSE ? dot_dense(row.count, row.value, vector)
                                                  : dot_sparse(layout, row, vector));
     }
@@ -170,12 +183,19 @@ KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const
         FOR_CLASSES(score, outputs, vector, scores);
     }
 }
-DEFINE_KERNEL(score, (const struct rows *rows, const double *vector, double *scores),
-              (rows, vector, scores), FOR_LAYOUT(rows->x, score_rows, rows, vector, scores))
+DEFINE_KERNEL(
+    score, (const struct rows *rows, const struct rows *next, const double *vector, double *scores),
+    (rows, next, vector, scores), FOR_LAYOUT(rows->x, score_rows, rows, next, vector, scores))
 
 void rows_score(const struct rows *rows, const double *vector, double *scores)
 {
-    score(rows, vector, scores);
+    score(rows, &(struct rows){0}, vector, scores);
+}
+
+void rows_score_before(const struct rows *rows, const struct rows *next, const double *vector,
+                       double *scores)
+{
+    score(rows, next, vector, scores);
 }
 
 void rows_score_columns(const struct rows *rows, const double *vector, const uint32_t *columns,

@@ -19,6 +19,10 @@ struct rows {
 /* scores[i] = row i . vector */
 void rows_score(const struct rows *rows, const double *vector, double *scores);
 
+/* The same. Meanwhile it starts to fetch the rows of `next`, which have the same matrix. */
+void rows_score_before(const struct rows *rows, const struct rows *next, const double *vector,
+                       double *scores);
+
 /* The same, for a vector that is 0 but for the intercept and the listed columns. If any is listed,
  * the matrix must be dense. */
 void rows_score_columns(const struct rows *rows, const double *vector, const uint32_t *columns,
