@@ -55,6 +55,7 @@ def copy_tree(target: Path) -> Path:
     target.mkdir()
     for name in "LICENSE", "Makefile", ".dockerignore", *ROOT.glob("docker-compose*.yml"):
         shutil.copy(ROOT / name, target)
-    for name in "cli", "common", "deploy", "mk", "proto", "scripts", "server", "worker":
+    for name in ("api", "cli", "common", "deploy", "include", "mk", "operations", "proto",
+                 "scripts", "server", "worker"):
         shutil.copytree(ROOT / name, target / name)
     return target
