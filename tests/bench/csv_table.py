@@ -36,6 +36,7 @@ class CsvTable:
             except ValueError:
                 levels, codes = np.unique(cells[name], return_inverse=True)
                 self._entries.append(([f"{name}={level}" for level in levels], codes, np.ones(1)))
+        self.features = sum(len(names) for names, _, _ in self._entries)
 
     def gradient_norm(self, model: dict[str, Any]) -> float:
         """`model` has `features`, `coef` and `intercept`, as curvet's file does."""

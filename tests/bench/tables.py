@@ -33,9 +33,10 @@ TABLES = {
     "flights-tailnum": Work("flights.csv", "logistic", 10),
 }
 SOLVERS = {  # the likeliest winner first, since its time limits the others
-    "glum": ["irls-ls", "lbfgs"],
     "scikit-learn": ["newton-cholesky", "newton-cg", "lbfgs"],
+    "glum": ["irls-ls", "lbfgs"],
 }
+WIDE = 1000  # features, above which newton-cholesky is not the likeliest
 # The solvers bound other norms than ours, so each is tried from loose to tight.
 TOLERANCES = [100 * TOLERANCE, 10 * TOLERANCE, TOLERANCE, TOLERANCE / 10, TOLERANCE / 100]
 
@@ -69,21 +70,23 @@ def _run_peer(context: Context, table: CsvTable, package: str, solver: str, tole
     return fit
 
 
-def _tune(context: Context, table: CsvTable, package: str) -> tuple[Fit, Callable[[], Fit]]:
-    """The package's fastest fit that meets the norm, and how to repeat it."""
+def _tune(context: Context, table: CsvTable, package: str,
+          limit: float) -> tuple[Fit, Callable[[], Fit]]:
+    """The package's fastest fit that meets the norm within `limit` seconds, and how to repeat it."""
     best: Optional[tuple[Fit, Callable[[], Fit]]] = None
-    for solver in SOLVERS[package]:
+    wide = table.features > WIDE
+    for solver in sorted(SOLVERS[package], key=lambda name: wide and name == "newton-cholesky"):
         if solver == "newton-cg" and table.loss == "poisson":
             continue  # scikit-learn has none
         for tolerance in TOLERANCES:
             run = partial(_run_peer, context, table, package, solver, tolerance)
-            fit = run(best[0].seconds if best else LONGEST_LIMIT)
+            fit = run(best[0].seconds if best else limit)
             if fit.reached(TOLERANCE):
                 best = fit, partial(run, LONGEST_LIMIT)
             if fit.reached(TOLERANCE) or fit.norm is None:
                 break
     if best is None:
-        raise Failed(f"no solver of {package} reached a gradient norm of {TOLERANCE:g}")
+        raise Failed(f"no solver of {package} reached the gradient norm in {limit:.3g} s")
     return best
 
 
@@ -93,8 +96,10 @@ def measure_table(name: str, context: Context, result: Result) -> None:
     samples: dict[str, list[Fit]] = {"curvet": []}
     for package in SOLVERS:
         program = f"pyarrow and {package}"
+        # Once a peer has finished, a much slower one need not.
+        finished = [max(fits[0].seconds, context.peer_seconds) for fits in samples.values() if fits]
         try:
-            first, runs[program] = _tune(context, table, package)
+            first, runs[program] = _tune(context, table, package, min([LONGEST_LIMIT, *finished]))
             samples[program] = [first]
         except (Skipped, Failed) as reason:
             result.omit(f"{name}, {program}", str(reason))
