@@ -72,7 +72,7 @@ def _run_peer(context: Context, table: CsvTable, package: str, solver: str, tole
 
 def _tune(context: Context, table: CsvTable, package: str,
           limit: float) -> tuple[Fit, Callable[[], Fit]]:
-    """The package's fastest fit that meets the norm within `limit` seconds, and how to repeat it."""
+    """Its fastest fit that meets the norm within `limit` seconds, and how to repeat it."""
     best: Optional[tuple[Fit, Callable[[], Fit]]] = None
     wide = table.features > WIDE
     for solver in sorted(SOLVERS[package], key=lambda name: wide and name == "newton-cholesky"):
