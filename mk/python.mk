@@ -21,7 +21,7 @@ wheel: | $(VENV)/bin/pip $(BUILD)/.packages-build ## build a Python wheel in bui
 	@rm -rf $(WHEELS)
 	$(PIP) wheel --no-deps --wheel-dir $(WHEELS) .
 
-test-python: wheel $(VENV)/.requirements | $(BUILD)/.packages-python ## check and test the Python package, as installed from its wheel
+test-python: wheel $(VENV)/.requirements | $(BUILD)/.packages-python-tests ## check and test the Python package, as installed from its wheel
 	$(PIP) install --force-reinstall --no-deps $(WHEELS)/curvet-*.whl
 	$(VENV)/bin/flake8 bindings/python
 	$(VENV)/bin/mypy

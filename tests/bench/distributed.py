@@ -1,4 +1,4 @@
-"""Four shards of a9a: a curvet cluster, Spark MLlib, and federated averaging with Flower."""
+"""Four shards of a9a: a curvet cluster, curvet and MLlib in Spark, and Flower."""
 
 import json
 import socket
@@ -6,6 +6,7 @@ import time
 from dataclasses import asdict, dataclass
 from functools import partial
 from statistics import median
+from typing import Callable
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .cluster import run_cluster
 from .context import CORES, WORKERS, Context, Failed, Skipped, in_turn, say, scratch_file
 from .datasets import DataSet, data_set
 from .federated import best_local_steps
-from .machine import peer_command
+from .machine import install_package, peer_command
 from .processes import Group, run
 from .report import Result, duration, figure
 
@@ -40,12 +41,15 @@ def _curvet(context: Context, data: DataSet) -> Outcome:
                    json.loads(cluster.model.read_text())["coef"])
 
 
-def _spark_on(context: Context, data: DataSet, jvm: str) -> Outcome:
+def _spark_on(context: Context, data: DataSet, jvm: str, program: str = "mllib") -> Outcome:
     command, path = peer_command(context, "pyspark", "spark"), scratch_file()
+    if program == "curvet":
+        install_package(context)
     began = time.perf_counter()
-    run([*command, data.path, data.rows.width, len(CORES), WORKERS,
+    run([*command, program, data.path, data.rows.width, len(CORES), WORKERS,
          QUICK_ROUNDS if context.quick else SPARK_ITERATIONS, JVM_OPTIONS[jvm], path], limit=600)
-    return Outcome(f"L-BFGS, local[{len(CORES)}], {jvm}", time.perf_counter() - began,
+    method = "curvet.spark.glm" if program == "curvet" else "L-BFGS"
+    return Outcome(f"{method}, local[{len(CORES)}], {jvm}", time.perf_counter() - began,
                    **json.loads(path.read_text()))
 
 
@@ -78,7 +82,11 @@ def _flower(context: Context, data: DataSet) -> Outcome:
 def measure_distributed(context: Context, result: Result) -> None:
     data = data_set(context, "a9a")
     least = data.rows.least_objective()
-    for program, job in {"curvet": _curvet, "Spark MLlib": _spark, "Flower": _flower}.items():
+    jobs: dict[str, Callable[[Context, DataSet], Outcome]] = {
+        "curvet": _curvet,
+        "curvet in Spark": partial(_spark_on, jvm="default JVM", program="curvet"),
+        "Spark MLlib": _spark, "Flower": _flower}
+    for program, job in jobs.items():
         say(f"  {program}")
         try:
             taken = in_turn(context, [partial(job, context, data)], 20)[0]

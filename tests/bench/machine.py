@@ -48,6 +48,7 @@ def peer_command(context: Context, package: str, module: str) -> Command:
     return [_python(context), "-m", f"bench.peers.{module}"]
 
 
+@lru_cache(maxsize=None)
 def install_package(context: Context) -> None:
     """Builds curvet's Python package from the source as it is now, and puts it beside the peers."""
     say("installing the Python package")

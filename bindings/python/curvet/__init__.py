@@ -14,6 +14,7 @@ from .errors import (CancelledError, ConvergenceWarning, CurvetError, CurvetWarn
                      NetworkError, OutOfMemoryError)
 
 if TYPE_CHECKING:
+    from . import dask as dask, spark as spark  # noqa: F401
     from ._calls import Event
     from ._native import __version__ as __version__  # noqa: F401
     from .cluster import Cluster, connect, preview, serve
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from .local import describe, glm
     from .results import Comparison, GLMResults, Summary, compare, load
 
-# The estimators are left out, since they need scikit-learn.
+# What needs an extra is left out.
 __all__ = ["CancelledError", "Cluster", "Comparison", "ConvergenceWarning", "CurvetError",
            "CurvetWarning", "Event", "GLMResults", "InputError", "NetworkError",
            "OutOfMemoryError", "Summary", "compare", "connect", "describe", "glm", "load",
@@ -43,6 +44,8 @@ _MODULES = {
 
 if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
+        if name in ("dask", "spark"):
+            return import_module(f".{name}", __name__)
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(import_module(f".{module}", __name__), name)

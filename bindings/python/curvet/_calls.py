@@ -23,6 +23,7 @@ from .errors import (CancelledError, ConvergenceWarning, CurvetError, CurvetWarn
 
 POLL_SECONDS = 0.1  # between looks at `stop`, and for a signal that another thread took
 LOG = logging.getLogger("curvet")
+_PACKAGE = Path(__file__).parent
 
 _ERRORS: dict[int, type[CurvetError]] = {
     Status.BAD_INPUT: InputError, Status.NO_MEMORY: OutOfMemoryError,
@@ -38,6 +39,11 @@ class Event:
     message: str
     fields: Mapping[str, Any]
 
+    @classmethod
+    def from_json(cls, line: bytes) -> "Event":
+        fields = json.loads(line)
+        return cls(fields["level"], fields["event"], fields["message"], fields)
+
 
 Progress = Callable[[Event], object]
 
@@ -50,7 +56,15 @@ def warn(message: str, category: type[Warning] = CurvetWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-_PACKAGE = Path(__file__).parent
+def report(event: Event, progress: Progress | None, warns: bool) -> None:
+    """With `warns`, the log's warnings become Python's, and otherwise go to the logger."""
+    if event.level == "warning" and warns:
+        unconverged = event.name in ("done", "unconverged")
+        warn(event.message, ConvergenceWarning if unconverged else CurvetWarning)
+    else:
+        LOG.log(getattr(logging, event.level.upper()), "%s", event.message)
+    if progress is not None:
+        progress(event)
 
 
 class Call:
@@ -58,7 +72,6 @@ class Call:
 
     def __init__(self, progress: Progress | None = None, stop: threading.Event | None = None,
                  warns: bool = True, flags: ContextFlag = ContextFlag.NONE) -> None:
-        """With `warns`, the log's warnings become Python's, and otherwise go to the logger."""
         self._progress, self._stop, self._warns = progress, stop, warns
         self._messages: SimpleQueue[bytes | int | BaseException] = SimpleQueue()
         put = self._messages.put
@@ -126,17 +139,7 @@ class Call:
                 raise message
             if isinstance(message, int):
                 return message
-            fields = json.loads(message)
-            self._report(Event(fields["level"], fields["event"], fields["message"], fields))
-
-    def _report(self, event: Event) -> None:
-        if event.level == "warning" and self._warns:
-            unconverged = event.name in ("done", "unconverged")
-            warn(event.message, ConvergenceWarning if unconverged else CurvetWarning)
-        else:
-            LOG.log(getattr(logging, event.level.upper()), "%s", event.message)
-        if self._progress is not None:
-            self._progress(event)
+            report(Event.from_json(message), self._progress, self._warns)
 
     def _abandon(self, finished: threading.Event | None) -> None:
         """Waits for the call to end. After a second Ctrl-C it is left to end by itself."""

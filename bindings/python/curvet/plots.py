@@ -42,7 +42,7 @@ def forest(table: pd.DataFrame, ratio_name: str | None, alpha: float, given: Axe
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         low, high = axes.get_xlim()
         if high / low < 100:  # powers of ten alone would give too few ticks
-            axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high / low > 5
+            axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high / low > 10
                                          else ticker.MaxNLocator(6))
         axes.xaxis.set_minor_locator(ticker.NullLocator())
     return axes

@@ -1,5 +1,6 @@
 import faulthandler
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from support import Fleet
 
 HUNG_SECONDS = 1500  # a test that builds the package may take minutes on a busy machine
 
-os.environ["MPLBACKEND"] = "agg"
+os.environ.update(MPLBACKEND="agg", PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
 
 
 @pytest.fixture(autouse=True)

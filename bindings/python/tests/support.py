@@ -23,6 +23,9 @@ from curvet._program import PROGRAM
 ROOT = Path(__file__).resolve().parents[3]
 DEADLINE_SECONDS = 120
 FORMULA = "sick ~ age*sex + log(dose)"
+# Steps so short that the fit never ends by itself.
+ENDLESS: dict[str, Any] = {"method": "sgd", "l2": 0.001, "step": 1e-13, "max_passes": 1e15,
+                           "tol": 0}
 
 
 def reference_data(name: str) -> Path:

@@ -5,17 +5,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import pytest
 
 import curvet
-from support import DEADLINE_SECONDS, FORMULA, ROOT, Fleet, assert_is_pooled_fit, patients, run
+from support import (DEADLINE_SECONDS, ENDLESS, FORMULA, ROOT, Fleet, assert_is_pooled_fit,
+                     patients, run)
 
 TESTS = ROOT / "bindings/python/tests"
-# Steps so short that the fit never ends by itself.
-ENDLESS: dict[str, Any] = {"method": "sgd", "l2": 0.001, "step": 1e-13, "max_passes": 1e15,
-                           "tol": 0}
 
 
 def test_using_it_changes_no_thread_count_or_signal_handler() -> None:

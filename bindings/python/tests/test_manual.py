@@ -13,7 +13,7 @@ from support import Fleet, code_blocks
 PROGRAMS: dict[str, object] = {"curvet": PROGRAM, "python": sys.executable}
 
 
-@pytest.mark.filterwarnings("ignore:.*at an end of the path")
+@pytest.mark.filterwarnings("ignore:.*at an end of the path", "ignore::FutureWarning")
 def test_manual(fleet: Fleet, monkeypatch: pytest.MonkeyPatch) -> None:
     """Commands and workers run until they are stopped, so each gets a process."""
     monkeypatch.chdir(fleet.folder)
@@ -28,5 +28,6 @@ def test_manual(fleet: Fleet, monkeypatch: pytest.MonkeyPatch) -> None:
         else:
             exec(text, names)
     assert names["fit"].nobs == 3000 and names["test"].df == 1
-    np.testing.assert_allclose(names["remote"].params, names["fit"].params, rtol=1e-5)
+    for fit in ("remote", "in_dask", "in_spark"):
+        np.testing.assert_allclose(names[fit].params, names["fit"].params, rtol=1e-5)
     assert names["scores"].mean() > 0.9
