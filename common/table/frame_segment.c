@@ -101,6 +101,18 @@ static double decode(const struct frame_segment *segment, uint32_t stored)
     return segment->decimals == 0 ? whole : whole / decimal_exact_powers[segment->decimals];
 }
 
+/* Most text columns are bytes that are all words, and a formula reads each several times. */
+static void decode_bytes(const struct frame_segment *segment, const uint8_t *bytes, size_t count,
+                         double *cells)
+{
+    if (segment->has_numbers)
+        for (size_t i = 0; i < count; i++)
+            cells[i] = decode(segment, bytes[i]);
+    else
+        for (size_t i = 0; i < count; i++)
+            cells[i] = frame_word_cell(bytes[i]);
+}
+
 void frame_segment_read(const struct frame_segment *segment, size_t first, size_t count,
                         double *cells)
 {
@@ -112,8 +124,7 @@ void frame_segment_read(const struct frame_segment *segment, size_t first, size_
             cells[i] = frame_word_cell(FRAME_EMPTY_WORD);
         break;
     case FRAME_8_BITS:
-        for (size_t i = 0; i < count; i++)
-            cells[i] = decode(&own, ((const uint8_t *)own.data)[first + i]);
+        decode_bytes(&own, (const uint8_t *)own.data + first, count, cells);
         break;
     case FRAME_16_BITS:
         for (size_t i = 0; i < count; i++)
