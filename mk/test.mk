@@ -2,7 +2,10 @@
 # tree and find the program under test in $CURVET_PROGRAM.
 #   make check ONLY=newton     build and run the programs whose path holds "newton"
 
-TEST_SOURCES := $(sort $(wildcard tests/unit/*.c tests/cluster/*.c))
+# The longest starts first, so that the others run beside it.
+LONGEST_TEST := tests/unit/test_fit_memory.c
+TEST_SOURCES := $(LONGEST_TEST) \
+	$(filter-out $(LONGEST_TEST),$(sort $(wildcard tests/unit/*.c tests/cluster/*.c)))
 SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
 TESTS := $(foreach t,$(TEST_SOURCES:%.c=$(BUILD)/%),$(if $(findstring $(or $(ONLY),/),$t),$t))
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

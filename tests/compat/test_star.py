@@ -99,7 +99,8 @@ class Star:
             data = datasets.libsvm("squared")
             options = ("--loss", "squared", *RIDGE)
             with self.cluster(data) as client:
-                model = client.ask("submit", *options, "--method", "sgd", "--max-passes", "50",
+                # So many passes that a worker which starts late still has its turn.
+                model = client.ask("submit", *options, "--method", "sgd", "--max-passes", "500",
                                    status=STOPPED_SHORT)
             self.assertIs(model["fit"]["converged"], False)
             assert_holds(model["fit"]["objective"], reference(data, *options)["fit"]["objective"],
