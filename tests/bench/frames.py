@@ -23,7 +23,9 @@ def measure_frames(context: Context, result: Result) -> None:
     command = peer_command(context, "glum", "frame")
     install_package(context)
     size = (QUICK_STEP, 1) if context.quick else (1, RUNS)
-    fits = result.samples = json.loads(run([*command, path, *size]).splitlines()[-1])
+    # If glum's idle threads spin, any other load slows it severalfold, and they slow curvet's turn.
+    printed = run(["env", "OMP_WAIT_POLICY=passive", *command, path, *size])
+    fits = result.samples = json.loads(printed.splitlines()[-1])
     ours, theirs = fits["curvet"], fits["glum"]
     if ours["coefficients"] != theirs["coefficients"] or not math.isclose(
             ours["deviance"], theirs["deviance"], rel_tol=DEVIANCE_AGREEMENT):
