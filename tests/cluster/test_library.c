@@ -1,7 +1,6 @@
 /* The public API, as a C program would use it. The Python package's tests cover each Arrow type. */
 #include "common/table/arrow_abi.h"
 #include "include/curvet.h"
-#include "tests/support/heap.h"
 #include "tests/support/process.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
@@ -10,6 +9,11 @@
 #include <jansson.h>
 #include <pthread.h>
 #include <unistd.h>
+
+/* Through our malloc, ThreadSanitizer would take ZeroMQ's own allocations for ours. */
+#ifndef __SANITIZE_THREAD__
+#include "tests/support/heap.h"
+#endif
 
 enum {
     ROWS = 12,
@@ -322,6 +326,7 @@ TEST(a_worker_and_an_analyst_share_a_process)
     curvet_context_destroy(context);
 }
 
+#ifndef __SANITIZE_THREAD__
 /* Loads a stream without roles and with them, and a matrix. None of these starts a fit. */
 static enum curvet_status preview_each_kind(void)
 {
@@ -362,6 +367,7 @@ TEST(any_allocation_of_a_load_may_fail)
             break;
     }
 }
+#endif
 
 int main(void)
 {
@@ -372,7 +378,9 @@ int main(void)
         cmocka_unit_test(bad_matrices_are_refused),
         cmocka_unit_test(a_cancellation_ends_one_call),
         process_test(a_worker_and_an_analyst_share_a_process),
+#ifndef __SANITIZE_THREAD__
         cmocka_unit_test(any_allocation_of_a_load_may_fail),
+#endif
     };
     alarm(DEADLINE_SECONDS);
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -55,9 +55,10 @@ class Install(DeploymentTest):
         shutil.copy(package, self.folder)
         self.shell(f"apt-get install -y -qq --no-install-recommends /test/{package.name}")
         self.check_fit()
+        shutil.copy(ROOT / "examples/fit.c", self.folder)  # this image installs no documents
         self.shell("apt-get install -y -qq --no-install-recommends gcc libc6-dev pkgconf")
         self.assertIn("The chance of recovery is 0.", self.shell("""cd /tmp
-            cc /usr/share/doc/curvet/examples/fit.c $(pkg-config --cflags --libs curvet) -o fit
+            cc /test/fit.c $(pkg-config --cflags --libs curvet) -o fit
             ./fit""", user="user"))
         completed = self.shell("""source /usr/share/bash-completion/completions/curvet
             COMP_WORDS=(curvet server --loss po) COMP_CWORD=3

@@ -64,6 +64,14 @@ def test_preview_names_only_the_allowed_columns(tmp_path: Path) -> None:
                        env={**os.environ, "CURVET_COLUMNS": "age,sick"})
 
 
+def test_workers_that_hold_the_same_table_share_its_rows(fleet: Fleet) -> None:
+    fleet.server(2)
+    for name in ("a", "b"):
+        fleet.serve(patients(), name=name, shard="dynamic")
+    fit = curvet.connect(fleet.address, timeout=DEADLINE_SECONDS).glm(FORMULA)
+    assert_is_pooled_fit(fit, patients())
+
+
 def test_a_dismissed_worker_returns(fleet: Fleet) -> None:
     served = fleet.serve(patients())
     run(PROGRAM, "server", "--listen", fleet.address, "--workers=1", "--once", "--formula", FORMULA,
