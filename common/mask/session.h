@@ -36,7 +36,7 @@ uint64_t roster_conceal(const struct roster *roster, uint64_t fingerprint);
 bool mask_session_create(const struct roster *roster, struct bytes question,
                          struct mask_session **session, struct error *error);
 /* Wipes the secrets. */
-void mask_session_destroy(struct mask_session **session);
+void mask_session_destroy(struct mask_session **held);
 
 /* Writes this site's letter to all, in `pool`. Each must be followed by one mask_session_read. */
 bool mask_session_write(struct mask_session *session, struct bytes text, struct pool *pool,

@@ -188,8 +188,9 @@ static void load(const char *text, size_t sites, struct shard **shards)
     const char *path = as_file((const uint8_t *)text, strlen(text));
     struct error error;
     for (size_t i = 0; i < sites; i++)
-        insist(shard_load(&(struct shard_source){&path, 1, i, sites, .all_columns = true}, NULL,
-                          NULL, &shards[i], &error));
+        insist(shard_load(&(struct shard_source){&path, .path_count = 1, .part = i, .parts = sites,
+                                                 .all_columns = true},
+                          NULL, NULL, &shards[i], &error));
 }
 
 static void make_rosters(struct roster *rosters)

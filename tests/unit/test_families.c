@@ -105,7 +105,7 @@ enum {
 static struct dataset survival_rows(void)
 {
     struct random random = random_seeded(4, 0);
-    double *x = NEW(ROWS * COLUMNS), *y = NEW(ROWS), *weight = NEW(ROWS), *time = NEW(ROWS);
+    double *x = NEW((size_t)ROWS * COLUMNS), *y = NEW(ROWS), *weight = NEW(ROWS), *time = NEW(ROWS);
     uint32_t *stratum = POOL_NEW(scratch_pool(), uint32_t, ROWS);
     for (size_t i = 0; i < ROWS; i++) {
         for (size_t j = 0; j < COLUMNS; j++)
@@ -178,7 +178,7 @@ TEST(risk_sets_give_the_partial_likelihood_and_its_derivatives)
         struct score_residuals residuals;
         assert_true(score_residuals_create(&residuals, sets, scratch_pool()));
         for (uint32_t i = 0; i < ROWS; i++) {
-            product[i] = x[i * COLUMNS + j];
+            product[i] = x[(size_t)i * COLUMNS + j];
             score_residuals_add(&residuals, i, residual_sum);
         }
         assert_near(residual_sum[j], gradient[j], 1e-12);
