@@ -10,14 +10,17 @@ THREADED = $(wildcard tests/cluster/*.c) \
 	$(shell grep -lE 'team_create|pthread_create|threads_run|tcp_open|process_(run|start)' tests/unit/*.c)
 # ThreadSanitizer dies when test_messages forbids all mappings. It also holds a signal back until a
 # blocked read returns, and test_eviction signals a process that is reading an empty pipe.
+# test_fit_memory starts thousands of fits, which takes it six minutes; `make check-threads
+# LEFT_OUT=` runs that too.
 UNSANITIZABLE := tests/unit/test_messages.c tests/cluster/test_eviction.c
+LEFT_OUT ?= tests/unit/test_fit_memory.c
 SUPPRESSIONS := tests/support/thread_suppressions.txt
 
 check-threads: ## run the tests that use threads under ThreadSanitizer
 	@TSAN_OPTIONS='halt_on_error=1 exitcode=97 suppressions=$(abspath $(SUPPRESSIONS))' \
 		$(MAKE) check BUILD=$(BUILD)/threads \
 		CFLAGS='-O1 -g1' SANITIZE=-fsanitize=thread \
-		TEST_SOURCES='$(filter-out $(UNSANITIZABLE),$(THREADED))'
+		TEST_SOURCES='$(filter-out $(UNSANITIZABLE) $(LEFT_OUT),$(THREADED))'
 
 check-statistics: $(BUILD)/curvet | $(BUILD)/.packages-statistics ## compare fits with R, statsmodels and scikit-learn
 	@Rscript tests/checks/statistics/main.R $(abspath $(BUILD)/curvet) '$(ONLY)'
