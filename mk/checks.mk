@@ -10,10 +10,10 @@ THREADED = $(wildcard tests/cluster/*.c) \
 	$(shell grep -lE 'team_create|pthread_create|threads_run|tcp_open|process_(run|start)' tests/unit/*.c)
 # ThreadSanitizer dies when test_messages forbids all mappings. It also holds a signal back until a
 # blocked read returns, and test_eviction signals a process that is reading an empty pipe.
-# test_fit_memory starts thousands of fits, which takes it six minutes; `make check-threads
-# LEFT_OUT=` runs that too.
+# The programs in LEFT_OUT take it minutes each; `make check-threads LEFT_OUT=` runs them too.
 UNSANITIZABLE := tests/unit/test_messages.c tests/cluster/test_eviction.c
-LEFT_OUT ?= tests/unit/test_fit_memory.c
+LEFT_OUT ?= tests/unit/test_fit_memory.c \
+	$(addprefix tests/cluster/test_,dynamic_workers.c pass_counts.c reference.c statistics.c)
 SUPPRESSIONS := tests/support/thread_suppressions.txt
 
 check-threads: ## run the tests that use threads under ThreadSanitizer

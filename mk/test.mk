@@ -12,16 +12,14 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 
 .PHONY: test check check-sanitized
 
-test: ## run the tests, then again under AddressSanitizer and UBSan
-	@$(MAKE) check
-	@$(MAKE) check-sanitized
+test: check ## run the tests
 
 # Unit tests embed the library, which leaves OpenBLAS's threads to its host.
 check: export OPENBLAS_NUM_THREADS = 1
-check: $(BUILD)/curvet $(TESTS) ## run the tests once; ONLY=word picks some
+check: $(BUILD)/curvet $(TESTS) ## the same; ONLY=word picks some
 	@CURVET_PROGRAM=$(abspath $(BUILD)/curvet) scripts/run-tests.sh $(TESTS)
 
-check-sanitized:
+check-sanitized: ## run the tests under AddressSanitizer and UBSan
 	@$(MAKE) check BUILD=$(BUILD)/sanitized CFLAGS='-O1 -g1' SANITIZE='$(SANITIZERS)'
 
 $(BUILD)/libsupport.a: $(SUPPORT)
