@@ -71,6 +71,16 @@ static void raise_descriptor_limit(void)
     }
 }
 
+/* glibc returns freed memory to the system until it has seen a large block freed; see
+ * M_MMAP_THRESHOLD in mallopt(3). Each round's messages would then fault their pages in again.
+ * Setting the thresholds outright would stop them from rising further. */
+static void keep_freed_buffers(void)
+{
+    const size_t usual_message_bytes = 1 << 20;
+    void *volatile block = malloc(usual_message_bytes);
+    free(block);
+}
+
 /* libevent's own lines would break the log's format. */
 static void discard_libevent_log(int severity, const char *message)
 {
@@ -82,6 +92,7 @@ void startup_configure_process(void)
     if (CPU_COUNT(&cores) > 0)
         sched_setaffinity(0, sizeof cores, &cores);
     raise_descriptor_limit();
+    keep_freed_buffers();
     event_set_log_callback(discard_libevent_log);
     /* A closed pipe or a file size limit is then an error from write, which callers report. */
     signal(SIGPIPE, SIG_IGN);

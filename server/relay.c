@@ -121,11 +121,12 @@ bool relay_add_shares(const Curvet__InquiryResponse *const *responses, struct sh
     for (size_t i = 0; i < shape.sites; i++)
         if (responses[i]->masked->n_share != share_words(shape))
             return true;
-    uint64_t *words = POOL_NEW(pool, uint64_t, share_words(shape));
+    uint64_t *words = pool_take_unzeroed(pool, share_words(shape), sizeof *words);
     total->numbers = POOL_NEW(pool, double, shape.count);
     if (!pool_check(pool, error))
         return false;
-    for (size_t i = 0; i < shape.sites; i++)
+    memcpy(words, responses[0]->masked->share, share_words(shape) * sizeof *words);
+    for (size_t i = 1; i < shape.sites; i++)
         share_add(shape, responses[i]->masked->share, false, words);
     total->kind = share_decode(shape, words, total->numbers, &total->needed);
     return true;

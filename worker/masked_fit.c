@@ -238,7 +238,7 @@ bool masked_fit_answer(struct masked_fit *fit, const Curvet__Task *message, stru
     if (!executor_run(fit->rows.executor, &task, &reply, error))
         return false;
     *count = flat_answer_size(&task.request, shape);
-    double *flat = reply->answer.overflow ? NULL : POOL_NEW(pool, double, *count);
+    double *flat = reply->answer.overflow ? NULL : pool_take_unzeroed(pool, *count, sizeof *flat);
     if (flat != NULL)
         flat_answer_write(&reply->answer, &task.request, shape, flat);
     *numbers = flat;

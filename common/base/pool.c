@@ -4,6 +4,7 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 
 enum {
@@ -23,11 +24,13 @@ void pool_advise_large(void *memory, size_t size)
         madvise((char *)memory + lead, size - lead, MADV_HUGEPAGE);
 }
 
-void *pool_take(struct pool *pool, size_t count, size_t size)
+static void *take(struct pool *pool, size_t count, size_t size, bool zeroed)
 {
     const size_t overhead = sizeof(struct pool_block) + ALIGNMENT;
     const bool fits = size == 0 || count <= (PTRDIFF_MAX - overhead) / size;
-    struct pool_block *block = fits ? calloc(1, count * size + overhead) : NULL;
+    struct pool_block *block = !fits    ? NULL
+                               : zeroed ? calloc(1, count * size + overhead)
+                                        : malloc(count * size + overhead);
     if (block == NULL) {
         pool->failed = true;
         return NULL;
@@ -39,9 +42,22 @@ void *pool_take(struct pool *pool, size_t count, size_t size)
     return start + (ALIGNMENT - (uintptr_t)start % ALIGNMENT) % ALIGNMENT;
 }
 
+void *pool_take(struct pool *pool, size_t count, size_t size)
+{
+    return take(pool, count, size, true);
+}
+
+void *pool_take_unzeroed(struct pool *pool, size_t count, size_t size)
+{
+    return take(pool, count, size, false);
+}
+
 char *pool_text(struct pool *pool, const char *text)
 {
-    return pool_format(pool, "%s", text);
+    text = text != NULL ? text : ""; /* as after an allocation that failed */
+    const size_t size = strlen(text) + 1;
+    char *copy = pool_take_unzeroed(pool, size, 1);
+    return copy != NULL ? memcpy(copy, text, size) : NULL;
 }
 
 char *pool_format(struct pool *pool, const char *format, ...)

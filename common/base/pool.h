@@ -16,6 +16,9 @@ struct pool {
 void *pool_take(struct pool *pool, size_t count, size_t size);
 #define POOL_NEW(pool, type, count) ((type *)pool_take(pool, count, sizeof(type)))
 
+/* The same, for a large buffer on a hot path that is about to be overwritten. */
+void *pool_take_unzeroed(struct pool *pool, size_t count, size_t size);
+
 /* Strings in the pool, or NULL on failure. */
 char *pool_text(struct pool *pool, const char *text);
 char *pool_format(struct pool *pool, const char *format, ...) PRINTF_LIKE(2, 3);

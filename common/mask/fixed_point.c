@@ -1,5 +1,7 @@
 #include "common/mask/fixed_point.h"
 
+#include "common/linalg/kernel.h"
+
 #include <assert.h>
 #include <math.h>
 #include <sodium.h>
@@ -30,6 +32,20 @@ size_t share_words(struct share_shape shape)
     return HEADER_WORDS + shape.count * shape.window.limbs;
 }
 
+static inline int64_t bits_of(double value)
+{
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline double double_of(int64_t bits)
+{
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
 /* A double's magnitude: a whole number, shifted up by `place` bits from band 0. Zeros and signs
  * come in no order, so the loops over numbers avoid branching on them. */
 struct binary {
@@ -37,10 +53,9 @@ struct binary {
     size_t place;
 };
 
-static struct binary split(double value)
+KERNEL_INLINE struct binary split(double value)
 {
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
+    const uint64_t bits = (uint64_t)bits_of(value);
     const size_t exponent = bits >> FRACTION_BITS & EXPONENT_MASK;
     const uint64_t fraction = bits & (((uint64_t)1 << FRACTION_BITS) - 1);
     return (struct binary){fraction | (uint64_t)(exponent > 0) << FRACTION_BITS,
@@ -69,26 +84,46 @@ static bool window_holds(struct window window, struct band_range range)
            (range.first >= window.first_band && range.end <= window.first_band + 2 * window.limbs);
 }
 
+/* The least set bit and the greatest magnitude among some doubles, as the bits of doubles. */
+struct extent {
+    int64_t least_bit, greatest;
+};
+
+KERNEL_INLINE struct extent measure_extent(size_t count, const double *values)
+{
+    const int64_t fraction = ((int64_t)1 << FRACTION_BITS) - 1;
+    int64_t least_bit = INT64_MAX, greatest = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double size = fabs(values[i]);
+        const int64_t bits = bits_of(size);
+        /* Clearing the fraction's last bit, or all of a power of 2, takes just that bit away. The
+         * choices are masks, since a branch would keep the loop from vectorising. */
+        const int64_t has_fraction = -(int64_t)((bits & fraction) != 0);
+        const double last = size - double_of(bits & (bits - 1) & has_fraction);
+        const int64_t last_bits = bits_of(last) | (-(int64_t)(bits == 0) & INT64_MAX);
+        least_bit = last_bits < least_bit ? last_bits : least_bit;
+        greatest = bits > greatest ? bits : greatest;
+    }
+    return (struct extent){least_bit, greatest};
+}
+DEFINE_KERNEL(find_extent, (size_t count, const double *values, struct extent *extent),
+              (count, values, extent), *extent = measure_extent(count, values))
+
 /* Leaves room above for the sum over the sites, and its sign. False if a value is not finite. */
 static bool find_bands(struct share_shape shape, const double *values, struct band_range *range)
 {
-    size_t low = SIZE_MAX;
-    double largest = 0;
-    bool finite = true;
-    for (size_t i = 0; i < shape.count; i++) {
-        const struct binary number = split(values[i]);
-        const size_t last =
-            (number.place + trailing_zeros(number.whole)) | -(size_t)(number.whole == 0);
-        low = last < low ? last : low;
-        largest = fabs(values[i]) > largest ? fabs(values[i]) : largest;
-        finite &= isfinite(values[i]);
+    struct extent extent;
+    find_extent(shape.count, values, &extent);
+    if (!isfinite(double_of(extent.greatest)))
+        return false;
+    if (extent.greatest > 0) {
+        const struct binary least = split(double_of(extent.least_bit));
+        const struct binary greatest = split(double_of(extent.greatest));
+        const size_t high = greatest.place + bit_length(greatest.whole);
+        *range = (struct band_range){(least.place + trailing_zeros(least.whole)) / BAND_BITS,
+                                     (high + bit_length(shape.sites)) / BAND_BITS + 1};
     }
-    if (finite && largest > 0) {
-        const size_t high = split(largest).place + bit_length(split(largest).whole);
-        *range =
-            (struct band_range){low / BAND_BITS, (high + bit_length(shape.sites)) / BAND_BITS + 1};
-    }
-    return finite;
+    return true;
 }
 
 /* Sets `to` to `from`, or if `negative` to its two's complement. They may be the same. */
@@ -118,6 +153,33 @@ static inline void encode(size_t count, const double *values, struct window wind
     }
 }
 
+/* By any amount, up or down. */
+KERNEL_INLINE uint64_t shifted(uint64_t whole, int64_t up)
+{
+    return (uint64_t)up < LIMB_BITS    ? whole << (up & (LIMB_BITS - 1))
+           : (uint64_t)-up < LIMB_BITS ? whole >> (-up & (LIMB_BITS - 1))
+                                       : 0;
+}
+
+/* As encode, in a form that vectorises. */
+KERNEL_INLINE void write_two_limbs(size_t count, const double *restrict values, size_t first_band,
+                                   uint64_t *restrict number)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct binary binary = split(values[i]);
+        const int64_t place = (int64_t)binary.place - (int64_t)(first_band * BAND_BITS);
+        const uint64_t lower = shifted(binary.whole, place);
+        const uint64_t upper = shifted(binary.whole, place - LIMB_BITS);
+        const uint64_t sign = -((uint64_t)bits_of(values[i]) >> (LIMB_BITS - 1));
+        number[2 * i] = (lower ^ sign) - sign;
+        number[2 * i + 1] = (upper ^ sign) - (lower == 0 ? sign : 0);
+    }
+}
+DEFINE_KERNEL(encode_two_limbs,
+              (size_t count, const double *values, size_t first_band, uint64_t *number),
+              (count, values, first_band, number),
+              write_two_limbs(count, values, first_band, number))
+
 void share_encode(struct share_shape shape, const double *values, uint64_t *words)
 {
     uint64_t *numbers = words + HEADER_WORDS;
@@ -136,7 +198,7 @@ void share_encode(struct share_shape shape, const double *values, uint64_t *word
         return;
     }
     if (shape.window.limbs == USUAL_LIMBS)
-        encode(shape.count, values, (struct window){shape.window.first_band, USUAL_LIMBS}, numbers);
+        encode_two_limbs(shape.count, values, shape.window.first_band, numbers);
     else
         encode(shape.count, values, shape.window, numbers);
 }
@@ -156,17 +218,39 @@ static inline void add_numbers(size_t count, size_t limbs, const uint64_t *words
     }
 }
 
+KERNEL_INLINE void carry_two_limbs(size_t count, const uint64_t *restrict words, bool subtract,
+                                   uint64_t *restrict total)
+{
+    for (size_t at = 0; at < 2 * count; at += 2) {
+        const uint64_t had = total[at], part = words[at];
+        total[at] = subtract ? had - part : had + part;
+        total[at + 1] += subtract ? -words[at + 1] - (had < part) : words[at + 1] + (~had < part);
+    }
+}
+DEFINE_KERNEL(add_two_limbs, (size_t count, const uint64_t *words, bool subtract, uint64_t *total),
+              (count, words, subtract, total),
+              subtract ? carry_two_limbs(count, words, true, total)
+                       : carry_two_limbs(count, words, false, total))
+
+size_t share_add_part(struct share_shape shape, size_t first, size_t count, const uint64_t *words,
+                      bool subtract, uint64_t *total)
+{
+    const size_t header = first == 0 ? HEADER_WORDS : 0;
+    assert(count >= header);
+    const size_t numbers = (count - header) / shape.window.limbs;
+    add_numbers(header, 1, words, subtract, total);
+    words += header;
+    total += first + header;
+    if (shape.window.limbs != USUAL_LIMBS)
+        add_numbers(numbers, shape.window.limbs, words, subtract, total);
+    else
+        add_two_limbs(numbers, words, subtract, total);
+    return header + numbers * shape.window.limbs;
+}
+
 void share_add(struct share_shape shape, const uint64_t *words, bool subtract, uint64_t *total)
 {
-    add_numbers(HEADER_WORDS, 1, words, subtract, total);
-    words += HEADER_WORDS;
-    total += HEADER_WORDS;
-    if (shape.window.limbs != USUAL_LIMBS)
-        add_numbers(shape.count, shape.window.limbs, words, subtract, total);
-    else if (subtract)
-        add_numbers(shape.count, USUAL_LIMBS, words, true, total);
-    else
-        add_numbers(shape.count, USUAL_LIMBS, words, false, total);
+    share_add_part(shape, 0, share_words(shape), words, subtract, total);
 }
 
 /* As ldexp, which is slow, and needed only beyond the normal powers of 2. */
@@ -174,10 +258,7 @@ static inline double scale(double value, int exponent)
 {
     if (exponent <= -EXPONENT_BIAS || exponent > EXPONENT_BIAS)
         return ldexp(value, exponent);
-    const uint64_t bits = (uint64_t)(exponent + EXPONENT_BIAS) << FRACTION_BITS;
-    double power;
-    memcpy(&power, &bits, sizeof power);
-    return value * power;
+    return value * double_of((int64_t)(exponent + EXPONENT_BIAS) << FRACTION_BITS);
 }
 
 static inline double decode(const uint64_t *words, struct window window)

@@ -46,6 +46,11 @@ void share_encode(struct share_shape shape, const double *values, uint64_t *word
 /* total += words, or total -= words. */
 void share_add(struct share_shape shape, const uint64_t *words, bool subtract, uint64_t *total);
 
+/* The same for the total's words from `first`, of which `words` has `count`. It takes the header
+ * and each number whole or not at all, and returns how many words it took. */
+size_t share_add_part(struct share_shape shape, size_t first, size_t count, const uint64_t *words,
+                      bool subtract, uint64_t *total);
+
 enum total_kind {
     TOTAL_EXACT,
     TOTAL_NOT_FINITE, /* at some site */

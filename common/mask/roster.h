@@ -16,11 +16,17 @@ struct roster_site {
     const char *name; /* of its file, which other sites may call otherwise */
 };
 
+/* What two sites derive from their pinned keys. */
+struct roster_pair {
+    uint8_t secret[ROSTER_KEY_BYTES];
+};
+
 struct roster {
     const struct roster_site *sites; /* distinct, and sorted by key; a site's place is its seat */
     size_t count;
     size_t own_seat;
     uint8_t secret[ROSTER_KEY_BYTES];
+    const struct roster_pair *pairs; /* with each seat; see roster_agree */
 };
 
 /* What a site tells the server of its roster. All zero if it has none. */

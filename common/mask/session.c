@@ -1,6 +1,7 @@
 /* The primitives are libsodium's: X25519, BLAKE2b, ChaCha20, and XChaCha20-Poly1305. */
 #include "common/mask/session.h"
 
+#include <assert.h>
 #include <endian.h>
 #include <sodium.h>
 #include <stdlib.h>
@@ -10,6 +11,8 @@ enum {
     KEY_BYTES = 32, /* also of a digest */
     NONCE_BYTES = crypto_aead_xchacha20poly1305_ietf_NPUBBYTES,
     TAG_BYTES = crypto_aead_xchacha20poly1305_ietf_ABYTES,
+    BLOCK_WORDS = 8, /* of ChaCha20 */
+    STREAM_WORDS = 1024,
 };
 
 struct secret {
@@ -91,11 +94,28 @@ static bool agree(struct secret *pair, const uint8_t *own_secret, const uint8_t 
     return ok;
 }
 
-bool mask_session_create(const struct roster *roster, struct bytes question,
-                         struct mask_session **created, struct error *error)
+bool roster_agree(struct roster *roster, struct pool *pool, struct error *error)
 {
     if (sodium_init() < 0)
         return error_raise(error, ERROR_RUNTIME, "libsodium cannot start");
+    struct roster_pair *pairs = POOL_NEW(pool, struct roster_pair, roster->count);
+    if (pairs == NULL)
+        return error_no_memory(error);
+    for (size_t seat = 0; seat < roster->count; seat++) {
+        struct secret pair = {0};
+        if (seat != roster->own_seat && !agree(&pair, roster->secret, roster->sites[seat].key))
+            return error_input(error, "%s.pub is not a valid public key", roster->sites[seat].name);
+        memcpy(pairs[seat].secret, pair.bytes, KEY_BYTES);
+        sodium_memzero(&pair, sizeof pair);
+    }
+    roster->pairs = pairs;
+    return true;
+}
+
+bool mask_session_create(const struct roster *roster, struct bytes question,
+                         struct mask_session **created, struct error *error)
+{
+    assert(roster->pairs != NULL);
     struct mask_session *session =
         calloc(1, sizeof *session + roster->count * sizeof(struct secret));
     if (session == NULL)
@@ -105,13 +125,10 @@ bool mask_session_create(const struct roster *roster, struct bytes question,
     const struct seating seating = roster_seating(roster);
     memcpy(session->transcript.bytes, seating.roster, ROSTER_DIGEST_BYTES);
     record(session, "question", question);
-    for (size_t seat = 0; seat < roster->count; seat++) {
-        if (!agree(&session->pairs[seat], roster->secret, roster->sites[seat].key)) {
-            mask_session_destroy(&session);
-            return error_input(error, "the roster's key for %s is not a valid public key",
-                               roster->sites[seat].name);
-        }
-    }
+    for (size_t seat = 0; seat < roster->count; seat++)
+        memcpy(session->pairs[seat].bytes, roster->pairs[seat].secret, KEY_BYTES);
+    /* Only this site reads its own slips. */
+    randombytes_buf(session->pairs[roster->own_seat].bytes, KEY_BYTES);
     *created = session;
     return true;
 }
@@ -204,7 +221,8 @@ static bool take_fresh_keys(struct mask_session *session, struct bytes *texts)
 {
     bool ok = true;
     for (size_t seat = 0; seat < session->roster->count; seat++) {
-        ok = agree(&session->pairs[seat], session->fresh_secret.bytes, texts[seat].data) && ok;
+        if (seat != session->roster->own_seat)
+            ok = agree(&session->pairs[seat], session->fresh_secret.bytes, texts[seat].data) && ok;
         texts[seat] = (struct bytes){texts[seat].data + KEY_BYTES, texts[seat].size - KEY_BYTES};
     }
     sodium_memzero(&session->fresh_secret, sizeof session->fresh_secret);
@@ -243,6 +261,26 @@ bool mask_session_read(struct mask_session *session, const struct letter *letter
     return true;
 }
 
+/* A piece of the stream at a time, which then never leaves the first-level cache. */
+static void add_stream(const struct secret *key, struct share_shape shape, bool subtract,
+                       uint64_t *words)
+{
+    static const uint8_t zeros[STREAM_WORDS * sizeof(uint64_t)] = {0};
+    uint64_t stream[STREAM_WORDS];
+    for (size_t done = 0, count = share_words(shape); done < count;) {
+        /* The last piece ended after a whole number, which may be partway through a block of the
+         * cipher. That block is drawn again. */
+        const size_t first = done - done % BLOCK_WORDS;
+        const size_t size = count - first < STREAM_WORDS ? count - first : STREAM_WORDS;
+        crypto_stream_chacha20_xor_ic((uint8_t *)stream, zeros, size * sizeof *stream, fixed_nonce,
+                                      first / BLOCK_WORDS, key->bytes);
+        for (size_t i = 0; i < size; i++)
+            stream[i] = le64toh(stream[i]);
+        done += share_add_part(shape, done, size - (done - first), stream + (done - first),
+                               subtract, words);
+    }
+}
+
 bool mask_session_mask(struct mask_session *session, struct bytes request, struct share_shape shape,
                        const double *values, struct pool *pool, uint64_t **masked,
                        struct error *error)
@@ -251,9 +289,8 @@ bool mask_session_mask(struct mask_session *session, struct bytes request, struc
     const size_t count = share_words(shape);
     if (session->phase != PHASE_READY)
         return spoil(session, error, "sums are asked for before the sites have agreed on keys");
-    uint64_t *words = *masked = POOL_NEW(pool, uint64_t, count);
-    uint64_t *stream = words != NULL ? malloc(count * sizeof *stream) : NULL;
-    if (stream == NULL)
+    uint64_t *words = *masked = pool_take_unzeroed(pool, count, sizeof *words);
+    if (words == NULL)
         return error_no_memory(error);
     const uint64_t layout[] = {htole64(shape.count), htole64(shape.window.first_band),
                                htole64(shape.window.limbs)};
@@ -265,11 +302,7 @@ bool mask_session_mask(struct mask_session *session, struct bytes request, struc
             continue;
         const struct secret key =
             derive(&session->pairs[seat], "mask", bytes_of(&session->transcript));
-        crypto_stream_chacha20((uint8_t *)stream, count * sizeof *stream, fixed_nonce, key.bytes);
-        for (size_t i = 0; i < count; i++)
-            stream[i] = le64toh(stream[i]);
-        share_add(shape, stream, seat < roster->own_seat, words);
+        add_stream(&key, shape, seat < roster->own_seat, words);
     }
-    free(stream);
     return true;
 }

@@ -27,12 +27,15 @@ struct letter {
 
 struct mask_session;
 
+/* Sets the roster's pairs, in `pool`. A key that is no use for X25519 is an ERROR_INPUT. */
+bool roster_agree(struct roster *roster, struct pool *pool, struct error *error);
+
 struct seating roster_seating(const struct roster *roster);
 
 /* A digest of a digest, which shows when that changes, but against which no guess can be tried. */
 uint64_t roster_conceal(const struct roster *roster, uint64_t fingerprint);
 
-/* Borrows the roster. A key that is no use for X25519 is an ERROR_INPUT. */
+/* Borrows the roster, which must have its pairs. */
 bool mask_session_create(const struct roster *roster, struct bytes question,
                          struct mask_session **session, struct error *error);
 /* Wipes the secrets. */

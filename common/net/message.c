@@ -129,7 +129,7 @@ void unpacker_release(struct unpacker *unpacker)
 
 static void *allocate_from_pool(void *pool, size_t size)
 {
-    return pool_take(pool, size, 1);
+    return pool_take_unzeroed(pool, size, 1);
 }
 
 ProtobufCMessage *message_clone(struct pool *pool, const ProtobufCMessage *message)

@@ -1,5 +1,7 @@
 #include "common/net/roster_file.h"
 
+#include "common/mask/session.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <zmq.h>
@@ -36,7 +38,7 @@ static bool seat_sites(const struct keyring *ring, const struct key_pair *own, s
                            ring->count, ROSTER_FEWEST_SITES, LIMIT_WORKERS);
     *roster = (struct roster){sites, ring->count, .own_seat = (size_t)(found - sites)};
     zmq_z85_decode(roster->secret, own->secret.text);
-    return true;
+    return roster_agree(roster, pool, error);
 }
 
 bool roster_read(const char *folder, const struct key_pair *own, struct pool *pool,

@@ -2,6 +2,7 @@
  * every state of every role. The input is a byte that picks the cluster, then edits of the form
  *     which message (1 byte, after the last edit), how, offset (2), length, bytes...
  * If the first byte is FIRST_MASKED or more, the cluster is a star whose workers have a roster. */
+#include "common/mask/session.h"
 #include "common/net/simulator.h"
 #include "common/net/wire_options.h"
 #include "server/server.h"
@@ -203,6 +204,10 @@ static void make_rosters(struct roster *rosters)
         crypto_scalarmult_base(sites[i].key, rosters[i].secret);
         sites[i].name = names[i];
     }
+    static struct pool pool;
+    struct error error;
+    for (size_t i = 0; i < MASKED_SITES; i++)
+        insist(roster_agree(&rosters[i], &pool, &error));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,5 +1,6 @@
 #include "tests/support/rosters.h"
 
+#include "common/mask/session.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
 
@@ -29,5 +30,8 @@ struct roster *rosters_make(size_t count)
         rosters[i] = (struct roster){sites, count, .own_seat = i};
         memcpy(rosters[i].secret, keys[i].secret, ROSTER_KEY_BYTES);
     }
+    struct error error;
+    for (size_t i = 0; i < count; i++)
+        assert_ok(roster_agree(&rosters[i], scratch_pool(), &error), error);
     return rosters;
 }

@@ -8,6 +8,7 @@
 #include "tests/support/test.h"
 #include "tests/support/trial.h"
 
+#include <dlfcn.h>
 #include <sodium.h>
 
 enum {
@@ -43,16 +44,22 @@ static const char *in_hex(const void *data, size_t size)
     return sodium_bin2hex(POOL_NEW(&masks.pool, char, 2 * size + 1), 2 * size + 1, data, size);
 }
 
-/* Stands in for libsodium's, from which every mask comes. */
-int crypto_stream_chacha20(unsigned char *c, unsigned long long clen, const unsigned char *n,
-                           const unsigned char *k)
+/* Stands in for libsodium's, from which every mask comes, a piece at a time. */
+int crypto_stream_chacha20_xor_ic(unsigned char *c, const unsigned char *m, unsigned long long mlen,
+                                  const unsigned char *n, uint64_t ic, const unsigned char *k)
 {
-    require(masks.drawn_count < masks.sites, "a worker masked two things for one message");
-    masks.drawn[masks.drawn_count++] =
+    const char *stream =
         pool_format(&masks.pool, "%s %s", in_hex(k, crypto_stream_chacha20_KEYBYTES),
                     in_hex(n, crypto_stream_chacha20_NONCEBYTES));
-    memset(c, 0, clen);
-    return crypto_stream_chacha20_xor(c, c, clen, n, k);
+    if (ic == 0) {
+        require(masks.drawn_count < masks.sites, "a worker masked two things for one message");
+        masks.drawn[masks.drawn_count++] = stream;
+    }
+    require(masks.drawn_count > 0, "a mask began in mid-stream");
+    assert_string_equal(stream, masks.drawn[masks.drawn_count - 1]);
+    __typeof__(crypto_stream_chacha20_xor_ic) *real;
+    *(void **)&real = dlsym(RTLD_NEXT, __func__);
+    return real(c, m, mlen, n, ic, k);
 }
 
 static bool is_new(struct names *names, const char *name)

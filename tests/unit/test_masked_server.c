@@ -360,6 +360,8 @@ TEST(an_added_site_is_refused)
     /* It knows the roster, and takes the last site's seat, but has another secret. */
     struct roster impostor = *server->star->resources[2].roster;
     memcpy(impostor.secret, rosters_make(1)->secret, sizeof impostor.secret);
+    struct error error;
+    assert_ok(roster_agree(&impostor, scratch_pool(), &error), error);
     open_anew(FIT);
     Curvet__MaskedRequest request = mock_server_letters(server, server->responses, 0);
     request.letters = (Curvet__Letter *[]){request.letters[0], request.letters[1],
@@ -373,6 +375,15 @@ TEST(an_added_site_is_refused)
     expect_session_to_end(0, mock_server_letters(server, server->responses, 0),
                           "the letter from site02 " NOT_GENUINE);
     mock_server_restart(server, 2); /* which lets go of the impostor's roster */
+}
+
+TEST(a_roster_with_a_key_of_small_order_is_refused)
+{
+    struct roster roster = rosters_make(3)[0];
+    roster.sites = (struct roster_site[]){roster.sites[0], {{0}, "weak"}, roster.sites[2]};
+    struct error error;
+    assert_false(roster_agree(&roster, scratch_pool(), &error));
+    assert_contains(error.message, "weak.pub is not a valid public key");
 }
 
 TEST(a_task_before_the_keys_or_the_counts_is_refused)
@@ -481,6 +492,7 @@ int main(void)
         mock_test(replayed_fresh_keys_give_noise_where_nothing_is_counted),
         mock_test(a_dropped_site_is_refused_or_leaves_noise),
         mock_test(an_added_site_is_refused),
+        mock_test(a_roster_with_a_key_of_small_order_is_refused),
         mock_test(a_task_before_the_keys_or_the_counts_is_refused),
         mock_test(plain_requests_are_refused),
         mock_test(an_update_is_refused),
