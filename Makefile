@@ -15,7 +15,8 @@ LANGUAGE = -std=c11 -D_GNU_SOURCE -ffp-contract=off -fno-math-errno -fno-trappin
 	-I. -isystem $(BUILD)/generated
 COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) $(SANITIZE) -pthread
 LINK = $(CC) $(CFLAGS) $(SANITIZE) $(LDFLAGS) -pthread -Wl,--as-needed
-LIBRARIES = -lprotobuf-c -lzmq -luv -lopenblas -ljansson -levent_extra -levent_core \
+# OpenBLAS is first because the loader looks up its thousands of symbols in this order.
+LIBRARIES = -lopenblas -lprotobuf-c -lzmq -luv -ljansson -levent_extra -levent_core \
 	-lz -lbz2 -llzma -lzstd -lunistring -lsodium -lm
 
 SOURCES := $(sort $(wildcard common/*/*.c server/*.c worker/*.c worker/peer/*.c \
@@ -39,8 +40,8 @@ $(BUILD)/libcurvet.a: $(filter-out $(MAIN),$(OBJECTS))
 
 # The kernels are plain loops that count on the compiler's vectoriser.
 # Those over rows spell their vectors out, and would only be slowed by its gathers.
-$(BUILD)/common/linalg/%.o $(BUILD)/common/family/%.o $(BUILD)/common/method/quadratic.o $(BUILD)/common/mask/fixed_point.o: VECTORISE = $(if $(SANITIZE),,-O3)
-$(BUILD)/common/linalg/rows.o: VECTORISE = -fno-tree-vectorize
+$(BUILD)/common/linalg/%.o $(BUILD)/common/family/%.o $(BUILD)/common/method/quadratic.o $(BUILD)/common/mask/fixed_point.o $(BUILD)/common/table/frame_segment.o: VECTORISE = $(if $(SANITIZE),,-O3)
+$(addprefix $(BUILD)/common/linalg/,rows.o coded_rows.o cross_tables.o): VECTORISE = -fno-tree-vectorize
 
 $(BUILD)/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D) && echo "cc $<"

@@ -22,7 +22,9 @@ $(FUZZ_NAMES:%=fuzz-%): fuzz-%: fuzzers
 		>$(BUILD)/fuzz/$*.log 2>&1 || { tail -n 80 $(BUILD)/fuzz/$*.log; false; }
 	@echo "$*: $$(tail -n 1 $(BUILD)/fuzz/$*.log), no findings"
 
+$(BUILD)/tests/fuzz/fuzz_formula: $(BUILD)/tests/support/frame_builder.o
+
 $(FUZZERS): %: %.o $(BUILD)/libcurvet.a
-	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBRARIES)
+	@$(LINK) -fsanitize=fuzzer -o $@ $(filter %.o,$^) $(BUILD)/libcurvet.a $(LIBRARIES)
 
 -include $(FUZZERS:=.d)

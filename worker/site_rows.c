@@ -1,6 +1,6 @@
 #include "worker/site_rows.h"
 
-#include "common/design/distinct.h"
+#include "common/design/levels.h"
 #include "common/design/model_frame.h"
 #include "common/site/threshold.h"
 
@@ -12,14 +12,10 @@ static bool number_values(struct evaluator *evaluator, const struct expression *
                           struct error *error)
 {
     struct distinct values = {0};
-    bool ok = true;
-    for (size_t at = 0, size; ok && (size = evaluator_seek(evaluator, rows, at)) > 0; at += size)
-        ok = distinct_number(&values, evaluator_run(evaluator, node)->value, size, numbers + at);
+    const bool ok = levels_number_rows(evaluator, node, rows, SIZE_MAX, &values, numbers, error);
     *count = values.count;
-    const bool merged = distinct_may_merge(&values);
     distinct_release(&values);
-    return (ok || error_no_memory(error)) &&
-           (!merged || expression_error(node, error, DISTINCT_MERGE_ADVICE));
+    return ok;
 }
 
 static bool check_variable(struct evaluator *evaluator, const struct variable *variable,

@@ -33,19 +33,14 @@ static uint64_t digest_rows(const struct frame *frame, const char *site, struct 
     return digest;
 }
 
-/* Stops early once there are more than `most`. */
+/* Stops early once there are more than `most`, or once a column's levels have all been seen. */
 static bool find_values(struct reporter *reporter, const struct expression *node, size_t most,
                         struct distinct *values)
 {
-    struct evaluator *evaluator = &reporter->evaluator;
-    uint32_t numbers[TILE_ROWS];
-    for (size_t at = 0, count;
-         values->count <= most && (count = evaluator_seek(evaluator, reporter->used, at)) > 0;
-         at += count)
-        if (!distinct_number(values, evaluator_run(evaluator, node)->value, count, numbers))
-            return error_no_memory(reporter->error);
-    return !distinct_may_merge(values) ||
-           expression_error(node, reporter->error, DISTINCT_MERGE_ADVICE);
+    const size_t possible = evaluator_levels(&reporter->evaluator, node).count;
+    return levels_number_rows(&reporter->evaluator, node, reporter->used,
+                              possible > 0 && possible <= most ? possible - 1 : most, values, NULL,
+                              reporter->error);
 }
 
 /* The list is sorted, since the order of appearance would tell the first row's values. */

@@ -1,6 +1,7 @@
 #include "common/design/cautions.h"
 #include "common/design/level_warnings.h"
 #include "common/design/plan.h"
+#include "common/design/text_order.h"
 #include "common/table/frame.h"
 
 #include <string.h>
@@ -103,16 +104,18 @@ static void list_common_levels(struct finder *finder, size_t j, struct column_te
     column->twins = POOL_NEW(&finder->scratch, const char *, levels.count);
     if (finder->scratch.failed)
         return;
+    const size_t enough = finder->rules.min_rows > 0 ? finder->rules.min_rows : 1;
     uint32_t codes[TILE_ROWS];
-    for (size_t first = 0; first < frame->rows; first += TILE_ROWS) {
+    for (size_t first = 0, common = 0; first < frame->rows && common < levels.count;
+         first += TILE_ROWS) {
         const size_t count = frame->rows - first < TILE_ROWS ? frame->rows - first : TILE_ROWS;
         frame_read_codes(frame, j, first, count, codes);
         for (size_t i = 0; i < count; i++)
-            if (codes[i] != FRAME_MISSING)
-                rows[codes[i]]++;
+            if (codes[i] != FRAME_MISSING && rows[codes[i]] < enough)
+                common += ++rows[codes[i]] == enough;
     }
     for (size_t k = 0; k < levels.count; k++) {
-        if (rows[k] == 0 || rows[k] < finder->rules.min_rows)
+        if (rows[k] < enough)
             continue;
         names_add(&column->common, levels.names[k], NULL);
         if (names_find(&column->asked, levels.names[k]) != NAMES_ABSENT)
@@ -137,11 +140,21 @@ static bool matches_truth(const struct column_texts *column, const char *text)
     return false;
 }
 
+/* As the evaluator matches spellings of an instant. */
+static bool matches_instant(const struct column_texts *column, const char *text)
+{
+    for (size_t k = 0; k < column->common.count; k++)
+        if (text_order_compare(column->common.items[k], text) == 0 &&
+            strcmp(column->common.items[k], text) != 0)
+            return true;
+    return false;
+}
+
 static bool judge_text(struct finder *finder, const struct column_texts *column,
                        const struct comparison *comparison)
 {
     const char *text = comparison->text;
-    if (matches_truth(column, text))
+    if (matches_truth(column, text) || matches_instant(column, text))
         return true;
     const bool present = names_find(&column->common, text) != NAMES_ABSENT;
     const char *key = level_form_key(text, &finder->scratch);

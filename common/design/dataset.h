@@ -25,14 +25,8 @@ struct dataset {
  */
 static inline struct dataset dataset_slice(const struct dataset *data, size_t first, size_t end)
 {
-    struct matrix x = data->x;
-    x.rows = end - first;
-    if (x.start != NULL)
-        x.start += first;
-    else if (x.value != NULL)
-        x.value += first * x.columns;
     return (struct dataset){
-        .x = x,
+        .x = matrix_slice(&data->x, first, end),
         .y = data->y + first,
         .weight = data->weight != NULL ? data->weight + first : NULL,
         .offset = data->offset != NULL ? data->offset + first : NULL,

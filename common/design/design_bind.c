@@ -175,28 +175,22 @@ static bool bind_offset(struct binder *binder)
 static bool split_groups(struct binder *binder, const struct expression *node, uint32_t *group,
                          size_t *count)
 {
-    struct evaluator *evaluator = &binder->evaluator;
     struct distinct values = {0};
     struct distinct pairs = {0};
-    bool ok = true;
-    for (size_t at = 0, rows; ok && (rows = evaluator_seek(evaluator, binder->rows, at)) > 0;
-         at += rows) {
-        uint32_t own[TILE_ROWS];
-        double pair[TILE_ROWS];
-        ok = distinct_number(&values, evaluator_run(evaluator, node)->value, rows, own);
-        for (size_t i = 0; ok && i < rows; i++)
-            pair[i] = (double)own[i] * (double)*count + group[at + i];
-        ok = ok && distinct_number(&pairs, pair, rows, group + at);
+    uint32_t *own = POOL_NEW(&binder->scratch, uint32_t, binder->rows.count);
+    bool ok = pool_check(&binder->scratch, binder->error) &&
+              levels_number_rows(&binder->evaluator, node, binder->rows, SIZE_MAX, &values, own,
+                                 binder->error);
+    for (size_t i = 0; ok && i < binder->rows.count; i++) {
+        const double pair = (double)own[i] * (double)*count + group[i];
+        ok = distinct_number(&pairs, &pair, 1, &group[i]) || error_no_memory(binder->error);
     }
     const bool exact = (double)values.count * (double)*count < 0x1p53;
-    const bool merged = distinct_may_merge(&values);
     *count = pairs.count;
     distinct_release(&values);
     distinct_release(&pairs);
     if (!ok)
-        return error_no_memory(binder->error);
-    if (merged)
-        return expression_error(node, binder->error, DISTINCT_MERGE_ADVICE);
+        return false;
     return exact || expression_error(node, binder->error, "there are too many strata");
 }
 

@@ -1,5 +1,6 @@
 #include "common/design/distinct.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -62,6 +63,27 @@ bool distinct_number(struct distinct *distinct, const double *values, size_t cou
     return true;
 }
 
+bool distinct_number_codes(struct distinct *distinct, const uint32_t *codes, size_t count,
+                           size_t end, uint32_t *numbers)
+{
+    if (distinct->by_code == NULL)
+        distinct->by_code = calloc(end + 1, sizeof *distinct->by_code);
+    uint32_t *by_code = distinct->by_code;
+    if (by_code == NULL)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t code = codes[i];
+        assert(code < end);
+        if (by_code[code] == 0) {
+            if (!distinct_number(distinct, &(double){code}, 1, &by_code[code]))
+                return false;
+            by_code[code]++;
+        }
+        numbers[i] = by_code[code] - 1;
+    }
+    return true;
+}
+
 bool distinct_may_merge(const struct distinct *distinct)
 {
     bool found = false;
@@ -73,6 +95,7 @@ bool distinct_may_merge(const struct distinct *distinct)
 void distinct_release(struct distinct *distinct)
 {
     free(distinct->values);
+    free(distinct->by_code);
     free(distinct->slots);
     *distinct = (struct distinct){0};
 }

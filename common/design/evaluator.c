@@ -119,6 +119,37 @@ static void fill(struct tile *out, size_t count, double value)
     memset(out->missing, 0, count);
 }
 
+static void read_codes(const struct evaluator *evaluator, size_t column, uint32_t *codes)
+{
+    const uint32_t *rows = evaluator->rows;
+    const size_t count = evaluator->count;
+    const size_t span = rows[count - 1] - rows[0] + 1;
+    frame_read_codes(evaluator->frame, column, rows[0], span, codes);
+    for (size_t i = 0; span > count && i < count; i++)
+        codes[i] = codes[rows[i] - rows[0]];
+}
+
+static bool is_frame_column(const struct expression *node)
+{
+    return node->kind == EXPRESSION_COLUMN && node->column != SIZE_MAX;
+}
+
+bool evaluator_read_codes(const struct evaluator *evaluator, const struct expression *node,
+                          uint32_t *codes)
+{
+    node = expression_level_source(node);
+    const bool coded = is_frame_column(node) && node->type == VALUE_TEXT;
+    if (coded)
+        read_codes(evaluator, node->column, codes);
+    return coded;
+}
+
+bool evaluator_is_complete(const struct evaluator *evaluator, const struct expression *node)
+{
+    node = expression_level_source(node->function == FUNCTION_OFFSET ? node->operand : node);
+    return is_frame_column(node) && frame_column_is_complete(evaluator->frame, node->column);
+}
+
 static void read_column(const struct evaluator *evaluator, const struct expression *node,
                         struct tile *out)
 {
@@ -127,19 +158,21 @@ static void read_column(const struct evaluator *evaluator, const struct expressi
     const size_t span = rows[count - 1] - rows[0] + 1;
     if (node->type == VALUE_TEXT) {
         uint32_t codes[TILE_ROWS];
-        frame_read_codes(evaluator->frame, node->column, rows[0], span, codes);
+        read_codes(evaluator, node->column, codes);
         for (size_t i = 0; i < count; i++) {
-            const uint32_t code = codes[rows[i] - rows[0]];
-            out->missing[i] = code == FRAME_MISSING;
-            out->value[i] = code == FRAME_MISSING ? NAN : (double)code;
+            out->missing[i] = codes[i] == FRAME_MISSING;
+            out->value[i] = codes[i] == FRAME_MISSING ? NAN : (double)codes[i];
         }
         return;
     }
     frame_read_numbers(evaluator->frame, node->column, rows[0], span, out->value);
     for (size_t i = 0; span > count && i < count; i++)
         out->value[i] = out->value[rows[i] - rows[0]];
-    for (size_t i = 0; i < count; i++)
-        out->missing[i] = isnan(out->value[i]);
+    if (frame_column_is_complete(evaluator->frame, node->column))
+        memset(out->missing, 0, count);
+    else
+        for (size_t i = 0; i < count; i++)
+            out->missing[i] = isnan(out->value[i]);
 }
 
 /* A result is missing if an operand is, unless the other settles it, as in FALSE & NA. */
@@ -227,7 +260,7 @@ static int compare_texts(const char *a, const char *b, bool truths)
 {
     if (truths && (a[1] != '\0' || b[1] != '\0') && names_truth(a, true) == names_truth(b, true))
         return 0;
-    return strcmp(a, b);
+    return text_order_compare(a, b);
 }
 
 static bool are_truths(struct frame_levels levels)
@@ -269,17 +302,7 @@ static bool lists_text(const struct constants *list, const char *text, bool trut
         if (names_truth(list->texts[k], true) != NAMES_NEITHER &&
             compare_texts(text, list->texts[k], true) == 0)
             return true;
-    for (size_t low = 0, high = list->count; low < high;) {
-        const size_t middle = (low + high) / 2;
-        const int order = strcmp(list->texts[middle], text);
-        if (order == 0)
-            return true;
-        if (order < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return false;
+    return text_order_lists((struct frame_levels){list->texts, list->count}, text);
 }
 
 /* As in R, a missing value is in no list, so the result is never missing. */
@@ -409,7 +432,7 @@ static void evaluate(const struct evaluator *evaluator, const struct expression 
         break;
     default:
         /* A text constant and .site are each the first of their one level. */
-        if (node->kind == EXPRESSION_COLUMN && node->column != SIZE_MAX)
+        if (is_frame_column(node))
             read_column(evaluator, node, out);
         else
             fill(out, count, node->number);

@@ -44,6 +44,14 @@ size_t evaluator_seek(struct evaluator *evaluator, struct row_set set, size_t at
 /* The values in the present tile, which last until the next call. offset(x) and rcs(x) give x. */
 const struct tile *evaluator_run(struct evaluator *evaluator, const struct expression *node);
 
+/* If the node is just a column of text, or a factor of one, gives its values in the present tile as
+ * the frame's codes. Otherwise it returns false. */
+bool evaluator_read_codes(const struct evaluator *evaluator, const struct expression *node,
+                          uint32_t *codes);
+
+/* Whether it is known without reading the rows that the node is finite in all of them. */
+bool evaluator_is_complete(const struct evaluator *evaluator, const struct expression *node);
+
 /* Fills `values` for all the rows. */
 void evaluator_run_all(struct evaluator *evaluator, const struct expression *node,
                        struct row_set set, double *values);

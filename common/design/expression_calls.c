@@ -281,6 +281,8 @@ static const struct signature *find_signature(const struct expression *call, str
                                 call->text);
         return NULL;
     }
+    if (strcmp(call->text, "C") == 0 || strcmp(call->text, "as.factor") == 0)
+        suggestion.nearest = "factor";
     char known[256] = "; the functions are";
     for (size_t i = 0; i < sizeof SIGNATURES / sizeof *SIGNATURES; i++)
         text_append(known, sizeof known, " %s", SIGNATURES[i].name);

@@ -42,6 +42,32 @@ void levels_sort(char **levels, size_t count, enum value_type type)
         qsort(levels, count, sizeof *levels, type == VALUE_NUMBER ? by_value : by_bytes);
 }
 
+static bool number_tile(struct evaluator *evaluator, const struct expression *node,
+                        struct distinct *values, uint32_t *numbers)
+{
+    uint32_t codes[TILE_ROWS];
+    if (evaluator_read_codes(evaluator, node, codes))
+        return distinct_number_codes(values, codes, evaluator->count,
+                                     evaluator_levels(evaluator, node).count, numbers);
+    return distinct_number(values, evaluator_run(evaluator, node)->value, evaluator->count,
+                           numbers);
+}
+
+bool levels_number_rows(struct evaluator *evaluator, const struct expression *node,
+                        struct row_set rows, size_t most, struct distinct *values,
+                        uint32_t *numbers, struct error *error)
+{
+    uint32_t unwanted[TILE_ROWS];
+    for (size_t at = 0, count;
+         values->count <= most && (count = evaluator_seek(evaluator, rows, at)) > 0; at += count)
+        if (!number_tile(evaluator, node, values, numbers != NULL ? numbers + at : unwanted))
+            return error_no_memory(error);
+    return !distinct_may_merge(values) ||
+           expression_error(node, error,
+                            "this has numbers too long to tell apart; the site can load the column "
+                            "as --categorical");
+}
+
 bool level_coder_open(struct level_coder *coder, struct level_spelling spelling,
                       char *const *agreed, size_t count, struct error *error)
 {
@@ -79,15 +105,35 @@ static bool match_new_values(struct level_coder *coder, size_t known)
     return true;
 }
 
+/* Replaces the numbers of values by their levels. The first `known` values have been matched. */
+static bool look_up(struct level_coder *coder, size_t known, size_t count, uint32_t *levels)
+{
+    if (!match_new_values(coder, known))
+        return false;
+    const uint32_t *level = coder->level;
+    size_t unseen = 0;
+    for (size_t i = 0; i < count; i++) {
+        levels[i] = level[levels[i]];
+        unseen += levels[i] == LEVEL_UNSEEN;
+    }
+    coder->unseen_rows += unseen;
+    return true;
+}
+
 bool level_coder_run(struct level_coder *coder, const double *values, size_t count,
                      uint32_t *levels, struct error *error)
 {
     const size_t known = coder->seen.count;
-    if (!distinct_number(&coder->seen, values, count, levels) || !match_new_values(coder, known))
-        return error_no_memory(error);
-    for (size_t i = 0; i < count; i++) {
-        levels[i] = coder->level[levels[i]];
-        coder->unseen_rows += levels[i] == LEVEL_UNSEEN;
-    }
-    return true;
+    return (distinct_number(&coder->seen, values, count, levels) &&
+            look_up(coder, known, count, levels)) ||
+           error_no_memory(error);
+}
+
+bool level_coder_run_tile(struct level_coder *coder, struct evaluator *evaluator,
+                          const struct expression *node, uint32_t *levels, struct error *error)
+{
+    const size_t known = coder->seen.count;
+    return (number_tile(evaluator, node, &coder->seen, levels) &&
+            look_up(coder, known, evaluator->count, levels)) ||
+           error_no_memory(error);
 }

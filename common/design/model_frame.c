@@ -55,14 +55,21 @@ static bool blame(struct evaluator *evaluator, struct variables needed, size_t i
 bool model_frame_complete(struct evaluator *evaluator, struct variables needed, struct row_set *set,
                           struct error *error)
 {
-    for (size_t v = 0; v < needed.count; v++)
+    bool complete = true;
+    for (size_t v = 0; v < needed.count; v++) {
         if (!evaluator_check(evaluator, needed.items[v].expression, error))
             return false;
+        complete &= evaluator_is_complete(evaluator, needed.items[v].expression);
+    }
+    if (complete)
+        return true;
     size_t kept = 0;
     for (size_t at = 0, count; (count = evaluator_seek(evaluator, *set, at)) > 0; at += count) {
         bool missing[TILE_ROWS] = {false};
         double poison[TILE_ROWS] = {0}; /* x * 0 is NaN unless x is finite */
         for (size_t v = 0; v < needed.count; v++) {
+            if (evaluator_is_complete(evaluator, needed.items[v].expression))
+                continue;
             const struct tile *tile = evaluator_run(evaluator, needed.items[v].expression);
             /* A fixed count lets the compiler vectorise; the entries past `count` are not read. */
             for (size_t i = 0; i < TILE_ROWS; i++) {

@@ -26,8 +26,10 @@ struct matrix_writer {
     size_t *start; /* these three as in struct matrix */
     uint32_t *index;
     double *value;
-    size_t row;               /* the tile's first */
-    size_t filled[TILE_ROWS]; /* sparse: where each row's next entry goes */
+    struct coded_matrix coded; /* in place of those three, if it has a coding */
+    size_t coded_term;         /* the next to write in this tile */
+    size_t row;                /* the tile's first */
+    size_t filled[TILE_ROWS];  /* sparse: where each row's next entry goes */
     struct pool scratch;
     struct error *error;
 };
@@ -60,13 +62,14 @@ static bool evaluate_variables(struct matrix_writer *writer)
     const size_t count = writer->evaluator->count;
     for (size_t v = 0; v < variables->count; v++) {
         const struct expression *node = variables->items[v].expression;
-        const double *values = evaluator_run(writer->evaluator, node)->value;
         struct variable_tile *tile = &writer->variables[v];
         if (tile->level != NULL) {
-            if (!level_coder_run(&tile->coder, values, count, tile->level, writer->error))
+            if (!level_coder_run_tile(&tile->coder, writer->evaluator, node, tile->level,
+                                      writer->error))
                 return false;
             continue;
         }
+        const double *values = evaluator_run(writer->evaluator, node)->value;
         memcpy(tile->column[0], values, count * sizeof *values);
         if (node->function == FUNCTION_RCS)
             expand_spline(&node->list, tile->column, count);
@@ -74,44 +77,59 @@ static bool evaluate_variables(struct matrix_writer *writer)
     return true;
 }
 
-/* The column that the term's factors choose for each row; `weight` is 1, or 0 if there is none. */
-static void place_rows(const struct matrix_writer *writer, size_t t, uint32_t *place,
-                       double *weight)
+/* Which of the term's columns its factors choose for each row, counted from 1; or 0 for none. */
+static void place_rows(const struct matrix_writer *writer, size_t t, uint32_t *restrict place)
 {
     const struct formula_term *term = &writer->request->formula->terms[t];
     const struct term_layout *columns = &writer->layout.terms[t];
-    const size_t count = writer->evaluator->count;
-    for (size_t i = 0; i < count; i++) {
-        place[i] = (uint32_t)columns->first;
-        weight[i] = 1;
-    }
+    /* A fixed count lets the compiler vectorise; the entries past the tile's are not used. */
+    for (size_t i = 0; i < TILE_ROWS; i++)
+        place[i] = 1;
     for (size_t k = 0, stride = 1; k < term->order; stride *= columns->width[k++]) {
-        const uint32_t *level = writer->variables[term->variables[k]].level;
-        for (size_t i = 0; level != NULL && i < count; i++) {
+        const uint32_t *restrict level = writer->variables[term->variables[k]].level;
+        const uint32_t skipped = (uint32_t)columns->skipped[k], width = (uint32_t)columns->width[k];
+        if (level == NULL)
+            continue;
+        for (size_t i = 0; i < TILE_ROWS; i++) {
             /* The reference level wraps round, and so is out of range like an unseen one. */
-            const uint32_t own = level[i] - (uint32_t)columns->skipped[k];
-            const bool present = own < columns->width[k];
-            place[i] += present * own * (uint32_t)stride;
-            weight[i] *= present;
+            const uint32_t own = level[i] - skipped;
+            place[i] =
+                (place[i] + own * (uint32_t)stride) & -(uint32_t)((place[i] > 0) & (own < width));
         }
     }
 }
 
+static void put_coded(struct matrix_writer *writer, const uint32_t *place, const double *values)
+{
+    const struct coded_matrix *coded = &writer->coded;
+    const struct coding *coding = coded->x.coding;
+    const size_t term = writer->coded_term++, count = writer->evaluator->count;
+    if (coding->terms[term].slot != CODING_NONE)
+        coding_put_levels(coding, term, place, count, coded->code + writer->row * coding->slots);
+    if (coding->terms[term].value != CODING_NONE)
+        coding_put_values(coding, term, values, count, coded->value + writer->row * coding->values);
+}
+
+/* `shift` is the column of place 1. A row with no place has the value 0. */
 static void put_column(struct matrix_writer *writer, const uint32_t *place, size_t shift,
                        const double *values)
 {
     const size_t count = writer->evaluator->count;
+    if (writer->coded.x.coding != NULL) {
+        put_coded(writer, place, values);
+        return;
+    }
     if (writer->index == NULL) {
         assert(writer->value != NULL);
         const size_t width = writer->layout.features;
         double *cells = writer->value + writer->row * width + shift;
         for (size_t i = 0; i < count; i++)
-            cells[i * width + place[i]] = values[i];
+            cells[i * width + place[i] - (place[i] > 0)] = values[i];
         return;
     }
     for (size_t i = 0; i < count; i++) {
         const size_t at = writer->filled[i];
-        writer->index[at] = place[i] + (uint32_t)shift;
+        writer->index[at] = place[i] - 1 + (uint32_t)shift;
         if (writer->value != NULL)
             writer->value[at] = values[i];
         writer->filled[i] += values[i] != 0;
@@ -139,12 +157,17 @@ static bool write_term(struct matrix_writer *writer, size_t t)
     const struct term_layout *columns = &writer->layout.terms[t];
     const size_t count = writer->evaluator->count;
     uint32_t place[TILE_ROWS];
-    double weight[TILE_ROWS];
     double product[TILE_ROWS];
-    place_rows(writer, t, place, weight);
+    place_rows(writer, t, place);
+    const struct coding *coding = writer->coded.x.coding;
+    if (coding != NULL && coding->terms[writer->coded_term].value == CODING_NONE) {
+        put_coded(writer, place, NULL);
+        return true;
+    }
     for (size_t choice = 0; choice < columns->entries; choice++) {
-        size_t shift = 0;
-        memcpy(product, weight, count * sizeof *product);
+        size_t shift = columns->first;
+        for (size_t i = 0; i < TILE_ROWS; i++)
+            product[i] = place[i] > 0;
         for (size_t k = 0, stride = 1, rest = choice; k < term->order;
              stride *= columns->width[k++]) {
             const struct variable_tile *tile = &writer->variables[term->variables[k]];
@@ -171,6 +194,7 @@ static bool write_tile(struct matrix_writer *writer)
     size_t *start = writer->start != NULL ? writer->start + writer->row : NULL;
     for (size_t i = 0; start != NULL && i < count; i++)
         writer->filled[i] = start[0] + i * room;
+    writer->coded_term = 0;
     if (!evaluate_variables(writer))
         return false;
     for (size_t t = 0; t < writer->request->formula->n_terms; t++)
@@ -212,10 +236,41 @@ static bool open_variable(struct matrix_writer *writer, size_t v)
                             agreed->levels, agreed->n_levels, writer->error);
 }
 
+/* Lists each entry of a row as a coded term. False if they do not suit: the columns of a factor
+ * times a spline, for one, interleave. */
+static bool list_shapes(const struct matrix_writer *writer, struct term_shape *shapes)
+{
+    const struct formula *formula = writer->request->formula;
+    if (writer->layout.row_entries > CODING_MOST_TERMS)
+        return false;
+    size_t count = 0;
+    for (size_t t = 0; t < formula->n_terms; t++) {
+        const struct term_layout *columns = &writer->layout.terms[t];
+        struct term_shape shape = {0};
+        for (size_t k = 0; k < formula->terms[t].order; k++) {
+            const bool factor = writer->variables[formula->terms[t].variables[k]].level != NULL;
+            shape.has_levels |= factor;
+            shape.has_value |= !factor;
+        }
+        if (shape.has_levels && columns->entries != 1)
+            return false;
+        shape.columns = shape.has_levels ? columns->count : 1;
+        for (size_t k = 0; k < columns->entries; k++)
+            shapes[count++] = shape;
+    }
+    return coding_suits(shapes, count);
+}
+
 static bool allocate(struct matrix_writer *writer, struct pool *pool, struct matrix *x)
 {
     const size_t rows = writer->request->rows.count;
     const struct layout *layout = &writer->layout;
+    struct term_shape shapes[CODING_MOST_TERMS];
+    if (list_shapes(writer, shapes)) {
+        writer->coded = matrix_create_coded(shapes, layout->row_entries, rows, pool);
+        *x = writer->coded.x;
+        return pool_check(pool, writer->error);
+    }
     bool numbers = false;
     for (size_t v = 0; v < writer->request->formula->variables.count; v++)
         numbers |= writer->variables[v].level == NULL;
@@ -226,7 +281,8 @@ static bool allocate(struct matrix_writer *writer, struct pool *pool, struct mat
         writer->index = POOL_NEW(pool, uint32_t, rows * layout->row_entries);
         writer->value = numbers ? POOL_NEW(pool, double, rows * layout->row_entries) : NULL;
     }
-    *x = (struct matrix){rows, layout->features, writer->start, writer->index, writer->value};
+    *x = (struct matrix){rows, layout->features, writer->start, writer->index,
+                         .value = writer->value};
     return pool_check(pool, writer->error);
 }
 

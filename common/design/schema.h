@@ -46,6 +46,8 @@ bool schema_validate(const struct schema *schema, struct label_spec labels, stru
 
 /* Whether any column is one of levels. */
 bool schema_has_text(const struct schema *schema);
+/* Likewise, or any of a formula's variables. */
+bool schema_has_factors(const struct schema *schema);
 
 /* The number of coefficients that a schema's column has. */
 static inline size_t schema_column_width(const struct column *column)

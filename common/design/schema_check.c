@@ -100,3 +100,11 @@ bool schema_has_text(const struct schema *schema)
             return true;
     return false;
 }
+
+bool schema_has_factors(const struct schema *schema)
+{
+    for (size_t v = 0; schema->formula != NULL && v < schema->formula->n_variables; v++)
+        if (schema->formula->variables[v].n_levels > 0)
+            return true;
+    return schema_has_text(schema);
+}

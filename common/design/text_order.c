@@ -19,7 +19,8 @@ enum text_form {
 };
 
 enum {
-    YEAR_DIGITS = 4
+    YEAR_DIGITS = 4,
+    DATE_BYTES = 10,
 };
 
 struct forms {
@@ -117,4 +118,57 @@ bool text_order_check(const struct expression *chain, const char *site, struct f
                "the two sides write dates differently%s, so they are never equal; write "
                "both like 2020-01-31",
                place);
+}
+
+/* A date, with or without a time of day, and with no zone. */
+static bool is_instant(const char *text)
+{
+    if (!begins_like(text, "9999-99-99"))
+        return false;
+    const char *time = text + DATE_BYTES;
+    return *time == '\0' || ((*time == ' ' || *time == 'T') && begins_like(time + 1, "99:99") &&
+                             time[1 + strspn(time + 1, "0123456789:.")] == '\0');
+}
+
+/* Passes over the marks between an instant's digits. After the last, it gives zeros. */
+static char next_digit(const char **text)
+{
+    while (**text != '\0' && !number_is_digit(**text))
+        ++*text;
+    if (**text == '\0')
+        return '0';
+    return *(*text)++;
+}
+
+int text_order_compare(const char *a, const char *b)
+{
+    if (!is_instant(a) || !is_instant(b))
+        return strcmp(a, b);
+    int order = 0;
+    while (order == 0 && (*a != '\0' || *b != '\0'))
+        order = next_digit(&a) - next_digit(&b);
+    return order;
+}
+
+/* An instant's spellings share their date. Any other text has just one spelling. */
+static int compare_stem(const char *name, const char *text, bool instant)
+{
+    return instant ? strncmp(name, text, DATE_BYTES) : strcmp(name, text);
+}
+
+bool text_order_lists(struct frame_levels sorted, const char *text)
+{
+    const bool instant = is_instant(text);
+    size_t low = 0;
+    for (size_t high = sorted.count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (compare_stem(sorted.names[middle], text, instant) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    for (; low < sorted.count && compare_stem(sorted.names[low], text, instant) == 0; low++)
+        if (text_order_compare(sorted.names[low], text) == 0)
+            return true;
+    return false;
 }

@@ -11,4 +11,11 @@
 bool text_order_check(const struct expression *chain, const char *site, struct frame_levels left,
                       struct frame_levels right, struct error *error);
 
+/* As strcmp, except that two spellings of one instant are equal: 2020-01-31, 2020-01-31 00:00:00
+ * and 2020-01-31T00:00. */
+int text_order_compare(const char *a, const char *b);
+
+/* Whether any of the texts, which are sorted by bytes, is equal to `text` in that sense. */
+bool text_order_lists(struct frame_levels sorted, const char *text);
+
 #endif

@@ -25,14 +25,14 @@ static double typical_hessian(double mean, double parameter)
 static double saturated(double y, double parameter)
 {
     (void)parameter;
-    return y > 0 ? y - y * log(y) : 0;
+    return y == 0 || y == 1 ? y : y - y * log(y);
 }
 
 static double log_factorial(double y, double parameter)
 {
     (void)parameter;
     int sign;
-    return lgamma_r(y + 1, &sign);
+    return y == 0 || y == 1 ? 0 : lgamma_r(y + 1, &sign); /* most counts are small */
 }
 
 const struct loss loss_poisson = {

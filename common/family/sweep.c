@@ -1,5 +1,6 @@
 #include "common/family/sweep.h"
 
+#include "common/linalg/coded_rows.h"
 #include "common/linalg/gram.h"
 #include "common/linalg/vector.h"
 
@@ -23,7 +24,8 @@ enum output {
     GRADIENT,
     FACTOR_SUM,
     FACTOR_SQUARES,
-    HESSIAN,
+    VECTORS, /* how many of the outputs are */
+    HESSIAN = VECTORS,
     BORDERED,
     OUTPUTS,
 };
@@ -32,7 +34,8 @@ struct thread_sums {
     struct tile tile;
     struct gram *gram;
     struct bordered_gram *bordered_gram;
-    double *own[OUTPUTS]; /* private sums; the first thread writes straight to the targets */
+    double *own[OUTPUTS];   /* private sums; the first thread writes straight to the targets */
+    double *coded[VECTORS]; /* the vectors' sums by code, which are added to them at the end */
     double loss;
     size_t hessian_rows;
     char padding[64]; /* keeps threads off each other's cache lines */
@@ -52,14 +55,16 @@ struct sweeper {
     const struct sweep *sweep;
     double *targets[OUTPUTS];
     size_t thread_count;
-    bool sparse_point; /* it is 0 at every feature but those listed */
+    bool by_code;        /* the loops of coded_rows.h are used */
+    double *coded_point; /* the point for them */
+    bool sparse_point;   /* it is 0 at every feature but those listed */
     uint32_t *nonzeros;
     size_t nonzero_count;
 };
 
 static size_t most_nonzeros(const struct dataset *data)
 {
-    return data->x.start == NULL ? data->x.columns / FEATURES_PER_NONZERO : 0;
+    return matrix_is_dense(&data->x) ? data->x.columns / FEATURES_PER_NONZERO : 0;
 }
 
 struct sweeper *sweeper_create(const struct problem *problem, const struct dataset *data,
@@ -101,6 +106,11 @@ static size_t output_size(const struct sweeper *sweeper, size_t output)
     return output == HESSIAN ? triangle_size(sweeper->problem->width) : sweeper->problem->size;
 }
 
+static double *new_coded_vector(const struct sweeper *sweeper)
+{
+    return POOL_NEW(sweeper->pool, double, coded_vector_size(sweeper->data->x.coding));
+}
+
 static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thread)
 {
     struct tile *tile = &thread->tile;
@@ -114,6 +124,9 @@ static void allocate_for_thread(struct sweeper *sweeper, struct thread_sums *thr
     for (size_t output = 0; thread != sweeper->threads && output < OUTPUTS; output++)
         if (sweeper->targets[output] != NULL && thread->own[output] == NULL)
             thread->own[output] = POOL_NEW(sweeper->pool, double, output_size(sweeper, output));
+    for (size_t output = 0; sweeper->by_code && output < VECTORS; output++)
+        if (sweeper->targets[output] != NULL && thread->coded[output] == NULL)
+            thread->coded[output] = new_coded_vector(sweeper);
     if (sweeper->targets[HESSIAN] != NULL && thread->gram == NULL)
         thread->gram = gram_create(&sweeper->data->x, sweeper->problem->intercept, sweeper->pool);
     if (sweeper->targets[BORDERED] != NULL && thread->bordered_gram == NULL)
@@ -127,6 +140,8 @@ static void score_tile(const struct sweeper *sweeper, struct tile *tile, const s
     if (sweeper->sparse_point)
         rows_score_columns(&tile->rows, point, sweeper->nonzeros, sweeper->nonzero_count,
                            tile->score);
+    else if (sweeper->by_code)
+        coded_rows_score(&tile->rows, next, sweeper->coded_point, tile->score);
     else
         rows_score_before(&tile->rows, next, point, tile->score);
 }
@@ -147,15 +162,34 @@ static bool list_nonzeros(struct sweeper *sweeper, const double *point)
     return true;
 }
 
+static bool is_run(const struct sweeper *sweeper, const struct rows *rows)
+{
+    return sweeper->sweep->ascending && rows->count > 0 &&
+           rows->list[rows->count - 1] - rows->list[0] == rows->count - 1;
+}
+
+/* Reads an array with a number for each of the dataset's rows. */
+static void read_numbers(const struct sweeper *sweeper, const struct rows *rows, const double *from,
+                         double *to)
+{
+    if (is_run(sweeper, rows))
+        vector_copy(rows->count, from + rows->list[0], to);
+    else
+        vector_gather(rows->count, rows->list, from, to);
+}
+
 static void evaluate_tile(const struct sweeper *sweeper, struct tile *tile)
 {
     const struct dataset *data = sweeper->data;
     const size_t count = tile->rows.count;
     const size_t outputs = sweeper->problem->outputs;
-    vector_copy(count * outputs, tile->score, tile->z);
-    for (size_t k = 0; data->offset != NULL && k < outputs; k++)
-        for (size_t i = 0; i < count; i++)
-            tile->z[i * outputs + k] += data->offset[tile->rows.list[i]];
+    assert(data->offset == NULL || outputs == 1);
+    if (data->offset != NULL) {
+        read_numbers(sweeper, &tile->rows, data->offset, tile->z);
+        vector_add(count, 1, tile->score, tile->z);
+    } else {
+        vector_copy(count * outputs, tile->score, tile->z);
+    }
     sweeper->problem->loss->evaluate(&(struct loss_batch){count, outputs, tile->y, tile->z,
                                                           tile->loss, tile->gradient, tile->hessian,
                                                           sweeper->problem->parameter});
@@ -177,8 +211,8 @@ static struct rows rows_at(const struct sweeper *sweeper, size_t at, size_t end)
                          sweeper->problem->outputs, sweeper->problem->intercept};
 }
 
-/* A block's rows lie in short runs, each of which would otherwise begin with a wait for memory. */
-/* Inlined, since a compiler may drop a call whose only effect is to prefetch. */
+/* A block's rows lie in short runs, each of which would otherwise begin with a wait for memory.
+ * Inlined, since a compiler may drop a call whose only effect is to prefetch. */
 static inline __attribute__((always_inline)) void prefetch_numbers(const struct dataset *data,
                                                                    struct rows rows)
 {
@@ -197,22 +231,37 @@ static inline __attribute__((always_inline)) void prefetch_numbers(const struct 
 static void fill_tile(const struct sweeper *sweeper, struct tile *tile, const struct rows *next)
 {
     const struct dataset *data = sweeper->data;
-    for (size_t i = 0; i < tile->rows.count; i++) {
-        tile->y[i] = data->y[tile->rows.list[i]];
-        tile->weight[i] = data->weight != NULL ? data->weight[tile->rows.list[i]] : 1;
-    }
+    read_numbers(sweeper, &tile->rows, data->y, tile->y);
+    if (data->weight != NULL)
+        read_numbers(sweeper, &tile->rows, data->weight, tile->weight);
+    else
+        vector_fill(tile->rows.count, 1, tile->weight);
     if (sweeper->sweep->depth != SWEEP_ROWS)
         score_tile(sweeper, tile, next);
     if (sweeper->sweep->depth == SWEEP_LOSS)
         evaluate_tile(sweeper, tile);
 }
 
-static double total(size_t count, const double *values)
+static void add_to_vector(const struct sweeper *sweeper, const struct thread_sums *thread,
+                          size_t output, double *vector)
 {
-    double sums[4] = {0};
-    for (size_t i = 0; i < count; i++)
-        sums[i % 4] += values[i];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    const struct tile *tile = &thread->tile;
+    const double *factors = output == GRADIENT ? tile->gradient : tile->factor;
+    if (sweeper->by_code)
+        coded_rows_accumulate(&tile->rows, factors, output == FACTOR_SQUARES,
+                              thread->coded[output]);
+    else if (output == FACTOR_SQUARES)
+        rows_accumulate_squares(&tile->rows, factors, vector);
+    else
+        rows_accumulate(&tile->rows, factors, vector);
+}
+
+/* Leaves the sums by code at 0 for the next sweep. */
+static void drain_coded_sums(const struct sweeper *sweeper, double *coded, double *vector)
+{
+    const struct matrix *x = &sweeper->data->x;
+    coded_vector_add_to_columns(x, sweeper->problem->intercept, coded, vector);
+    vector_zero(coded_vector_size(x->coding), coded);
 }
 
 static void sweep_share(struct job *job, size_t index, size_t threads)
@@ -244,20 +293,23 @@ static void sweep_share(struct job *job, size_t index, size_t threads)
         if (sweep->visit != NULL)
             sweep->visit(sweep, tile);
         if (sweep->depth == SWEEP_LOSS)
-            thread->loss += total(tile->rows.count, tile->loss);
-        if (into[GRADIENT] != NULL)
-            rows_accumulate(&tile->rows, tile->gradient, into[GRADIENT]);
-        if (into[FACTOR_SUM] != NULL)
-            rows_accumulate(&tile->rows, tile->factor, into[FACTOR_SUM]);
-        if (into[FACTOR_SQUARES] != NULL)
-            rows_accumulate_squares(&tile->rows, tile->factor, into[FACTOR_SQUARES]);
-        if (into[HESSIAN] != NULL)
-            thread->hessian_rows += gram_add(thread->gram, &tile->rows, tile->hessian);
+            thread->loss += vector_sum(tile->rows.count, tile->loss);
+        const struct gram_added added =
+            into[HESSIAN] != NULL ? gram_add(thread->gram, &tile->rows, tile->hessian,
+                                             into[GRADIENT] != NULL ? tile->gradient : NULL)
+                                  : (struct gram_added){0};
+        thread->hessian_rows += added.rows;
+        for (size_t output = 0; output < VECTORS; output++)
+            if (into[output] != NULL && !(output == GRADIENT && added.factors))
+                add_to_vector(sweeper, thread, output, into[output]);
         if (into[BORDERED] != NULL)
             bordered_gram_add(thread->bordered_gram, &tile->rows, tile->hessian, into[BORDERED]);
     }
+    for (size_t output = 0; sweeper->by_code && output < VECTORS; output++)
+        if (into[output] != NULL)
+            drain_coded_sums(sweeper, thread->coded[output], into[output]);
     if (into[HESSIAN] != NULL)
-        gram_end(thread->gram);
+        gram_end(thread->gram, into[GRADIENT]);
 }
 
 /* Each thread adds up one slice of all the threads' sums. */
@@ -297,10 +349,17 @@ bool sweep_run(struct sweeper *sweeper, struct sweep *sweep, struct error *error
         gather_seconds +=
             targets[output] != NULL ? ENTRY_SECONDS * (double)output_size(sweeper, output) : 0;
     const size_t threads = threads_for(sweeper, row_seconds * (double)sweep->count, gather_seconds);
+    const struct matrix *x = &sweeper->data->x;
+    sweeper->by_code = x->coding != NULL && problem->outputs == 1 &&
+                       sweep->count * ROW_OVERHEAD_ENTRIES >= threads * coding_codes(x->coding);
+    if (sweeper->by_code && sweeper->coded_point == NULL)
+        sweeper->coded_point = new_coded_vector(sweeper);
     for (size_t thread = 0; thread < threads; thread++)
         allocate_for_thread(sweeper, &sweeper->threads[thread]);
     if (!pool_check(sweeper->pool, error))
         return false;
+    if (sweeper->by_code && sweep->depth != SWEEP_ROWS)
+        coded_vector_from_columns(x, problem->intercept, sweep->point, sweeper->coded_point);
 
     sweeper->thread_count = threads;
     sweeper->job.run = sweep_share;

@@ -48,6 +48,7 @@ struct sweep {
     /* May rewrite the tile before it is added up, and write to memory kept for the tile's own rows.
      * Called from several threads at once. May be NULL. */
     void (*visit)(const struct sweep *sweep, struct tile *tile);
+    bool ascending; /* `list` rises, so consecutive rows can be found and copied at once */
 
     /* Each of these that is not NULL is overwritten with a sum over the rows x of the tile's: */
     double *gradient;       /* gradient * x */

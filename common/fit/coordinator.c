@@ -90,7 +90,8 @@ static bool check_capacity(const struct fit_spec *spec, struct error *error)
     if (!capacity_check_vectors(&spec->shape, spec->memory, error))
         return false;
     const bool by_errors =
-        spec->options.std_errors && !large_factor_gives_errors(spec, large_factor_find(spec));
+        spec->options.std_errors && (fit_vcov(&spec->options) >= VCOV_HC0 ||
+                                     !large_factor_gives_errors(spec, large_factor_find(spec)));
     if ((!by_method && !by_errors) ||
         capacity_check_hessian(spec->shape.size, SOLVER_HESSIAN_COPIES, spec->memory, error))
         return true;

@@ -1,5 +1,6 @@
 #include "common/fit/covariance.h"
 
+#include "common/linalg/sandwich.h"
 #include "common/linalg/vector.h"
 #include "common/method/factor_step.h"
 #include "common/method/quadratic.h"
@@ -17,28 +18,6 @@ static void transpose(size_t side, double *square)
             square[i * side + j] = square[j * side + i];
             square[j * side + i] = entry;
         }
-    }
-}
-
-static void pack(size_t side, const double *square, double *triangle)
-{
-    for (size_t i = 0; i < side; i++)
-        vector_copy(i + 1, square + i * side, triangle + triangle_size(i));
-}
-
-/* Replaces the inverse, in `square`, by inverse * meat * inverse. */
-static void make_sandwich(size_t side, const double *meat, double *square, struct pool *pool)
-{
-    double *bread = POOL_NEW(pool, double, triangle_size(side));
-    double *work = POOL_NEW(pool, double, side);
-    if (pool->failed)
-        return;
-    pack(side, square, bread);
-    for (double *line = square; line < square + side * side; line += side) {
-        vector_zero(side, work);
-        triangle_multiply(side, 1, meat, line, work);
-        vector_zero(side, line);
-        triangle_multiply(side, 1, bread, work, line);
     }
 }
 
@@ -64,7 +43,7 @@ static void find_whole(const struct covariance_input *input, const struct quadra
     quadratic_inverse(quadratic, square);
     vector_scale(side * side, 1 / problem->weight, square);
     if (input->meat != NULL)
-        make_sandwich(side, input->meat, square, pool);
+        sandwich_form(side, input->meat, square, pool);
     map_lines(input, square);
     transpose(side, square);
     map_lines(input, square);
@@ -74,23 +53,28 @@ static void find_whole(const struct covariance_input *input, const struct quadra
         covariance->variances[i] = fixed ? NAN : fmax(square[i * side + i], 0);
     }
     if (covariance->triangle != NULL)
-        pack(side, square, covariance->triangle);
+        triangle_pack(side, square, covariance->triangle);
 }
 
 /* The user's intercept is the basis's, less the centres times their coefficients. */
 static double original_intercept_variance(const struct covariance_input *input,
-                                          const struct schur *schur, double *work)
+                                          const struct schur *schur, struct pool *pool)
 {
     const struct basis *basis = input->basis;
-    const size_t intercept = input->problem->features;
-    work[intercept] = 1;
+    const size_t size = input->problem->size;
+    double *solved = POOL_NEW(pool, double, size), *other = POOL_NEW(pool, double, size);
+    if (pool->failed)
+        return NAN;
+    other[input->problem->features] = 1;
     for (size_t i = 0; i < basis->centred_count; i++)
-        work[basis->centred[i]] = -basis->centres[i];
-    schur_solve(schur, work);
-    double variance = work[intercept];
-    for (size_t i = 0; i < basis->centred_count; i++)
-        variance -= basis->centres[i] * work[basis->centred[i]];
-    return variance;
+        other[basis->centred[i]] = -basis->centres[i];
+    vector_copy(size, other, solved);
+    schur_solve(schur, solved);
+    if (input->meat != NULL) {
+        vector_zero(size, other);
+        triangle_multiply(size, 1 / input->problem->weight, input->meat, solved, other);
+    }
+    return vector_dot(size, other, solved) / input->problem->weight;
 }
 
 static void find_from_bordered(const struct covariance_input *input, struct covariance *covariance,
@@ -98,22 +82,27 @@ static void find_from_bordered(const struct covariance_input *input, struct cova
 {
     const struct problem *problem = input->problem;
     struct schur *schur = schur_create(problem->size, input->factor, pool);
-    double *work = POOL_NEW(pool, double, problem->size), *variances = covariance->variances;
+    double *robust = POOL_NEW(pool, double, problem->size), *variances = covariance->variances;
     covariance->singular = true;
     if (pool->failed || !schur_factor(schur, factor_system(problem, input->information)) ||
         schur_least_pivot(schur) < SINGULAR_PIVOT)
         return;
     const bool centred = input->basis->centred_count > 0;
-    const double intercept = centred ? original_intercept_variance(input, schur, work) : 0;
+    const double intercept = centred ? original_intercept_variance(input, schur, pool) : 0;
+    if (input->meat != NULL)
+        schur_sandwich_diagonal(schur, input->meat, pool, robust);
     covariance->singular = !schur_inverse_diagonal(schur, variances);
-    if (centred)
-        variances[problem->features] = intercept;
     covariance->parameters = 0;
     for (size_t i = 0; i < problem->size; i++) {
-        if (!isnan(variances[i]))
-            covariance->parameters += 1 - (i < problem->penalised ? problem->l2 * variances[i] : 0);
+        if (isnan(variances[i]))
+            continue;
+        covariance->parameters += 1 - (i < problem->penalised ? problem->l2 * variances[i] : 0);
+        if (input->meat != NULL)
+            variances[i] = fmax(robust[i], 0) / problem->weight;
         variances[i] /= problem->weight;
     }
+    if (centred)
+        variances[problem->features] = fmax(intercept, 0);
 }
 
 static void find_from_triangle(const struct covariance_input *input, struct covariance *covariance,

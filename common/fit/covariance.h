@@ -14,7 +14,7 @@ struct covariance_input {
     const struct basis *basis;        /* that all those are in */
     bool reference_class;             /* the result is for differences from the first class */
     /* If not empty, the information is bordered about these levels, and only variances are found.
-     * There is then no meat, no l1 and no replaced column. */
+     * There is then no l1 and no replaced column. */
     struct column_range factor;
 };
 

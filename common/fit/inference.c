@@ -23,16 +23,21 @@ void inference_create(struct inference *inference, const struct survey *survey,
         inference->meat = POOL_NEW(pool, double, triangle_size(size));
 }
 
-struct action inference_begin(const struct inference *inference)
+static struct action ask_information(const struct inference *inference)
 {
     const struct survey *survey = inference->survey;
-    struct request request = request_at(
-        inference->meat != NULL ? REQUEST_SANDWICH : REQUEST_INFORMATION, inference->theta);
+    struct request request = request_at(REQUEST_INFORMATION, inference->theta);
     /* A replaced column would mix the covariances of many levels into the user's coefficients. */
     if (survey->basis.basis.replaced_count == 0 &&
         large_factor_gives_errors(survey->spec, survey_factor(survey)))
         request.factor = survey_factor(survey);
     return action_ask(request);
+}
+
+struct action inference_begin(const struct inference *inference)
+{
+    return inference->meat != NULL ? action_ask(request_at(REQUEST_SANDWICH, inference->theta))
+                                   : ask_information(inference);
 }
 
 static struct action give_up(const struct inference *inference, const char *why)
@@ -60,7 +65,7 @@ static struct action take_meat(struct inference *inference, const struct answer 
     }
     vector_copy(triangle_size(inference->problem->size), total->sandwich.meat, inference->meat);
     inference->holds_meat = true;
-    return action_ask(request_at(REQUEST_INFORMATION, inference->theta));
+    return ask_information(inference);
 }
 
 /* A quasi-likelihood is no likelihood. Theta counts as a parameter, as in MASS::glm.nb. */

@@ -70,6 +70,5 @@ bool large_factor_gives_errors(const struct fit_spec *spec, struct column_range 
 {
     const size_t size = spec->shape.size;
     return factor.count > 0 && size > MODEL_WIDEST_COVARIANCE && !fit_has_l1(&spec->options) &&
-           fit_vcov(&spec->options) < VCOV_HC0 &&
            capacity_allows_bordered(size, factor, SOLVER_HESSIAN_COPIES, spec->memory);
 }

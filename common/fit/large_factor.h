@@ -17,7 +17,8 @@ bool large_factor_survives(struct column_range factor, const struct basis *basis
 /* Whether the checks for collinearity and separation should ask for the bordered form. */
 bool large_factor_serves_checks(const struct fit_spec *spec, struct column_range factor);
 
-/* Whether the standard errors can do without the whole covariance. */
+/* Whether the standard errors can do without the whole covariance. A sandwich still needs its
+ * meat whole. */
 bool large_factor_gives_errors(const struct fit_spec *spec, struct column_range factor);
 
 #endif

@@ -48,9 +48,10 @@ bool negotiation_check_parties(const struct party *parties, size_t count, const 
                                "it, or retire it",
                                party->name, purpose);
         if (party->profile->catalogue == NULL && profile_may_have_rows(party->profile))
-            return error_input(error, "%s needs CSV data with named columns, but %s has LIBSVM%s",
-                               purpose, party->name,
-                               party->profile->rows == 0 ? ", or a file with no header" : "");
+            return error_input(
+                error, "%s needs CSV data with named columns, but %s has LIBSVM or a matrix%s",
+                purpose, party->name,
+                party->profile->rows == 0 ? ", or a file with no header" : "");
     }
     return true;
 }

@@ -6,6 +6,8 @@
 
 /* After a Newton step this short, the loss that it predicts is right to about its cube. */
 #define SHORT_STEP 1e-5
+/* A step this short, by a typical second derivative, would gain less than rounding. */
+#define NO_STEP 1e-10
 
 enum {
     MOST_ROUNDS = 100
@@ -27,8 +29,13 @@ static bool origin_is_exact(const struct null_model *step)
 
 static struct action ask(const struct null_model *step)
 {
-    return action_ask(origin_is_exact(step) ? request_at(REQUEST_LOSS, step->point)
-                                            : request_evaluation(step->point, HESSIAN_DIAGONAL));
+    if (origin_is_exact(step))
+        return action_ask(request_at(REQUEST_LOSS, step->point));
+    /* The origin is nearly always the answer, which the gradient alone can show. A walk's token
+     * has no place for that round. */
+    const bool first = step->rounds == 0 && step->survey->spec->topology != TOPOLOGY_WALK &&
+                       isfinite(step->survey->loss_scale.unit);
+    return action_ask(request_evaluation(step->point, first ? HESSIAN_NONE : HESSIAN_DIAGONAL));
 }
 
 struct action null_model_begin(struct null_model *step)
@@ -48,6 +55,13 @@ struct action null_model_take_total(struct null_model *step, const struct reques
     }
     const size_t i = step->survey->spec->shape.penalised;
     const double at = request->point[i], gradient = total->evaluate.gradient[i];
+    if (request->evaluate.form == HESSIAN_NONE) {
+        const struct survey *survey = step->survey;
+        if (!(fabs(gradient) <= NO_STEP * survey->loss_scale.unit * survey->totals.weight))
+            return ask(step);
+        step->loss = total->evaluate.loss;
+        return action_done();
+    }
     const double length = gradient == 0 ? 0 : fabs(gradient / total->evaluate.hessian[i]);
     if (length <= SHORT_STEP) {
         step->loss = total->evaluate.loss - fabs(gradient) * length / 2;

@@ -34,7 +34,10 @@ static enum step step_after(const struct pipeline *pipeline)
         return STEP_SOLVE;
     if (done < STEP_OVERDISPERSION && solved && has_theta)
         return STEP_OVERDISPERSION;
-    if (done < STEP_SEPARATION_CHECK && evaluated && separation_is_possible(&solver->problem))
+    if (done < STEP_SEPARATION_CHECK && evaluated && separation_is_possible(&solver->problem) &&
+        !(done == STEP_SOLVE && solved && pipeline->rank.rounds > 0 &&
+          separation_is_ruled_out(&pipeline->separation, solver->last_step,
+                                  pipeline->survey.totals.rows)))
         return STEP_SEPARATION_CHECK;
     if (pipeline->solve.phase == SOLVE_PAUSED)
         return STEP_SOLVE;

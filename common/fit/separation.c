@@ -11,6 +11,7 @@
 #include <math.h>
 
 #define NO_GAIN 1e-11 /* a smaller Newton decrement leaves F nothing to gain */
+#define NO_MOVE 1e-3  /* of a score: well below what a probe counts, with any loss */
 
 /* A coefficient that has converged still gets a step of about the decrement. So a part of the step
  * is dropped if it is below so many decrements, within these shares of the largest part. */
@@ -63,6 +64,18 @@ static double effect_of(const struct separation_check *check, const double *dire
     const size_t outputs = check->problem->outputs;
     const double *part = direction + feature * outputs;
     return sqrt(vector_dot(outputs, part, part)) * check->scales[feature];
+}
+
+bool separation_is_ruled_out(const struct separation_check *check, struct newton_step last,
+                             size_t rows)
+{
+    if (last.step == NULL || !(last.decrement <= NO_GAIN))
+        return false;
+    double effects = 0;
+    for (size_t feature = 0; feature < check->problem->width; feature++)
+        effects += effect_of(check, last.step, feature);
+    /* No entry of a column exceeds its root mean square times the root of the rows. */
+    return effects * sqrt((double)rows) < NO_MOVE;
 }
 
 static void drop_settled_parts(struct separation_check *check)

@@ -36,6 +36,11 @@ void separation_check_create(struct separation_check *check, const struct fit_sp
 /* Whether the problem can lack an optimum for this reason. */
 bool separation_is_possible(const struct problem *problem);
 
+/* Whether the solve's own last step is too short to move any of the `rows`, so that there is
+ * nothing to test. The scales must have been measured. */
+bool separation_is_ruled_out(const struct separation_check *check, struct newton_step last,
+                             size_t rows);
+
 /* `factor` is survey_factor's. */
 struct action separation_check_begin(struct separation_check *check, struct column_range factor);
 struct action separation_check_take_total(struct separation_check *check,

@@ -45,6 +45,7 @@ void solve_create(struct solve *solve, const struct survey *survey, struct progr
                    .topology = spec->topology,
                    .shards = spec->shards,
                    .sites = spec->sites,
+                   .has_factors = schema_has_factors(spec->schema),
                    .rounds_only = spec->masked,
                    .totals = &survey->totals,
                    .shard_totals = survey->shard_totals,
@@ -417,6 +418,7 @@ static struct action take_evaluation(struct solve *solve, const struct round_pla
         evaluation_of(&solver->problem, &round->request, total, solve->gradient);
     evaluation_map_norm(&evaluation, &solver->problem, &basis, solve->work);
     take_point(solve, &evaluation);
+    solver->last_step = (struct newton_step){0};
     if (solve->phase == SOLVE_LAST_CHECK)
         return take_last_check(solve, round, &evaluation);
     if (solve->phase == SOLVE_CONFIRMING)

@@ -107,9 +107,46 @@ static void combine_row(const struct basis *basis, size_t columns, const struct 
     }
 }
 
+/* The term without levels that has this column, or NULL. */
+static const struct coded_term *numeric_term(const struct coding *coding, size_t column)
+{
+    for (size_t t = 0; t < coding->term_count; t++)
+        if (coding->terms[t].slot == CODING_NONE && coding->terms[t].column[0] == column)
+            return &coding->terms[t];
+    return NULL;
+}
+
+static bool keeps_coding(const struct basis *basis, const struct matrix *x)
+{
+    bool kept = x->coding != NULL && basis->replaced_count == 0;
+    for (size_t k = 0; kept && k < basis->centred_count; k++)
+        kept = numeric_term(x->coding, basis->centred[k]) != NULL;
+    return kept;
+}
+
+static struct matrix centre_coded(const struct basis *basis, const struct matrix *x,
+                                  struct pool *pool)
+{
+    const size_t width = x->coding->values;
+    double *value =
+        copy_array(pool, x->value, x->rows * width + CODING_SPARE_VALUES, sizeof *value);
+    if (value == NULL)
+        return *x;
+    for (size_t k = 0; k < basis->centred_count; k++) {
+        const size_t place = numeric_term(x->coding, basis->centred[k])->value;
+        for (size_t i = 0; i < x->rows; i++)
+            value[i * width + place] -= basis->centres[k];
+    }
+    struct matrix centred = *x;
+    centred.value = value;
+    return centred;
+}
+
 struct matrix basis_apply(const struct basis *basis, const struct matrix *x, struct pool *pool)
 {
-    const bool dense = x->start == NULL;
+    if (keeps_coding(basis, x))
+        return centre_coded(basis, x, pool);
+    const bool dense = matrix_is_dense(x);
     const size_t added = dense ? 0 : basis->centred_count + basis->replaced_count;
     const size_t room = matrix_entries(x) + x->rows * added;
     double *value = POOL_NEW(pool, double, room);
@@ -120,8 +157,9 @@ struct matrix basis_apply(const struct basis *basis, const struct matrix *x, str
     if (value == NULL || row.index == NULL || row.centred == NULL ||
         (!dense && (index == NULL || start == NULL)))
         return *x;
+    struct row_room original;
     for (size_t i = 0, used = 0; i < x->rows; i++) {
-        centre_row(basis, matrix_row(x, i), &row);
+        centre_row(basis, matrix_row(x, i, &original), &row);
         combine_row(basis, x->columns, &row, value + used);
         if (!dense) {
             memcpy(index + used, row.index, row.count * sizeof *index);
@@ -129,7 +167,7 @@ struct matrix basis_apply(const struct basis *basis, const struct matrix *x, str
         }
         used += row.count;
     }
-    return (struct matrix){x->rows, x->columns, start, index, value};
+    return (struct matrix){x->rows, x->columns, start, index, .value = value};
 }
 
 /* Each function below handles one output: `theta` points at its first coefficient. */

@@ -27,16 +27,6 @@ struct bordered_gram *bordered_gram_create(size_t side, struct column_range leve
     return pool->failed ? NULL : gram;
 }
 
-KERNEL_INLINE size_t column_of(struct row row, size_t k)
-{
-    return row.index != NULL ? row.index[k] : k;
-}
-
-KERNEL_INLINE double value_of(struct row row, size_t k)
-{
-    return row.value != NULL ? row.value[k] : 1;
-}
-
 /* A row's entries in the border, and where among its own entries the levels are. */
 struct split {
     struct row whole, border;
@@ -52,16 +42,16 @@ KERNEL_INLINE struct split split_row(const struct bordered_gram *gram, struct ro
     uint32_t *restrict places = gram->places + slot * (width + 1);
     double *restrict values = gram->values + slot * (width + 1);
     size_t k = 0, count = 0;
-    for (; k < row.count && column_of(row, k) < levels.first; k++, count++) {
-        places[count] = (uint32_t)column_of(row, k);
-        values[count] = value_of(row, k);
+    for (; k < row.count && row_column(row, k) < levels.first; k++, count++) {
+        places[count] = (uint32_t)row_column(row, k);
+        values[count] = row_value(row, k);
     }
-    while (k < row.count && column_of(row, k) < levels.first + levels.count)
+    while (k < row.count && row_column(row, k) < levels.first + levels.count)
         k++;
     const struct column_range own = {count, k - count};
     for (; k < row.count; k++, count++) {
-        places[count] = (uint32_t)(column_of(row, k) - levels.count);
-        values[count] = value_of(row, k);
+        places[count] = (uint32_t)(row_column(row, k) - levels.count);
+        values[count] = row_value(row, k);
     }
     places[count] = (uint32_t)(width - 1);
     values[count] = 1;
@@ -72,7 +62,7 @@ KERNEL_INLINE double *line_of(const struct bordered_gram *gram, struct row row, 
                               double *matrix)
 {
     return matrix +
-           (column_of(row, k) - gram->levels.first) * (gram->side - gram->levels.count + 1);
+           (row_column(row, k) - gram->levels.first) * (gram->side - gram->levels.count + 1);
 }
 
 KERNEL_INLINE void add_to_lines(const struct bordered_gram *gram, const struct split *row,
@@ -81,10 +71,10 @@ KERNEL_INLINE void add_to_lines(const struct bordered_gram *gram, const struct s
     const struct row border = row->border;
     for (size_t k = row->own.first; k < row->own.first + row->own.count; k++) {
         double *line = line_of(gram, row->whole, k, matrix);
-        const double scaled = weight * value_of(row->whole, k);
+        const double scaled = weight * row_value(row->whole, k);
         for (size_t b = 0; scaled != 0 && b < border.count; b++)
             line[border.index[b]] += scaled * border.value[b];
-        line[gram->side - gram->levels.count] += scaled * value_of(row->whole, k);
+        line[gram->side - gram->levels.count] += scaled * row_value(row->whole, k);
     }
 }
 
@@ -96,9 +86,10 @@ KERNEL_INLINE void add_rows(const struct bordered_gram *gram, const struct rows 
     for (size_t first = 0; first < rows->count; first += BATCH_ROWS) {
         const size_t count = rows->count - first < BATCH_ROWS ? rows->count - first : BATCH_ROWS;
         struct split batch[BATCH_ROWS];
+        struct row_room rooms[BATCH_ROWS];
         for (size_t i = 0; i < count; i++)
-            batch[i] =
-                split_row(gram, matrix_row(rows->x, rows->list[first + i]), rows->intercept, i);
+            batch[i] = split_row(gram, matrix_row(rows->x, rows->list[first + i], &rooms[i]),
+                                 rows->intercept, i);
         for (size_t i = 0; i < count; i++) {
             const struct split *row = &batch[i];
             for (size_t b = 0; row->own.count > 0 && b < row->border.count; b++)

@@ -1,6 +1,7 @@
 #include "common/linalg/gram.h"
 
 #include "common/linalg/blas.h"
+#include "common/linalg/cross_tables.h"
 #include "common/linalg/kernel.h"
 #include "common/linalg/outer_row.h"
 #include "common/linalg/vector.h"
@@ -14,7 +15,9 @@ enum {
     PANEL_ROWS = 256,       /* enough for SYRK to reach its full speed */
     FEWEST_PANEL_ROWS = 12, /* fewer do not repay clearing and folding the square */
     NARROWEST_SINGLE = 32,  /* narrower rows gain nothing from single precision */
+    LISTED_ROWS = 256,      /* at a time, on the stack */
 };
+#define LISTED_SHARE 0.65 /* of a tile's rows: if fewer have a weight, listing them pays */
 
 /* Smaller weights would make subnormal products, which are very slow. */
 #define LEAST_FLOAT_WEIGHT 1e-25
@@ -40,6 +43,9 @@ struct gram {
     double *triangle;
     struct panel panels[2]; /* added, subtracted */
     union numbers square;
+    const struct coding *coding;
+    struct cross_tables *tables; /* NULL unless the rows are coded, and tables can pay */
+    bool use_tables, tables_filled;
 };
 
 /* The seconds that a row takes, entry by entry and through a panel. The coefficients were fitted to
@@ -67,8 +73,11 @@ struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *po
     const double entries = (double)matrix_entries(x) / fmax((double)x->rows, 1);
     gram->width = x->columns + intercept;
     gram->intercept = intercept;
-    gram->panelled =
-        x->rows >= FEWEST_PANEL_ROWS && panel_cost(gram->width, entries) < gram_entry_cost(entries);
+    gram->coding = x->coding;
+    if (x->coding != NULL && cross_tables_pay(x->coding, x->rows))
+        gram->tables = cross_tables_create(x->coding, pool);
+    gram->panelled = gram->tables == NULL && x->rows >= FEWEST_PANEL_ROWS &&
+                     panel_cost(gram->width, entries) < gram_entry_cost(entries);
     if (gram->panelled) {
         for (size_t sign = 0; sign < 2; sign++)
             gram->panels[sign].values.doubles = POOL_NEW(pool, double, PANEL_ROWS * gram->width);
@@ -82,7 +91,8 @@ void gram_begin(struct gram *gram, double *triangle, size_t expected, bool singl
     gram->triangle = triangle;
     gram->use_panels = gram->panelled && expected >= FEWEST_PANEL_ROWS;
     gram->single = single && gram->width >= NARROWEST_SINGLE;
-    gram->square_filled = false;
+    gram->use_tables = gram->tables != NULL && cross_tables_pay(gram->coding, expected);
+    gram->square_filled = gram->tables_filled = false;
 }
 
 static void add_entries(const struct gram *gram, struct row row, double weight)
@@ -147,12 +157,13 @@ KERNEL_INLINE void scatter(const struct gram *gram, const struct panel *panel, s
 
 KERNEL_INLINE void add_rows(struct gram *gram, const struct rows *rows, const double *weights)
 {
+    struct row_room room;
     for (size_t i = 0; i < rows->count; i++) {
         if (fabs(weights[i]) < (gram->single ? LEAST_FLOAT_WEIGHT : LEAST_DOUBLE_WEIGHT))
             continue;
         const size_t sign = weights[i] < 0;
         struct panel *panel = &gram->panels[sign];
-        scatter(gram, panel, matrix_row(rows->x, rows->list[i]), sqrt(fabs(weights[i])));
+        scatter(gram, panel, matrix_row(rows->x, rows->list[i], &room), sqrt(fabs(weights[i])));
         if (++panel->rows == PANEL_ROWS)
             multiply_panel(gram, sign);
     }
@@ -160,21 +171,72 @@ KERNEL_INLINE void add_rows(struct gram *gram, const struct rows *rows, const do
 DEFINE_KERNEL(add_to_panels, (struct gram * gram, const struct rows *rows, const double *weights),
               (gram, rows, weights), add_rows(gram, rows, weights))
 
-size_t gram_add(struct gram *gram, const struct rows *rows, const double *weights)
+static void add_entry_by_entry(const struct gram *gram, const struct rows *rows,
+                               const double *weights)
 {
-    size_t used = 0;
-    for (size_t i = 0; i < rows->count; i++) {
-        used += weights[i] != 0;
-        if (!gram->use_panels && weights[i] != 0)
-            add_entries(gram, matrix_row(rows->x, rows->list[i]), weights[i]);
-    }
-    if (gram->use_panels)
-        add_to_panels(gram, rows, weights);
-    return used;
+    struct row_room room;
+    for (size_t i = 0; i < rows->count; i++)
+        if (weights[i] != 0)
+            add_entries(gram, matrix_row(rows->x, rows->list[i], &room), weights[i]);
 }
 
-void gram_end(struct gram *gram)
+KERNEL_INLINE size_t count_nonzero(size_t count, const double *weights)
 {
+    size_t nonzero = 0;
+    for (size_t i = 0; i < count; i++)
+        nonzero += weights[i] != 0 ? 1U : 0U;
+    return nonzero;
+}
+DEFINE_KERNEL(count_used, (size_t count, const double *weights, size_t *used),
+              (count, weights, used), *used = count_nonzero(count, weights))
+
+/* Leaves out rows of weight 0 without a branch for each, which could not be predicted. */
+static void add_used_to_tables(struct gram *gram, const struct rows *rows, const double *weights)
+{
+    uint32_t list[LISTED_ROWS];
+    double kept[LISTED_ROWS];
+    struct rows used = *rows;
+    used.list = list;
+    for (size_t i = 0; i < rows->count;) {
+        size_t count = 0;
+        for (; i < rows->count && count < LISTED_ROWS; i++) {
+            list[count] = rows->list[i];
+            kept[count] = weights[i];
+            count += weights[i] != 0;
+        }
+        used.count = count;
+        cross_tables_add(gram->tables, &used, kept, NULL);
+    }
+}
+
+struct gram_added gram_add(struct gram *gram, const struct rows *rows, const double *weights,
+                           const double *factors)
+{
+    struct gram_added added = {0};
+    count_used(rows->count, weights, &added.rows);
+    if (added.rows == 0)
+        return added;
+    /* A change of basis may have made the rows sparse. */
+    const bool tabled = gram->use_tables && rows->x->coding == gram->coding;
+    gram->tables_filled |= tabled;
+    if (tabled && (double)added.rows >= LISTED_SHARE * (double)rows->count) {
+        added.factors = factors != NULL && cross_tables_have_room(gram->tables);
+        cross_tables_add(gram->tables, rows, weights, added.factors ? factors : NULL);
+    } else if (tabled) {
+        add_used_to_tables(gram, rows, weights);
+    } else if (gram->use_panels) {
+        add_to_panels(gram, rows, weights);
+    } else {
+        add_entry_by_entry(gram, rows, weights);
+    }
+    return added;
+}
+
+void gram_end(struct gram *gram, double *vector)
+{
+    if (gram->tables_filled)
+        cross_tables_drain(gram->tables, gram->width - gram->intercept, gram->intercept,
+                           gram->triangle, vector);
     multiply_panel(gram, 0);
     multiply_panel(gram, 1);
     for (size_t row = 0; gram->square_filled && row < gram->width; row++) {

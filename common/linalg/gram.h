@@ -1,5 +1,6 @@
 /* Weighted sums of rows' outer products: the work of a Hessian. Sparse rows go entry by entry
- * straight into the triangle. Denser ones are gathered into panels for SYRK. */
+ * straight into the triangle. Denser ones are gathered into panels for SYRK, and coded ones go into
+ * cross tables. */
 #ifndef CURVET_LINALG_GRAM_H
 #define CURVET_LINALG_GRAM_H
 
@@ -15,11 +16,18 @@ struct gram *gram_create(const struct matrix *x, bool intercept, struct pool *po
  * rows. With `single`, products may be rounded to single precision. */
 void gram_begin(struct gram *gram, double *triangle, size_t expected, bool single);
 
-/* One weight a row, of either sign. Returns how many were not 0; the others cost nothing. */
-size_t gram_add(struct gram *gram, const struct rows *rows, const double *weights);
+struct gram_added {
+    size_t rows;  /* whose weight was not 0; the others cost little */
+    bool factors; /* they were taken too */
+};
 
-/* The triangle is complete only after this. */
-void gram_end(struct gram *gram);
+/* One weight a row, of either sign. `factors` may be NULL. Otherwise, if it costs next to nothing,
+ * it also takes on the sum of factors[i] * row i. */
+struct gram_added gram_add(struct gram *gram, const struct rows *rows, const double *weights,
+                           const double *factors);
+
+/* The triangle is complete only after this. It adds any sums that it took on to `vector`. */
+void gram_end(struct gram *gram, double *vector);
 
 /* Roughly the seconds that one core takes for a row with so many entries. */
 double gram_row_cost(size_t width, double entries);

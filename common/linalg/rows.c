@@ -1,6 +1,7 @@
 #include "common/linalg/rows.h"
 
 #include "common/linalg/kernel.h"
+#include "common/linalg/vector.h"
 
 /* A layout says which of a matrix's arrays exist, which the analyser cannot follow.
  * NOLINTBEGIN(clang-analyzer-core.NullDereference) */
@@ -10,10 +11,12 @@ enum layout {
     DENSE,
     SPARSE,
     PATTERN,
+    CODED, /* each row is decoded; coded_rows.h is faster for a long sweep with one output */
 };
 
 #define FOR_LAYOUT(x, function, ...)                                                               \
-    ((x)->start == NULL   ? function(DENSE, __VA_ARGS__)                                           \
+    ((x)->coding != NULL  ? function(CODED, __VA_ARGS__)                                           \
+     : (x)->start == NULL ? function(DENSE, __VA_ARGS__)                                           \
      : (x)->value != NULL ? function(SPARSE, __VA_ARGS__)                                          \
                           : function(PATTERN, __VA_ARGS__))
 
@@ -30,6 +33,12 @@ enum {
 KERNEL_INLINE size_t intercepts_at(const struct rows *rows)
 {
     return rows->x->columns * rows->outputs;
+}
+
+KERNEL_INLINE struct row row_at(enum layout layout, const struct matrix *x, size_t row,
+                                struct row_room *room)
+{
+    return layout == CODED ? matrix_decode_row(x, row, room) : matrix_stored_row(x, row);
 }
 
 KERNEL_INLINE size_t column_at(enum layout layout, struct row row, size_t k)
@@ -54,9 +63,10 @@ KERNEL_INLINE void prefetch_past(const void *address)
 KERNEL_INLINE void prefetch_row(enum layout layout, const struct rows *rows, size_t i,
                                 const double *vector)
 {
-    if (layout == DENSE || intercepts_at(rows) <= CACHED_COEFFICIENTS || i >= rows->count)
+    if (layout == DENSE || layout == CODED || intercepts_at(rows) <= CACHED_COEFFICIENTS ||
+        i >= rows->count)
         return;
-    const struct row row = matrix_row(rows->x, rows->list[i]);
+    const struct row row = matrix_stored_row(rows->x, rows->list[i]);
     for (size_t k = 0; k < row.count; k++)
         __builtin_prefetch(vector + row.index[k] * rows->outputs, 0, 2);
 }
@@ -166,18 +176,19 @@ KERNEL_INLINE void score_rows(enum layout layout, const struct rows *rows, const
                               const double *vector, double *scores)
 {
     const struct matrix x = *rows->x;
+    struct row_room room;
     const size_t outputs = rows->outputs;
     const double intercept = rows->intercept ? vector[intercepts_at(rows)] : 0;
     for (size_t i = 0; outputs == 1 && i < rows->count; i++) {
-        const struct row row = matrix_row(&x, rows->list[i]);
+        const struct row row = row_at(layout, &x, rows->list[i], &room);
         prefetch_row(layout, rows, i + 2, vector);
-        if (layout != DENSE && i < next->count)
+        if ((layout == SPARSE || layout == PATTERN) && i < next->count)
             prefetch_entries(layout, &x, next->list[i]);
         scores[i] = intercept + (layout == DENSE ? dot_dense(row.count, row.value, vector)
                                                  : dot_sparse(layout, row, vector));
     }
     for (size_t i = 0; outputs > 1 && i < rows->count; i++, scores += outputs) {
-        const struct row row = matrix_row(&x, rows->list[i]);
+        const struct row row = row_at(layout, &x, rows->list[i], &room);
         for (size_t c = 0; c < outputs; c++)
             scores[c] = rows->intercept ? vector[intercepts_at(rows) + c] : 0;
         FOR_CLASSES(score, outputs, vector, scores);
@@ -202,8 +213,12 @@ void rows_score_columns(const struct rows *rows, const double *vector, const uin
                         size_t count, double *scores)
 {
     const size_t outputs = rows->outputs;
+    if (count == 0 && outputs == 1) {
+        vector_fill(rows->count, rows->intercept ? vector[intercepts_at(rows)] : 0, scores);
+        return;
+    }
     for (size_t i = 0; i < rows->count; i++) {
-        const double *row = count > 0 ? matrix_row(rows->x, rows->list[i]).value : NULL;
+        const double *row = count > 0 ? matrix_stored_row(rows->x, rows->list[i]).value : NULL;
         for (size_t c = 0; c < outputs; c++) {
             double sum = 0;
             for (size_t k = 0; k < count; k++)
@@ -238,15 +253,16 @@ KERNEL_INLINE void add_rows(enum layout layout, const struct rows *rows, const d
                             double *vector)
 {
     const struct matrix x = *rows->x;
+    struct row_room room;
     const size_t outputs = rows->outputs;
     if (outputs == 1)
         for (size_t i = layout == DENSE ? add_dense_rows(rows, factors, vector) : 0;
              i < rows->count; i++) {
             prefetch_row(layout, rows, i + 2, vector);
-            add_double(layout, matrix_row(&x, rows->list[i]), 1, factors + i, vector);
+            add_double(layout, row_at(layout, &x, rows->list[i], &room), 1, factors + i, vector);
         }
     for (size_t i = 0; outputs > 1 && i < rows->count; i++) {
-        const struct row row = matrix_row(&x, rows->list[i]);
+        const struct row row = row_at(layout, &x, rows->list[i], &room);
         FOR_CLASSES(add, outputs, factors + i * outputs, vector);
     }
 }
@@ -255,7 +271,9 @@ DEFINE_KERNEL(accumulate, (const struct rows *rows, const double *factors, doubl
 
 static void add_intercepts(const struct rows *rows, const double *factors, double *vector)
 {
-    for (size_t c = 0; rows->intercept && c < rows->outputs; c++) {
+    if (rows->intercept && rows->outputs == 1)
+        vector[intercepts_at(rows)] += vector_sum(rows->count, factors);
+    for (size_t c = 0; rows->intercept && rows->outputs > 1 && c < rows->outputs; c++) {
         double sum = 0;
         for (size_t i = 0; i < rows->count; i++)
             sum += factors[i * rows->outputs + c];
@@ -272,8 +290,9 @@ void rows_accumulate(const struct rows *rows, const double *factors, double *vec
 KERNEL_INLINE void add_squares(enum layout layout, size_t outputs, const struct rows *rows,
                                const double *restrict factors, double *restrict vector)
 {
+    struct row_room room;
     for (size_t i = 0; i < rows->count; i++, factors += outputs) {
-        const struct row row = matrix_row(rows->x, rows->list[i]);
+        const struct row row = row_at(layout, rows->x, rows->list[i], &room);
         prefetch_row(layout, rows, i + 2, vector);
         for (size_t k = 0; k < row.count; k++) {
             const double square = value_at(layout, row, k) * value_at(layout, row, k);
@@ -295,8 +314,9 @@ void rows_accumulate_squares(const struct rows *rows, const double *factors, dou
 
 void rows_squared_norms(const struct rows *rows, double *norms)
 {
+    struct row_room room;
     for (size_t i = 0; i < rows->count; i++) {
-        const struct row row = matrix_row(rows->x, rows->list[i]);
+        const struct row row = matrix_row(rows->x, rows->list[i], &room);
         norms[i] =
             (row.value != NULL ? dot_dense(row.count, row.value, row.value) : (double)row.count) +
             rows->intercept;

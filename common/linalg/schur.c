@@ -130,6 +130,39 @@ void schur_solve(const struct schur *schur, double *values)
         values[border_column(schur, a)] = border[a];
 }
 
+/* With Z the border's columns of inverse(A), a level's column is (e - Z l) / d, from its unit
+ * vector, its line of A and its entry of D. */
+void schur_sandwich_diagonal(const struct schur *schur, const double *triangle, struct pool *pool,
+                             double *diagonal)
+{
+    const size_t side = schur->side, width = schur->width;
+    double *Z = POOL_NEW(pool, double, (width * side)),
+           *MZ = POOL_NEW(pool, double, (width * side));
+    double *ZMZ = POOL_NEW(pool, double, triangle_size(width));
+    double *product = POOL_NEW(pool, double, width);
+    if (pool->failed)
+        return;
+    for (size_t a = 0; a < width; a++) {
+        Z[a * side + border_column(schur, a)] = 1;
+        schur_solve(schur, Z + a * side);
+        triangle_multiply(side, 1, triangle, Z + a * side, MZ + a * side);
+        for (size_t b = 0; b <= a; b++)
+            ZMZ[triangle_index(a, b)] = vector_dot(side, MZ + a * side, Z + b * side);
+        diagonal[border_column(schur, a)] = ZMZ[triangle_index(a, a)];
+    }
+    const double scale = schur->system.scale;
+    for (size_t i = 0, j = schur->levels.first; i < schur->levels.count; i++, j++) {
+        for (size_t a = 0; a < width; a++)
+            product[a] = -2 * MZ[a * side + j];
+        if (width > 0)
+            triangle_multiply(width, scale, ZMZ, line_of(schur, i), product);
+        const double pivot = pivot_of(schur, j);
+        diagonal[j] = (triangle[triangle_index(j, j)] +
+                       scale * vector_dot(width, line_of(schur, i), product)) /
+                      pivot / pivot;
+    }
+}
+
 /* A level's entry is (1 + p' inverse(S) p) / d, from its line of P and its entry of D. */
 bool schur_inverse_diagonal(struct schur *schur, double *diagonal)
 {

@@ -31,6 +31,12 @@ double schur_least_pivot(const struct schur *schur);
 /* Replaces `values` by the inverse of A times them. */
 void schur_solve(const struct schur *schur, double *values);
 
+/* The diagonal of inverse(A) M inverse(A), for a whole triangle M. It takes a product with M for
+ * each of the border's columns. Its working memory lies in `pool`, whose failure the caller checks.
+ */
+void schur_sandwich_diagonal(const struct schur *schur, const double *triangle, struct pool *pool,
+                             double *diagonal);
+
 /* The diagonal of the inverse of A, with NaN for empty columns. It spends the factor. */
 bool schur_inverse_diagonal(struct schur *schur, double *diagonal);
 

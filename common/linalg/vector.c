@@ -23,6 +23,52 @@ void vector_copy(size_t count, const double *from, double *to)
         memmove(to, from, count * sizeof *to);
 }
 
+KERNEL_INLINE void set_all(size_t count, double value, double *values)
+{
+    for (size_t i = 0; i < count; i++)
+        values[i] = value;
+}
+DEFINE_KERNEL(fill, (size_t count, double value, double *values), (count, value, values),
+              set_all(count, value, values))
+
+void vector_fill(size_t count, double value, double *values)
+{
+    fill(count, value, values);
+}
+
+void vector_gather(size_t count, const uint32_t *list, const double *restrict from,
+                   double *restrict to)
+{
+    for (size_t i = 0; i < count; i++)
+        to[i] = from[list[i]];
+}
+
+/* Separate sums, since one chain of additions would wait on itself. */
+KERNEL_INLINE double sum_in_lanes(size_t count, const double *values)
+{
+    typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+    four low = {0}, high = {0};
+    size_t i = 0;
+    for (; i + 8 <= count; i += 8) {
+        low += *(const four *)(values + i);
+        high += *(const four *)(values + i + 4);
+    }
+    low += high;
+    double sum = (low[0] + low[2]) + (low[1] + low[3]);
+    for (; i < count; i++)
+        sum += values[i];
+    return sum;
+}
+DEFINE_KERNEL(add_up, (size_t count, const double *values, double *sum), (count, values, sum),
+              *sum = sum_in_lanes(count, values))
+
+double vector_sum(size_t count, const double *values)
+{
+    double sum;
+    add_up(count, values, &sum);
+    return sum;
+}
+
 double vector_dot(size_t count, const double *a, const double *b)
 {
     return blas_dot(count, a, b);
@@ -67,6 +113,12 @@ void triangle_multiply(size_t side, double factor, const double *triangle, const
                        double *to)
 {
     blas_spmv(side, factor, triangle, from, to);
+}
+
+void triangle_pack(size_t side, const double *square, double *triangle)
+{
+    for (size_t i = 0; i < side; i++)
+        vector_copy(i + 1, square + i * side, triangle + triangle_size(i));
 }
 
 void triangle_unpack(size_t side, double factor, const double *triangle, double *square)

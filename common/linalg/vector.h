@@ -4,12 +4,17 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 /* Chooses the BLAS now, which the first dense operation would otherwise do: see blas.h. */
 void vector_setup(void);
 
 void vector_zero(size_t count, double *values);
 void vector_copy(size_t count, const double *from, double *to);
+void vector_fill(size_t count, double value, double *values);
+/* to[i] = from[list[i]] */
+void vector_gather(size_t count, const uint32_t *list, const double *from, double *to);
+double vector_sum(size_t count, const double *values);
 double vector_dot(size_t count, const double *a, const double *b);
 /* to += factor * from */
 void vector_add(size_t count, double factor, const double *from, double *to);
@@ -31,6 +36,9 @@ static inline size_t triangle_index(size_t row, size_t column)
 /* to += factor * (the symmetric matrix) * from */
 void triangle_multiply(size_t side, double factor, const double *triangle, const double *from,
                        double *to);
+
+/* Copies the lower triangle of a side x side array. */
+void triangle_pack(size_t side, const double *square, double *triangle);
 
 /* Fills a side x side array with factor * (the symmetric matrix). */
 void triangle_unpack(size_t side, double factor, const double *triangle, double *square);

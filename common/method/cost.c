@@ -5,8 +5,9 @@
 
 /* All were fitted to timings on one core. They need only be right within a factor of a few. */
 #define MESSAGE_SECONDS 20e-6
-#define MESSAGE_NUMBER_SECONDS 4e-9 /* to receive, check and add one number */
-#define MATRIX_ENTRY_SECONDS 2e-9   /* to lay one entry out for a factorisation */
+#define MESSAGE_NUMBER_SECONDS 4e-9   /* to receive, check and add one number */
+#define MATRIX_ENTRY_SECONDS 2e-9     /* to lay one entry out for a factorisation */
+#define STREAMED_ENTRY_SECONDS 0.4e-9 /* in a product of a matrix and a vector */
 #define FACTORISATION_FLOPS 25e9
 #define ENTRY_NANOSECONDS 1.5 /* for a row's entry, in the score and then in the gradient */
 #define ROW_NANOSECONDS 12    /* for a row's loss and derivatives */
@@ -21,6 +22,12 @@ double cost_of_solve(size_t side)
 {
     const double n = (double)side;
     return MATRIX_ENTRY_SECONDS * n * n + n * n * n / 3 / FACTORISATION_FLOPS;
+}
+
+/* It reads H once and the factor twice. */
+double cost_of_iteration(size_t side)
+{
+    return 3 * STREAMED_ENTRY_SECONDS * (double)triangle_size(side);
 }
 
 double cost_of_flops(double flops)

@@ -7,7 +7,8 @@
 /* At the solver: taking in a message that holds a triangle, and one Cholesky factorisation. */
 double cost_of_triangle(size_t side);
 double cost_of_solve(size_t side);
-double cost_of_flops(double flops); /* of dense linear algebra */
+double cost_of_iteration(size_t side); /* of conjugate gradients, preconditioned by a factor */
+double cost_of_flops(double flops);    /* of dense linear algebra */
 
 /* At the sites: a pass over all rows, for the gradient or for the Hessian. */
 double cost_of_gradient(const struct solver *solver);

@@ -7,12 +7,16 @@
 #include "common/method/method.h"
 #include "common/method/quadratic.h"
 
+/* In gradient passes: a Hessian that costs less is not worth sampling. */
+#define CHEAP_HESSIAN 3.5
+
 /* The first phase: asynchronous updates from blocks of rows. */
 struct newton_block_phase {
     bool running;
     size_t blocks;           /* in a pass over each shard */
     double *b;               /* with H, the aggregate model of the gradient: b + H theta */
     bool unsolved;           /* b or H has changed since theta was set */
+    size_t unsolved_updates; /* how often, in a star */
     size_t *updates;         /* from each shard */
     double slowest_passes;   /* of the shard that has made fewest */
     size_t slowest_shards;   /* how many have made just so few; 0 if they must be counted */
@@ -56,6 +60,9 @@ struct newton_state {
 struct action newton_start_from_origin(struct solver *solver);
 struct action newton_next_update(struct solver *solver, size_t shard);
 struct action newton_take_update(struct solver *solver, size_t shard, const struct answer *answer);
+
+/* newton_sampling.c. Sets the sampling threshold, after each update. */
+void newton_adapt_sampling(struct solver *solver, const struct answer *answer);
 
 /* newton_rounds.c. The first ends the block phase, and asks for an evaluation at theta. */
 struct action newton_ask_round(struct solver *solver);

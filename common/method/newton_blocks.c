@@ -21,7 +21,8 @@ enum {
     WAVE_ROWS_PER_COEFFICIENT = 4,
     WAVE_EXTRA_ROWS = 100,
 };
-#define CHEAP_WAVE_SECONDS 3e-3 /* a fit's few dozen waves then go unnoticed */
+#define CHEAP_WAVE_SECONDS 3e-3  /* a fit's few dozen waves then go unnoticed */
+#define CHEAP_SOLVE_SECONDS 3e-4 /* likewise a solve for each answer */
 
 /* How far a shard may run ahead of the slowest, in passes. Further ahead, its work would be stale
  * by the time that the slowest has caught up. */
@@ -42,23 +43,6 @@ enum {
     MOST_BLOCK_PASSES = 10 /* about twice what they usually take to settle */
 };
 
-/* Sampling the Hessian. */
-enum {
-    COSTLY_HESSIAN = 8,          /* gradient passes: a Hessian that costs more is sampled */
-    SAMPLE_PER_COEFFICIENT = 12, /* rows, while theta is far from the optimum */
-    EARLY_SAMPLE_PASSES = 2,     /* after these, the sample grows with each pass */
-    SAMPLE_GROWTH = 3,
-    MEAN_MEMORY = 4, /* the running mean of second derivatives spans 1/4 of a pass */
-};
-/* Of the mean. Rows with less add little to H, so they are always sampled. */
-#define LEAST_THRESHOLD_SHARE 0.25
-/* The threshold is the wanted one rounded down to a power of two, so within factors of 1 and 2. It
- * stays until that is wrong by a further quarter, so that noise does not make it flip to and fro.
- */
-#define THRESHOLD_LOW 0.8
-#define THRESHOLD_HIGH 2.5
-#define LARGEST_THRESHOLD 1e300 /* past it, the mean has as good as overflowed */
-
 /* Blocks save about half the passes, and each costs a message, a round trip and a factorisation. */
 static size_t choose_blocks(const struct solver *solver)
 {
@@ -68,6 +52,10 @@ static size_t choose_blocks(const struct solver *solver)
         return 1;
     if (solver->options->blocks > 0)
         return solver->options->blocks;
+    /* A few codes a row are added up so fast that the upkeep of blocks costs all that they save. */
+    if (solver->has_factors && solver->options->batch == 0 &&
+        cost_of_hessian(solver) < CHEAP_HESSIAN * cost_of_gradient(solver))
+        return 1;
     const double shards = (double)solver->shards;
     const double pass = (cost_of_gradient(solver) + cost_of_hessian(solver)) / shards;
     const double wave = cost_of_solve(problem->size) + shards * cost_of_triangle(problem->size) +
@@ -100,7 +88,7 @@ struct action newton_start_from_origin(struct solver *solver)
         phase->updates[shard] = 0;
     phase->running = true;
     phase->unsolved = false;
-    phase->slowest_shards = 0;
+    phase->unsolved_updates = phase->slowest_shards = 0;
     phase->slowest_passes = phase->rows = phase->mean_row_hessian = 0;
     phase->pass_loss = phase->pass_weight = 0;
     phase->last_objective = INFINITY;
@@ -155,6 +143,24 @@ static struct action fall_back_to_origin(struct solver *solver)
     return newton_ask_round(solver);
 }
 
+/* The next update changes the model again, so a rough step will do. It may take half as long as
+ * the factorisation that it is to save. */
+static bool find_step(struct solver *solver, const double *gradient, double *step)
+{
+    struct newton_state *state = solver->state;
+    const double solve = cost_of_solve(solver->problem.size);
+    if (solve >= CHEAP_SOLVE_SECONDS) {
+        const double iteration = cost_of_iteration(solver->problem.size);
+        const struct rough_step rough =
+            quadratic_rough_step(state->quadratic, gradient, (size_t)(solve / iteration / 2), step);
+        solver->busy_seconds += iteration * (double)rough.iterations;
+        if (rough.found)
+            return true;
+    }
+    solver->busy_seconds += solve;
+    return !isnan(quadratic_step(state->quadratic, solver->theta, gradient, step));
+}
+
 /* Moves theta to the minimum of the aggregate model. False if that is not finite. */
 static bool minimise_model(struct solver *solver)
 {
@@ -169,10 +175,9 @@ static bool minimise_model(struct solver *solver)
 
     quadratic_load(state->quadratic, state->H,
                    first_pass ? EARLY_DAMPING * (double)problem->size / phase->rows : 0);
-    solver->busy_seconds += cost_of_solve(problem->size);
     phase->unsolved = false;
-    if (isnan(quadratic_step(state->quadratic, solver->theta, gradient, step)) ||
-        !vector_is_finite(problem->size, step))
+    phase->unsolved_updates = 0;
+    if (!find_step(solver, gradient, step) || !vector_is_finite(problem->size, step))
         return false;
     /* Later estimates come at the end of each pass. */
     if (first_pass)
@@ -194,6 +199,20 @@ static bool is_too_far_ahead(const struct solver *solver, size_t shard)
     return passes_of(solver, shard) > phase->slowest_passes + lead * LEAD_ROUNDING;
 }
 
+/* A solve that costs much beside a block waits for a second answer. To wait for more would cost
+ * passes. */
+static bool is_worth_solving(const struct solver *solver)
+{
+    const struct newton_state *state = solver->state;
+    const struct newton_block_phase *phase = &state->block_phase;
+    if (phase->unsolved_updates != 1 || solver->shards == 1 || solver->topology != TOPOLOGY_STAR)
+        return phase->unsolved;
+    const double block = (cost_of_gradient(solver) + cost_of_hessian(solver)) /
+                         (double)(solver->shards * phase->blocks);
+    const double solve = cost_of_solve(solver->problem.size);
+    return solve < CHEAP_SOLVE_SECONDS || block >= WORK_PER_OVERHEAD * solve;
+}
+
 /* The model is minimised here, and not as each answer comes, so that one factorisation serves all
  * the answers that were waiting. */
 struct action newton_next_update(struct solver *solver, size_t shard)
@@ -202,7 +221,7 @@ struct action newton_next_update(struct solver *solver, size_t shard)
     const struct newton_block_phase *phase = &state->block_phase;
     if (!phase->running || is_too_far_ahead(solver, shard))
         return action_wait();
-    if (phase->slowest_passes > 0 && phase->unsolved && !minimise_model(solver))
+    if (phase->slowest_passes > 0 && is_worth_solving(solver) && !minimise_model(solver))
         return fall_back_to_origin(solver);
     return action_update((struct request){
         REQUEST_BLOCK, solver->theta,
@@ -250,35 +269,6 @@ static struct action end_pass(struct solver *solver)
     return action_wait();
 }
 
-/* Where the Hessian is most of the work, a sample of the rows, drawn in proportion to their second
- * derivatives, will do for it. The threshold is a power of two and changes seldom, since each
- * change makes the sites multiply rows again. */
-static void adapt_sampling(struct solver *solver, const struct answer *answer)
-{
-    struct newton_state *state = solver->state;
-    struct newton_block_phase *phase = &state->block_phase;
-    const double rows = (double)solver->totals->rows;
-    const double sample = SAMPLE_PER_COEFFICIENT * (double)solver->problem.size;
-    const double share = fmin((double)answer->rows / rows * MEAN_MEMORY, 1);
-    const double mean = answer->block.curvature / fmax((double)answer->rows, 1);
-    phase->mean_row_hessian =
-        phase->mean_row_hessian > 0
-            ? phase->mean_row_hessian + share * (mean - phase->mean_row_hessian)
-            : mean;
-    if (!state->accuracy.single_precision || phase->rows < sample ||
-        cost_of_hessian(solver) < COSTLY_HESSIAN * cost_of_gradient(solver))
-        return;
-
-    const double rows_per_sampled_row =
-        rows / sample * pow(SAMPLE_GROWTH, -fmax(phase->rows / rows - EARLY_SAMPLE_PASSES, 0));
-    const double wanted =
-        phase->mean_row_hessian * fmax(rows_per_sampled_row, LEAST_THRESHOLD_SHARE);
-    const double present = state->accuracy.sampling_threshold;
-    if (wanted > 0 && wanted < LARGEST_THRESHOLD &&
-        !(wanted >= THRESHOLD_LOW * present && wanted < THRESHOLD_HIGH * present))
-        state->accuracy.sampling_threshold = exp2(floor(log2(wanted)));
-}
-
 struct action newton_take_update(struct solver *solver, size_t shard, const struct answer *answer)
 {
     struct newton_state *state = solver->state;
@@ -299,10 +289,11 @@ struct action newton_take_update(struct solver *solver, size_t shard, const stru
     vector_add(size, 1, block->b_change, phase->b);
     count_update(solver, shard);
     phase->unsolved = true;
+    phase->unsolved_updates++;
     phase->rows += (double)answer->rows;
     phase->pass_loss += block->loss;
     phase->pass_weight += block->weight;
-    adapt_sampling(solver, answer);
+    newton_adapt_sampling(solver, answer);
     if (!vector_is_finite(size, phase->b) || !isfinite(phase->pass_loss))
         return fall_back_to_origin(solver);
     const bool pass_done = phase->pass_weight >= solver->problem.weight * (1 - PASS_ROUNDING) &&

@@ -19,6 +19,10 @@
 #define EXTRAPOLATION_LENGTH 300
 #define REOPENED_GAP 100 /* times what would suffice: the gap that proves it worth accepting */
 
+/* Signs that the next round is the last, or that an approximate H would hardly change in it. */
+#define SETTLED_RATE 1e3   /* the gap fell by more than this factor, */
+#define SETTLED_SHARE 1e-7 /* to within this share of F */
+
 #define REFINING_RATE 100 /* refinement goes on while each step cuts the gap by this factor */
 
 enum {
@@ -32,7 +36,7 @@ struct action newton_ask_round(struct solver *solver)
     const bool anew =
         !state->accuracy.single_precision || state->hessian_stale || solver->problem.outputs > 1;
     struct evaluate_request evaluate = {anew ? HESSIAN_FULL : HESSIAN_CHANGE, state->accuracy,
-                                        .baseline = anew};
+                                        .baseline = anew && state->accuracy.single_precision};
     if (anew)
         evaluate.accuracy.sampling_threshold = 0;
     if (state->hessian_final)
@@ -125,6 +129,8 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
     const bool slow = gap > phase->last_gap / SLOW_RATE && gap < NEAR_SHARE * fabs(at->objective);
     const bool linear = isfinite(phase->last_gap) ? gap > phase->last_gap / LINEAR_RATE
                                                   : at->grad_norm > LARGE_GRAD_NORM;
+    const bool settled = at->form != HESSIAN_NONE && gap < phase->last_gap / SETTLED_RATE &&
+                         isfinite(phase->last_gap) && gap < SETTLED_SHARE * fabs(at->objective);
     /* Least squares has an exact answer, and a further pass of iterative refinement is cheap. */
     const bool refining = state->hessian_final && solver->problem.l1 == 0 &&
                           gap < phase->last_gap / REFINING_RATE &&
@@ -139,13 +145,21 @@ static struct action step_from(struct solver *solver, const struct evaluation *a
     } else if (!refining && convergence_gap_suffices(solver, at->objective, gap)) {
         const bool doubtful = linear && phase->extrapolation == EXTRAPOLATION_UNTRIED &&
                               loss_can_separate(solver->problem.loss);
-        return doubtful ? extrapolate(solver) : action_done();
+        if (doubtful)
+            return extrapolate(solver);
+        if (!state->accuracy.single_precision)
+            solver->last_step = (struct newton_step){search->step, 2 * gap};
+        return action_done();
     }
     if (search->stalls >= MOST_STALLS)
         return action_stalled(gap);
     if (isnan(gap))
         vector_zero(solver->problem.size, search->step);
     line_search_advance(search, solver);
+    if (settled && state->accuracy.single_precision && !state->hessian_stale &&
+        state->accuracy.sampling_threshold == 0 && solver->problem.outputs == 1 &&
+        state->schur == NULL)
+        return action_pass(request_evaluation(solver->theta, HESSIAN_NONE));
     return newton_ask_round(solver);
 }
 

@@ -15,6 +15,8 @@ enum {
 };
 #define THRESHOLD_ROUNDING 1e-13 /* relative: a coefficient this near its threshold stays at 0 */
 #define SINGULAR_PIVOT 1e-14     /* a relative pivot below this is all rounding */
+/* A rough step may leave this share of its gain. At a tenth, fits take more passes. */
+#define ROUGH_SHARE 1e-2
 
 struct quadratic {
     const struct problem *problem;
@@ -25,10 +27,12 @@ struct quadratic {
     /* The factor of A's rows and columns `active`, which lists `active_count` coefficients. */
     size_t *active, active_count;
     double *factor;
-    bool factored;
+    bool factored; /* since the last load */
     double least_pivot;
+    double *factor_diagonal; /* of the matrix that was factored */
+    bool has_whole_factor;   /* of every coefficient, if only from an earlier load */
 
-    double *point, *residual, *work;
+    double *point, *residual, *work, *scale;
 };
 
 struct quadratic *quadratic_create(const struct problem *problem, struct pool *pool)
@@ -46,6 +50,8 @@ struct quadratic *quadratic_create(const struct problem *problem, struct pool *p
         .point = POOL_NEW(pool, double, size),
         .residual = POOL_NEW(pool, double, size),
         .work = POOL_NEW(pool, double, size),
+        .factor_diagonal = POOL_NEW(pool, double, size),
+        .scale = POOL_NEW(pool, double, size),
     };
     vector_setup();
     return pool->failed ? NULL : quadratic;
@@ -112,8 +118,11 @@ static bool factor_with(struct quadratic *quadratic, double jitter)
             line[b] = entry(quadratic, active[a], active[b]);
         line[a] = quadratic->diagonal[active[a]] * (1 + jitter);
     }
+    quadratic->has_whole_factor = false;
     if (!cholesky_factor(side, quadratic->factor))
         return false;
+    quadratic->has_whole_factor = side == problem->size && jitter == 0;
+    vector_copy(problem->size, quadratic->diagonal, quadratic->factor_diagonal);
     quadratic->least_pivot = jitter > 0 ? 0 : 1;
     for (size_t a = 0; a < side; a++) {
         const double pivot = quadratic->factor[a * side + a];
@@ -244,6 +253,63 @@ double quadratic_step(struct quadratic *quadratic, const double *theta, const do
     return isfinite(change) ? fmin(change, 0) : NAN;
 }
 
+/* to = A from, with one output. */
+static void multiply(const struct quadratic *quadratic, const double *from, double *to)
+{
+    const struct problem *problem = quadratic->problem;
+    const double scale = 1 / problem->weight;
+    for (size_t i = 0; i < problem->size; i++)
+        to[i] =
+            (quadratic->diagonal[i] - scale * quadratic->triangle[triangle_index(i, i)]) * from[i];
+    triangle_multiply(problem->size, scale, quadratic->triangle, from, to);
+}
+
+/* Solves with the old factor, scaled to have A's diagonal. */
+static void precondition(const struct quadratic *quadratic, const double *from, double *to)
+{
+    const size_t size = quadratic->problem->size;
+    for (size_t i = 0; i < size; i++)
+        to[i] = from[i] * quadratic->scale[i];
+    cholesky_solve(size, quadratic->factor, to);
+    for (size_t i = 0; i < size; i++)
+        to[i] *= quadratic->scale[i];
+}
+
+struct rough_step quadratic_rough_step(struct quadratic *quadratic, const double *gradient,
+                                       size_t most_iterations, double *step)
+{
+    const struct problem *problem = quadratic->problem;
+    const size_t size = problem->size;
+    double *residual = quadratic->residual, *direction = quadratic->point, *work = quadratic->work;
+    struct rough_step result = {0};
+    if (!quadratic->has_whole_factor || problem->l1 > 0 || problem->outputs > 1)
+        return result;
+    for (size_t i = 0; i < size; i++) {
+        quadratic->scale[i] = sqrt(quadratic->factor_diagonal[i] / quadratic->diagonal[i]);
+        residual[i] = -gradient[i];
+        step[i] = 0;
+    }
+    precondition(quadratic, residual, direction);
+    double remaining = vector_dot(size, residual, direction), gained = 0;
+    while (!result.found && result.iterations < most_iterations) {
+        result.iterations++;
+        multiply(quadratic, direction, work);
+        const double length = remaining / vector_dot(size, direction, work);
+        if (!(length > 0 && isfinite(length)))
+            break;
+        vector_add(size, length, direction, step);
+        vector_add(size, -length, work, residual);
+        gained += length * remaining;
+        precondition(quadratic, residual, work);
+        const double before = remaining;
+        remaining = vector_dot(size, residual, work);
+        result.found = remaining <= ROUGH_SHARE * gained;
+        vector_scale(size, remaining / before, direction);
+        vector_add(size, 1, work, direction);
+    }
+    return result;
+}
+
 double quadratic_least_pivot(const struct quadratic *quadratic)
 {
     return quadratic->least_pivot;
@@ -257,7 +323,9 @@ bool quadratic_inverse_diagonal(struct quadratic *quadratic, const double *theta
     quadratic->factored = false;
     choose_active_set(quadratic, theta);
     const size_t side = quadratic->active_count;
-    if (!factor_with(quadratic, 0) || quadratic->least_pivot < SINGULAR_PIVOT ||
+    const bool factored = factor_with(quadratic, 0);
+    quadratic->has_whole_factor = false; /* its inverse takes its place */
+    if (!factored || quadratic->least_pivot < SINGULAR_PIVOT ||
         !cholesky_inverse_diagonal(side, quadratic->factor, quadratic->work))
         return false;
     for (size_t i = 0; i < problem->size; i++)

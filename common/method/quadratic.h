@@ -21,6 +21,17 @@ void quadratic_load(struct quadratic *quadratic, const double *triangle, double 
 double quadratic_step(struct quadratic *quadratic, const double *theta, const double *gradient,
                       double *step);
 
+struct rough_step {
+    bool found;
+    size_t iterations;
+};
+
+/* Seeks a p with nearly all of the best one's gain, by conjugate gradients. The factor from an
+ * earlier step is the preconditioner, so nothing is factored. It finds none without such a factor,
+ * with l1 or several classes, or if A has changed too much for `most_iterations`. */
+struct rough_step quadratic_rough_step(struct quadratic *quadratic, const double *gradient,
+                                       size_t most_iterations, double *step);
+
 /* After a step: the least share of a diagonal entry that the columns after it did not explain.
  * Near 0 when A is ill conditioned, whatever the columns' units. */
 double quadratic_least_pivot(const struct quadratic *quadratic);

@@ -64,6 +64,11 @@ struct solver_estimate {
     double objective, grad_norm;
 };
 
+struct newton_step {
+    const double *step; /* NULL if there is none */
+    double decrement;   /* squared */
+};
+
 struct solver {
     /* Given: the method only reads these. */
     const char *method_name;
@@ -80,6 +85,7 @@ struct solver {
     double round_trip;    /* seconds, to the farthest shard */
     double carry_seconds; /* a server's time to carry one task and its reply; or 0 */
     size_t memory;        /* bytes */
+    bool has_factors;     /* the design has, so its rows are probably coded */
     bool rounds_only;     /* the sites take no updates */
     bool observed;        /* a simulation wants theta to be fresh ten times a pass */
     bool is_fold;         /* of a cross-validation: the fit will only be scored */
@@ -98,6 +104,9 @@ struct solver {
     double *theta;
     struct error *error; /* to fill before returning ACTION_FAILED */
     struct solver_estimate estimate;
+    /* A method that ends after solving with the exact Hessian may leave that step here, which
+     * spares the separation check its rounds. It is emptied before each evaluation. */
+    struct newton_step last_step;
     /* For a simulation: the estimated time of the method's factorisations, and in gossip the rounds
      * so far and the mean of |x_i - theta|^2. */
     double busy_seconds, gossip_rounds, disagreement;

@@ -75,7 +75,8 @@ static void measure_rows(const struct sweep *sweep, struct tile *tile)
     const struct tracking_site *state = tracking_site(measurement->site);
     const double *mean = state->preconditioner, *inverse = mean + measurement->site->problem.size;
     for (size_t i = 0; i < tile->rows.count; i++) {
-        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+        struct row_room room;
+        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i], &room);
         double norm = measurement->empty_norm;
         for (size_t entry = 0; entry < row.count; entry++) {
             const size_t k = row.index != NULL ? row.index[entry] : entry;

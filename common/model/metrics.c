@@ -11,18 +11,16 @@ void metrics_score(const struct model *model, const struct dataset *data, double
     const struct matrix *x = &data->x;
     const size_t outputs = model->outputs;
     assert(x->columns == model->schema->features);
+    struct row_room room;
     for (size_t i = 0; i < x->rows; i++, scores += outputs) {
         for (size_t k = 0; k < outputs; k++)
             scores[k] = (model->intercept ? model->theta[x->columns * outputs + k] : 0) +
                         (data->offset != NULL ? data->offset[i] : 0);
-        const size_t first = x->start != NULL ? x->start[i] : i * x->columns;
-        const size_t end = x->start != NULL ? x->start[i + 1] : first + x->columns;
-        for (size_t entry = first; entry < end; entry++) {
-            const size_t j = x->start != NULL ? x->index[entry] : entry - first;
-            const double value = x->value != NULL ? x->value[entry] : 1;
+        const struct row row = matrix_row(x, i, &room);
+        for (size_t entry = 0; entry < row.count; entry++)
             for (size_t k = 0; k < outputs; k++)
-                scores[k] += value * model->theta[j * outputs + k];
-        }
+                scores[k] +=
+                    row_value(row, entry) * model->theta[row_column(row, entry) * outputs + k];
     }
 }
 

@@ -2,6 +2,8 @@
 #include "common/site/cell_counts.h"
 #include "common/site/value_sums.h"
 
+#include <string.h>
+
 /* A tally is these, then the classes, then a record for each column. */
 enum {
     TALLY_ALL_ROWS,
@@ -63,16 +65,6 @@ static struct row extra_row(const struct cell_design *design, const struct datas
     return (struct row){EXTRA_COLUMNS, NULL, values};
 }
 
-static size_t entry_column(struct row row, size_t k)
-{
-    return row.index != NULL ? row.index[k] : k;
-}
-
-static double entry_value(struct row row, size_t k)
-{
-    return row.value != NULL ? row.value[k] : 1;
-}
-
 /* Takes the rows and classes from the start of a tally, and leaves the columns zeroed. */
 static bool begin_counts(const struct cell_design *design, const double *tally, struct pool *pool,
                          struct cell_counts *counts, struct error *error)
@@ -103,9 +95,9 @@ size_t cells_tally_size(const struct cell_design *design)
 static void tally_entries(struct row row, double *records)
 {
     for (size_t k = 0; k < row.count; k++) {
-        double *record = records + entry_column(row, k) * RECORD_SIZE;
-        record[RECORD_NONZERO] += entry_value(row, k) != 0;
-        value_sums_add(record + RECORD_SUMS, entry_value(row, k));
+        double *record = records + row_column(row, k) * RECORD_SIZE;
+        record[RECORD_NONZERO] += row_value(row, k) != 0;
+        value_sums_add(record + RECORD_SUMS, row_value(row, k));
     }
 }
 
@@ -115,9 +107,10 @@ void cells_tally(const struct cell_design *design, const struct dataset *data, d
     tally_rows(design, data, tally);
     for (size_t i = 0; i < data->x.rows; i++) {
         double extras[EXTRA_COLUMNS];
+        struct row_room room;
         if (!is_used(data, i))
             continue;
-        tally_entries(matrix_row(&data->x, i), records);
+        tally_entries(matrix_row(&data->x, i, &room), records);
         tally_entries(extra_row(design, data, i, extras),
                       records + (size_t)design->schema->features * RECORD_SIZE);
     }
@@ -142,7 +135,12 @@ bool cells_judge(const struct cell_design *design, const double *tally, struct t
 }
 
 /* Straight from the rows, by Boyer and Moore's majority vote over each column's nonzero entries:
- * one pass elects a value, and a second counts it. */
+ * one pass elects a value, and a second counts it. The first rows usually show that no column is
+ * nearly constant, and the rest then need only their nonzero entries counted. */
+
+enum {
+    HEAD_ROWS = 1024, /* enough to show several of a value that one row in a hundred has */
+};
 
 struct vote {
     double candidate;
@@ -158,8 +156,8 @@ enum vote_pass {
 static void vote_entries(struct row row, enum vote_pass pass, struct vote *votes)
 {
     for (size_t k = 0; k < row.count; k++) {
-        struct vote *vote = &votes[entry_column(row, k)];
-        const double value = entry_value(row, k);
+        struct vote *vote = &votes[row_column(row, k)];
+        const double value = row_value(row, k);
         if (value == 0)
             continue;
         if (pass == VOTE_COUNT) {
@@ -172,16 +170,82 @@ static void vote_entries(struct row row, enum vote_pass pass, struct vote *votes
     }
 }
 
-static void vote_rows(const struct cell_design *design, const struct dataset *data,
-                      enum vote_pass pass, struct vote *votes)
+/* Over the rows before `end`. */
+static void hold_vote(const struct cell_design *design, const struct dataset *data, size_t end,
+                      struct vote *votes)
 {
-    for (size_t i = 0; i < data->x.rows; i++) {
+    memset(votes, 0, column_count(design) * sizeof *votes);
+    for (enum vote_pass pass = VOTE_ELECT; pass <= VOTE_COUNT; pass++) {
+        for (size_t i = 0; i < end; i++) {
+            double extras[EXTRA_COLUMNS];
+            struct row_room room;
+            if (!is_used(data, i))
+                continue;
+            vote_entries(matrix_row(&data->x, i, &room), pass, votes);
+            vote_entries(extra_row(design, data, i, extras), pass,
+                         votes + design->schema->features);
+        }
+    }
+}
+
+static void count_entries(struct row row, struct vote *votes)
+{
+    for (size_t k = 0; k < row.count; k++)
+        votes[row_column(row, k)].nonzero += row_value(row, k) != 0;
+}
+
+static bool are_all_common(const struct vote *votes, size_t count, size_t min_rows)
+{
+    size_t j = 0;
+    while (j < count && votes[j].nonzero >= min_rows)
+        j++;
+    return j == count;
+}
+
+/* Counting may stop at `min_rows`, unless there is a factor: the rows at its reference level are
+ * found by subtracting the other levels' exact counts. */
+static void count_later_rows(const struct cell_design *design, const struct dataset *data,
+                             size_t first, size_t min_rows, struct vote *votes)
+{
+    const size_t features = design->schema->features;
+    const bool may_stop = !schema_has_factors(design->schema);
+    bool stopped = false;
+    for (size_t i = first, next_look = first; i < data->x.rows; i++) {
         double extras[EXTRA_COLUMNS];
+        struct row_room room;
+        if (i == next_look) {
+            stopped = may_stop && are_all_common(votes, features, min_rows);
+            next_look *= 2;
+        }
         if (!is_used(data, i))
             continue;
-        vote_entries(matrix_row(&data->x, i), pass, votes);
-        vote_entries(extra_row(design, data, i, extras), pass, votes + design->schema->features);
+        if (!stopped)
+            count_entries(matrix_row(&data->x, i, &room), votes);
+        count_entries(extra_row(design, data, i, extras), votes + features);
     }
+}
+
+/* If fewer than `min_rows` rows differ from a value, it is the majority of any 2 * `min_rows` rows.
+ * So the first rows can show that no column is nearly constant. The result is then false, and only
+ * the votes' counts of nonzero entries go past those rows. */
+static bool vote_on_columns(const struct cell_design *design, const struct dataset *data,
+                            size_t min_rows, struct vote *votes)
+{
+    size_t end = 0, used = 0;
+    while (end < data->x.rows && (used < HEAD_ROWS || used / 2 < min_rows))
+        used += is_used(data, end++);
+    hold_vote(design, data, end, votes);
+    if (end == data->x.rows)
+        return true;
+    const size_t weight = (size_t)design->schema->features + EXTRA_WEIGHT;
+    bool doubtful = false;
+    for (size_t j = 0; j < column_count(design); j++)
+        doubtful |= used - votes[j].matches < min_rows && (j != weight || data->weight != NULL);
+    if (doubtful)
+        hold_vote(design, data, data->x.rows, votes);
+    else
+        count_later_rows(design, data, end, min_rows, votes);
+    return doubtful;
 }
 
 bool cells_check(const struct cell_design *design, const struct dataset *data, size_t min_rows,
@@ -193,18 +257,17 @@ bool cells_check(const struct cell_design *design, const struct dataset *data, s
     struct cell_counts counts;
     double *tally = POOL_NEW(&pool, double, TALLY_CLASSES + cell_class_count(design));
     struct vote *votes = POOL_NEW(&pool, struct vote, column_count(design));
-    bool ok = pool_check(&pool, error);
+    bool ok = pool_check(&pool, error), complete = false;
     if (ok) {
         tally_rows(design, data, tally);
-        vote_rows(design, data, VOTE_ELECT, votes);
-        vote_rows(design, data, VOTE_COUNT, votes);
+        complete = vote_on_columns(design, data, min_rows, votes);
         ok = begin_counts(design, tally, &pool, &counts, error);
     }
     for (size_t j = 0; ok && j < column_count(design); j++) {
         const size_t rows = rows_of_column(design, tally, j);
         const size_t others = rows - votes[j].matches;
         counts.columns[j] =
-            (struct column_count){votes[j].nonzero, 2 * others <= rows ? others : 0};
+            (struct column_count){votes[j].nonzero, complete && 2 * others <= rows ? others : 0};
     }
     ok = ok && cell_counts_judge(design, &counts, (struct threshold){min_rows, false}, error);
     pool_release(&pool);

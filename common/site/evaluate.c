@@ -5,6 +5,7 @@
 #include "common/site/set_hessian.h"
 
 #include <math.h>
+#include <string.h>
 
 struct evaluation_sweep {
     struct sweep sweep;
@@ -69,8 +70,7 @@ static void use_changes(const struct sweep *sweep, struct tile *tile)
 static void use_unit_weights(const struct sweep *sweep, struct tile *tile)
 {
     (void)sweep;
-    for (size_t i = 0; i < tile->rows.count; i++)
-        tile->hessian[i] = 1;
+    vector_fill(tile->rows.count, 1, tile->hessian);
 }
 
 static void record_baseline(const struct sweep *sweep, struct tile *tile)
@@ -230,6 +230,22 @@ static bool finish_hessian(struct workspace *space, const struct evaluate_reques
     return ok;
 }
 
+/* Remembers the point of an exact Hessian. A fit often asks next for the information at that point,
+ * which with a canonical link is the same matrix. */
+static bool note_hessian(struct workspace *space, const struct request *request,
+                         struct error *error)
+{
+    const struct problem *problem = &space->site.problem;
+    if (request->evaluate.form != HESSIAN_FULL || request->evaluate.accuracy.single_precision ||
+        problem->outputs > 1)
+        return true;
+    if (!workspace_reserve(space, &space->hessian_point, problem->size, error))
+        return false;
+    vector_copy(problem->size, request->point, space->hessian_point);
+    space->holds_hessian = true;
+    return true;
+}
+
 bool answer_evaluate(struct workspace *space, const struct request *request, struct answer *answer,
                      struct error *error)
 {
@@ -242,7 +258,8 @@ bool answer_evaluate(struct workspace *space, const struct request *request, str
         return false;
     answer->evaluate.loss = all.sweep.loss;
     answer->evaluate.gradient = all.sweep.gradient;
-    return finish_hessian(space, evaluate, &all.sweep, &answer->evaluate.hessian, error);
+    return finish_hessian(space, evaluate, &all.sweep, &answer->evaluate.hessian, error) &&
+           note_hessian(space, request, error);
 }
 
 /* With several classes, a row's Hessian in its scores is diag(p) - p p'. */
@@ -327,7 +344,12 @@ bool answer_information(struct workspace *space, const struct request *request,
         (!one_output && !reserve_row_hessians(space, error)))
         return false;
     all.sweep.visit = use_expected_information;
-    all.sweep.hessian = one_output && !bordered ? space->site.hessian : NULL;
+    const struct problem *problem = &space->site.problem;
+    const bool held =
+        space->holds_hessian && problem->loss->information == NULL &&
+        memcmp(request->point, space->hessian_point, problem->size * sizeof *request->point) == 0;
+    space->holds_hessian = false;
+    all.sweep.hessian = one_output && !bordered && !held ? space->site.hessian : NULL;
     if (!sweep_run(space->site.sweeper, &all.sweep, error))
         return false;
     answer->information = (struct information_answer){

@@ -117,18 +117,20 @@ static void select_rows(struct executor *executor, const struct row_selection *s
     const double *class_weights = selection->class_weights;
     const double *given_weights = executor->working.data.weight;
     site->data = executor->working.data;
-    site->count = 0;
-    site->weight = 0;
+    size_t count = 0;
+    double total = 0;
     for (size_t row = 0; row < site->data.x.rows; row++) {
         double weight = given_weights != NULL ? given_weights[row] : 1;
         if (class_weights != NULL)
             executor->weights[row] = weight *= class_weights[loss_class(site->data.y[row])];
         if (weight > 0 && (selection->fold == 0 ||
                            (fold_of(executor, row) == selection->fold) == selection->held_out)) {
-            executor->rows[site->count++] = (uint32_t)row;
-            site->weight += weight;
+            executor->rows[count++] = (uint32_t)row;
+            total += weight;
         }
     }
+    site->count = count;
+    site->weight = total;
     site->data.weight = class_weights != NULL ? executor->weights : given_weights;
 }
 
@@ -173,6 +175,8 @@ static bool accept_task(struct executor *executor, const struct task *task, stru
 {
     assert(task->epoch > 0);
     executor->reply = (struct reply){0, answer_empty()};
+    executor->space.holds_hessian &=
+        task->epoch == executor->epoch && task->request.kind == REQUEST_INFORMATION;
     return task->epoch == executor->epoch || begin_epoch(executor, task, error);
 }
 

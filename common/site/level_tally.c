@@ -28,7 +28,7 @@ static bool count_levels(struct evaluator *evaluator, struct expression *node,
                                agreed->n_levels, error);
     for (size_t at = 0, size; ok && (size = evaluator_seek(evaluator, rows, at)) > 0; at += size) {
         uint32_t levels[TILE_ROWS];
-        ok = level_coder_run(&coder, evaluator_run(evaluator, node)->value, size, levels, error);
+        ok = level_coder_run_tile(&coder, evaluator, node, levels, error);
         for (size_t i = 0; ok && i < size; i++) {
             assert(levels[i] != LEVEL_UNSEEN); /* design_bind would have failed */
             counts[levels[i]]++;

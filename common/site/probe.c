@@ -14,7 +14,8 @@ enum {
 static double largest_change(const struct tile *tile, size_t i, const double *direction)
 {
     const struct problem *problem = tile->problem;
-    const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+    struct row_room room;
+    const struct row row = matrix_row(tile->rows.x, tile->rows.list[i], &room);
     double sum = 0;
     for (size_t c = 0; c < problem->outputs; c++) {
         sum += problem->intercept ? fabs(direction[problem->penalised + c]) : 0;

@@ -32,7 +32,7 @@ static void gather_dense(const struct sweep *sweep, struct tile *tile)
 {
     const struct gather_sweep *gather = (const struct gather_sweep *)sweep;
     for (size_t i = 0; i < tile->rows.count; i++) {
-        const double *from = matrix_row(tile->rows.x, tile->rows.list[i]).value;
+        const double *from = matrix_stored_row(tile->rows.x, tile->rows.list[i]).value;
         double *to = gather->value + tile->rows.list[i] * gather->set.count;
         for (size_t a = 0; a < gather->penalised; a++)
             to[a] = from[gather->features[a]];
@@ -46,7 +46,8 @@ static void count_sparse(const struct sweep *sweep, struct tile *tile)
 {
     const struct gather_sweep *gather = (const struct gather_sweep *)sweep;
     for (size_t i = 0; i < tile->rows.count; i++) {
-        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+        struct row_room room;
+        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i], &room);
         size_t count = gather->set.count - gather->penalised;
         for (size_t k = 0; k < row.count; k++)
             count += gather->first_place[row.index[k] + 1] - gather->first_place[row.index[k]];
@@ -58,7 +59,8 @@ static void gather_sparse(const struct sweep *sweep, struct tile *tile)
 {
     const struct gather_sweep *gather = (const struct gather_sweep *)sweep;
     for (size_t i = 0; i < tile->rows.count; i++) {
-        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i]);
+        struct row_room room;
+        const struct row row = matrix_row(tile->rows.x, tile->rows.list[i], &room);
         size_t at = gather->start[tile->rows.list[i]];
         for (size_t k = 0; k < row.count; k++) {
             const uint32_t *places = gather->first_place + row.index[k];
@@ -104,7 +106,7 @@ static void scale_by_probabilities(const struct site *site, const struct gather_
 {
     const size_t outputs = site->problem.outputs;
     for (size_t i = 0; i < site->count; i++) {
-        const struct row row = matrix_row(columns, site->rows[i]);
+        const struct row row = matrix_stored_row(columns, site->rows[i]);
         const double *probabilities = gather->probabilities + site->rows[i] * outputs;
         double *value = gather->value + (row.value - columns->value);
         for (size_t k = 0; k < row.count; k++)
@@ -120,7 +122,7 @@ static bool gather_columns(const struct workspace *space, struct coefficient_set
 {
     const struct site *site = &space->site;
     const size_t rows = site->data.x.rows;
-    const bool sparse = site->data.x.start != NULL;
+    const bool sparse = !matrix_is_dense(&site->data.x);
     uint32_t *features = POOL_NEW(pool, uint32_t, set.count);
     struct gather_sweep gather = {workspace_sweep(space, SWEEP_ROWS, NULL), set, features,
                                   .probabilities = probabilities};
@@ -137,7 +139,7 @@ static bool gather_columns(const struct workspace *space, struct coefficient_set
     if (!pool_check(pool, error) || !sweep_run(site->sweeper, &gather.sweep, error))
         return false;
     *narrow = site->data;
-    narrow->x = (struct matrix){rows, set.count, gather.start, gather.index, gather.value};
+    narrow->x = (struct matrix){rows, set.count, gather.start, gather.index, .value = gather.value};
     if (probabilities != NULL)
         scale_by_probabilities(site, &gather, &narrow->x);
     return true;
@@ -259,13 +261,9 @@ static bool add_slab(const struct workspace *space, struct coefficient_set set, 
     const struct dataset *all = &space->site.data;
     struct workspace slab = *space;
     struct dataset *data = &slab.site.data;
-    *data = (struct dataset){all->x, all->y + first,
-                             .weight = all->weight != NULL ? all->weight + first : NULL};
-    data->x.rows = rows[count - 1] - first + 1;
-    if (data->x.start != NULL)
-        data->x.start += first;
-    else
-        data->x.value += first * data->x.columns;
+    *data =
+        (struct dataset){matrix_slice(&all->x, first, rows[count - 1] + (size_t)1), all->y + first,
+                         .weight = all->weight != NULL ? all->weight + first : NULL};
     slab.row_hessians += first * slab.site.problem.outputs;
 
     struct pool pool = {0};

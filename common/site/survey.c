@@ -35,15 +35,16 @@ static size_t count_far_columns(const struct site *site)
     const struct matrix *x = &site->data.x;
     if (site->count == 0 || x->value == NULL)
         return 0;
-    const struct row reference = matrix_row(x, site->rows[site->count / 2]);
+    struct row_room reference_room, room;
+    const struct row reference = matrix_row(x, site->rows[site->count / 2], &reference_room);
     size_t far = 0;
     for (size_t k = 0; k < reference.count; k++) {
         const double value = reference.value[k];
         size_t near = 0;
         /* An indicator is often 1 in a whole sample, and yet loses few digits. */
         for (size_t i = 0; value != 0 && fabs(value) != 1 && i < SAMPLED_ROWS; i++) {
-            const struct row row = matrix_row(x, site->rows[i * site->count / SAMPLED_ROWS]);
-            const double other = value_in(row, reference.index != NULL ? reference.index[k] : k);
+            const struct row row = matrix_row(x, site->rows[i * site->count / SAMPLED_ROWS], &room);
+            const double other = value_in(row, row_column(reference, k));
             near += fabs(other - value) <= NEAR_SHARE * fabs(value);
         }
         far += near >= NEAR_ROWS;
@@ -51,8 +52,19 @@ static size_t count_far_columns(const struct site *site)
     return far;
 }
 
-static void add_label(const struct problem *problem, double y, double offset, double weight,
-                      struct survey_answer *survey)
+static size_t count_entries(const struct site *site)
+{
+    const struct matrix *x = &site->data.x;
+    if (x->start == NULL)
+        return x->rows > 0 ? matrix_entries(x) / x->rows * site->count : 0;
+    size_t entries = 0;
+    for (size_t i = 0; i < site->count; i++)
+        entries += matrix_stored_row(x, site->rows[i]).count;
+    return entries;
+}
+
+static inline void add_label(const struct problem *problem, double y, double offset, double weight,
+                             struct survey_answer *survey)
 {
     const struct loss *loss = problem->loss;
     const double capped = loss_has_label_units(loss) || offset == 0
@@ -98,6 +110,7 @@ bool answer_survey(struct workspace *space, const struct request *request, struc
         .squared_norms = norms.sums[0],
         .largest_squared_norm = site_blur_maximum(site, norms.maximum),
         .min_rows = (double)site->min_rows,
+        .entries = (double)count_entries(site),
         .current_sites = 1,
         .far_columns = (double)count_far_columns(site),
     };
@@ -107,7 +120,6 @@ bool answer_survey(struct workspace *space, const struct request *request, struc
         const double weight = data->weight != NULL ? data->weight[row] : 1;
         const double offset = data->offset != NULL ? data->offset[row] : 0;
         add_label(problem, data->y[row], offset, weight, &survey);
-        survey.entries += (double)matrix_row(&data->x, row).count;
         if (problem->classes > 0)
             space->class_weights[loss_class(data->y[row])] += weight;
     }

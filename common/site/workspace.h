@@ -22,6 +22,10 @@ struct workspace {
     double *bordered;        /* a Hessian in that form, */
     struct column_range factor; /* about these levels */
 
+    /* Whether site.hessian is the exact Hessian at `hessian_point`, from the last request. */
+    bool holds_hessian;
+    double *hessian_point;
+
     struct risk_sets *risk_sets; /* with Cox's loss; otherwise NULL */
     bool held_out;               /* the rows in use are one fold, that the fit has left out */
 };
@@ -48,7 +52,7 @@ bool workspace_reserve_outer(struct workspace *space, struct error *error);
 static inline struct sweep workspace_sweep(const struct workspace *space, enum sweep_depth depth,
                                            const double *point)
 {
-    return (struct sweep){space->site.rows, space->site.count, depth, point, .visit = NULL};
+    return (struct sweep){space->site.rows, space->site.count, depth, point, .ascending = true};
 }
 
 #endif

@@ -231,14 +231,73 @@ bool arrow_column_begin(struct arrow_column *column, const struct ArrowArray *ar
     return !failed || error_no_memory(error);
 }
 
-bool arrow_column_read(struct arrow_column *column, size_t first, size_t count, double *cells,
-                       struct error *error)
+/* Each of these two reads values from the array's `first` until one needs more than a copy or
+ * a look-up, and returns how many it has read. */
+
+#define READ_WHILE(type, condition, cell)                                                          \
+    for (type value; i < count; i++) {                                                             \
+        memcpy(&value, bytes + i * sizeof value, sizeof value);                                    \
+        if (!(condition))                                                                          \
+            break;                                                                                 \
+        cells[i * stride] = (cell);                                                                \
+    }
+
+static size_t read_known_entries(const struct arrow_column *column, size_t first, size_t count,
+                                 double *cells, size_t stride)
 {
-    const size_t stride = column->store->names.count;
+    const size_t size = column->index_type.bytes;
+    const char *bytes =
+        (const char *)column->array->buffers[1] + ((size_t)column->array->offset + first) * size;
+    const uint32_t *words = column->entry_words;
+    const int64_t entries = column->array->dictionary->length;
+    size_t i = 0;
+#define READ_ENTRIES(type)                                                                         \
+    READ_WHILE(type, value >= 0 && value < entries && words[value] > 0,                            \
+               frame_word_cell(words[value] - 1))
+    if (size == sizeof(int8_t))
+        READ_ENTRIES(int8_t)
+    else if (size == sizeof(int16_t))
+        READ_ENTRIES(int16_t)
+    else if (size == sizeof(int32_t))
+        READ_ENTRIES(int32_t)
+    return i;
+}
+
+static size_t read_plain_numbers(const struct arrow_column *column, size_t first, size_t count,
+                                 double *cells, size_t stride)
+{
+    const struct arrow_type type = column->type;
+    const char *bytes = (const char *)column->array->buffers[1] +
+                        ((size_t)column->array->offset + first) * type.bytes;
+    size_t i = 0;
+    if (type.kind == ARROW_FLOAT && type.bytes == sizeof(double))
+        READ_WHILE(double, isfinite(value), value + 0.0)
+    else if (type.kind == ARROW_SIGNED && type.bytes == sizeof(int64_t))
+        READ_WHILE(int64_t, fabs((double)value) < LARGEST_EXACT_INTEGER, (double)value)
+    else if (type.kind == ARROW_SIGNED && type.bytes == sizeof(int32_t))
+        READ_WHILE(int32_t, true, value)
+    return i;
+}
+
+bool arrow_column_read(struct arrow_column *column, size_t first, size_t count, double *cells,
+                       size_t stride, struct error *error)
+{
     struct cursor cursor = {column, column->store->rows, error, false};
-    for (size_t i = 0; i < count && !cursor.failed; i++, cursor.row++)
+    const size_t first_row = cursor.row;
+    const bool nulls = column->array->null_count != 0;
+    const bool numbers = (column->type.kind == ARROW_FLOAT || column->type.kind == ARROW_SIGNED) &&
+                         !column->field->declared && column->layout->missing_number_count == 0;
+    for (size_t i = 0; i < count && !cursor.failed; i++) {
+        if (!nulls && has_dictionary(column))
+            i += read_known_entries(column, first + i, count - i, cells + i * stride, stride);
+        else if (!nulls && numbers)
+            i += read_plain_numbers(column, first + i, count - i, cells + i * stride, stride);
+        if (i == count)
+            break;
+        cursor.row = first_row + i;
         cells[i * stride] = has_dictionary(column) ? entry_cell(&cursor, first + i)
                                                    : value_cell(&cursor, column->array, first + i);
+    }
     return !cursor.failed;
 }
 

@@ -42,10 +42,10 @@ bool arrow_column_open(struct arrow_column *column, const struct ArrowSchema *sc
 bool arrow_column_begin(struct arrow_column *column, const struct ArrowArray *array, size_t length,
                         struct error *error);
 
-/* Reads `count` values from the array's `first`, for the frame's next rows. The cells are as far
- * apart as the store has columns. */
+/* Reads `count` values from the array's `first`, for the frame's next rows. The cells are `stride`
+ * apart. */
 bool arrow_column_read(struct arrow_column *column, size_t first, size_t count, double *cells,
-                       struct error *error);
+                       size_t stride, struct error *error);
 
 void arrow_column_release(struct arrow_column *column);
 

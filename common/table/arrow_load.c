@@ -118,10 +118,14 @@ static bool read_tile(struct reader *reader, size_t first, size_t count, struct 
 {
     struct frame_store *store = reader->store;
     const struct csv_layout *layout = &reader->file->layout;
+    /* A table takes its cells row by row, and a frame column by column. */
+    const size_t row_stride = reader->rows != NULL ? store->names.count : 1;
+    const size_t column_stride = reader->rows != NULL ? 1 : count;
     for (size_t j = 0; j < layout->field_count; j++)
         if (layout->fields[j].slot != CSV_NO_SLOT &&
             !arrow_column_read(&reader->columns[j], first, count,
-                               reader->cells + layout->fields[j].slot, error))
+                               reader->cells + layout->fields[j].slot * column_stride, row_stride,
+                               error))
             return false;
     if (!check_columns(reader, error))
         return false;
@@ -131,7 +135,7 @@ static bool read_tile(struct reader *reader, size_t first, size_t count, struct 
                                store->rows - count, error);
     }
     struct frame_block block;
-    return (frame_block_encode(reader->cells, store->names.count, count, &block) ||
+    return (frame_block_encode_columns(reader->cells, store->names.count, count, &block) ||
             error_no_memory(error)) &&
            frame_store_append(store, &block, error);
 }

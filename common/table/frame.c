@@ -52,12 +52,19 @@ bool frame_column_is_empty(const struct frame *frame, size_t column)
     return column_of(frame, column)->empty;
 }
 
+bool frame_column_is_complete(const struct frame *frame, size_t column)
+{
+    return column_of(frame, column)->complete;
+}
+
 void frame_read_numbers(const struct frame *frame, size_t column, size_t first, size_t count,
                         double *values)
 {
     const struct frame_column *own = column_of(frame, column);
     assert(first + count <= frame->rows && (own->type != FRAME_TEXT || own->empty));
     frame_store_read(frame->store, column, frame->first + first, count, values);
+    if (own->complete && own->word_count == 1)
+        return;
     for (size_t i = 0; i < count; i++) {
         if (!isnan(values[i]))
             continue;
@@ -71,14 +78,10 @@ void frame_read_codes(const struct frame *frame, size_t column, size_t first, si
 {
     const struct frame_column *own = column_of(frame, column);
     assert(first + count <= frame->rows && (own->type != FRAME_NUMBER || own->empty));
-    double cells[TILE_ROWS];
-    for (size_t done = 0; done < count; done += TILE_ROWS) {
-        const size_t rows = count - done < TILE_ROWS ? count - done : TILE_ROWS;
-        frame_store_read(frame->store, column, frame->first + first + done, rows, cells);
-        for (size_t i = 0; i < rows; i++)
-            codes[done + i] =
-                isnan(cells[i]) ? own->words[frame_cell_word(cells[i])].level : FRAME_MISSING;
-    }
+    frame_store_read_words(frame->store, column, frame->first + first, count, codes);
+    const struct frame_word *words = own->words;
+    for (size_t i = 0; i < count; i++)
+        codes[i] = words[codes[i]].level;
 }
 
 struct frame_levels frame_levels(const struct frame *frame, size_t column)

@@ -44,6 +44,9 @@ size_t frame_find_column(const struct frame *frame, const char *name);
  * as numbers and as codes. */
 bool frame_column_is_empty(const struct frame *frame, size_t column);
 
+/* True only if every loaded row has a value. It may be false even then. */
+bool frame_column_is_complete(const struct frame *frame, size_t column);
+
 /* Reads `count` rows of a number or logical column. Missing is NaN, false 0 and true 1. */
 void frame_read_numbers(const struct frame *frame, size_t column, size_t first, size_t count,
                         double *values);

@@ -45,19 +45,24 @@ struct frame_segment {
     enum frame_encoding encoding;
     uint8_t decimals;
     bool has_numbers;
+    bool filled; /* it is known that no cell is empty */
 };
 
-/* Chooses the encoding for `count` cells, `stride` apart. The segment has no data yet. */
-struct frame_segment frame_segment_plan(const double *cells, size_t stride, size_t count);
+/* Chooses the encoding for `count` cells. The segment has no data yet. */
+struct frame_segment frame_segment_plan(const double *cells, size_t count);
 
 /* The room that the data needs, a multiple of 8. */
 size_t frame_segment_bytes(const struct frame_segment *segment, size_t count);
 
 /* Encodes the cells that it was planned for into `data`, which the caller owns. */
-void frame_segment_write(struct frame_segment *segment, const double *cells, size_t stride,
-                         size_t count, void *data);
+void frame_segment_write(struct frame_segment *segment, const double *cells, size_t count,
+                         void *data);
 
 void frame_segment_read(const struct frame_segment *segment, size_t first, size_t count,
                         double *cells);
+
+/* The same cells' words. A number reads as the empty word. */
+void frame_segment_read_words(const struct frame_segment *segment, size_t first, size_t count,
+                              uint32_t *words);
 
 #endif

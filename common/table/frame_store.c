@@ -8,6 +8,7 @@
 
 enum {
     TEXT_BLOCK_BYTES = 1 << 14, /* texts share blocks, since the pool spends a cache line on each */
+    TRANSPOSED_ROWS = 64,       /* at a time, whose cache lines then serve the next columns too */
 };
 
 struct frame_store *frame_store_create(void)
@@ -85,14 +86,15 @@ bool frame_column_add_word(struct frame_column *column, struct frame_word word, 
     return true;
 }
 
-bool frame_block_encode(const double *cells, size_t width, size_t rows, struct frame_block *block)
+bool frame_block_encode_columns(const double *cells, size_t width, size_t rows,
+                                struct frame_block *block)
 {
     *block = (struct frame_block){.rows = rows, .width = width};
     if ((block->segments = calloc(width + 1, sizeof *block->segments)) == NULL)
         return false;
     size_t bytes = 0;
     for (size_t j = 0; j < width; j++) {
-        block->segments[j] = frame_segment_plan(cells + j, width, rows);
+        block->segments[j] = frame_segment_plan(cells + j * rows, rows);
         bytes += frame_segment_bytes(&block->segments[j], rows);
     }
     char *data = block->data = malloc(bytes + 1);
@@ -101,10 +103,27 @@ bool frame_block_encode(const double *cells, size_t width, size_t rows, struct f
         return false;
     }
     for (size_t j = 0; j < width; j++) {
-        frame_segment_write(&block->segments[j], cells + j, width, rows, data);
+        frame_segment_write(&block->segments[j], cells + j * rows, rows, data);
         data += frame_segment_bytes(&block->segments[j], rows);
     }
     return true;
+}
+
+bool frame_block_encode(const double *cells, size_t width, size_t rows, struct frame_block *block)
+{
+    *block = (struct frame_block){0};
+    double *columns = malloc((width * rows + 1) * sizeof *columns);
+    if (columns == NULL)
+        return false;
+    for (size_t first = 0; first < rows; first += TRANSPOSED_ROWS) {
+        const size_t end = rows - first < TRANSPOSED_ROWS ? rows : first + TRANSPOSED_ROWS;
+        for (size_t j = 0; j < width; j++)
+            for (size_t i = first; i < end; i++)
+                columns[j * rows + i] = cells[i * width + j];
+    }
+    const bool ok = frame_block_encode_columns(columns, width, rows, block);
+    free(columns);
+    return ok;
 }
 
 void frame_block_release(struct frame_block *block)
@@ -129,9 +148,16 @@ bool frame_store_append(struct frame_store *store, struct frame_block *block, st
     return true;
 }
 
-void frame_store_read(const struct frame_store *store, size_t column, size_t first, size_t count,
-                      double *cells)
+/* The rows of one block within some that are being read. */
+struct stretch {
+    const struct frame_segment *segment;
+    size_t skipped, rows;
+};
+
+static struct stretch find_stretch(const struct frame_store *store, size_t column, size_t first,
+                                   size_t count)
 {
+    static const struct frame_segment absent = {.encoding = FRAME_ABSENT};
     assert(column < store->names.count && first + count <= store->rows);
     size_t b = 0;
     for (size_t high = store->block_count; high - b > 1;) {
@@ -141,15 +167,29 @@ void frame_store_read(const struct frame_store *store, size_t column, size_t fir
         else
             high = middle;
     }
-    const struct frame_segment absent = {.encoding = FRAME_ABSENT};
-    for (size_t done = 0; done < count; b++) {
-        const struct frame_block *block = &store->blocks[b];
-        const size_t skipped = first + done - block->first;
-        const size_t rows =
-            block->rows - skipped < count - done ? block->rows - skipped : count - done;
-        frame_segment_read(column < block->width ? &block->segments[column] : &absent, skipped,
-                           rows, cells + done);
-        done += rows;
+    const struct frame_block *block = &store->blocks[b];
+    const size_t skipped = first - block->first;
+    return (struct stretch){column < block->width ? &block->segments[column] : &absent, skipped,
+                            block->rows - skipped < count ? block->rows - skipped : count};
+}
+
+void frame_store_read(const struct frame_store *store, size_t column, size_t first, size_t count,
+                      double *cells)
+{
+    for (size_t done = 0; done < count;) {
+        const struct stretch stretch = find_stretch(store, column, first + done, count - done);
+        frame_segment_read(stretch.segment, stretch.skipped, stretch.rows, cells + done);
+        done += stretch.rows;
+    }
+}
+
+void frame_store_read_words(const struct frame_store *store, size_t column, size_t first,
+                            size_t count, uint32_t *words)
+{
+    for (size_t done = 0; done < count;) {
+        const struct stretch stretch = find_stretch(store, column, first + done, count - done);
+        frame_segment_read_words(stretch.segment, stretch.skipped, stretch.rows, words + done);
+        done += stretch.rows;
     }
 }
 

@@ -33,6 +33,7 @@ struct frame_column {
     /* Set by frame_store_finish. */
     enum frame_type type;
     bool empty;
+    bool complete; /* no value is missing */
     struct names levels;
     struct frame_problem level_problem;
 };
@@ -74,6 +75,9 @@ bool frame_column_add_word(struct frame_column *column, struct frame_word word,
 
 /* Encodes rows of `width` cells, one after another. It touches no store, so threads may. */
 bool frame_block_encode(const double *cells, size_t width, size_t rows, struct frame_block *block);
+/* The same, for cells that lie column by column. */
+bool frame_block_encode_columns(const double *cells, size_t width, size_t rows,
+                                struct frame_block *block);
 void frame_block_release(struct frame_block *block);
 
 /* Takes over the block, even on failure. The caller records the rows' locations. */
@@ -82,6 +86,9 @@ bool frame_store_append(struct frame_store *store, struct frame_block *block, st
 /* Reads cells, as frame_segment.h describes them. */
 void frame_store_read(const struct frame_store *store, size_t column, size_t first, size_t count,
                       double *cells);
+/* Reads the cells' words. A number reads as the empty word. */
+void frame_store_read_words(const struct frame_store *store, size_t column, size_t first,
+                            size_t count, uint32_t *words);
 
 /* Keeps the first problem given. Unless `value` is NULL, it is the subject of the `cause` for the
  * site, and "a value" is for others. If memory runs out, the pool is marked as failed. */

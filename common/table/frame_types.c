@@ -164,6 +164,17 @@ static bool number_levels(struct frame_column *column)
     return !column->levels.failed;
 }
 
+static bool is_complete(const struct frame_store *store, size_t j)
+{
+    const struct frame_column *column = &store->columns[j];
+    bool complete = column->problem.messages[FRAME_FOR_SITE] == NULL;
+    for (size_t b = 0; complete && b < store->block_count; b++)
+        complete = j < store->blocks[b].width && store->blocks[b].segments[j].filled;
+    for (size_t k = FRAME_EMPTY_WORD + 1; complete && k < column->word_count; k++)
+        complete = column->words[k].level != FRAME_MISSING || isfinite(column->words[k].number);
+    return complete;
+}
+
 static bool finish_column(struct frame_store *store, size_t j)
 {
     struct frame_column *column = &store->columns[j];
@@ -184,6 +195,7 @@ static bool finish_column(struct frame_store *store, size_t j)
         return false;
     if (column->type == FRAME_TEXT)
         judge_levels(store, j);
+    column->complete = is_complete(store, j);
     return true;
 }
 

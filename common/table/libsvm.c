@@ -294,5 +294,9 @@ bool libsvm_load(const struct table_load *load, struct error *error)
     if (counted)
         team_run(load->team, &loader.job, team_size(load->team));
     chunks_close(&loader.chunks);
+    if (!loader.failed) {
+        region_trim(load->table->index, stored_entries(load->table) * sizeof(uint32_t));
+        region_trim(load->table->value, stored_entries(load->table) * sizeof(double));
+    }
     return counted && !loader.failed;
 }

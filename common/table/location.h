@@ -1,4 +1,4 @@
-/* The file and line of each row of a table. For common/table and design/bind.c only. */
+/* The file and line of each row of a table. For common/table and design/binding.h only. */
 #ifndef CURVET_TABLE_LOCATION_H
 #define CURVET_TABLE_LOCATION_H
 

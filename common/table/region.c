@@ -5,7 +5,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define HUGE_PAGE ((size_t)2 << 20) /* on x86-64, and on ARM64 with 4 kB pages */
+#define HUGE_PAGE ((size_t)2 << 20)    /* on x86-64, and on ARM64 with 4 kB pages */
+#define LARGEST_PAGE ((size_t)1 << 16) /* of the ordinary ones, on any machine */
 /* Smaller regions come from malloc: a huge page under them would be mostly waste. */
 #define LEAST_MAPPED (HUGE_PAGE / 2)
 
@@ -67,6 +68,14 @@ void *region_grow(void *data, size_t count, size_t size, bool *failed)
     }
     header->bytes = bytes;
     return header + 1;
+}
+
+void region_trim(void *data, size_t bytes)
+{
+    struct header *header = data != NULL ? (struct header *)data - 1 : NULL;
+    const size_t used = bytes + sizeof *header, kept = used + -used % LARGEST_PAGE;
+    if (header != NULL && header->bytes >= LEAST_MAPPED && kept < header->bytes)
+        madvise((char *)header + kept, header->bytes - kept, MADV_DONTNEED);
 }
 
 void region_free(void *data)

@@ -12,6 +12,10 @@ void *region_grow(void *data, size_t count, size_t size, bool *failed);
 #define REGION_GROW(array, count, failed)                                                          \
     ((array) = region_grow(array, count, sizeof *(array), failed))
 
+/* Gives back the memory after the first `bytes`, where a huge page may have brought it in. The
+ * region keeps its capacity, but what lay there is lost. */
+void region_trim(void *data, size_t bytes);
+
 void region_free(void *data);
 
 #endif

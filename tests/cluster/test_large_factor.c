@@ -84,6 +84,24 @@ TEST(standard_errors_need_no_triangle)
     assert_at_most((double)model.run.bytes, MANY_LEVELS * MANY_LEVELS * 4.0);
 }
 
+TEST(robust_errors_agree_with_those_from_the_whole_matrix)
+{
+    static const char *const kinds[] = {"HC1", "cluster:group"};
+    write_table(MANY_LEVELS);
+    for (size_t i = 0; i < COUNT(kinds); i++) {
+        /* A walk cannot exploit the factor. */
+        const char *command =
+            format("curvet train t.csv --formula 'count ~ x + group + year + kind' --loss poisson "
+                   "--l2 1e-5 --method newton-cg --tol 1e-11 --vcov %s",
+                   kinds[i]);
+        process_run(0, "%s -o auto.json", command);
+        process_run(0, "%s --topology walk -o whole.json", command);
+        const struct model model = load_model("auto.json"), expected = load_model("whole.json");
+        for (size_t j = 0; j <= model.schema->features; j++)
+            assert_near(model.inference.std_errors[j] / expected.inference.std_errors[j], 1, 1e-6);
+    }
+}
+
 /* With a mean for each level, each error is the root of the dispersion over the level's rows. */
 TEST(standard_errors_go_past_the_limit_of_a_triangle)
 {
@@ -128,6 +146,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         process_test(auto_eliminates_the_levels_and_agrees_with_newton),
         process_test(standard_errors_need_no_triangle),
+        process_test(robust_errors_agree_with_those_from_the_whole_matrix),
         process_test(standard_errors_go_past_the_limit_of_a_triangle),
         process_test(collinearity_and_separation_are_still_found),
         process_test(without_a_factor_another_method_goes_on),

@@ -43,6 +43,17 @@ TEST(the_a9a_model_gets_its_known_accuracy)
     assert_contains(process_output(predict), "13835");
 }
 
+/* Of three fits, since updates arrive in an order that varies, and a rare one costs passes. */
+static double median_passes(const struct sample *sample, const char *command)
+{
+    double passes[3];
+    for (size_t run = 0; run < COUNT(passes); run++) {
+        process_run(0, "%s", command);
+        passes[run] = assert_optimal(sample, "m.json", 1e-10).run.passes;
+    }
+    return fmax(fmin(passes[0], passes[1]), fmin(fmax(passes[0], passes[1]), passes[2]));
+}
+
 TEST(a_handful_of_passes_is_enough_in_any_row_order)
 {
     const struct {
@@ -52,12 +63,21 @@ TEST(a_handful_of_passes_is_enough_in_any_row_order)
     for (size_t i = 0; i < COUNT(sets); i++) {
         struct sample sample = read_reference(sets[i].name, "logistic");
         for (size_t sorted = 0; sorted < 2; sorted++) {
-            process_run(
-                0, "awk 1 %s | %s curvet train - --workers 4 --no-intercept --tol 1e-10 -o m.json",
+            const char *command = format(
+                "awk 1 %s | %s curvet train - --workers 4 --no-intercept --tol 1e-10 -o m.json",
                 reference_data(sets[i].name), sorted ? "sort -s -g -k1,1 |" : "");
-            assert_at_most(assert_optimal(&sample, "m.json", 1e-10).run.passes, sets[i].passes);
+            assert_at_most(median_passes(&sample, command), sets[i].passes);
         }
     }
+}
+
+/* With an intercept, w8a's rare class starts with small second derivatives. */
+TEST(rare_columns_of_a_rare_class_do_not_overshoot)
+{
+    const struct sample sample = read_reference("w8a", "logistic");
+    const char *command =
+        format("curvet train %s --workers 2 --tol 1e-10 -o m.json", reference_data("w8a"));
+    assert_at_most(median_passes(&sample, command), 11);
 }
 
 TEST(eight_peers_on_a_ring_need_few_passes)
@@ -86,6 +106,7 @@ int main(void)
         process_test(train_and_a_real_cluster_reach_every_known_optimum),
         process_test(the_a9a_model_gets_its_known_accuracy),
         process_test(a_handful_of_passes_is_enough_in_any_row_order),
+        process_test(rare_columns_of_a_rare_class_do_not_overshoot),
         process_test(eight_peers_on_a_ring_need_few_passes),
         process_test(the_curvature_aided_methods_need_no_tuning),
     };

@@ -275,6 +275,27 @@ TEST(cross_validation_never_splits_a_cluster)
                    fit(formula, format("%s --vcov cluster:family", options)).cv.points[0].loss);
 }
 
+/* Level k has the labels -(k + 1) and k + 1, so the robust variance of its mean is (k + 1)^2 / 2.
+ * A coefficient is a difference of two means. The levels fill two tiles and part of a third. */
+TEST(a_wide_sandwich_has_the_variances_of_the_levels_means)
+{
+    const size_t levels = 600;
+    const char *text = "y,g\n";
+    for (size_t k = 0; k < levels; k++)
+        text = format("%s-%zu,%zu\n%zu,%zu\n", text, k + 1, k, k + 1, k);
+    scratch_write("levels.csv", text);
+    process_run(0, "curvet train levels.csv --formula 'y ~ factor(g)' --loss squared --vcov HC0 "
+                   "-o levels.json");
+    char *table = format("%s", process_output(process_run(0, "curvet export levels.json")));
+    for (size_t k = 1; k < levels; k++) {
+        const char *start = format("\nfactor(g)%zu,", k);
+        assert_contains(table, start);
+        const double std_error =
+            strtod(strchr(strstr(table, start) + strlen(start), ',') + 1, NULL);
+        assert_near(std_error, sqrt((double)(1 + (k + 1) * (k + 1)) / 2), TOLERANCE);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -289,6 +310,7 @@ int main(void)
         process_test(a_cox_lasso_balances_its_penalty),
         process_test(a_site_that_is_a_cluster_is_one_fold),
         process_test(cross_validation_never_splits_a_cluster),
+        process_test(a_wide_sandwich_has_the_variances_of_the_levels_means),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

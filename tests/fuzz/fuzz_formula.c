@@ -1,7 +1,7 @@
 /* The input's first line is a formula, and the rest a filter. Each is tried on two small sites with
  * every kind of outcome. What is accepted must give finite rows, which its rows filter selects. */
-#include "common/table/frame_builder.h"
 #include "tests/fuzz/reader.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/study.h"
 
 enum {

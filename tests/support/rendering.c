@@ -30,14 +30,16 @@ static void render_rows(const struct dataset *data, FILE *out)
         if (data->offset != NULL)
             fprintf(out, "+%s", text_number(data->offset[i]).text);
         fputc(':', out);
-        size_t k = x->start != NULL ? x->start[i] : i * x->columns;
+        struct row_room room;
+        const struct row row = matrix_row(x, i, &room);
+        size_t k = 0;
         for (size_t j = 0; j < x->columns; j++) {
-            const bool stored = x->start == NULL || (k < x->start[i + 1] && x->index[k] == j);
+            const bool stored = k < row.count && row_column(row, k) == j;
             fputc(' ', out);
-            fputs(!stored ? "0" : x->value == NULL ? "1" : text_number(x->value[k]).text, out);
+            fputs(stored ? text_number(row_value(row, k)).text : "0", out);
             k += stored;
         }
-        require(x->start == NULL || k == x->start[i + 1], "row %zu has stray entries", i);
+        require(k == row.count, "row %zu has stray entries", i);
     }
 }
 

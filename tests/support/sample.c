@@ -145,7 +145,7 @@ struct sample sample_read(const char *path, const char *loss)
 struct dataset sample_dense(const struct sample *sample, size_t begin, size_t end)
 {
     return (struct dataset){
-        .x = {end - begin, sample->features, NULL, NULL, sample->x + begin * sample->features},
+        .x = {end - begin, sample->features, .value = sample->x + begin * sample->features},
         .y = sample->y + begin,
         .weight = sample->weight != NULL ? sample->weight + begin : NULL,
         .offset = sample->offset != NULL ? sample->offset + begin : NULL,
@@ -172,7 +172,7 @@ struct dataset sample_sparse(const struct sample *sample, size_t begin, size_t e
             }
         }
     }
-    data.x = (struct matrix){data.x.rows, d, start, index, ones ? NULL : value};
+    data.x = (struct matrix){data.x.rows, d, start, index, .value = ones ? NULL : value};
     return data;
 }
 

@@ -53,7 +53,8 @@ static inline bool study_run(const struct question *question, struct label_spec 
 /* An entry of a matrix of any layout. */
 static inline double study_entry(const struct matrix *x, size_t row, size_t column)
 {
-    const struct row entries = matrix_row(x, row);
+    struct row_room room;
+    const struct row entries = matrix_row(x, row, &room);
     for (size_t k = 0; k < entries.count; k++)
         if ((entries.index != NULL ? entries.index[k] : k) == column)
             return entries.value != NULL ? entries.value[k] : 1;

@@ -1,7 +1,7 @@
 /* Frames: typed columns with missing values, from memory and from files loaded without roles. */
-#include "common/table/frame_builder.h"
 #include "common/table/frame_store.h"
 #include "common/table/shard.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/process.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
@@ -26,8 +26,10 @@ TEST(a_builder_keeps_types_and_missing_values)
     const struct frame frame = frame_slice(&whole, 2, 4);
     assert_int_equal(frame_find_column(&frame, "sick"), 2);
     assert_int_equal(frame_find_column(&frame, "Sick"), FRAME_NO_COLUMN);
-    for (size_t j = 0; j < COUNT(columns); j++)
+    for (size_t j = 0; j < COUNT(columns); j++) {
         assert_int_equal(frame_column_type(&frame, j), columns[j].type);
+        assert_false(frame_column_is_complete(&frame, j));
+    }
     double values[3];
     uint32_t codes[3];
     frame_read_numbers(&frame, 0, 0, 3, values);
@@ -111,6 +113,41 @@ static const char *show(const struct frame *frame)
 }
 
 static const struct shard_source everything = {.all_columns = true};
+
+/* The last row is in a later block than the first, and has each column's only odd cell. */
+TEST(one_missing_or_infinite_cell_makes_a_column_incomplete)
+{
+    static const struct {
+        const char *usual, *last;
+        bool complete;
+    } columns[] = {
+        {"1", "2", true},      {"1", "-0", true},     {"a", "b", true},
+        {"TRUE", "F", true},   {"1", "", false},      {"1", "NA", false},
+        {"1", "NaN", false},   {"1", "Inf", false},   {"1", "-1e999", false},
+        {"1", "a", false},     {"1e-300", "", false}, {"1e-300", "1e999", false},
+        {"a", "", false},      {"a", "NA", false},    {"a", "1", false},
+        {"TRUE", "NA", false}, {"", "", false},       {"NA", "1", false},
+    };
+    enum {
+        ROWS = 20000
+    };
+    FILE *file = fopen(scratch_path("a"), "w");
+    require(file != NULL, "cannot write the table");
+    for (size_t j = 0; j < COUNT(columns); j++)
+        fprintf(file, "c%zu%c", j, j + 1 < COUNT(columns) ? ',' : '\n');
+    for (size_t i = 1; i <= ROWS; i++)
+        for (size_t j = 0; j < COUNT(columns); j++)
+            fprintf(file, "%s%c", i < ROWS ? columns[j].usual : columns[j].last,
+                    j + 1 < COUNT(columns) ? ',' : '\n');
+    assert_int_equal(fclose(file), 0);
+    struct shard *shard = load(everything, 2, NULL);
+    const struct frame *frame = shard_frame(shard);
+    assert_true(frame->store->block_count > 1);
+    for (size_t j = 0; j < COUNT(columns); j++)
+        require(frame_column_is_complete(frame, j) == columns[j].complete,
+                "\"%s\" after \"%s\" is misjudged", columns[j].last, columns[j].usual);
+    shard_destroy(&shard);
+}
 
 TEST(no_column_matters_until_it_is_used)
 {
@@ -243,6 +280,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_builder_keeps_types_and_missing_values),
         cmocka_unit_test(narrow_storage_changes_no_number),
+        process_test(one_missing_or_infinite_cell_makes_a_column_incomplete),
         process_test(no_column_matters_until_it_is_used),
         process_test(doubts_about_a_file_fall_on_the_columns_concerned),
         process_test(only_allowed_columns_are_loaded_or_named),

@@ -48,8 +48,12 @@ static void fail_each_allocation(operation *run, const char *name)
 static void add_dataset(uint64_t *digest, const struct dataset *data)
 {
     add_bytes(digest, data->y, data->x.rows * sizeof(double));
-    add_bytes(digest, data->x.index, matrix_entries(&data->x) * sizeof(uint32_t));
-    add_bytes(digest, data->x.value, matrix_entries(&data->x) * sizeof(double));
+    for (size_t i = 0; i < data->x.rows; i++) {
+        struct row_room room;
+        const struct row row = matrix_row(&data->x, i, &room);
+        add_bytes(digest, row.index, row.count * sizeof *row.index);
+        add_bytes(digest, row.value, row.count * sizeof *row.value);
+    }
 }
 
 static bool fit_and_predict(const char *path, uint64_t *digest, struct error *error)

@@ -5,7 +5,7 @@
 #include "common/describe/quartiles.h"
 #include "common/describe/withhold.h"
 #include "common/net/wire_describe.h"
-#include "common/table/frame_builder.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/scratch.h"
 #include "tests/support/test.h"
 

@@ -3,7 +3,7 @@
  * all that the answer shows. */
 #include "common/base/random.h"
 #include "common/describe/describe.h"
-#include "common/table/frame_builder.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/test.h"
 
 enum {

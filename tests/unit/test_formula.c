@@ -1,7 +1,7 @@
 /* Formulas and filters, from their text to each site's dataset. */
 #include "common/design/formula.h"
 #include "common/net/wire_data.h"
-#include "common/table/frame_builder.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/heap.h"
 #include "tests/support/scratch.h"
 #include "tests/support/study.h"
@@ -120,6 +120,14 @@ static const char *rows_used(const struct study *study)
         for (size_t i = 0; i < study->rows[s].count; i++)
             text = format("%s%zu", text, sites[s].frame.first + study->rows[s].rows[i] + 1);
     return text;
+}
+
+static const double *cells_of(const struct matrix *x)
+{
+    double *cells = POOL_NEW(scratch_pool(), double, x->rows * x->columns);
+    for (size_t k = 0; k < x->rows * x->columns; k++)
+        cells[k] = study_entry(x, k / x->columns, k % x->columns);
+    return cells;
 }
 
 static void assert_values(const double *values, const double *expected, size_t count)
@@ -334,18 +342,31 @@ TEST(a_large_factor_is_sparse_across_tiles)
                                 .cluster = "i"};
     const struct study study = run_at(&site, 1, question, REAL);
     const struct dataset *data = &study.data[0];
-    require(data->x.start != NULL && data->x.value != NULL, "the matrix is not sparse");
+    require(data->x.coding != NULL, "the matrix is not coded");
     assert_int_equal(data->x.rows, 3022);
     assert_int_equal(data->x.columns, LEVELS);
     for (size_t k = 0; k < data->x.rows; k++) {
         const size_t i = k < 3000 ? k : 777 * (k - 2996);
-        assert_int_equal(data->x.start[k + 1], k + 1);
-        assert_int_equal(data->x.index[k], i % LEVELS);
-        assert_near(data->x.value[k], i + 1, 0);
+        struct row_room room;
+        const struct row row = matrix_row(&data->x, k, &room);
+        assert_int_equal(row.count, 1);
+        assert_int_equal(row_column(row, 0), i % LEVELS);
+        assert_near(row_value(row, 0), i + 1, 0);
         assert_int_equal(data->cluster[k], k);
     }
     question.formula = "i ~ factor(i %% 1000)";
-    assert_null(run_at(&site, 1, question, REAL).data[0].x.value);
+    assert_int_equal(run_at(&site, 1, question, REAL).data[0].x.coding->values, 0);
+
+    /* A spline's columns for each level cannot be coded. */
+    question.formula = "i ~ 0 + factor(i %% 1000):rcs(i + 1, c(1e5, 2e5, 3e5))";
+    const struct matrix x = run_at(&site, 1, question, REAL).data[0].x;
+    require(x.start != NULL && x.value != NULL, "the matrix is not sparse");
+    for (size_t k = 0; k < x.rows; k++) {
+        const size_t i = k < 3000 ? k : 777 * (k - 2996);
+        assert_int_equal(x.start[k + 1], k + 1);
+        assert_int_equal(x.index[k], i % LEVELS);
+        assert_near(x.value[k], i + 1, 0);
+    }
 }
 
 TEST(sites_that_disagree_are_named)
@@ -387,7 +408,7 @@ TEST(spellings_of_yes_and_of_accents_agree)
                                      {"b", make_frame(second, 3, 2)}};
     struct study study = run_at(two, 2, (struct question){.formula = "y ~ ill"}, REAL);
     assert_string_equal(join(study.schema->feature_names, study.schema->features), "illyes");
-    ASSERT_VALUES(study.data[1].x.value, 0, 1);
+    ASSERT_VALUES(cells_of(&study.data[1].x), 0, 1);
     const char *const filters[] = {"ill == 'yes'", "ill %in% c('yes')", "town == 'Malmo\u0308'"};
     for (size_t f = 0; f < COUNT(filters); f++) {
         study = run_at(two, 2, (struct question){.formula = "y ~ 1", .where = filters[f]}, REAL);
@@ -510,7 +531,7 @@ TEST(predictions_need_only_the_terms)
               error);
     assert_int_equal(rows.count, 3);
     assert_memory_equal(rows.rows, ((uint32_t[]){0, 2, 3}), 3 * sizeof(uint32_t));
-    ASSERT_VALUES(data.x.value, 0, 1, 20, 0, 0, 40, 1, 0, 50);
+    ASSERT_VALUES(cells_of(&data.x), 0, 1, 20, 0, 0, 40, 1, 0, 50);
     assert_true(isnan(data.y[0]) && data.weight == NULL);
 
     struct design_term *terms;

@@ -1,6 +1,7 @@
 /* The vector kernels against the portable ones, and those against plain loops and libm. */
 #include "common/family/elementary.h"
 #include "common/family/sweep.h"
+#include "common/linalg/outer_sum.h"
 #include "common/linalg/vector.h"
 #include "tests/support/sample.h"
 #include "tests/support/scratch.h"
@@ -114,12 +115,35 @@ TEST(the_hessian_is_the_weighted_sum_of_outer_products)
     }
 }
 
+TEST(outer_sums_take_sparse_and_dense_vectors_alike)
+{
+    enum {
+        SIDE = 100,
+        VECTORS = 150
+    };
+    double *got = NEW(triangle_size(SIDE)), *expected = NEW(triangle_size(SIDE));
+    struct outer_sum *sum = outer_sum_create(SIDE, scratch_pool());
+    outer_sum_begin(sum, got, VECTORS);
+    for (size_t v = 0; v < VECTORS; v++) {
+        const double weight = cos((double)v);
+        double *vector = outer_sum_next(sum, weight);
+        for (size_t k = 0; k < v % 12; k++)
+            vector[(7 * v + 13 * k) % SIDE] = sin((double)(v + k));
+        for (size_t a = 0; a < SIDE; a++)
+            for (size_t b = 0; b <= a; b++)
+                expected[triangle_index(a, b)] += weight * vector[a] * vector[b];
+    }
+    outer_sum_end(sum);
+    assert_close(triangle_size(SIDE), got, expected, 1e-14);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(exp_and_log1p_are_accurate),
         cmocka_unit_test(every_level_layout_and_team_gives_the_same_sums),
         cmocka_unit_test(the_hessian_is_the_weighted_sum_of_outer_products),
+        cmocka_unit_test(outer_sums_take_sparse_and_dense_vectors_alike),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,5 @@
 /* The Newton methods, and what the coordinator does round any method. */
+#include "common/fit/separation.h"
 #include "common/linalg/vector.h"
 #include "tests/support/lockstep.h"
 #include "tests/support/scratch.h"
@@ -367,6 +368,43 @@ TEST(separation_is_named)
     lockstep_fit((struct lockstep_setup){&sample, .options = "l2=0 tol=1e-11"}, 1e-11);
 }
 
+TEST(only_a_step_that_moves_no_row_rules_out_separation)
+{
+    const struct problem problem = {.width = 2, .outputs = 1};
+    const struct separation_check check = {.problem = &problem, .scales = (double[]){1e6, 1}};
+    const struct newton_step slight = {(double[]){1e-12, -1e-6}, 1e-12};
+    assert_true(separation_is_ruled_out(&check, slight, 100));
+    /* Among so many rows, one may hold a huge value. */
+    assert_false(separation_is_ruled_out(&check, slight, 100000000));
+    const struct newton_step doubtful[] = {
+        {NULL, 0},
+        {slight.step, 1e-9},
+        {slight.step, NAN},
+        {(double[]){-1e-6, 0}, 1e-12},
+        {(double[]){0, 1}, 1e-12},
+        {(double[]){NAN, 0}, 1e-12},
+    };
+    for (size_t i = 0; i < COUNT(doubtful); i++)
+        assert_false(separation_is_ruled_out(&check, doubtful[i], 100));
+}
+
+TEST(separation_is_named_in_any_units)
+{
+    static const double units[] = {1e-9, 1, 1e9};
+    for (size_t i = 0; i < COUNT(losses); i += 2) {
+        for (size_t k = 0; k < COUNT(units); k++) {
+            struct sample sample = sample_for(losses[i], 20000, 4);
+            for (size_t row = 0; row < sample.rows; row++) {
+                sample.x[row * 4 + 2] = row < 3 ? units[k] : 0;
+                if (row < 3)
+                    sample.y[row] = i == 0 ? -1 : 0;
+            }
+            assert_contains(failure_of(&sample, "l2=0"), "separation by feature 3:");
+            assert_contains(failure_of(&sample, "l2=0 blocks=1"), "separation by feature 3:");
+        }
+    }
+}
+
 /* The more rows, the tighter the stopping rule, and the further a separated fit would run. */
 TEST(separation_of_a_few_rows_among_many_is_named)
 {
@@ -478,6 +516,8 @@ int main(void)
         cmocka_unit_test(one_huge_value_is_neither_separation_nor_convergence),
         cmocka_unit_test(work_is_kept_before_the_first_check),
         cmocka_unit_test(separation_is_named),
+        cmocka_unit_test(only_a_step_that_moves_no_row_rules_out_separation),
+        cmocka_unit_test(separation_is_named_in_any_units),
         cmocka_unit_test(separation_of_a_few_rows_among_many_is_named),
         cmocka_unit_test(cross_validation_is_the_mean_held_out_loss),
         cmocka_unit_test(automatic_paths_bracket_their_choice),

@@ -3,7 +3,7 @@
 #include "common/site/cells.h"
 #include "common/site/history.h"
 #include "common/site/value_sums.h"
-#include "common/table/frame_builder.h"
+#include "tests/support/frame_builder.h"
 #include "tests/support/scratch.h"
 #include "tests/support/study.h"
 #include "tests/support/test.h"
@@ -171,6 +171,40 @@ TEST(a_site_also_refuses_a_column_that_is_nearly_constant)
         "");
 }
 
+/* The rule looks at a long site's first rows before the rest. */
+TEST(a_few_odd_rows_are_found_wherever_they_lie)
+{
+    enum {
+        MANY = 5000
+    };
+    static const char *const formulas[] = {"y ~ I(x * odd)", "y ~ I(7 - odd) + x",
+                                           "y ~ factor(odd)", "y ~ factor(1 - odd)",
+                                           "I(2 + odd) ~ x"};
+    for (size_t trial = 0; trial < 6; trial++) {
+        const size_t count = K - trial % 2, first = trial / 2 * (MANY - K) / 2;
+        static double y[MANY], x[MANY], odd[MANY];
+        for (size_t i = 0; i < MANY; i++) {
+            y[i] = sin((double)i + 1);
+            x[i] = cos((double)i);
+            odd[i] = i - first < count;
+        }
+        const struct frame_input columns[] = {{"y", FRAME_NUMBER, y, NULL},
+                                              {"x", FRAME_NUMBER, x, NULL},
+                                              {"odd", FRAME_NUMBER, odd, NULL}};
+        struct frame_builder *own = frame_builder_create("long");
+        struct study_site site = {.name = "long"};
+        assert_ok(frame_builder_append(own, columns, COUNT(columns), MANY, &error), error);
+        assert_ok(frame_builder_finish(own, &site.frame, &error), error);
+        for (size_t f = 0; f < COUNT(formulas); f++) {
+            const char *verdict =
+                judge_cells(&(struct question){.formula = formulas[f]}, SQUARED, &site, 1, false);
+            require((*verdict != '\0') == (count < K), "%s, %zu from %zu: \"%s\"", formulas[f],
+                    count, first, verdict);
+        }
+        frame_builder_destroy(&own);
+    }
+}
+
 TEST(a_total_that_is_not_counts_is_rejected)
 {
     const struct schema schema = {0};
@@ -295,6 +329,7 @@ int main(void)
         cmocka_unit_test(power_sums_find_two_values_across_sites),
         cmocka_unit_test(each_cell_rule_holds_at_a_site_and_over_sites),
         cmocka_unit_test(a_site_also_refuses_a_column_that_is_nearly_constant),
+        cmocka_unit_test(a_few_odd_rows_are_found_wherever_they_lie),
         cmocka_unit_test(a_total_that_is_not_counts_is_rejected),
         cmocka_unit_test(rows_that_could_be_subtracted_are_refused),
         cmocka_unit_test(sites_with_different_histories_stay_safe),
