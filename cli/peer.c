@@ -136,7 +136,7 @@ static bool take_part(struct member_flags *flags, struct invocation *call)
     struct peer_setup *setup = &flags->peer;
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
-    bool ok = tcp_open(&flags->tcp, &tcp, &call->error) &&
+    bool ok = command_open_tcp(&flags->tcp, &tcp, &call->error) &&
               http_flags_open(&flags->http, call, flags->graph.topology, "loading the data") &&
               load(flags, flags->cluster.names[setup->index], call);
     setup->names = flags->cluster.names;

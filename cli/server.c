@@ -102,7 +102,7 @@ static bool serve(struct daemon *daemon, struct invocation *call)
 {
     struct tcp *tcp = NULL;
     struct machine *machine = NULL;
-    bool ok = tcp_open(&daemon->tcp, &tcp, &call->error) &&
+    bool ok = command_open_tcp(&daemon->tcp, &tcp, &call->error) &&
               http_flags_open(&daemon->http, call, TOPOLOGY_STAR, "starting") &&
               server_create(&daemon->server, &machine, &call->error);
     if (ok) {

@@ -51,12 +51,21 @@ static void request_cancellation(int number)
     atomic_fetch_add(&cancellation_requests, 1);
 }
 
-struct cancellation *command_cancel_on_signal(struct error *error)
+static bool open_cancellation(struct error *error)
 {
     static bool is_open;
-    if (!is_open && !cancellation_open(&cancellation, error))
+    return is_open = is_open || cancellation_open(&cancellation, error);
+}
+
+bool command_open_tcp(const struct tcp_setup *setup, struct tcp **tcp, struct error *error)
+{
+    return open_cancellation(error) && tcp_open(setup, tcp, error);
+}
+
+struct cancellation *command_cancel_on_signal(struct error *error)
+{
+    if (!open_cancellation(error))
         return NULL;
-    is_open = true;
     install(request_cancellation, SA_RESTART);
     return &cancellation;
 }

@@ -83,6 +83,7 @@ static bool load(struct local *local, struct invocation *call, struct shard **sh
         struct shard_source source = local->data;
         source.paths = &call->operands[i];
         source.path_count = 1;
+        source.alone = call->operand_count == 1;
         source.memory = invocation_table(call, i).memory;
         ok = load_shard(&source, team, call, &shards[i]);
     }

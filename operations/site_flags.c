@@ -8,6 +8,7 @@
 #include "common/design/ignored.h"
 #include "common/table/unicode.h"
 #include "operations/preview.h"
+#include "worker/site_memory.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -27,8 +28,9 @@ const struct option_spec site_specs[] = {
      .otherwise = "its name; with --shard, the file's"},
     {"shard", OPTION_TEXT, FIELD(shard), "I/N",
      "keep the I-th of N consecutive parts of the data, from 0; `auto` takes I and N from Slurm or "
-     "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job; `dynamic` loads all "
-     "of it, and the server deals the rows out to such workers by their speed",
+     "MPI, and `auto/N` takes I from those or from a Kubernetes Indexed Job; with `dynamic` the "
+     "server deals the rows out to such workers by their speed and memory, and the rules on small "
+     "cells are off",
      .otherwise = "all the rows"},
     {"columns", OPTION_TEXT, FIELD(source.columns), "COL,...",
      "the only CSV columns to load, use or name; --min-rows then binds every fit in full",
@@ -47,6 +49,10 @@ const struct option_spec site_specs[] = {
              "only"},
     {"site-terms", OPTION_FLAG, FIELD(resources.site_terms),
      .help = "with --roster, still allow .site as a main effect"},
+    {"memory", OPTION_TEXT, FIELD(memory), "SIZE",
+     "with --shard dynamic, the most memory to use, such as 4G or 512Mi; 1/N is that part of the "
+     "default, for N processes on one machine",
+     .otherwise = "what the machine, the container and ulimit leave free"},
     {"threads", OPTION_COUNT, FIELD(threads), "N", "threads to compute with",
      .otherwise = "the usable cores", .least = 1, .most = LIMIT_THREADS},
     {0},
@@ -143,27 +149,70 @@ static bool parse_shard(struct site_flags *flags, struct error *error)
     return true;
 }
 
-bool load_shard(const struct shard_source *source, struct team *team, struct invocation *call,
-                struct shard **shard)
+static bool choose_memory(struct site_flags *flags, struct invocation *call)
 {
-    const double began = system_now();
-    char what[300] = "";
+    static const struct option_spec count = {.type = OPTION_COUNT, .least = 1};
+    const char *text = flags->memory;
+    size_t bytes = 0, parts = 1;
+    if (text != NULL &&
+        !(strncmp(text, "1/", 2) == 0 ? option_set(&count, &parts, text + 2, &call->error)
+                                      : text_parse_bytes(text, &bytes)))
+        return error_input(
+            &call->error, "--memory %.60s: write a size such as 4G or 512Mi, or a part such as 1/4",
+            text);
+    if (text != NULL && !flags->resources.dynamic)
+        log_warning(&call->log, "memory", "--memory has no effect without --shard dynamic");
+    if (!flags->resources.dynamic)
+        bytes = system_memory();
+    else if (bytes == 0)
+        bytes = system_available_memory() / parts;
+    flags->resources.memory = bytes > 0 ? bytes : 1; /* 0 would mean no limit */
+    return true;
+}
+
+static bool check_repeats(const struct shard_source *source, struct invocation *call)
+{
     for (size_t i = 0; i < source->path_count; i++)
         for (size_t k = 0; k < i && source->path_count < MOST_COMPARED_PATHS; k++)
             if (file_same(source->paths[i], source->paths[k]))
                 return error_input(&call->error, "%s is given twice", source->paths[i]);
-    if (!shard_load(source, team, &call->log, shard, &call->error))
-        return false;
+    return true;
+}
+
+static void log_load(const struct shard_source *source, const struct shard *shard, const char *verb,
+                     double began, struct invocation *call)
+{
+    char what[300] = "";
     if (source->parts > 0)
         text_append(what, sizeof what, "part %zu/%zu of ", source->part, source->parts);
     text_append(what, sizeof what, "%s%s",
                 strcmp(source->paths[0], "-") == 0 ? "standard input" : source->paths[0],
                 source->path_count > 1 ? " and more" : "");
-    const size_t rows = shard_summary(*shard)->rows;
+    const size_t rows = shard_summary(shard)->rows;
     log_event(&call->log, LOG_INFO, "loaded",
               LOG_FIELDS(LOG_NUMBER("rows", rows), LOG_NUMBER("seconds", system_now() - began)),
-              "loaded %s rows from %s in %s", text_count(rows).text, what,
+              "%s %s rows from %s in %s", verb, text_count(rows).text, what,
               text_seconds(system_now() - began).text);
+}
+
+bool load_shard(const struct shard_source *source, struct team *team, struct invocation *call,
+                struct shard **shard)
+{
+    const double began = system_now();
+    if (!check_repeats(source, call) || !shard_load(source, team, &call->log, shard, &call->error))
+        return false;
+    log_load(source, *shard, "loaded", began, call);
+    return true;
+}
+
+static bool load_within_memory(struct site_flags *flags, struct invocation *call)
+{
+    struct site_resources *site = &flags->resources;
+    const double began = system_now();
+    if (!check_repeats(&flags->source, call) ||
+        !site_memory_load(site, &flags->source, &call->log, &call->error))
+        return false;
+    log_load(&flags->source, site->shard, site->budget.partial ? "indexed" : "loaded", began, call);
     return true;
 }
 
@@ -253,15 +302,17 @@ bool site_flags_load(struct site_flags *flags, struct invocation *call)
     flags->source.paths = call->operands;
     flags->source.path_count = call->operand_count;
     flags->source.memory = invocation_table(call, 0).memory;
-    if ((flags->shard != NULL && !parse_shard(flags, &call->error)) || !choose_site(flags, call))
+    if ((flags->shard != NULL && !parse_shard(flags, &call->error)) || !choose_site(flags, call) ||
+        !choose_memory(flags, call))
         return false;
     resources->weight = flags->source.options.weight;
     resources->offset = flags->source.options.offset;
     resources->team = team_create(flags->threads > 0 ? flags->threads : system_cores());
     resources->min_rows = flags->source.min_rows;
-    resources->memory = system_memory();
     set_rules(flags);
-    return load_shard(&flags->source, resources->team, call, &resources->shard) &&
+    return (resources->dynamic
+                ? load_within_memory(flags, call)
+                : load_shard(&flags->source, resources->team, call, &resources->shard)) &&
            check_columns(flags, call);
 }
 
@@ -280,6 +331,7 @@ void site_flags_release(struct site_flags *flags)
 {
     rules_release(&flags->rules);
     shard_destroy(&flags->resources.shard);
+    shard_index_destroy(&flags->resources.index);
     team_destroy(&flags->resources.team);
 }
 

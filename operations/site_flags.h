@@ -8,7 +8,7 @@
 
 /* Zero it before parsing. */
 struct site_flags {
-    const char *site, *shard, *roster_path, *audit;
+    const char *site, *shard, *roster_path, *audit, *memory;
     bool preview;
     size_t threads;
     struct shard_source source;

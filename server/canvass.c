@@ -237,6 +237,26 @@ static struct canvass_entry *find_awaited(const struct canvass *canvass,
     return NULL;
 }
 
+/* A share is nearly all of its response, so it is copied once, and not packed and unpacked. */
+static const Curvet__InquiryResponse *keep_response(struct pool *pool,
+                                                    const Curvet__InquiryResponse *response)
+{
+    if (response->masked == NULL || response->masked->n_share == 0)
+        return MESSAGE_CLONE(pool, Curvet__InquiryResponse, response);
+    Curvet__MaskedResponse masked = *response->masked;
+    Curvet__InquiryResponse rest = *response;
+    masked.n_share = 0;
+    rest.masked = &masked;
+    const size_t words = response->masked->n_share;
+    uint64_t *share = pool_take_unzeroed(pool, words, sizeof *share);
+    Curvet__InquiryResponse *kept = MESSAGE_CLONE(pool, Curvet__InquiryResponse, &rest);
+    if (share == NULL || kept == NULL)
+        return NULL;
+    kept->masked->share = memcpy(share, response->masked->share, words * sizeof *share);
+    kept->masked->n_share = words;
+    return kept;
+}
+
 bool canvass_take_response(struct canvass *canvass, const struct member *member,
                            const Curvet__InquiryResponse *response)
 {
@@ -247,8 +267,7 @@ bool canvass_take_response(struct canvass *canvass, const struct member *member,
         decline_from_wire(response->decline, &canvass->error);
         return fail(canvass, member);
     }
-    canvass->responses[entry - canvass->entries] =
-        MESSAGE_CLONE(&canvass->response_pool, Curvet__InquiryResponse, response);
+    canvass->responses[entry - canvass->entries] = keep_response(&canvass->response_pool, response);
     canvass->messages++;
     canvass->bytes += protobuf_c_message_get_packed_size(&response->base);
     entry->awaited = false;

@@ -99,7 +99,7 @@ static bool is_running(const struct clients *clients, size_t position)
 static void follow_job(const struct clients *clients, link_id link, size_t position, double now)
 {
     assert(position < clients->jobs->count);
-    struct job_entry *job = &clients->jobs->queue[position];
+    struct job_entry *job = clients->jobs->queue[position];
     job->followed = true;
     job->follower = link;
     if (is_running(clients, position)) {
@@ -145,7 +145,7 @@ static void remove_waiting_job(const struct clients *clients, size_t position)
 {
     static const struct error unbegun = {ERROR_INTERRUPTED, "cancelled before it began"};
     static const struct error unresumed = {ERROR_INTERRUPTED, "cancelled before it resumed"};
-    const struct job_entry *job = &clients->jobs->queue[position];
+    const struct job_entry *job = clients->jobs->queue[position];
     const char *model = job->checkpoint.model;
     const Curvet__Result result =
         job_make_result(job, model != NULL ? &unresumed : &unbegun, model);
@@ -162,12 +162,12 @@ static bool cancel(const struct clients *clients, const struct sender *sender, u
                    const char *reason, double now)
 {
     size_t position;
-    if (!jobs_find(clients->jobs, id, &position) || clients->jobs->queue[position].cancelled)
+    if (!jobs_find(clients->jobs, id, &position) || clients->jobs->queue[position]->cancelled)
         return false;
     const struct number_text text = job_id_text(id);
     log_event(clients->machine->log, LOG_INFO, "cancelled", LOG_FIELDS(LOG_TEXT("job", text.text)),
               "job %s was cancelled by %s", text.text, name_of(sender));
-    clients->jobs->queue[position].cancelled = true;
+    clients->jobs->queue[position]->cancelled = true;
     if (!is_running(clients, position)) {
         remove_waiting_job(clients, position);
         return true;
@@ -194,8 +194,8 @@ static bool cancel_job(const struct clients *clients, const struct sender *sende
     const Curvet__Result *kept = jobs_find_result(clients->jobs, id);
     size_t position;
     if (jobs_find(clients->jobs, id, &position)) {
-        clients->jobs->queue[position].awaited = true;
-        clients->jobs->queue[position].canceller = sender->link;
+        clients->jobs->queue[position]->awaited = true;
+        clients->jobs->queue[position]->canceller = sender->link;
         send_progress(clients, sender->link, run_progress(clients->run, now));
     } else if (kept != NULL) {
         send_outcome(clients, sender->link, kept);
@@ -271,7 +271,7 @@ static bool find_job_model(const struct jobs *jobs, uint64_t id, char **model, s
 {
     size_t position;
     if (jobs_find(jobs, id, &position)) {
-        *model = (char *)jobs->queue[position].checkpoint.model;
+        *model = (char *)jobs->queue[position]->checkpoint.model;
         return *model != NULL ||
                error_raise(error, ERROR_CONFLICT, "job %s is queued, and has no model yet",
                            job_id_text(id).text);
@@ -318,15 +318,15 @@ static bool retire_worker(const struct clients *clients, const char *name, struc
         return error_raise(
             error, ERROR_CONFLICT,
             "worker %s is in the running fit; wait for that to end, or cancel job %s", name,
-            job_id_text(clients->jobs->queue[0].request->id).text);
+            job_id_text(clients->jobs->queue[0]->request->id).text);
     if (member != NULL)
         dispatch_forget(clients->dispatch, member);
     if (!members_retire(clients->members, name, error))
         return false;
     /* A job that was sent again waits for as many workers as it had. */
     for (size_t i = 0; i < clients->jobs->count; i++)
-        if (clients->jobs->queue[i].request->workers > 0)
-            clients->jobs->queue[i].request->workers--;
+        if (clients->jobs->queue[i]->request->workers > 0)
+            clients->jobs->queue[i]->request->workers--;
     return true;
 }
 

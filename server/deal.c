@@ -1,23 +1,37 @@
 #include "server/deal.h"
 
 #include "common/base/team.h"
+#include "common/base/text.h"
 
+#include <assert.h>
 #include <math.h>
 #include <string.h>
 
 enum {
-    SHARE_PARTS = 1 << 24 /* so that rounding is slight even among LIMIT_WORKERS workers */
+    MOST_WORKERS_LISTED = 8 /* in a message that must fit struct error */
 };
+static_assert(LIMIT_SHARD_ROWS <= UINT32_MAX, "a Share counts in rows");
+
+static size_t smaller(size_t first, size_t second)
+{
+    return first < second ? first : second;
+}
+
+static bool answers_better(const struct member *member, const struct member *other)
+{
+    return member->budget.partial != other->budget.partial ? other->budget.partial
+                                                           : member->speed > other->speed;
+}
 
 const struct member *deal_representative(const struct members *members)
 {
-    const struct member *fastest = NULL;
+    const struct member *best = NULL;
     for (size_t i = 0; i < members->count; i++) {
         const struct member *member = members->list[i];
-        if (member->dynamic && !member->lost && (fastest == NULL || member->speed > fastest->speed))
-            fastest = member;
+        if (member->dynamic && !member->lost && (best == NULL || answers_better(member, best)))
+            best = member;
     }
-    return fastest;
+    return best;
 }
 
 static bool check_pair(const struct member *dynamic, const struct member *other,
@@ -76,22 +90,121 @@ static double speed_of(const struct member *member)
     return member->speed > 0 ? member->speed : 1;
 }
 
-void deal_shares(const struct members *members, Curvet__Share *shares)
+bool deal_check_whole_file(const struct members *members, const char *purpose, struct error *error)
 {
-    double total = 0, dealt = 0;
-    for (size_t i = 0; i < members->count; i++)
-        total += members->list[i]->lost ? 0 : speed_of(members->list[i]);
-    uint32_t end = 0;
-    for (size_t i = 0; i < members->count; i++) {
-        if (members->list[i]->lost)
-            continue;
-        Curvet__Share *share = shares++;
-        curvet__share__init(share);
-        dealt += speed_of(members->list[i]); /* as `total` was summed, so it ends equal */
-        share->first = end;
-        share->end = end = (uint32_t)round(dealt / total * SHARE_PARTS);
-        share->parts = SHARE_PARTS;
+    const struct member *best = deal_representative(members);
+    return best == NULL || !best->budget.partial ||
+           error_input(error,
+                       "with --shard dynamic, %s needs a worker that holds the whole file, and all "
+                       "are too small for its %s rows (%s has %s of memory); raise --memory, or "
+                       "give each worker --shard I/N",
+                       purpose, text_count(best->rows).text, best->name,
+                       text_bytes((double)best->budget.limit).text);
+}
+
+bool deal_check_question(const struct members *members, const struct fit_options *options,
+                         struct error *error)
+{
+    return !negotiation_has_question(options) ||
+           deal_check_whole_file(members, "a fit with a formula, a filter or a --weight", error);
+}
+
+struct deal_part deal_measure(const struct member *member, const struct deal_fit *fit)
+{
+    const struct memory_plan plan = memory_budget_plan(&member->budget, &fit->shape);
+    const bool able = !fit->needs_whole_file || !member->budget.partial;
+    return (struct deal_part){member, able ? smaller(plan.rows, fit->rows) : 0,
+                              .coordinator_memory = plan.coordinator_memory};
+}
+
+static bool check_capacity(const struct deal_part *parts, size_t count, size_t rows,
+                           struct error *error)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < count; i++)
+        total += parts[i].capacity;
+    if (total >= rows)
+        return true;
+    char list[sizeof error->message / 2] = "";
+    for (size_t i = 0; i < count && i < MOST_WORKERS_LISTED; i++)
+        text_append(list, sizeof list, "%s%s holds %s in %s", i > 0 ? "; " : "",
+                    parts[i].member->name, text_count(parts[i].capacity).text,
+                    text_bytes((double)parts[i].member->budget.limit).text);
+    if (count > MOST_WORKERS_LISTED)
+        text_append(list, sizeof list, "; and %zu more", count - MOST_WORKERS_LISTED);
+    return error_input(error,
+                       "the workers' memory holds only %s of the fit's %s rows (%s); add workers, "
+                       "or raise their --memory",
+                       text_count(total).text, text_count(rows).text, list);
+}
+
+static double speed_of_uncapped(const struct deal_part *parts, size_t count)
+{
+    double speed = 0;
+    for (size_t i = 0; i < count; i++)
+        speed += parts[i].capped ? 0 : speed_of(parts[i].member);
+    return speed;
+}
+
+/* Water-filling: capping one part raises the others, which may cap more of them. Returns the rows
+ * that are left for those that are not capped. */
+static size_t cap_parts(struct deal_part *parts, size_t count, size_t rows)
+{
+    for (bool again = true; again;) {
+        const double rows_per_speed = (double)rows / speed_of_uncapped(parts, count);
+        again = false;
+        for (struct deal_part *part = parts; part < parts + count; part++) {
+            if (part->capped || part->capacity >= rows ||
+                rows_per_speed * speed_of(part->member) <= (double)part->capacity)
+                continue;
+            again = part->capped = true;
+            rows -= part->rows = part->capacity;
+        }
     }
+    return rows;
+}
+
+static void divide_by_speed(struct deal_part *parts, size_t count, size_t rows)
+{
+    const double total = speed_of_uncapped(parts, count);
+    double speed = 0;
+    size_t dealt = 0;
+    for (struct deal_part *part = parts; part < parts + count; part++) {
+        if (part->capped)
+            continue;
+        speed += speed_of(part->member);
+        part->rows = smaller((size_t)round(speed / total * (double)rows) - dealt, part->capacity);
+        dealt += part->rows;
+    }
+    /* Rounding may leave a row over. */
+    for (struct deal_part *part = parts; part < parts + count; part++) {
+        const size_t more = smaller(rows - dealt, part->capacity - part->rows);
+        part->rows += more;
+        dealt += more;
+    }
+    assert(dealt == rows);
+}
+
+bool deal_rows(const struct members *members, const struct deal_fit *fit, struct deal_part *parts,
+               struct error *error)
+{
+    if (fit->rows == 0 || fit->rows > LIMIT_SHARD_ROWS)
+        return error_input(error, "the workers have %s rows to share", text_count(fit->rows).text);
+    size_t count = 0;
+    for (size_t i = 0; i < members->count; i++)
+        if (!members->list[i]->lost)
+            parts[count++] = deal_measure(members->list[i], fit);
+    if (!check_capacity(parts, count, fit->rows, error))
+        return false;
+    divide_by_speed(parts, count, cap_parts(parts, count, fit->rows));
+    uint32_t end = 0;
+    for (struct deal_part *part = parts; part < parts + count; part++) {
+        curvet__share__init(&part->share);
+        part->share.first = end;
+        part->share.end = end += (uint32_t)part->rows;
+        part->share.parts = (uint32_t)fit->rows;
+    }
+    return true;
 }
 
 bool deal_check_answer(const struct member *member, const Curvet__Share *share,

@@ -3,6 +3,7 @@
 #include "common/describe/describe.h"
 #include "common/fit/masked_options.h"
 #include "common/net/wire_describe.h"
+#include "server/deal.h"
 #include "server/relay.h"
 #include "server/schedule.h"
 
@@ -81,7 +82,8 @@ static bool ask_workers(struct canvass *canvass, const Curvet__DescribeRequest *
     struct catalogue *catalogues = POOL_NEW(pool, struct catalogue, canvass->count);
     size_t count = 0;
     if (!pool_check(pool, error) || !describe_request_from_wire(message, pool, &request, error) ||
-        !negotiation_check_parties(canvass->parties, canvass->count, "`describe`", error))
+        !negotiation_check_parties(canvass->parties, canvass->count, "`describe`", error) ||
+        !deal_check_whole_file(canvass->members, "`describe`", error))
         return false;
     for (size_t i = 0; i < canvass->count; i++)
         if (canvass->parties[i].profile->catalogue != NULL)

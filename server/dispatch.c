@@ -1,7 +1,7 @@
 #include "server/dispatch.h"
 
+#include "common/base/text.h"
 #include "common/fit/coordinator.h"
-#include "server/deal.h"
 #include "server/masked_rounds.h"
 
 #include <assert.h>
@@ -38,6 +38,7 @@ struct member_record {
     struct dispatch_shard *shard; /* NULL unless it is in the active fit */
     size_t updates, updates_at_heartbeat, staleness;
     double busy_seconds, rate;
+    uint64_t left_out_of, left_out_joining; /* the fit whose deal gave it no rows, and as whom */
 };
 
 /* All zero between fits. */
@@ -47,8 +48,10 @@ struct open_fit {
     Curvet__Start *start;
     struct dispatch_shard *shards;
     size_t shard_count;
-    Curvet__Share *shares; /* for each shard; NULL unless the members are dynamic */
-    uint64_t dealt_rows;   /* all the fit's rows, by those members' answers */
+    struct deal_part *parts; /* for each shard; NULL unless the members are dynamic */
+    struct deal_fit deal;
+    size_t coordinator_memory; /* after the deal */
+    uint64_t dealt_rows;       /* all the fit's rows, by those members' answers */
     size_t replies;
     /* Shards without a task: those to ask the coordinator about, and those that it has let rest. */
     struct shard_set due, resting;
@@ -134,7 +137,7 @@ static void send_start(struct dispatch *dispatch, const struct dispatch_shard *s
     Curvet__ToWorker message = CURVET__TO_WORKER__INIT;
     dispatch->fit.start->index = (uint32_t)shard->index;
     dispatch->fit.start->share =
-        dispatch->fit.shares != NULL ? &dispatch->fit.shares[shard->index] : NULL;
+        dispatch->fit.parts != NULL ? &dispatch->fit.parts[shard->index].share : NULL;
     message.body_case = CURVET__TO_WORKER__BODY_START;
     message.start = dispatch->fit.start;
     send_counted(dispatch, shard, &message, NO_LOAN, now);
@@ -257,11 +260,9 @@ bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, st
     fit->id = id;
     fit->shards = POOL_NEW(pool, struct dispatch_shard, members->count);
     if (deal_representative(members) != NULL)
-        fit->shares = POOL_NEW(pool, Curvet__Share, members->count);
+        fit->parts = POOL_NEW(pool, struct deal_part, members->count);
     if (!pool_check(pool, error) || !deal_check_members(members, error))
         return false;
-    if (fit->shares != NULL)
-        deal_shares(members, fit->shares);
     for (size_t i = 0; i < members->count; i++) {
         struct member *member = members->list[i];
         if (member->lost)
@@ -275,13 +276,87 @@ bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, st
     return true;
 }
 
+/* It still counts towards --workers, and so is required. */
+static void leave_out(struct dispatch *dispatch, struct member *member, const struct deal_fit *deal)
+{
+    struct member_record *record = &dispatch->records[member->id];
+    *record = (struct member_record){.left_out_of = dispatch->fit.id,
+                                     .left_out_joining = member->joining};
+    member_require(member);
+    log_event(dispatch->log, LOG_WARNING, "memory", LOG_FIELDS(LOG_TEXT("worker", member->name)),
+              "worker %s takes no part in this fit, since its %s of memory %s", member->name,
+              text_bytes((double)member->budget.limit).text,
+              deal->needs_whole_file && member->budget.partial
+                  ? "does not hold the whole file, as a formula, a filter or a --weight needs"
+                  : "leaves no room for rows");
+}
+
+static void limit_hessian(const struct dispatch *dispatch, const struct deal_fit *deal,
+                          size_t *memory)
+{
+    const struct open_fit *fit = &dispatch->fit;
+    const struct deal_part *least = fit->parts;
+    for (size_t i = 1; i < fit->shard_count; i++)
+        if (fit->parts[i].coordinator_memory < least->coordinator_memory)
+            least = &fit->parts[i];
+    if (least->coordinator_memory >= *memory)
+        return;
+    *memory = least->coordinator_memory;
+    if (deal->shape.size <= LIMIT_HESSIAN_SIDE)
+        log_event(
+            dispatch->log, LOG_WARNING, "memory",
+            LOG_FIELDS(LOG_TEXT("worker", least->member->name)),
+            "worker %s has %s of memory, which limits the fit to %s for a Hessian: too little "
+            "for all %s coefficients",
+            least->member->name, text_bytes((double)least->member->budget.limit).text,
+            text_bytes((double)*memory).text, text_count(deal->shape.size).text);
+}
+
+bool dispatch_deal(struct dispatch *dispatch, const struct deal_fit *deal, size_t *memory,
+                   struct error *error)
+{
+    struct open_fit *fit = &dispatch->fit;
+    if (fit->parts == NULL)
+        return true;
+    if (!deal_rows(dispatch->members, deal, fit->parts, error))
+        return false;
+    size_t kept = 0;
+    for (size_t i = 0; i < fit->shard_count; i++) {
+        struct member *member = fit->shards[i].member;
+        if (fit->parts[i].capacity == 0) {
+            leave_out(dispatch, member, deal);
+            continue;
+        }
+        fit->parts[kept] = fit->parts[i];
+        fit->shards[kept] = fit->shards[i];
+        fit->shards[kept].index = kept;
+        dispatch->records[member->id].shard = &fit->shards[kept++];
+    }
+    fit->shard_count = kept;
+    limit_hessian(dispatch, deal, memory);
+    fit->deal = *deal;
+    fit->coordinator_memory = *memory;
+    return true;
+}
+
+bool dispatch_left_out(const struct dispatch *dispatch, const struct member *member)
+{
+    const struct member_record *record = &dispatch->records[member->id];
+    return record->left_out_of == dispatch->fit.id && record->left_out_joining == member->joining;
+}
+
 static void log_share(const struct dispatch *dispatch, const struct dispatch_shard *shard)
 {
-    const Curvet__Share *share = &dispatch->fit.shares[shard->index];
-    const double fraction = (double)(share->end - share->first) / share->parts;
+    const struct deal_part *part = &dispatch->fit.parts[shard->index];
+    const double fraction = (double)part->rows / part->share.parts;
+    char cap[96] = "";
+    if (part->capped)
+        text_append(cap, sizeof cap, ", capped by its %s of memory",
+                    text_bytes((double)shard->member->budget.limit).text);
     log_event(dispatch->log, dispatch->members->local ? LOG_DEBUG : LOG_INFO, "dealt",
-              LOG_FIELDS(LOG_TEXT("worker", shard->member->name), LOG_NUMBER("share", fraction)),
-              "worker %s gets %.1f%% of the rows", shard->member->name, 100 * fraction);
+              LOG_FIELDS(LOG_TEXT("worker", shard->member->name), LOG_NUMBER("share", fraction),
+                         LOG_NUMBER("rows", part->rows), LOG_NUMBER("capacity", part->capacity)),
+              "worker %s gets %.1f%% of the rows%s", shard->member->name, 100 * fraction, cap);
 }
 
 void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
@@ -294,7 +369,7 @@ void dispatch_start(struct dispatch *dispatch, struct coordinator *coordinator,
     update_round_trip(dispatch);
     for (size_t i = 0; i < fit->shard_count; i++) {
         member_require(fit->shards[i].member);
-        if (fit->shares != NULL)
+        if (fit->parts != NULL)
             log_share(dispatch, &fit->shards[i]);
         if (!is_masked(dispatch))
             send_start(dispatch, &fit->shards[i], now);
@@ -367,8 +442,8 @@ bool dispatch_take_answer(struct dispatch *dispatch, const struct member *member
     const struct task *task = pending_task(dispatch, shard);
     if (task == NULL || task->sequence != answer->reply->sequence)
         return false;
-    if (fit->shares != NULL && !deal_check_answer(member, &fit->shares[shard->index], answer->used,
-                                                  &fit->dealt_rows, &error)) {
+    if (fit->parts != NULL && !deal_check_answer(member, &fit->parts[shard->index].share,
+                                                 answer->used, &fit->dealt_rows, &error)) {
         dispatch_abort(dispatch, &error, now);
         return false;
     }
@@ -445,6 +520,17 @@ void dispatch_take_rejoin(struct dispatch *dispatch, const struct member *member
     shard->starts = 0;
     coordinator_restart(dispatch->fit.coordinator, now);
     send_start(dispatch, shard, now);
+}
+
+bool dispatch_is_overdealt(const struct dispatch *dispatch, const struct member *member)
+{
+    const struct dispatch_shard *shard = shard_of(dispatch, member);
+    if (shard == NULL || dispatch->fit.parts == NULL)
+        return false;
+    const struct deal_part *part = &dispatch->fit.parts[shard->index];
+    const struct deal_part now = deal_measure(member, &dispatch->fit.deal);
+    return now.capacity == 0 || now.capacity < part->rows ||
+           now.coordinator_memory < dispatch->fit.coordinator_memory;
 }
 
 bool dispatch_includes(const struct dispatch *dispatch, const struct member *member)

@@ -5,6 +5,7 @@
 #define CURVET_SERVER_DISPATCH_H
 
 #include "server/canvass.h"
+#include "server/deal.h"
 
 struct coordinator;
 struct dispatch;
@@ -25,9 +26,14 @@ struct dispatch *dispatch_create(struct members *members, double round_trip,
                                  double message_seconds);
 void dispatch_destroy(struct dispatch **dispatch);
 
-/* Gives each present member a shard of the fit `id`, and deals the rows out to dynamic ones. `pool`
+/* Gives each present member a shard of the fit `id`. `pool`
  * must last until the close. */
 bool dispatch_open(struct dispatch *dispatch, uint64_t id, struct pool *pool, struct error *error);
+/* Then, if they are dynamic, deals the rows out, and takes back the shards of those that can hold
+ * none. It lowers `*memory`, the coordinator's, so that no worker is asked for a Hessian that it
+ * has no room for. Fails as deal_rows does. */
+bool dispatch_deal(struct dispatch *dispatch, const struct deal_fit *fit, size_t *memory,
+                   struct error *error);
 /* If an open canvass is moved here before the start, the members are a roster, and get their tasks
  * through it: see masked_rounds.h. Give it their responses and pongs. */
 struct canvass *dispatch_roster(struct dispatch *dispatch);
@@ -40,6 +46,10 @@ void dispatch_close(struct dispatch *dispatch, const char *outcome, bool failed)
 size_t dispatch_shard_count(const struct dispatch *dispatch);
 const struct member *dispatch_member(const struct dispatch *dispatch, size_t shard);
 bool dispatch_includes(const struct dispatch *dispatch, const struct member *member);
+/* Whether the running fit's deal found that the member can hold no rows. */
+bool dispatch_left_out(const struct dispatch *dispatch, const struct member *member);
+/* Whether the member has been restarted with too little memory for its part in the running fit. */
+bool dispatch_is_overdealt(const struct dispatch *dispatch, const struct member *member);
 
 /* Sends a task to each shard for which the coordinator has one. */
 void dispatch_assign_tasks(struct dispatch *dispatch, double now);

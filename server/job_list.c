@@ -39,7 +39,7 @@ Curvet__JobList *job_list_build(const struct jobs *jobs, bool running, struct po
     for (size_t i = 0; i < jobs->result_count; i++)
         append_result(list, jobs, jobs_result_at(jobs, i));
     for (size_t i = 0; i < jobs->count; i++) {
-        const Curvet__Job *job = jobs->queue[i].request;
+        const Curvet__Job *job = jobs->queue[i]->request;
         Curvet__JobInfo *info = append(list, job->id, i == 0 && running ? "running" : "queued");
         info->settings = job->settings;
         info->n_settings = job->n_settings;

@@ -1,12 +1,13 @@
 #include "server/jobs.h"
 
 #include <assert.h>
+#include <stdlib.h>
 #include <string.h>
 
 void jobs_release(struct jobs *jobs)
 {
-    for (size_t i = 0; i < jobs->count; i++)
-        pool_release(&jobs->queue[i].pool);
+    while (jobs->count > 0)
+        jobs_remove(jobs, jobs->count - 1);
     for (size_t i = 0; i < JOBS_KEPT_RESULTS; i++)
         pool_release(&jobs->results[i].pool);
     pool_release(&jobs->own.pool);
@@ -41,19 +42,25 @@ bool jobs_add(struct jobs *jobs, const Curvet__Job *request, struct error *error
         return error_raise(error, ERROR_CONFLICT,
                            "the server has its limit of %zu queued fits; try again later",
                            LIMIT_QUEUED_FITS);
-    if (!job_init(&jobs->queue[jobs->count], request, error))
+    struct job_entry *job = malloc(sizeof *job);
+    if (job == NULL)
+        return error_no_memory(error);
+    if (!job_init(job, request, error)) {
+        free(job);
         return false;
-    jobs->count++;
+    }
+    jobs->queue[jobs->count++] = job;
     return true;
 }
 
 void jobs_remove(struct jobs *jobs, size_t position)
 {
     assert(position < jobs->count);
-    pool_release(&jobs->queue[position].pool);
+    pool_release(&jobs->queue[position]->pool);
+    free(jobs->queue[position]);
     jobs->count--;
-    memmove(&jobs->queue[position], &jobs->queue[position + 1],
-            (jobs->count - position) * sizeof *jobs->queue);
+    for (size_t i = position; i < jobs->count; i++)
+        jobs->queue[i] = jobs->queue[i + 1];
 }
 
 bool job_set_checkpoint(struct job_entry *job, const char *model, const Curvet__Progress *progress,
@@ -161,7 +168,7 @@ bool jobs_keep_result(struct jobs *jobs, const Curvet__Result *result, struct er
 bool jobs_find(const struct jobs *jobs, uint64_t id, size_t *position)
 {
     for (*position = 0; *position < jobs->count; ++*position)
-        if (jobs->queue[*position].request->id == id)
+        if (jobs->queue[*position]->request->id == id)
             return true;
     return false;
 }

@@ -43,8 +43,8 @@ struct job_result {
 
 struct jobs {
     struct job_entry own; /* never queued itself: a copy is, each time that it has to run */
-    /* The first is running, or is the next to run. It keeps its address until it is removed. */
-    struct job_entry queue[1 + LIMIT_QUEUED_FITS];
+    /* The first is running, or is the next to run. Each keeps its address until it is removed. */
+    struct job_entry *queue[1 + LIMIT_QUEUED_FITS];
     size_t count;
 
     struct job_result own_result;

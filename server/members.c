@@ -205,6 +205,7 @@ static bool is_present_and_dynamic(const struct member *member)
  * moment to reconnect. One that had the very rows of a dynamic member is then as good as one. */
 void members_update_cover(struct members *members, double now)
 {
+    const double reconnect_seconds = fmin(LOST_SECONDS, members->timeout);
     const struct member *holder = NULL;
     for (size_t i = 0; i < members->count && holder == NULL; i++)
         holder = is_present_and_dynamic(members->list[i]) ? members->list[i] : NULL;
@@ -213,9 +214,17 @@ void members_update_cover(struct members *members, double now)
         member->covered =
             holder != NULL && member->lost && member->required && member->rows == holder->rows &&
             member->fingerprint == holder->fingerprint &&
-            (member->joining == 0 ? now - member->lost_at >= LOST_SECONDS
+            (member->joining == 0 ? now - member->lost_at >= reconnect_seconds
                                   : member->dynamic && member->reading == holder->reading);
     }
+}
+
+bool members_may_return(const struct members *members, double now)
+{
+    for (size_t i = 0; i < members->count; i++)
+        if (members->list[i]->covered && now - members->list[i]->lost_at < members->timeout)
+            return true;
+    return false;
 }
 
 void members_forget_replaced(struct members *members)
@@ -447,6 +456,7 @@ static struct member_event join(struct members *members, const struct sender *se
                           (hello->dynamic != member->dynamic || hello->reading != member->reading);
     member->dynamic = hello->dynamic;
     member->reading = hello->reading;
+    member->budget = memory_budget_from_wire(hello->dynamic ? hello->budget : NULL);
     member->measurement = 0;
     member->speed = 0;
     pool_release(&member->pool);

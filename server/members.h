@@ -42,11 +42,12 @@ struct member {
     const struct site_profile *profile; /* NULL for release 0.1.0 */
     uint64_t rows, fingerprint;
 
-    bool dynamic;         /* it has --shard dynamic, and then a profile too */
-    uint64_t reading;     /* as in its hello */
-    uint64_t measurement; /* of its speed: the last one asked for, or 0 */
-    double speed;         /* 0 until that has come */
-    bool covered; /* it is lost and required, but a dynamic member that is present has its rows */
+    bool dynamic;                /* it has --shard dynamic, and then a profile too */
+    uint64_t reading;            /* as in its hello */
+    struct memory_budget budget; /* likewise */
+    uint64_t measurement;        /* of its speed: the last one asked for, or 0 */
+    double speed;                /* 0 until that has come */
+    bool covered; /* it is lost and required, but a dynamic member that is present reads its rows */
 
     bool lost;
     double seen_at, lost_at;
@@ -155,6 +156,8 @@ bool members_retire(struct members *members, const char *name, struct error *err
 
 /* Brings `covered` up to date. Call it after a member has been lost, has returned or has joined. */
 void members_update_cover(struct members *members, double now);
+/* Whether a covered member has been lost for less than --worker-timeout. */
+bool members_may_return(const struct members *members, double now);
 /* Lets go of lost dynamic members whose places others have taken. No fit may be running. */
 void members_forget_replaced(struct members *members);
 /* Whether the speeds of the present dynamic members are known. If not, it has asked for them all,

@@ -29,7 +29,8 @@ static bool ask(struct preparation *preparation, const struct job_entry *job, st
     if (!canvass_open(canvass, preparation->members, error))
         return false;
     if (deal_representative(preparation->members) != NULL &&
-        !deal_check_options(&job->options, error))
+        !(deal_check_options(&job->options, error) &&
+          deal_check_question(preparation->members, &job->options, error)))
         return false;
     const bool masked = relay_is_needed(canvass->parties, canvass->count);
     if (masked && job->request->allow_missing)

@@ -28,6 +28,7 @@ struct active_fit {
     Curvet__Start start;
     const char **omitted; /* the names of the missing members */
     size_t omitted_count;
+    size_t memory; /* the coordinator's */
 
     double began;
     struct progress progress;  /* what present_progress last returned */
@@ -44,6 +45,7 @@ struct run {
     const struct log *log;
     struct active_fit fit;
     size_t fit_count;
+    bool lacked_memory;
     struct progress last_progress;
     Curvet__Progress wire_progress; /* what run_progress last returned */
 };
@@ -138,7 +140,7 @@ static bool create_coordinator(struct run *run, const struct schema *schema, con
         .masked = dispatch_roster(run->setup.dispatch)->seats != NULL,
         .init = init[0] != '\0' ? &model : NULL,
         .resumed = resumed != NULL ? &counters : NULL,
-        .memory = run->setup.memory,
+        .memory = fit->memory,
         .log = run->log,
         .observer = run->setup.observer,
     };
@@ -165,7 +167,10 @@ static bool resume_or_start(struct run *run, const struct schema *schema, double
         if (error->kind == ERROR_MEMORY || !pool_check(&run->fit.pool, error))
             return error_wrap(error, "resuming from the saved state");
     }
-    return create_coordinator(run, schema, job->request->init, NULL, now, error);
+    if (create_coordinator(run, schema, job->request->init, NULL, now, error))
+        return true;
+    return run->fit.memory < run->setup.memory &&
+           error_wrap(error, "within the --memory of the smallest worker");
 }
 
 static void begin_report(struct run *run, size_t rows)
@@ -177,6 +182,27 @@ static void begin_report(struct run *run, size_t rows)
     report_start(run->log, &model, count_shards(run), rows);
 }
 
+static bool check_question(struct run *run, struct error *error)
+{
+    run->lacked_memory = !deal_check_question(run->setup.members, &run->fit.job->options, error);
+    return !run->lacked_memory;
+}
+
+static bool deal(struct run *run, const struct agreed_fit *agreed, struct error *error)
+{
+    const struct fit_options *options = &run->fit.job->options;
+    const struct deal_fit fit = {agreed->rows, fit_problem(options, agreed->schema),
+                                 negotiation_has_question(options)};
+    run->fit.memory = run->setup.memory;
+    run->lacked_memory = !dispatch_deal(run->setup.dispatch, &fit, &run->fit.memory, error);
+    return !run->lacked_memory;
+}
+
+bool run_lacked_memory(const struct run *run)
+{
+    return run->lacked_memory;
+}
+
 bool run_begin(struct run *run, const struct job_entry *job, struct preparation *preparation,
                double now, struct error *error)
 {
@@ -184,15 +210,17 @@ bool run_begin(struct run *run, const struct job_entry *job, struct preparation 
     struct agreed_fit agreed;
     assert(!run_is_active(run));
     run->fit_count++;
+    run->lacked_memory = false;
     run->last_progress = (struct progress){0};
     fit->job = job;
     fit->began = now;
     fit->id = (run->setup.session + 2 * run->fit_count) | 1; /* odd, since 0 means no fit */
     if (!list_omitted(run, error) ||
         !dispatch_open(run->setup.dispatch, fit->id, &fit->pool, error) ||
+        !check_question(run, error) ||
         !preparation_conclude(preparation, job, &fit->pool, &agreed,
                               dispatch_roster(run->setup.dispatch), error) ||
-        !make_start(run, agreed.schema, error) ||
+        !deal(run, &agreed, error) || !make_start(run, agreed.schema, error) ||
         !resume_or_start(run, agreed.schema, now, error)) {
         end_failed_fit(run);
         return false;
@@ -290,8 +318,10 @@ enum deal_cause run_deal_cause(const struct run *run)
         const bool in_fit = dispatch_includes(run->setup.dispatch, member);
         if (in_fit && member->covered)
             return DEAL_FOR_LOSS;
+        if (dispatch_is_overdealt(run->setup.dispatch, member))
+            return DEAL_FOR_MEMORY;
         if (takes_returns && !in_fit && member->required && !member->lost &&
-            deal_can_share(first, member))
+            !dispatch_left_out(run->setup.dispatch, member) && deal_can_share(first, member))
             cause = DEAL_FOR_RETURN;
     }
     return cause;

@@ -35,6 +35,10 @@ void run_destroy(struct run **run);
 bool run_begin(struct run *run, const struct job_entry *job, struct preparation *preparation,
                double now, struct error *error);
 
+/* Whether the last run_begin failed because the dynamic members that are present have too little
+ * memory, so that it might succeed with others. */
+bool run_lacked_memory(const struct run *run);
+
 /* False if the member is in the active fit, which has thereby failed and is no longer active. */
 bool run_take_decline(struct run *run, const struct member *member, const Curvet__Decline *decline,
                       struct error *error);
@@ -59,6 +63,7 @@ enum deal_cause {
     DEAL_STANDS,
     DEAL_FOR_LOSS,   /* a dynamic worker of the fit is lost, and another has its rows */
     DEAL_FOR_RETURN, /* one that had been lost is back */
+    DEAL_FOR_MEMORY, /* one has been restarted with too little memory for its share */
 };
 
 /* Whether the rows should be dealt out again. For that, keep the best point as the job's checkpoint

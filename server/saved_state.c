@@ -34,7 +34,7 @@ static bool save_jobs(const struct jobs *jobs, struct pool *pool, Curvet__SavedS
         return false;
     state->n_jobs = jobs->count;
     for (size_t i = 0; i < jobs->count; i++)
-        state->jobs[i] = jobs->queue[i].request;
+        state->jobs[i] = jobs->queue[i]->request;
     if (jobs->own.request != NULL) {
         state->settings = jobs->own.request->settings;
         state->n_settings = jobs->own.request->n_settings;
@@ -58,9 +58,9 @@ static bool save_checkpoint(const struct jobs *jobs, struct run *run, double now
         state->progress = (Curvet__Progress *)run_progress(run, now);
         return run_model_text(run, RUN_BEST_POINT, pool, &state->best, error);
     }
-    if (jobs->count > 0 && jobs->queue[0].checkpoint.model != NULL) {
-        state->progress = (Curvet__Progress *)jobs->queue[0].checkpoint.progress;
-        state->best = (char *)jobs->queue[0].checkpoint.model;
+    if (jobs->count > 0 && jobs->queue[0]->checkpoint.model != NULL) {
+        state->progress = (Curvet__Progress *)jobs->queue[0]->checkpoint.progress;
+        state->best = (char *)jobs->queue[0]->checkpoint.model;
     } else {
         state->progress = (Curvet__Progress *)run_last_progress(run);
     }
@@ -144,7 +144,7 @@ static bool restore_queue(const Curvet__SavedState *saved, bool same_fit, struct
         if (!jobs_add(jobs, own ? jobs->own.request : saved->jobs[i], error))
             return false;
         if (i == 0 && saved->best[0] != '\0' && saved->progress != NULL &&
-            !job_set_checkpoint(&jobs->queue[0], saved->best, saved->progress, error))
+            !job_set_checkpoint(jobs->queue[0], saved->best, saved->progress, error))
             return false;
     }
     if (jobs->count > 0)
@@ -178,7 +178,7 @@ static bool restore_own_job(const Curvet__SavedState *saved, bool same_fit, bool
     /* The workers or their rows may have changed, so the fit runs again, from the saved model. */
     *own_fit = OWN_FIT_RESUMED;
     return jobs_add(jobs, jobs->own.request, error) &&
-           job_set_checkpoint(&jobs->queue[jobs->count - 1], result->model, &no_progress, error);
+           job_set_checkpoint(jobs->queue[jobs->count - 1], result->model, &no_progress, error);
 }
 
 static bool restore_results(const Curvet__SavedState *saved, struct jobs *jobs, struct error *error)

@@ -7,7 +7,7 @@ static size_t count_unjoined(const struct members *members, const struct jobs *j
 {
     const struct member_counts counts = members_count(members);
     const size_t joined = counts.joined;
-    const size_t asked = jobs->count > 0 ? jobs->queue[0].request->workers : 0;
+    const size_t asked = jobs->count > 0 ? jobs->queue[0]->request->workers : 0;
     const size_t wanted = asked > members->expected ? asked : members->expected;
     return wanted > joined ? wanted - joined : 0;
 }
@@ -29,7 +29,7 @@ enum schedule_decision schedule_decide(const struct members *members, const stru
         any_may_still_return(members, now))
         return SCHEDULE_WAIT;
     const struct member_counts counts = members_count(members);
-    if (counts.missing == 0 || (jobs->queue[0].request->allow_missing && counts.present > 0))
+    if (counts.missing == 0 || (jobs->queue[0]->request->allow_missing && counts.present > 0))
         return SCHEDULE_BEGIN;
     char names[MEMBERS_NAMES_BYTES];
     members_name_missing(members, names);

@@ -2,7 +2,7 @@
  * those listed before it:
  *   members.h      who has joined, and who is lost
  *   jobs.h         the queue of fits, and their results
- *   deal.h         the shares of workers that all hold one file
+ *   deal.h         the shares of workers that all read one file
  *   canvass.h      an inquiry to the workers, and their responses
  *   preparation.h  agreeing on the next fit's rows and design
  *   dispatch.h     the running fit's tasks and replies
@@ -16,6 +16,7 @@
  * Start reading at `receive` and `step`. */
 #include "server/server.h"
 
+#include "common/base/text.h"
 #include "server/clients.h"
 #include "server/descriptions.h"
 #include "server/saved_state.h"
@@ -46,7 +47,8 @@ struct server {
     struct clients clients;
 
     double began, next_heartbeat, next_reminder, next_publish;
-    bool schedule_due; /* something has happened that may let a job begin */
+    bool schedule_due;  /* something has happened that may let a job begin */
+    bool awaits_memory; /* the first job is too large for the workers that are present */
     bool resumes_own_fit;
     bool save_due;
     struct error save_error; /* of the last save; zeroed if that succeeded */
@@ -63,6 +65,7 @@ struct server {
 static void note_queue_change(struct server *server)
 {
     server->schedule_due = server->save_due = true;
+    server->awaits_memory = false;
 }
 
 /* Shutting down. */
@@ -118,7 +121,7 @@ static void continue_shutdown(struct server *server, double now)
 static bool suspend_job(struct server *server, const struct error *outcome, const char *model,
                         struct error *error)
 {
-    struct job_entry *job = &server->jobs.queue[0];
+    struct job_entry *job = server->jobs.queue[0];
     server->save_due = true;
     if (model != NULL)
         return job_set_checkpoint(job, model, run_last_progress(server->run), error);
@@ -129,7 +132,7 @@ static bool suspend_job(struct server *server, const struct error *outcome, cons
 /* Sends the first job's result to its client, and keeps it for any that ask later. */
 static void deliver_result(struct server *server, const struct error *outcome, const char *model)
 {
-    const struct job_entry *job = &server->jobs.queue[0];
+    const struct job_entry *job = server->jobs.queue[0];
     const struct log *log = server->machine.log;
     Curvet__Result result = job_make_result(job, outcome, model);
     if (server->preparation.job == job->request->id) {
@@ -153,8 +156,8 @@ static void end_job(struct server *server, const struct error *outcome, const ch
     assert(server->jobs.count > 0 && !run_is_active(server->run));
     struct host *host = server->setup.host;
     struct error *exit_error = &server->machine.error;
-    const bool own = job_is_own(&server->jobs.queue[0]);
-    const bool cancelled = server->jobs.queue[0].cancelled;
+    const bool own = job_is_own(server->jobs.queue[0]);
+    const bool cancelled = server->jobs.queue[0]->cancelled;
     struct error write_error;
     if (own && model != NULL && !host->write_model(host, model, &write_error))
         outcome = &write_error;
@@ -177,13 +180,37 @@ static void end_job(struct server *server, const struct error *outcome, const ch
         begin_shutdown(server, now);
 }
 
+/* The job waits for a lost worker as it would with fixed shards. */
+static void handle_lack_of_memory(struct server *server, struct error *error, double now)
+{
+    const struct members *members = &server->members;
+    const struct member_counts counts = members_count(members);
+    server->awaits_memory = members_may_return(members, now);
+    if (server->awaits_memory) {
+        log_warning(server->machine.log, "memory",
+                    "%s; the fit waits up to %s for a lost worker or a new one", error->message,
+                    text_seconds(members->timeout).text);
+        return;
+    }
+    if (counts.joined > counts.present) {
+        error->kind = ERROR_NETWORK;
+        error_prefix(error, "%zu of the workers stayed away past --worker-timeout %g",
+                     counts.joined - counts.present, members->timeout);
+    }
+    end_job(server, error, server->jobs.queue[0]->checkpoint.model, now);
+}
+
 static void begin_job(struct server *server, double now)
 {
     const size_t required = members_count(&server->members).required;
     struct error error;
     server->resumed_dismissal = false;
     server->members.load_failures.count = 0;
-    if (!run_begin(server->run, &server->jobs.queue[0], &server->preparation, now, &error))
+    const bool begun =
+        run_begin(server->run, server->jobs.queue[0], &server->preparation, now, &error);
+    if (!begun && run_lacked_memory(server->run))
+        handle_lack_of_memory(server, &error, now);
+    else if (!begun)
         end_job(server, &error, NULL, now);
     server->save_due |= members_count(&server->members).required != required;
 }
@@ -194,15 +221,18 @@ static void schedule(struct server *server, double now)
     struct error error;
     server->schedule_due = false;
     members_update_cover(&server->members, now); /* one may have been retired or dismissed */
+    server->awaits_memory &= members_may_return(&server->members, now);
+    if (server->awaits_memory)
+        return;
     switch (schedule_decide(&server->members, &server->jobs, server->run, now, &error)) {
     case SCHEDULE_BEGIN:
         if (members_know_speeds(&server->members, server->preparation.canvass.members == NULL,
                                 now) &&
-            preparation_advance(&server->preparation, &server->jobs.queue[0]))
+            preparation_advance(&server->preparation, server->jobs.queue[0]))
             begin_job(server, now);
         break;
     case SCHEDULE_FAIL:
-        end_job(server, &error, server->jobs.queue[0].checkpoint.model, now);
+        end_job(server, &error, server->jobs.queue[0]->checkpoint.model, now);
         break;
     case SCHEDULE_WAIT:
         break;
@@ -213,7 +243,7 @@ static void report_fit(struct server *server, double now)
 {
     const Curvet__Progress *progress = run_report(server->run, now);
     if (progress != NULL)
-        clients_send_progress(&server->clients, &server->jobs.queue[0], progress);
+        clients_send_progress(&server->clients, server->jobs.queue[0], progress);
 }
 
 static void advance_fit(struct server *server, double now)
@@ -232,7 +262,7 @@ static void advance_fit(struct server *server, double now)
 /* The job then begins again from its best point, on the workers that are present. */
 static void deal_again_if_due(struct server *server, double now)
 {
-    struct job_entry *job = &server->jobs.queue[0];
+    struct job_entry *job = server->jobs.queue[0];
     const enum deal_cause cause = run_deal_cause(server->run);
     if (cause == DEAL_STANDS)
         return;
@@ -243,7 +273,9 @@ static void deal_again_if_due(struct server *server, double now)
         (run_model_text(server->run, RUN_BEST_POINT, &pool, &best, &error) &&
          job_set_checkpoint(job, best, run_progress(server->run, now), &error))) {
         log_info(server->machine.log, "deal", "dealing the rows out again, since a worker is %s",
-                 cause == DEAL_FOR_LOSS ? "lost" : "back");
+                 cause == DEAL_FOR_LOSS     ? "lost"
+                 : cause == DEAL_FOR_RETURN ? "back"
+                                            : "back with less memory");
         job->deals_for_returns += cause == DEAL_FOR_RETURN;
         run_abandon(server->run);
     } else {
@@ -279,7 +311,7 @@ static void handle_changed_data(struct server *server, const struct member *memb
         log_event(log, LOG_WARNING, "changed", LOG_FIELDS(LOG_TEXT("worker", member->name)),
                   "the data of worker %s has changed since it last joined", member->name);
     if (server->jobs.count > 0 && !run_is_active(server->run))
-        job_clear_checkpoint(&server->jobs.queue[0]);
+        job_clear_checkpoint(server->jobs.queue[0]);
     if (!server->resumed_dismissal)
         return;
     log_info(log, "resume", "the saved result is for other data, so the fit runs again");
@@ -329,6 +361,8 @@ static void handle_join(struct server *server, const struct member_event *event,
     server->schedule_due = true;
     if (event->data_changed)
         handle_changed_data(server, event->member);
+    else if (dispatch_is_overdealt(server->dispatch, event->member))
+        deal_again_if_due(server, now);
     dispatch_take_rejoin(server->dispatch, event->member, event->data_changed, now);
     review_members(server, now);
     retry_own_fit(server, event->member);
@@ -344,6 +378,7 @@ static void receive_from_worker(struct server *server, const struct sender *send
         members_update_cover(&server->members, now);
     log_loss(server, event.member, event.loss);
     server->schedule_due |= event.returned;
+    server->awaits_memory &= !event.returned && event.kind != MEMBER_JOINED;
     switch (event.kind) {
     case MEMBER_ANSWERED:
         if (dispatch_take_answer(server->dispatch, event.member, sender, message->answer, now))

@@ -18,6 +18,8 @@ struct site_fit {
     struct executor *executor;           /* NULL outside a fit */
     size_t charged;                      /* rows of work that the machine has been told of */
     size_t first_row, end_row, all_rows; /* its share of the fit's rows, if it was dealt one */
+    struct matrix dealt;                 /* that share's design */
+    double spare_bytes;                  /* for a copy of it */
 };
 
 /* Ends any earlier fit, and binds the rows to `schema`. It fails
@@ -27,7 +29,8 @@ bool site_fit_begin(struct site_fit *fit, const struct site_resources *resources
                     const struct fit_options *options, const struct schema *schema, size_t index,
                     const char *requester, struct error *error);
 /* The same, but a dynamic site works on only its share, which may come from the network. Any other
- * ignores that. */
+ * ignores that. One that does not hold the whole file reads its share, and fails if the file has
+ * changed. */
 bool site_fit_begin_share(struct site_fit *fit, const struct site_resources *resources,
                           const struct fit_options *options, const struct schema *schema,
                           size_t index, const char *requester, struct site_share share,

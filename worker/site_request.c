@@ -9,6 +9,7 @@
 #include "common/mask/session.h"
 #include "common/table/shard_select.h"
 #include "worker/site_guard.h"
+#include "worker/site_memory.h"
 #include "worker/site_rows.h"
 
 static const char *or_empty(const char *text)
@@ -237,6 +238,8 @@ bool site_respond(const struct site_resources *site, const struct site_request *
 {
     if (request->kind == SITE_PROFILE)
         return make_profile(site, response, error);
+    if (request->kind != SITE_DATASET && !site_memory_check_inquiry(site, request, error))
+        return false;
     const bool answered =
         site_guard_admit(site, request, response, error) && answer(site, request, response, error);
     if (answered && site->roster != NULL && request->kind == SITE_DATASET)

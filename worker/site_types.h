@@ -4,10 +4,11 @@
 
 #include "common/describe/description.h"
 #include "common/design/selection.h"
+#include "common/fit/memory_budget.h"
 #include "common/fit/negotiation.h"
 #include "common/site/executor.h"
 #include "common/site/rules.h"
-#include "common/table/shard.h"
+#include "common/table/shard_index.h"
 
 struct site_response;
 
@@ -28,7 +29,9 @@ struct site_resources {
     struct site_rules *rules; /* NULL where the rows are the asker's own */
 
     bool dynamic; /* the shard is a whole file, of which a server deals it a share for each fit */
-    uint64_t reading; /* with that, a digest of the options that it was loaded with */
+    uint64_t reading;            /* with that, a digest of the options that it was loaded with */
+    struct memory_budget budget; /* with that too; see site_memory.h */
+    struct shard_index *index;   /* if the budget is partial; the shard then has only a summary */
     /* Simulated dynamic workers have one shard, and the first to begin their one fit binds it here
      * for all. Otherwise NULL. */
     struct site_response *common_rows;

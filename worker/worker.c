@@ -69,6 +69,8 @@ static void send_hello(struct worker *worker, Curvet__Summary *summary)
     hello.profile = worker->profile;
     hello.dynamic = worker->setup.resources.dynamic;
     hello.reading = worker->setup.resources.reading;
+    Curvet__MemoryBudget budget = memory_budget_to_wire(&worker->setup.resources.budget);
+    hello.budget = budget.limit > 0 ? &budget : NULL;
     message.hello = &hello; /* which shares its place with `introduction` */
     send_message(worker, &message);
 }

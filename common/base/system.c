@@ -2,6 +2,7 @@
 
 #include "common/base/limits.h"
 
+#include <malloc.h>
 #include <math.h>
 #include <sched.h>
 #include <stdbool.h>
@@ -13,6 +14,10 @@
 #include <time.h>
 #include <unistd.h>
 
+#define KIBIBYTE 1024.0 /* the "kB" of /proc */
+/* Of a limit on mappings. BLAS, the threads' heaps and growing arrays map far more than they use.
+ */
+#define USABLE_MAPPED_SHARE 0.4
 #define CGROUP_ROOT "/sys/fs/cgroup"
 #define CGROUP_MEMBERSHIP "/proc/self/cgroup"
 
@@ -61,6 +66,32 @@ static double memory_limit(const char *directory)
                 read_limit(directory, "memory.limit_in_bytes"));
 }
 
+/* The number after `key` at the start of a line, or `otherwise`. */
+static double read_field(const char *path, const char *key, double otherwise)
+{
+    FILE *stream = fopen(path, "re");
+    if (stream == NULL)
+        return otherwise;
+    double value = otherwise;
+    for (char line[256]; fgets(line, sizeof line, stream) != NULL;)
+        if (strncmp(line, key, strlen(key)) == 0)
+            value = (double)strtoull(line + strlen(key), NULL, 10);
+    fclose(stream);
+    return value;
+}
+
+/* Past memory.high a group is throttled to a crawl. */
+static double memory_left(const char *directory)
+{
+    char path[1200];
+    snprintf(path, sizeof path, "%s/memory.stat", directory);
+    const double version_1 =
+        read_field(path, "total_rss ", 0) + read_field(path, "total_shmem ", 0);
+    const double version_2 = read_field(path, "anon ", 0) + read_field(path, "shmem ", 0);
+    const double limit = fmin(memory_limit(directory), read_limit(directory, "memory.high"));
+    return fmax(limit - fmax(version_1, version_2), 0);
+}
+
 /* The tightest limit on this process's groups and their ancestors, under cgroups 1 or 2. */
 static double cgroup_limit(const char *root, const char *membership, const char *controller,
                            double (*limit_in)(const char *directory))
@@ -92,6 +123,11 @@ double system_cpu_quota(const char *root, const char *membership)
     return cgroup_limit(root, membership, "cpu", cpu_limit);
 }
 
+double system_cgroup_available(const char *root, const char *membership)
+{
+    return cgroup_limit(root, membership, "memory", memory_left);
+}
+
 size_t system_cores(void)
 {
     cpu_set_t allowed;
@@ -111,4 +147,35 @@ size_t system_memory(void)
         bytes = fmin(bytes, (double)space.rlim_cur);
     return (size_t)fmin(bytes,
                         cgroup_limit(CGROUP_ROOT, CGROUP_MEMBERSHIP, "memory", memory_limit));
+}
+
+static double mappings_left(struct rlimit limit, const char *key)
+{
+    if (limit.rlim_cur == RLIM_INFINITY)
+        return INFINITY;
+    const double mapped = KIBIBYTE * read_field("/proc/self/status", key, 0);
+    return USABLE_MAPPED_SHARE * fmax((double)limit.rlim_cur - mapped, 0);
+}
+
+size_t system_available_memory(void)
+{
+    const double machine = KIBIBYTE * read_field("/proc/meminfo", "MemAvailable:", INFINITY);
+    const double groups = system_cgroup_available(CGROUP_ROOT, CGROUP_MEMBERSHIP);
+    struct rlimit space = {RLIM_INFINITY, RLIM_INFINITY}, data = space;
+    getrlimit(RLIMIT_AS, &space);
+    getrlimit(RLIMIT_DATA, &data);
+    const double mappings = fmin(mappings_left(space, "VmSize:"), mappings_left(data, "VmData:"));
+    return (size_t)fmin(fmin((double)system_memory(), machine), fmin(groups, mappings));
+}
+
+size_t system_resident_memory(void)
+{
+    return (size_t)(KIBIBYTE * read_field("/proc/self/status", "VmRSS:", 0));
+}
+
+void system_return_memory(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }

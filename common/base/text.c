@@ -104,6 +104,30 @@ struct number_text text_count(size_t count)
     return out;
 }
 
+bool text_parse_bytes(const char *text, size_t *bytes)
+{
+    static const char prefixes[] = "KMGTkmgt";
+    const double most = 1e18;
+    double value = 0, scale = 1;
+    for (; *text >= '0' && *text <= '9'; text++)
+        value = 10 * value + (*text - '0');
+    if (*text == '.')
+        for (text++; *text >= '0' && *text <= '9'; text++, scale *= 10)
+            value = 10 * value + (*text - '0');
+    const char *prefix = *text != '\0' ? strchr(prefixes, *text) : NULL;
+    if (prefix != NULL) {
+        const bool binary = *++text == 'i';
+        text += binary;
+        for (ptrdiff_t power = (prefix - prefixes) % 4; power >= 0; power--)
+            value *= binary ? 1024 : 1000;
+    }
+    text += *text == 'B' || *text == 'b';
+    value /= scale;
+    const bool valid = *text == '\0' && value >= 1 && value <= most;
+    *bytes = valid ? (size_t)value : 0;
+    return valid;
+}
+
 struct number_text text_bytes(double bytes)
 {
     static const char *const units[] = {"B", "kB", "MB", "GB", "TB", "PB"};

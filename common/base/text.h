@@ -31,6 +31,10 @@ struct number_text {
 };
 struct number_text text_number(double value);
 
+/* Reads a size such as 500M, 1.5G or 2GiB. K, M, G and T are powers of 1000, and Ki, Mi, Gi and Ti
+ * of 1024, as in Kubernetes; a B may follow. False unless it is from 1 byte to an exabyte. */
+bool text_parse_bytes(const char *text, size_t *bytes);
+
 /* As people read them: "32,561", "1.2 MB", "3 min 20 s". */
 struct number_text text_count(size_t count);
 struct number_text text_bytes(double bytes);

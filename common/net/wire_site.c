@@ -68,3 +68,22 @@ struct site_finding finding_from_wire(const Curvet__Finding *message, struct poo
                                  summary_from_wire(message->summary, pool),
                                  cautions_from_wire(message->cautions, message->n_cautions, pool)};
 }
+
+Curvet__MemoryBudget memory_budget_to_wire(const struct memory_budget *budget)
+{
+    Curvet__MemoryBudget message = CURVET__MEMORY_BUDGET__INIT;
+    message.limit = budget->limit;
+    message.available = budget->available;
+    message.row_bytes = budget->row_bytes;
+    message.threads = (uint32_t)budget->threads;
+    message.partial = budget->partial;
+    return message;
+}
+
+struct memory_budget memory_budget_from_wire(const Curvet__MemoryBudget *message)
+{
+    if (message == NULL || message->limit == 0)
+        return (struct memory_budget){0};
+    return (struct memory_budget){message->limit, message->available, message->row_bytes,
+                                  message->threads, message->partial};
+}

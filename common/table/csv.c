@@ -249,11 +249,11 @@ static bool read_batch(struct reader *reader, struct error *error)
 static bool read_rows(struct reader *reader, struct error *error)
 {
     const struct table_load *load = reader->load;
-    size_t lines;
-    if (!input_count_lines(load->input, reader->file->layout.offset, &lines, error))
+    const bool resumes = load->cursor != NULL && load->cursor->offset > reader->file->layout.offset;
+    reader->offset = resumes ? load->cursor->offset : reader->file->layout.offset;
+    reader->line = resumes ? load->cursor->line : reader->file->layout.line;
+    if (!input_skip(load->input, reader->offset, error))
         return false;
-    reader->offset = reader->file->layout.offset;
-    reader->line = reader->file->layout.line;
     const size_t wide =
         reader->rows == NULL ? reader->store->names.count * PIECE_BYTES_PER_COLUMN : 0;
     double progress_due = system_now() + TABLE_PROGRESS_SECONDS;
@@ -268,6 +268,8 @@ static bool read_rows(struct reader *reader, struct error *error)
             progress_due = system_now() + TABLE_PROGRESS_SECONDS;
         }
     }
+    if (load->cursor != NULL)
+        *load->cursor = (struct text_cursor){reader->offset, reader->line};
     return reader->offset >= load->end || reader->at == reader->size ||
            error_input(error, "%s:%zu: a quote is never closed", load->name, reader->line);
 }

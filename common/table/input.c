@@ -1,5 +1,6 @@
 #include "common/table/input.h"
 
+#include "common/base/system.h"
 #include "common/table/decompress.h"
 #include "common/table/unicode.h"
 
@@ -44,6 +45,7 @@ struct input {
     char *head;
     size_t head_size;
     bool head_whole;
+    size_t most_resident;
     char packed_buffer[BUFFER_BYTES], encoded_buffer[BUFFER_BYTES], recoded_buffer[BUFFER_BYTES];
 };
 
@@ -373,6 +375,11 @@ void input_close(struct input **input)
     *input = NULL;
 }
 
+void input_limit_resident(struct input *input, size_t bytes)
+{
+    input->most_resident = bytes;
+}
+
 const char *input_name(const struct input *input)
 {
     return input->name;
@@ -394,6 +401,8 @@ bool input_is_plain(const struct input *input)
 bool input_read(struct input *input, char *buffer, size_t size, size_t *got, struct error *error)
 {
     struct window out = {buffer, size};
+    if (input->most_resident > 0 && system_resident_memory() > input->most_resident)
+        return error_no_memory(error);
     drain(&input->text, &out);
     if (out.size > 0 && !input->head_whole && !read_converted(input, &out, error))
         return error_wrap(error, "%s", input->name);
@@ -431,6 +440,17 @@ bool input_count_lines(struct input *input, size_t size, size_t *lines, struct e
 {
     size_t passed;
     return skip_bytes(input, size, &passed, lines, error);
+}
+
+bool input_skip(struct input *input, size_t size, struct error *error)
+{
+    size_t lines;
+    if (!input_is_plain(input) || input->head_whole || size <= input->text.size)
+        return input_count_lines(input, size, &lines, error);
+    input->text.size = input->encoded.size = input->packed.size = 0;
+    input->taken = input->bom_size + size;
+    return lseek(input->descriptor, (off_t)(input->origin + input->taken), SEEK_SET) >= 0 ||
+           file_failed(error) || error_wrap(error, "%s", input->name);
 }
 
 bool input_measure(struct input *input, size_t *size, struct error *error)

@@ -10,6 +10,10 @@
 
 struct input;
 
+struct text_cursor {
+    size_t offset, line;
+};
+
 /* "-" is standard input. The path is borrowed. To be `measurable`, a pipe is first copied to a
  * temporary file in $TMPDIR, or else /tmp. */
 bool input_open(const char *path, bool measurable, struct input **input, struct error *error);
@@ -18,6 +22,10 @@ bool input_open(const char *path, bool measurable, struct input **input, struct 
 bool input_open_as(const char *path, const char *encoding, bool measurable, struct input **input,
                    struct error *error);
 void input_close(struct input **input);
+
+/* From now on input_read fails with an ERROR_MEMORY if the process has more than so many bytes in
+ * memory. 0 is no limit. */
+void input_limit_resident(struct input *input, size_t bytes);
 
 /* The file's name in messages. */
 const char *input_name(const struct input *input);
@@ -42,6 +50,9 @@ bool input_read_at(const struct input *input, size_t offset, char *buffer, size_
 
 /* The share of the file that input_read has taken, or 0 if its size is not known. */
 double input_progress(const struct input *input);
+
+/* Passes over the first `size` bytes of an input not yet read. In a plain one that is a seek. */
+bool input_skip(struct input *input, size_t size, struct error *error);
 
 /* The number of line ends in the first `size` bytes of the text of an input not yet read. */
 bool input_count_lines(struct input *input, size_t size, size_t *lines, struct error *error);

@@ -222,6 +222,8 @@ static bool load_files(struct table_load *load, struct error *error)
         struct file *file = &files[i];
         ok = ok && (file->input != NULL || input_open_as(source->paths[i], source->options.encoding,
                                                          false, &file->input, error));
+        if (ok)
+            input_limit_resident(file->input, source->most_resident);
         load->input = file->input;
         load->single_use = is_single_use(source->paths[i]);
         ok = ok && (load_file(load, error) || name_files(&source->paths[i], 1, error));
@@ -230,6 +232,58 @@ static bool load_files(struct table_load *load, struct error *error)
         load->end -= load->end < file->size ? load->end : file->size;
     }
     free(files);
+    return ok;
+}
+
+static bool load_span(struct table_load *load, size_t file, struct text_cursor *cursor, size_t end,
+                      struct error *error)
+{
+    const struct shard_source *source = load->source;
+    load->cursor = cursor;
+    load->begin = cursor->offset;
+    load->end = end;
+    bool ok =
+        input_open_as(source->paths[file], source->options.encoding, false, &load->input, error) &&
+        (load_file(load, error) || name_files(&source->paths[file], 1, error));
+    input_close(&load->input);
+    load->cursor = NULL;
+    if (cursor->offset < end) /* the LIBSVM reader finds the start of a line by itself */
+        cursor->offset = end;
+    return ok;
+}
+
+/* The first file is always opened, since it gives the columns their order. */
+static bool load_range(struct table_load *load, struct shard_range *range, struct error *error)
+{
+    bool ok = range->first_file == 0 || load_span(load, 0, &(struct text_cursor){0}, 0, error);
+    for (size_t file = range->first_file; ok && file <= range->last_file; file++) {
+        if (file > range->first_file)
+            range->begin = (struct text_cursor){0};
+        ok = load_span(load, file, &range->begin, file == range->last_file ? range->end : SIZE_MAX,
+                       error);
+    }
+    return ok;
+}
+
+bool shard_inspect(const struct shard_source *source, struct shard_files *files,
+                   struct error *error)
+{
+    *files = (struct shard_files){.plain = source->memory == NULL};
+    bool ok = true;
+    for (size_t i = 0; ok && files->plain && i < source->path_count; i++) {
+        struct input *input = NULL;
+        size_t size = 0;
+        files->plain = !is_single_use(source->paths[i]);
+        ok = !files->plain ||
+             input_open_as(source->paths[i], source->options.encoding, false, &input, error);
+        if (input != NULL && !is_empty(input)) {
+            files->plain = input_is_plain(input);
+            files->csv |= looks_like_csv(input, source);
+            ok = !files->plain || input_measure(input, &size, error);
+        }
+        files->bytes += size;
+        input_close(&input);
+    }
     return ok;
 }
 
@@ -275,12 +329,11 @@ static bool create_loaded(const struct shard_source *source, struct loaded_files
     return pool_check(pool, error);
 }
 
-static void summarize_frame(struct shard *shard)
+static void summarize_frame(struct shard *shard, uint64_t fingerprint)
 {
     shard->no_roles = ROLES_NONE;
-    shard->summary = (struct summary){.rows = shard->frame.rows,
-                                      .fingerprint = frame_digest(&shard->frame),
-                                      .roles = &shard->no_roles};
+    shard->summary = (struct summary){
+        .rows = shard->frame.rows, .fingerprint = fingerprint, .roles = &shard->no_roles};
 }
 
 static char **copy_names(const struct names *names, struct pool *pool, size_t *count)
@@ -300,7 +353,7 @@ static bool finish_load(const struct table_load *load, struct shard *shard, stru
         shard->frame = (struct frame){store, 0, store->rows};
         if (!frame_store_finish(store, error))
             return false;
-        summarize_frame(shard);
+        summarize_frame(shard, load->source->alone ? 0 : frame_digest(&shard->frame));
         summary->ignored = copy_names(&table->ignored, &store->pool, &summary->n_ignored);
         summary->not_ignored =
             copy_names(&table->not_ignored, &store->pool, &summary->n_not_ignored);
@@ -309,9 +362,10 @@ static bool finish_load(const struct table_load *load, struct shard *shard, stru
     }
     release_loaded(&shard->loaded);
     shard->rows = table->rows;
-    if (table->csv && !(csv_finish(load, error) && table_make_frame(table, error)))
+    if (table->csv && load->source->range == NULL &&
+        !(csv_finish(load, error) && table_make_frame(table, error)))
         return false;
-    shard->frame = (struct frame){table->frame, 0, table->csv ? table->rows : 0};
+    shard->frame = (struct frame){table->frame, 0, table->frame != NULL ? table->rows : 0};
     return shard_summarize(shard, true, error);
 }
 
@@ -325,7 +379,9 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
         return error_no_memory(error) || name_files(source->paths, source->path_count, error);
     }
     struct table_load load = {created->table, created->loaded, source, .team = team, .log = log};
-    bool ok = source->memory != NULL ? load_memory(&load, error) : load_files(&load, error);
+    bool ok = source->memory != NULL  ? load_memory(&load, error)
+              : source->range != NULL ? load_range(&load, source->range, error)
+                                      : load_files(&load, error);
     log_bar(log, 1, "read");
     created->min_rows = source->min_rows;
     created->serves_others = source->serves_others;
@@ -336,6 +392,11 @@ bool shard_load(const struct shard_source *source, struct team *team, const stru
     if (!ok)
         shard_destroy(shard);
     return ok || name_files(source->paths, source->path_count, error);
+}
+
+bool shard_loaded_without_roles(const struct shard *shard)
+{
+    return shard->loaded != NULL;
 }
 
 bool shard_has_roles(const struct shard *shard)
@@ -393,7 +454,7 @@ static bool make_part(const struct shard *whole, size_t index, size_t count, str
     if (part->loaded != NULL)
         part->loaded->users++;
     if (part->table == NULL) {
-        summarize_frame(part);
+        summarize_frame(part, table_hash_add(whole->summary.fingerprint, index, (double)count));
         return true;
     }
     part->table->users++;

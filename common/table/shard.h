@@ -8,6 +8,7 @@
 #include "common/base/options.h"
 #include "common/base/team.h"
 #include "common/table/frame.h"
+#include "common/table/input.h"
 #include "common/table/memory.h"
 #include "common/table/summary.h"
 
@@ -43,6 +44,14 @@ struct shard_expected {
     bool class_labels; /* labels are names of classes, whatever they look like */
 };
 
+/* The rows that begin from `begin` in one file up to the offset `end` in the same or a later one.
+ * `begin` is all zero, or where an earlier load left it: at the start of the next range. */
+struct shard_range {
+    size_t first_file, last_file;
+    struct text_cursor begin;
+    size_t end;
+};
+
 struct shard_source {
     const char *const *paths; /* read one after another; "-" is standard input */
     size_t path_count;
@@ -61,7 +70,12 @@ struct shard_source {
      * used: see frame_check and shard_assign_roles. Columns in --ignore are not loaded, and a
      * column that only some files have is missing in the others. Not with `expected`. */
     bool all_columns;
+    bool alone;          /* it is compared with no other shard, so a frame needs no fingerprint */
     const char *columns; /* "A,B": no other CSV column is loaded or named. NULL allows all. */
+    /* In place of `parts`, for plain files; or NULL. The checks that need all of a file's rows are
+     * then the caller's to make: see shard_index.h. */
+    struct shard_range *range;
+    size_t most_resident; /* as for input_limit_resident */
 };
 
 struct shard;
@@ -70,6 +84,19 @@ struct shard;
  * The caller owns `*shard`, which is NULL on failure. */
 bool shard_load(const struct shard_source *source, struct team *team, const struct log *log,
                 struct shard **shard, struct error *error);
+
+struct shard_files {
+    bool plain;   /* all are regular files that need no decoding, and so can be read in ranges */
+    bool csv;     /* if so: whether any is CSV */
+    size_t bytes; /* and their total size */
+};
+
+/* Reads only the head of each regular file, and nothing of a pipe. */
+bool shard_inspect(const struct shard_source *source, struct shard_files *files,
+                   struct error *error);
+
+/* Whether it was loaded from CSV with `all_columns`, even if it has been given roles since. */
+bool shard_loaded_without_roles(const struct shard *shard);
 
 /* Whether the shard has a label and features, and so a full summary, and can be bound. Only one
  * loaded from CSV with `all_columns` has not; its summary has just rows, a digest, the part and

@@ -49,26 +49,35 @@ static size_t add_label(struct label_count slots[LABEL_SLOTS], double label, siz
 
 /* Counts the rows of each label, giving up past LIMIT_CLASSES labels. Two labels are the usual
  * case, and are counted in registers. */
-static size_t count_labels(const struct shard *shard, struct label_count slots[LABEL_SLOTS])
+static size_t count_labels(const double *label, size_t rows, struct label_count slots[LABEL_SLOTS])
 {
-    if (shard->rows == 0)
+    if (rows == 0)
         return 0;
-    const double *label = shard->table->label + shard->first;
     size_t run = 1;
-    while (run < shard->rows && label[run] == label[0])
+    while (run < rows && label[run] == label[0])
         run++;
     size_t distinct = add_label(slots, label[0], run);
     size_t i = run;
     size_t firsts = 0;
-    for (; i < shard->rows && (same_bits(label[i], label[0]) | same_bits(label[i], label[run]));
-         i++)
+    for (; i < rows && (same_bits(label[i], label[0]) | same_bits(label[i], label[run])); i++)
         firsts += same_bits(label[i], label[0]);
     if (i > run)
         distinct +=
             add_label(slots, label[0], firsts) + add_label(slots, label[run], i - run - firsts);
-    for (; i < shard->rows && distinct <= LIMIT_CLASSES; i++)
+    for (; i < rows && distinct <= LIMIT_CLASSES; i++)
         distinct += add_label(slots, label[i], 1);
     return distinct;
+}
+
+size_t shard_distinct_labels(const double *labels, size_t rows, double *distinct)
+{
+    struct label_count slots[LABEL_SLOTS] = {0};
+    size_t count = 0;
+    count_labels(labels, rows, slots);
+    for (size_t at = 0; at < LABEL_SLOTS; at++)
+        if (slots[at].rows > 0)
+            distinct[count++] = slots[at].label;
+    return count;
 }
 
 /* The loss is not known yet, and the values of a measured label must not leave the site. So labels
@@ -95,12 +104,13 @@ static bool look_like_classes(const struct shard *shard, const struct label_coun
                  : LEAST_ROWS_PER_VALUE * distinct <= shard->rows;
 }
 
-static bool list_labels(struct shard *shard, bool whole, struct error *error)
+static bool list_labels(struct shard *shard, const double *labels, size_t count, bool whole,
+                        struct error *error)
 {
     if (!whole && !shard->class_labels)
         return true;
     struct label_count slots[LABEL_SLOTS] = {0};
-    const size_t distinct = count_labels(shard, slots);
+    const size_t distinct = count_labels(labels, count, slots);
     if (whole && !(shard->class_labels = look_like_classes(shard, slots, distinct)))
         return true;
     assert(distinct <= LIMIT_CLASSES);
@@ -246,5 +256,18 @@ bool shard_summarize(struct shard *shard, bool whole, struct error *error)
     summary->fingerprint = fingerprint;
     if (!shard->table->csv)
         find_index_range(shard);
-    return list_labels(shard, whole, error) && (!shard->table->csv || list_columns(shard, error));
+    const double *labels = shard->rows > 0 ? shard->table->label + shard->first : NULL;
+    return list_labels(shard, labels, shard->rows, whole, error) &&
+           (!shard->table->csv || list_columns(shard, error));
+}
+
+bool shard_summarize_merged(struct shard *shard, const double *distinct_labels, size_t count,
+                            uint64_t digest, struct error *error)
+{
+    assert(shard->min_rows <= 1 && shard->rows == shard->table->rows);
+    shard->summary = (struct summary){.rows = shard->rows, .fingerprint = digest};
+    if (!shard->table->csv)
+        find_index_range(shard);
+    return list_labels(shard, distinct_labels, count, true, error) &&
+           (!shard->table->csv || list_columns(shard, error));
 }

@@ -1,8 +1,9 @@
 /* Rows as the readers leave them, before any schema. The parts of a split shard share one table.
- * For common/table and design/bind.c only. */
+ * For common/table and design/binding.h only. */
 #ifndef CURVET_TABLE_TABLE_H
 #define CURVET_TABLE_TABLE_H
 
+#include "common/base/limits.h"
 #include "common/table/frame_store.h"
 #include "common/table/input.h"
 #include "common/table/location.h"
@@ -96,6 +97,9 @@ struct table_load {
     size_t begin, end;
     struct team *team;
     const struct log *log;
+    /* May be NULL. A CSV record is known to begin here, so the text before it is not parsed. The
+     * reader moves it to the record after the last that it keeps. */
+    struct text_cursor *cursor;
 };
 
 struct table *table_create(void);
@@ -126,5 +130,14 @@ static inline uint32_t table_hash_finish(uint64_t digest)
 
 /* Fills in the shard's summary. The first shard of a table also decides `class_labels`. */
 bool shard_summarize(struct shard *shard, bool whole, struct error *error);
+
+/* Lists the distinct labels, but stops once there are too many to be classes. Returns their count.
+ * `distinct` may be `labels`. */
+#define SHARD_MOST_DISTINCT_LABELS (LIMIT_CLASSES + 1)
+size_t shard_distinct_labels(const double *labels, size_t rows, double *distinct);
+
+/* As shard_summarize, for a table without its arrays, from what they held. It applies no rules. */
+bool shard_summarize_merged(struct shard *shard, const double *distinct_labels, size_t count,
+                            uint64_t digest, struct error *error);
 
 #endif

@@ -23,18 +23,24 @@ while [ $# -gt 0 ] && [ "$1" != -- ]; do options+=("$1") && shift; done
 [ $# -gt 1 ] || fail "the arguments are [SERVER OPTIONS] -- [WORKER OPTIONS] DATA..."
 shift
 
-# Dynamic workers each load the whole file, and can have no rules. Where that will not do, and for
-# strata and clusters, each loads a fixed part. CURVET_SHARD overrides the choice.
+nodes=${SLURM_JOB_NUM_NODES:-1}
+per_node=${SLURM_NTASKS_PER_NODE:-$(((tasks + nodes - 1) / nodes))}
+granted=$((${SLURM_MEM_PER_NODE:-0} / per_node)) # MiB for each task; 0 if Slurm names no amount
+[ -z "${SLURM_MEM_PER_CPU:-}" ] || granted=$((SLURM_MEM_PER_CPU * ${SLURM_CPUS_PER_TASK:-1}))
+
+# Dynamic shards turn the small-cell rules off. Workers get fixed parts if any rule is asked for,
+# for strata and clusters, and if each would have to hold the whole of a file that may be too large.
+# CURVET_SHARD overrides the choice.
 choose_shard() {
-    local word bytes=0 room nodes=${SLURM_JOB_NUM_NODES:-1}
+    local word bytes=0 room=$granted whole=${CURVET_FORMULA:-}${CURVET_WHERE:-}${CURVET_ROWS_OF:-}
     for word in "$@"; do [ ! -f "$word" ] || bytes=$((bytes + $(stat -Lc %s -- "$word"))); done
-    room=${SLURM_MEM_PER_NODE:-$(awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo)}
-    room=$((room / ((tasks + nodes - 1) / nodes))) # MiB for each task
-    [ -z "${SLURM_MEM_PER_CPU:-}" ] || room=$((SLURM_MEM_PER_CPU * ${SLURM_CPUS_PER_TASK:-1}))
+    [ "$room" -gt 0 ] || room=$(($(awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo) / per_node))
     local fixed='--(min-rows|audit|columns|roster|config)|Surv *\(|cox|cluster:|\.(gz|bz2|xz|zst)( |$)'
     local rules=${CURVET_MIN_ROWS:-}${CURVET_AUDIT:-}${CURVET_COLUMNS:-}${CURVET_ROSTER:-}${CURVET_CONFIG:-}
+    [[ ! "${options[*]}${CURVET_WEIGHT:+ --weight}" =~ --(formula|where|rows-of|weight) ]] || whole=yes
+    [[ ! "$*" =~ \.[ct]sv( |$) || "$*${CURVET_LABEL:+ --label}" =~ --label ]] || whole=yes
     # A table and its design matrix together can take several times the size of their text.
-    if [ $((8 * bytes >> 20)) -ge "$room" ] || [ -n "$rules" ] ||
+    if [[ -n "$rules" || (-n "$whole" && $((8 * bytes >> 20)) -ge $room) ]] ||
         [[ "${options[*]} $* ${CURVET_FORMULA:-} ${CURVET_LOSS:-} ${CURVET_VCOV:-}" =~ $fixed ]]; then
         echo "auto/$tasks"
     else
@@ -42,6 +48,12 @@ choose_shard() {
     fi
 }
 shard=${CURVET_SHARD:-$(choose_shard "$@")}
+
+# The tasks on a node share its memory, or the job's cgroup, and on one node the server does too.
+if [ "$shard" = dynamic ] && [ -z "${CURVET_MEMORY:-}" ]; then
+    export CURVET_MEMORY=1/$((per_node + 1))
+    [ "$granted" -eq 0 ] || CURVET_MEMORY=$((granted * 7 / 8))Mi
+fi
 
 # Others share the cluster's network, so the job makes keys of its own, which end with it.
 job=$(mktemp -d "$PWD/.curvet-job.XXXXXX")

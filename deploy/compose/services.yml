@@ -109,6 +109,7 @@ services:
       - CURVET_ROSTER
       - CURVET_SITE_TERMS
       - CURVET_THREADS
+      - CURVET_MEMORY
       - CURVET_LABEL
       - CURVET_WEIGHT
       - CURVET_OFFSET

@@ -138,10 +138,11 @@ with_data() {
     while IFS= read -r file; do set -- "$@" "$file"; done <<EOF
 $files
 EOF
-    # Peers have no server to deal rows out, and a deal would defeat a site's rules.
+    # Peers have no server to deal rows out, and dynamic shards turn the small-cell rules off.
     rules=${CURVET_ROSTER:-}${CURVET_MIN_ROWS:-}${CURVET_AUDIT:-}${CURVET_COLUMNS:-}
     if [ "$split" = dynamic ] && [ "$1" = worker ] && [ -z "$rules" ]; then
-        run "$@" --shard dynamic
+        # The containers share one machine's memory, and the server needs a part too.
+        run "$@" --shard dynamic --memory "${CURVET_MEMORY:-1/$(($(cat /public/sites) + 1))}"
     fi
     run "$@" --shard "$((site - 1))/$(cat /public/sites)"
 }

@@ -117,10 +117,16 @@ spec:
       containers:
         - name: worker
           image: curvet:local
-          # Each pod loads the whole file. For one too large, write --shard "auto/$(CURVET_WORKERS)".
+          # Dynamic shards turn the small-cell rules off, so the server must be allowed to see the
+          # rows. If it is not, write --shard "auto/$(CURVET_WORKERS)".
           args: [worker, --server, "tcp://curvet-server:7700", --server-timeout, "600",
                  --key, /key/worker.key, --server-key, /key/server.pub, --interrupted-status, "75",
                  --shard, dynamic, /data/train.svm]
+          # A worker takes no more rows than its limit holds. Without one, each pod on a node would
+          # count on all of the node's free memory.
+          resources:
+            requests: {memory: 2Gi}
+            limits: {memory: 2Gi}
           envFrom:
             - configMapRef: {name: curvet}
           env:

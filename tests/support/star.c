@@ -83,6 +83,7 @@ void star_close(struct star *star)
     for (size_t i = 0; i < star->sites; i++) {
         rules_release(&star->rules[i]);
         shard_destroy(&star->resources[i].shard);
+        shard_index_destroy(&star->resources[i].index);
     }
 }
 

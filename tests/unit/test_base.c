@@ -21,6 +21,39 @@ TEST(a_containers_cpu_limit_is_found_under_either_cgroup_version)
     assert_true(isinf(system_cpu_quota(scratch_path("two"), scratch_write("self", "0::/\n"))));
 }
 
+TEST(a_containers_free_memory_is_found_under_either_cgroup_version)
+{
+    process_run(0, "mkdir -p two/pod/box one/memory/x && echo 9000 > two/pod/memory.max && "
+                   "echo max > two/pod/box/memory.max && echo 5000 > one/memory/x/"
+                   "memory.limit_in_bytes");
+    scratch_write("two/pod/memory.stat", "anon 1000\nfile 7000\nshmem 500\nanon_thp 900\n");
+    scratch_write("one/memory/x/memory.stat", "rss 1\ntotal_cache 3000\ntotal_rss 2000\n");
+    const char *self = scratch_write("self", "0::/pod/box\n");
+    assert_near(system_cgroup_available(scratch_path("two"), self), 7500, 0);
+    scratch_write("two/pod/box/memory.high", "4000\n");
+    assert_near(system_cgroup_available(scratch_path("two"), self), 4000, 0);
+    assert_near(
+        system_cgroup_available(scratch_path("one"), scratch_write("self", "5:memory:/x\n")), 3000,
+        0);
+}
+
+TEST(sizes_are_read_with_their_units)
+{
+    static const struct {
+        const char *text;
+        size_t bytes;
+    } sizes[] = {{"123", 123},       {"1.5G", 1500000000},
+                 {"64MB", 64000000}, {"512Mi", 512 << 20},
+                 {"2kiB", 2048},     {"", 0},
+                 {"0", 0},           {"-1G", 0},
+                 {"G", 0},           {"4X", 0},
+                 {"1e9", 0},         {"9999999T", 0}};
+    for (size_t i = 0, bytes; i < COUNT(sizes); i++) {
+        assert_int_equal(text_parse_bytes(sizes[i].text, &bytes), sizes[i].bytes > 0);
+        assert_int_equal(bytes, sizes[i].bytes);
+    }
+}
+
 TEST(a_file_is_replaced_whole_or_not_at_all)
 {
     struct error error;
@@ -88,6 +121,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         process_test(a_containers_cpu_limit_is_found_under_either_cgroup_version),
+        process_test(a_containers_free_memory_is_found_under_either_cgroup_version),
+        cmocka_unit_test(sizes_are_read_with_their_units),
         process_test(a_file_is_replaced_whole_or_not_at_all),
         process_test(text_is_shown_as_people_read_it),
         process_test(addresses_are_parsed_and_loopback_is_known),

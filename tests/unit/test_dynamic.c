@@ -1,5 +1,6 @@
 /* Workers with --shard dynamic, in virtual time. Whatever the deal and the faults, the model must
  * be that of one worker with the whole file. */
+#include "common/fit/option_table.h"
 #include "server/deal.h"
 #include "tests/support/sample.h"
 #include "tests/support/scratch.h"
@@ -11,6 +12,7 @@ enum {
     WORKERS = 4,
     ROWS = 600,
     SCHEDULES = 240,
+    PIECE_BYTES = 1500,     /* a dozen rows or so */
     LAST_KILL_MESSAGE = 60, /* of those after the fit has begun; a short fit has about so many */
 };
 
@@ -62,6 +64,31 @@ static struct star *open_star(const struct fit_case *fit, size_t workers)
     star->costs =
         (struct simulator_costs){.row_seconds = 1e-4, .speed_spread = 10, .latency = 0.02};
     return star;
+}
+
+/* Has the worker hold only the rows dealt, and at most this share of those in `whole`. */
+static void cap_worker(struct star *star, size_t worker, const struct fit_case *fit,
+                       const struct model *whole, double share)
+{
+    struct site_resources *site = &star->resources[worker];
+    const struct shard_index_setup setup = {
+        {&fit->path, 1, .options = fit->reading}, PIECE_BYTES, .most_overhead = SIZE_MAX};
+    struct error error;
+    shard_destroy(&site->shard);
+    assert_ok(shard_index_build(&setup, &site->index, &error) &&
+                  shard_index_summarize(site->index, NULL, &site->shard, &error),
+              error);
+    const struct problem shape = {.outputs = whole->outputs,
+                                  .size = (whole->schema->features + 1) * whole->outputs};
+    site->budget = (struct memory_budget){64000000, .row_bytes = 10000, .partial = true};
+    const double rows = share * (double)shard_summary(site->shard)->rows;
+    while ((double)memory_budget_plan(&site->budget, &shape).rows < rows)
+        site->budget.available += site->budget.row_bytes / 2;
+}
+
+static bool has_roles(const struct fit_case *fit)
+{
+    return fit->reading.label != NULL || strstr(fit->path, ".svm") != NULL;
 }
 
 static struct model fit_on(struct star *star, const struct fit_case *fit)
@@ -138,7 +165,17 @@ static void kill_in_mid_fit(size_t from, size_t to, struct bytes message)
         plan->crashes[plan->crash_count++] = (struct fault){0, INFINITY, .node = 1 + 2 * i};
 }
 
-TEST(every_schedule_ends_at_the_pooled_optimum)
+/* Workers 0 and 2 may be killed. Then 1 and 3 can only just hold the rows; or for a fit with a
+ * filter, 3 holds the whole file. While one of those two is away, the fit must wait. */
+static void cap_workers(struct star *star, const struct fit_case *fit, const struct model *whole)
+{
+    static const double shares[WORKERS] = {0.1, 0.3, 0.05, 0.7};
+    const size_t count = strstr(fit->options, "where") != NULL ? WORKERS - 1 : WORKERS;
+    for (size_t i = 0; has_roles(fit) && i < count; i++)
+        cap_worker(star, i, fit, whole, shares[i]);
+}
+
+static void play_schedules(bool capped)
 {
     size_t crashes = 0, for_good = 0;
     struct model whole[COUNT(cases)];
@@ -149,6 +186,8 @@ TEST(every_schedule_ends_at_the_pooled_optimum)
         struct random random = random_seeded(seed, 0);
         struct fault_plan plan = fault_plan_empty(&random);
         struct star *star = killer.star = open_star(fit, WORKERS);
+        if (capped)
+            cap_workers(star, fit, &whole[fit - cases]);
         fault_plan_draw(&plan, 1 + WORKERS, 2);
         killer.victims = random_below(&random, 3);
         killer.messages_left = random_below(&random, LAST_KILL_MESSAGE);
@@ -168,6 +207,109 @@ TEST(every_schedule_ends_at_the_pooled_optimum)
     printf("%d schedules, with %zu crashes, of which %zu were for good\n", SCHEDULES, crashes,
            for_good);
     assert_at_most(SCHEDULES, 2 * for_good);
+}
+
+TEST(every_schedule_ends_at_the_pooled_optimum)
+{
+    play_schedules(false);
+}
+
+TEST(every_schedule_of_capped_workers_ends_at_the_pooled_optimum)
+{
+    play_schedules(true);
+}
+
+static uint64_t rows_used[1 + WORKERS]; /* by each node's last answer */
+
+static void note_rows_used(size_t from, size_t to, struct bytes bytes)
+{
+    Curvet__Envelope *envelope = curvet__envelope__unpack(NULL, bytes.size, bytes.data);
+    require(envelope != NULL, "node %zu sent node %zu a malformed message", from, to);
+    if (from > 0 && envelope->from_worker->body_case == CURVET__FROM_WORKER__BODY_ANSWER)
+        rows_used[from] =
+            envelope->from_worker->answer->used->end - envelope->from_worker->answer->used->first;
+    curvet__envelope__free_unpacked(envelope, NULL);
+}
+
+TEST(a_small_worker_takes_part_as_far_as_it_can)
+{
+    for (const struct fit_case *fit = cases; fit < cases + COUNT(cases) && has_roles(fit); fit++) {
+        const struct model whole = fit_whole(fit);
+        struct star *star = open_star(fit, WORKERS);
+        cap_worker(star, 1, fit, &whole, 0.01);
+        cap_worker(star, 2, fit, &whole, 0);
+        memset(rows_used, 0, sizeof rows_used);
+        star->observe = note_rows_used;
+        const struct model dealt = fit_on(star, fit);
+        assert_same_model(&dealt, &whole);
+        assert_int_equal(rows_used[1 + 1], strstr(fit->options, "where") != NULL
+                                               ? 0
+                                               : (uint64_t)ceil(0.01 * (double)whole.run.rows));
+        assert_int_equal(rows_used[1 + 2], 0);
+        star_close(star);
+    }
+}
+
+TEST(workers_that_cannot_hold_the_rows_fail_with_figures)
+{
+    const struct fit_case *fit = &cases[0];
+    const struct model whole = fit_whole(fit);
+    struct star *star = open_star(fit, 2);
+    cap_worker(star, 0, fit, &whole, 0.25);
+    cap_worker(star, 1, fit, &whole, 0.5);
+    assert_contains(star_refuse_fit(star, fit->options),
+                    "only 450 of the fit's 600 rows (site0 holds 150 in 64.0 MB; site1 holds 300");
+    star_close(star);
+
+    struct random random = random_seeded(0, 0);
+    struct fault_plan plan = fault_plan_empty(&random);
+    struct error error;
+    star = killer.star = open_star(fit, 2);
+    cap_worker(star, 1, fit, &whole, 0.5);
+    killer.victims = 1;
+    killer.messages_left = 0;
+    star->costs.latency = 0.2;
+    star->faults = &plan;
+    star->observe = kill_in_mid_fit;
+    assert_false(star_run_fit(star, star_job(fit->options), &error));
+    assert_int_equal(error.kind, ERROR_NETWORK);
+    assert_contains(error.message, "past --worker-timeout 300: the workers' memory holds only 300");
+    star_close(star);
+}
+
+TEST(a_question_needs_a_worker_with_the_whole_table_and_room_for_its_design)
+{
+    const struct fit_case *fit = &cases[4];
+    const struct model whole = fit_whole(fit);
+    struct star *star = open_star(fit, 2);
+    star->resources[1].budget = (struct memory_budget){.limit = 64000000, .available = 52000};
+    cap_worker(star, 0, fit, &whole, 0.9);
+    assert_contains(star_refuse_fit(star, "formula=sick ~ age"),
+                    "worker site1: the fit would take");
+    cap_worker(star, 1, fit, &whole, 0.9);
+    assert_contains(star_refuse_fit(star, "formula=sick ~ age"), "holds the whole file");
+    assert_contains(star_refuse_description(star, (struct describe_request){0}),
+                    "`describe` needs a worker that holds the whole file");
+    star_close(star);
+}
+
+/* As a server that knows no budgets would have it. */
+TEST(a_worker_declines_more_than_it_can_hold)
+{
+    const struct model whole = fit_whole(&cases[0]);
+    const struct fit_options options = fit_options_defaults();
+    struct star *star = open_star(&cases[0], 2);
+    struct site_fit fit = {0};
+    struct error error;
+    cap_worker(star, 0, &cases[0], &whole, 0.25);
+    assert_false(site_fit_begin_share(&fit, &star->resources[0], &options, whole.schema, 0, "",
+                                      (struct site_share){0, 1, 2}, &error));
+    assert_contains(error.message, "dealt 300 rows, and its 64.0 MB of memory holds 150");
+    assert_ok(site_fit_begin_share(&fit, &star->resources[0], &options, whole.schema, 0, "",
+                                   (struct site_share){1, 2, 4}, &error),
+              error);
+    site_fit_end(&fit);
+    star_close(star);
 }
 
 static size_t starts[1 + WORKERS]; /* sent to each node */
@@ -265,6 +407,11 @@ int main(void)
         cmocka_unit_test(a_deal_changes_no_model),
         cmocka_unit_test(some_workers_may_get_no_rows),
         cmocka_unit_test(every_schedule_ends_at_the_pooled_optimum),
+        cmocka_unit_test(every_schedule_of_capped_workers_ends_at_the_pooled_optimum),
+        cmocka_unit_test(a_small_worker_takes_part_as_far_as_it_can),
+        cmocka_unit_test(workers_that_cannot_hold_the_rows_fail_with_figures),
+        cmocka_unit_test(a_question_needs_a_worker_with_the_whole_table_and_room_for_its_design),
+        cmocka_unit_test(a_worker_declines_more_than_it_can_hold),
         cmocka_unit_test(a_worker_that_returns_is_taken_back),
         cmocka_unit_test(a_description_counts_each_row_once),
         cmocka_unit_test(what_a_split_would_spoil_is_refused),

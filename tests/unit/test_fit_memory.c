@@ -15,10 +15,14 @@
 enum {
     ROWS = 40,
     MOST_WORDS = 32,
-    MOST_CORES = 2, /* more would add threads, and runs, but no new paths */
+    MOST_CORES = 2,         /* more would add threads, and runs, but no new paths */
+    DEADLINE_SECONDS = 120, /* then SIGALRM ends a run that hangs */
+#ifdef SANITIZED
+    STACK_BYTES = 4 << 20, /* a sanitizer clears each stack's shadow, and blocks are not counted */
+#else
     /* More than glibc keeps for reuse, so that each thread allocates anew and leaves nothing. */
     STACK_BYTES = 64 << 20,
-    DEADLINE_SECONDS = 120, /* then SIGALRM ends a run that hangs */
+#endif
 };
 
 #define TOLERANCE 1e-7 /* given as --tol */
