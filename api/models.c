@@ -31,6 +31,11 @@ enum curvet_status models_end_call(struct curvet_context *context, bool ok, cons
     return status;
 }
 
+bool models_check(const struct curvet_model *model, struct error *error)
+{
+    return model != NULL || error_input(error, "the model is NULL, as a failed call leaves it");
+}
+
 enum curvet_status curvet_model_read(struct curvet_context *context, const char *json,
                                      struct curvet_model **model)
 {
@@ -39,7 +44,7 @@ enum curvet_status curvet_model_read(struct curvet_context *context, const char 
 
 const char *curvet_model_json(const struct curvet_model *model)
 {
-    return model->json;
+    return model != NULL ? model->json : "";
 }
 
 void curvet_model_destroy(struct curvet_model *model)
@@ -55,6 +60,8 @@ enum curvet_status curvet_compare(struct curvet_context *context, const struct c
     bool json;
     const struct option_group groups[] = {{NULL, comparing_specs, &json}, {0}};
     const bool ok = context_begin(context, "compare") && context_parse(context, options, groups) &&
+                    models_check(first, &context->call.error) &&
+                    models_check(second, &context->call.error) &&
                     comparing_run((struct named_model){"the first model", &first->model},
                                   (struct named_model){"the second model", &second->model}, json,
                                   &context->call);
@@ -67,6 +74,7 @@ enum curvet_status curvet_summary(struct curvet_context *context, const struct c
     struct summary_style style;
     const struct option_group groups[] = {{NULL, summarising_specs, &style}, {0}};
     const bool ok = context_begin(context, "summary") && context_parse(context, options, groups) &&
+                    models_check(model, &context->call.error) &&
                     summarising_check(&model->model, style, &context->call.error);
     if (ok)
         model_print_summary(&model->model, style, context->call.output);
@@ -78,7 +86,7 @@ enum curvet_status curvet_coefficients(struct curvet_context *context,
 {
     struct invocation *call = &context->call;
     const bool ok =
-        context_begin(context, "summary") &&
+        context_begin(context, "summary") && models_check(model, &call->error) &&
         ((level > 0 && level < 1) ||
          error_input(&call->error, "the level must lie between 0 and 1, as 0.95 does")) &&
         model_print_terms_json(&model->model, level, call->output, &call->error);

@@ -15,4 +15,7 @@ struct curvet_model {
 enum curvet_status models_end_call(struct curvet_context *context, bool ok, const char *json,
                                    struct curvet_model **model);
 
+/* Refuses the NULL that a failed call leaves in place of a model. */
+bool models_check(const struct curvet_model *model, struct error *error);
+
 #endif

@@ -43,19 +43,21 @@ enum curvet_status curvet_predict(struct curvet_context *context, const struct c
                                   const double **values, size_t *rows, size_t *columns)
 {
     struct invocation *call = &context->call;
-    struct prediction job = {.model = model->model};
+    struct prediction job = {.model = model != NULL ? model->model : (struct model){0}};
     bool as_scores;
     const struct option_group groups[] = {{NULL, specs, &as_scores}, PREDICTION_GROUPS(&job), {0}};
     *values = NULL;
     const bool ok =
         context_begin(context, "predict") && context_parse(context, options, groups) &&
+        models_check(model, &call->error) &&
         (!job.source.options.drop_missing ||
          error_input(&call->error, "--drop-missing would hide which row each prediction is for; "
                                    "leave such rows out first")) &&
         tables_attach(context, &table, 1) && prediction_score(&job, call) &&
+        tables_check_width(table, job.model.schema->features, &call->error) &&
         make_values(&job, as_scores, call, values);
     shard_destroy(&job.shard);
     *rows = ok ? job.rows : 0;
-    *columns = model->model.outputs;
+    *columns = job.model.outputs;
     return context_end(context, ok);
 }

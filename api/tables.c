@@ -122,3 +122,11 @@ bool tables_attach(struct curvet_context *context, struct curvet_table *const *t
     call->operand_count = count;
     return true;
 }
+
+bool tables_check_width(const struct curvet_table *table, size_t features, struct error *error)
+{
+    const bool dense = !table->is_stream && table->path == NULL && table->matrix.starts == NULL;
+    return !dense || table->matrix.columns == features ||
+           error_input(error, "%s has %zu columns, but the model has %zu", table->name,
+                       table->matrix.columns, features);
+}

@@ -98,7 +98,8 @@ struct curvet_table *curvet_table_from_sparse(const char *name, size_t rows, siz
 void curvet_table_destroy(struct curvet_table *table); /* accepts NULL */
 
 /* A model never changes, so threads may share it. A call that gives one sets `*model` to NULL
- * unless it returns CURVET_OK or CURVET_UNCONVERGED. The caller destroys it. */
+ * unless it returns CURVET_OK or CURVET_UNCONVERGED. The caller destroys it. A call that is given
+ * a NULL model returns CURVET_BAD_INPUT. */
 struct curvet_model;
 
 /* From the text of a model file. */
@@ -144,7 +145,7 @@ enum curvet_status curvet_coefficients(struct curvet_context *context,
 /* `curvet predict`. `*values` gets `*rows` rows of `*columns` numbers, which last until the
  * context's next call: the predicted mean, or the probability of the second of two classes, or for
  * a multinomial that of each class. The option "score" gives linear predictors instead. A row that
- * lacks a value that the formula uses gets NaN. */
+ * lacks a value that the formula uses gets NaN. A dense matrix must be as wide as the model. */
 enum curvet_status curvet_predict(struct curvet_context *context, const struct curvet_model *model,
                                   struct curvet_table *table, const char *const *options,
                                   const double **values, size_t *rows, size_t *columns);

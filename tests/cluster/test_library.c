@@ -220,6 +220,37 @@ TEST(dense_and_sparse_matrices_give_one_model)
     curvet_context_destroy(context);
 }
 
+TEST(a_prediction_needs_a_model_and_a_matrix_of_its_width)
+{
+    struct curvet_context *context = curvet_context_create(0);
+    struct curvet_table *table = curvet_table_from_dense("a", 5, 3, dense[0], labels, NULL, NULL);
+    struct curvet_model *model;
+    const double *values;
+    size_t rows, columns;
+    assert_status(context, curvet_fit(context, &table, 1, OPTIONS("loss=none"), &model),
+                  CURVET_BAD_INPUT);
+    assert_status(context, curvet_predict(context, model, table, NULL, &values, &rows, &columns),
+                  CURVET_BAD_INPUT);
+    assert_status(context, curvet_summary(context, model, NULL), CURVET_BAD_INPUT);
+    assert_status(context, curvet_coefficients(context, model, 0.95), CURVET_BAD_INPUT);
+    assert_status(context, curvet_compare(context, model, model, NULL), CURVET_BAD_INPUT);
+    assert_string_equal(curvet_model_json(model), "");
+
+    assert_status(context, curvet_fit(context, &table, 1, OPTIONS("loss=squared"), &model),
+                  CURVET_OK);
+    for (size_t width = 2; width <= 4; width++) {
+        struct curvet_table *row =
+            curvet_table_from_dense("b", 1, width, entries, NULL, NULL, NULL);
+        assert_status(context, curvet_predict(context, model, row, NULL, &values, &rows, &columns),
+                      width == 3 ? CURVET_OK : CURVET_BAD_INPUT);
+        curvet_table_destroy(row);
+    }
+    assert_string_equal(curvet_message(context), "b has 4 columns, but the model has 3");
+    curvet_model_destroy(model);
+    curvet_table_destroy(table);
+    curvet_context_destroy(context);
+}
+
 TEST(bad_matrices_are_refused)
 {
     assert_refused(curvet_table_from_dense("x", 2, 1, (double[]){1, NAN}, labels, NULL, NULL), NULL,
@@ -375,6 +406,7 @@ int main(void)
         cmocka_unit_test(a_stream_is_fitted_predicted_and_released),
         cmocka_unit_test(bad_streams_and_options_are_refused),
         cmocka_unit_test(dense_and_sparse_matrices_give_one_model),
+        cmocka_unit_test(a_prediction_needs_a_model_and_a_matrix_of_its_width),
         cmocka_unit_test(bad_matrices_are_refused),
         cmocka_unit_test(a_cancellation_ends_one_call),
         process_test(a_worker_and_an_analyst_share_a_process),
