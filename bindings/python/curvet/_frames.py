@@ -6,6 +6,7 @@ such a column is an error only in a fit that uses it, as it would be in a CSV fi
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -20,6 +21,17 @@ def _with_plain_categories(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return column.map(str, na_action="ignore").astype("category")
 
 
+def _wrap(column: "pd.Series[Any]") -> pa.Array | None:
+    """The column's own memory, if it has no missing category. The library reads NaN as missing."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = column.cat.codes.to_numpy()
+        if codes.size == 0 or codes.min() < 0:
+            return None
+        return pa.DictionaryArray.from_arrays(pa.array(codes), pa.array(column.cat.categories),
+                                              ordered=column.cat.ordered, safe=False)
+    return pa.array(column.to_numpy()) if column.dtype == np.float64 else None
+
+
 def _convert(name: str, column: "pd.Series[Any]") -> tuple[pa.Field, pa.Array]:
     if isinstance(column.dtype, pd.SparseDtype):
         column = pd.Series(column.to_numpy())
@@ -28,7 +40,9 @@ def _convert(name: str, column: "pd.Series[Any]") -> tuple[pa.Field, pa.Array]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = _with_plain_categories(column)
     try:
-        array, metadata = pa.array(column, from_pandas=True), None
+        array, metadata = _wrap(column), None
+        if array is None:
+            array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):
         texts = column.astype(object).map(str, na_action="ignore")
         array, metadata = pa.array(texts, pa.large_string(), from_pandas=True), UNTYPED
@@ -40,9 +54,3 @@ def frame_to_arrow(frame: pd.DataFrame) -> pa.Table:
     columns = [_convert(str(name), column) for name, column in frame.items()]
     return pa.Table.from_arrays([array for _, array in columns],
                                 schema=pa.schema([field for field, _ in columns]))
-
-
-def category_orders(frame: pd.DataFrame) -> dict[str, list[str]]:
-    """The categories of each categorical column, in the frame's order."""
-    return {str(name): [str(category) for category in column.cat.categories]
-            for name, column in frame.items() if isinstance(column.dtype, pd.CategoricalDtype)}

@@ -12,6 +12,14 @@ import numpy as np
 
 from .errors import InputError
 
+# Other packages take a value for each row under these names.
+SINGLE_TEXT_OPTIONS = {"weight": "a column's name", "offset": "a column's name",
+                       "where": 'a condition as text, such as "age >= 18"'}
+STATSMODELS_OPTIONS = {
+    "family": 'loss, as in loss="poisson"', "cov_type": 'vcov, as in vcov="HC0"',
+    "subset": 'where, as in where="age >= 18"', "exposure": "offset(log(COLUMN)) in the formula",
+    "var_weights": 'weight="COLUMN"'}
+
 
 @runtime_checkable
 class Saved(Protocol):
@@ -32,13 +40,28 @@ def _spell(value: object) -> str:
     if isinstance(value, (str, bytes, os.PathLike)):
         return os.fsdecode(value)
     if isinstance(value, Iterable):
-        return ",".join(map(_spell, value))
+        items = [_spell(item) for item in value]
+        for item in items:
+            if "," in item:
+                raise InputError(f"{item!r} cannot be in a list, since it holds a comma; if it "
+                                 "names a column, rename that")
+        return ",".join(items)
     return str(value)
+
+
+def _check(name: str, value: object) -> None:
+    if name in STATSMODELS_OPTIONS:
+        raise InputError(f"in place of {name}, give {STATSMODELS_OPTIONS[name]}")
+    if name in SINGLE_TEXT_OPTIONS and isinstance(value, Iterable) and not isinstance(value, str):
+        raise InputError(f"{name} takes {SINGLE_TEXT_OPTIONS[name]}, and not a value of type "
+                         f"{type(value).__name__}")
 
 
 @contextmanager
 def option_list(options: Mapping[str, object]) -> Iterator["Array[c_char_p]"]:
     """The list for the library. An option that is None is left out."""
+    for name, value in options.items():
+        _check(name, value)
     models = {name: value for name, value in options.items() if isinstance(value, Saved)}
     if models:
         with tempfile.TemporaryDirectory(prefix="curvet-") as folder:

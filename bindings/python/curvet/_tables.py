@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from . import files
 from ._calls import warn
-from ._frames import category_orders, frame_to_arrow
+from ._column_types import ColumnTypes, types_of_frame, watch_stream
+from ._frames import frame_to_arrow
 from ._handles import Handle
 from ._native import library
 from ._options import encode
@@ -41,15 +42,17 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 @dataclass(frozen=True)
 class Table:
     handle: Handle
-    category_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    types: ColumnTypes = field(default_factory=ColumnTypes)
 
 
 def _as_stream(data: Any) -> Any:
-    if hasattr(type(data), "__arrow_c_stream__"):
+    if hasattr(type(data), "__arrow_c_stream__") and not isinstance(data, pd.Series):
         return data
     for method in ("to_arrow_reader", "fetch_record_batch"):  # DuckDB; ADBC and older DuckDB
         if hasattr(type(data), method):
-            return getattr(data, method)()
+            if (reader := getattr(data, method)()) is None:
+                raise InputError("the cursor has no result; its rows can be read only once")
+            return reader
     if hasattr(type(data), "scanner"):  # a pyarrow dataset
         return data.scanner().to_reader()
     raise TypeError("a table is a data frame, an Arrow stream, a cursor or a file's path, and not "
@@ -64,10 +67,9 @@ def _stream_handle(name: str, stream: Any, source: object) -> Handle:
 
 
 def _file_table(path: Path, name: str | None) -> Table:
-    ending = path.suffix.lower()
-    if ending in files.ARROW_FORMATS:
+    if files.arrow_format(path) is not None:
         return make_table(files.stream(path), name or path.stem)
-    if ending in files.ENDINGS:
+    if path.suffix.lower() in files.ENDINGS:
         return make_table(files.read(path), name or path.stem)
     address = library.curvet_table_from_file(name and encode(name), encode(str(path)))
     return Table(Handle(address, library.curvet_table_destroy))
@@ -80,13 +82,15 @@ def make_table(data: Data, name: str | None = None, unnamed: str = "data",
         return _file_table(Path(data), name)
     name = unnamed if name is None else name
     if isinstance(data, pd.DataFrame):
-        return Table(_stream_handle(name, frame_to_arrow(data), None), category_orders(data))
+        rows = frame_to_arrow(data)
+        return Table(_stream_handle(name, rows, None), types_of_frame(data, rows.schema))
     stream = _as_stream(data)
     if read_now:
         stream = pa.RecordBatchReader.from_stream(stream).read_all()
         if stream.num_rows == 0:
             warn(f"{name} has no rows; a cursor or a reader can be read only once")
-    return Table(_stream_handle(name, stream, data))
+    stream, types = watch_stream(stream)
+    return Table(_stream_handle(name, stream, data), types)
 
 
 def make_tables(sites: Sites) -> list[Table]:

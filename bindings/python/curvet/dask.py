@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ._calls import Progress
+from ._column_types import check_comparisons, check_references, types_of_frame
 from ._extras import needs_extra
 from ._frames import frame_to_arrow
 from ._private_cluster import GRACE_SECONDS, PrivateCluster, Ticket
@@ -37,17 +38,24 @@ def glm(formula: str | None, data: Any, *, client: Any = None, host: str | None 
     reach it at `host`, by default the address through which this machine reaches the scheduler.
     The fit fails if a worker has not joined, or has been lost, for `timeout` seconds.
     """
+    if not hasattr(data, "npartitions") or not isinstance(data._meta, pd.DataFrame):
+        raise TypeError(f"data must be a Dask data frame, and not of type {type(data).__name__}")
     client = client or distributed.default_client()
     held = _partitions_by_worker(client, data)
-    with PrivateCluster(len(held), host or _own_host(client), timeout,
-                        {"formula": formula, **options}, progress) as cluster:
+    options = {"formula": formula, **options}
+    with PrivateCluster(len(held), host or _own_host(client), timeout, options,
+                        progress) as cluster:
         tasks = _Tasks(client)
         try:
             for ticket, (address, partitions) in zip(cluster.tickets, held.items()):
                 tasks.start(address, ticket, partitions)
-            return cluster.fit(tasks.check, stop)
+            fit = cluster.fit(tasks.check, stop)
         finally:
             tasks.end()
+    types = [types_of_frame(data._meta, frame_to_arrow(data._meta).schema)]
+    check_comparisons(types, options)
+    check_references(types, fit._fields)
+    return fit
 
 
 def _partitions_by_worker(client: Any, data: Any) -> dict[str, list[Any]]:

@@ -13,6 +13,8 @@ from .errors import InputError
 
 ARROW_FORMATS = {".parquet": "parquet", ".pq": "parquet", ".feather": "ipc", ".arrow": "ipc"}
 EXCEL_ENDINGS = (".xlsx", ".xlsm", ".xls")
+# pandas' own list also has "None", which is a common answer.
+EXCEL_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null"]
 # The extra to install, and pyreadstat's reader.
 LABELLED_FORMATS = {
     ".sas7bdat": ("sas", "read_sas7bdat"), ".xpt": ("sas", "read_xport"),
@@ -30,10 +32,10 @@ def read(path: str | os.PathLike[str], *, labels: bool = True,
     """
     path = Path(path)
     ending = path.suffix.lower()
-    if ending not in ENDINGS:
+    if ending not in ENDINGS and not path.is_dir():
         raise InputError(f"{path}: the name must end in one of {' '.join(ENDINGS)}")
     try:
-        if ending in ARROW_FORMATS:
+        if arrow_format(path) is not None:
             frame: pd.DataFrame = stream(path).read_pandas()
             return frame
         if ending in EXCEL_ENDINGS:
@@ -45,14 +47,18 @@ def read(path: str | os.PathLike[str], *, labels: bool = True,
         raise InputError(f"{path}: {error}") from error
 
 
+def arrow_format(path: Path) -> str | None:
+    """pyarrow's name for the format. A folder is Parquet unless its name says otherwise."""
+    return ARROW_FORMATS.get(path.suffix.lower(), "parquet" if path.is_dir() else None)
+
+
 def stream(path: Path) -> pa.RecordBatchReader:
-    """A Parquet or Feather file, or a folder of them with such a name, a batch at a time."""
+    """A Parquet or Feather file, or a folder of them, a batch at a time."""
     from pyarrow import dataset
     if not path.exists():
         raise InputError(f"{path}: no such file")
     try:
-        found = dataset.dataset(path, format=ARROW_FORMATS[path.suffix.lower()],
-                                partitioning="hive")
+        found = dataset.dataset(path, format=arrow_format(path), partitioning="hive")
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: {error}") from error
     # pandas stores an unnamed index under such a name.
@@ -63,7 +69,14 @@ def stream(path: Path) -> pa.RecordBatchReader:
 def _read_workbook(path: Path, sheet: str | int) -> pd.DataFrame:
     """Each cell keeps its own type, so that text such as 007 does not become a number."""
     with needs_extra("excel"):
-        return pd.read_excel(path, sheet_name=sheet, dtype=object).infer_objects()
+        cells = pd.read_excel(path, sheet_name=sheet, header=None, dtype=object,
+                              keep_default_na=False, na_values=EXCEL_MISSING).dropna(how="all")
+    if cells.empty:
+        raise InputError(f"{path}: the sheet is empty")
+    # pandas would rename the second of two columns, and a formula would then take the first.
+    names = [f"Unnamed: {place}" if pd.isna(name) else str(name)
+             for place, name in enumerate(cells.iloc[0])]
+    return cells.iloc[1:].set_axis(names, axis="columns").reset_index(drop=True).infer_objects()
 
 
 def _sas_labels(path: Path, formats: dict[str, str]) -> dict[str, dict[Any, str]]:

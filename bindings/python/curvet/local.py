@@ -5,7 +5,8 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ._calls import Call, Progress, warn
+from ._calls import Call, Progress
+from ._column_types import check_comparisons, check_references
 from ._native import library
 from ._options import option_list
 from ._tables import Sites, Table, make_tables, table_array
@@ -21,14 +22,21 @@ def glm(formula: str | None, data: Sites, *, progress: Progress | None = None,
     event of the log, and setting `stop` ends the fit at its best model.
     """
     tables = make_tables(data)
-    fit = fit_tables(tables, {"formula": formula, **options}, Call(progress, stop))
-    _check_references(fit, tables)
+    options = {"formula": formula, **options}
+    fit = fit_tables(tables, options, Call(progress, stop))
+    types = [table.types for table in tables]
+    check_comparisons(types, options)
+    if any(table.categories for table in types):  # a wide model's JSON is slow to parse
+        check_references(types, fit._fields)
     return fit
 
 
 def describe(data: Sites, **options: object) -> dict[str, Any]:
     """Rows, missing values, means and level counts, as `curvet describe --json` gives them."""
-    return describe_tables(make_tables(data), options, Call())
+    tables = make_tables(data)
+    description = describe_tables(tables, options, Call())
+    check_comparisons([table.types for table in tables], options)
+    return description
 
 
 def fit_tables(tables: Sequence[Table], options: Mapping[str, object], call: Call) -> GLMResults:
@@ -42,19 +50,3 @@ def describe_tables(tables: Sequence[Table], options: Mapping[str, object],
     with option_list({**options, "json": True}) as words:
         text = call.run_for_text(library.curvet_describe, table_array(tables), len(tables), words)
     return dict(json.loads(text))
-
-
-def _check_references(fit: GLMResults, tables: Sequence[Table]) -> None:
-    """curvet sorts levels, where other packages would follow a categorical's own order."""
-    if not any(table.category_orders for table in tables):
-        return
-    model = fit.model
-    levels = {variable["name"]: variable.get("levels") for variable in model.get("variables", [])}
-    levels[model.get("label_column")] = model.get("classes")
-    orders = {name: order for table in tables for name, order in table.category_orders.items()}
-    for name, order in orders.items():
-        used = levels.get(name) or levels.get(f"`{name}`") or []
-        first = next((level for level in order if level in used), None)
-        if used and used[0] in order and first != used[0]:
-            warn(f'the reference level of {name} is "{used[0]}", since curvet sorts levels; for '
-                 f'its first category, write relevel(factor({name}), ref="{first}")')

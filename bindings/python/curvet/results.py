@@ -28,6 +28,16 @@ if TYPE_CHECKING:
 TERM_FIGURES = ["estimate", "std_error", "statistic", "p", "lower", "upper"]
 
 
+def _without_covariance(text: str) -> str:
+    """The library's text of a model, with null for the covariance. That holds no quote, so it
+    ends at the last bracket before the next."""
+    before, key, rest = text.partition('"covariance": [')
+    if not key:
+        return text
+    end = rest.rindex("]", 0, rest.find('"'))
+    return f'{before}"covariance": null{rest[end + 1:]}'
+
+
 class GLMResults:
     """What `glm` and `load` return.
 
@@ -39,7 +49,7 @@ class GLMResults:
         self._handle = handle
 
     def __repr__(self) -> str:
-        model = self.model
+        model = self._fields
         return (f"<curvet.GLMResults {model['loss']}: {model.get('formula', 'no formula')}, "
                 f"{self.nobs:,} rows{'' if self.converged else ', NOT converged'}>")
 
@@ -59,6 +69,11 @@ class GLMResults:
         """The fields of the model file."""
         return dict(json.loads(self.to_json()))
 
+    @cached_property
+    def _fields(self) -> Mapping[str, Any]:
+        """The same with a covariance of None, since that is most of the file to parse."""
+        return dict(json.loads(_without_covariance(self.to_json())))
+
     def _terms(self, alpha: float) -> dict[str, Any]:
         return dict(json.loads(
             Call().run_for_text(library.curvet_coefficients, self._handle, 1 - alpha)))
@@ -72,7 +87,7 @@ class GLMResults:
         terms = (self._usual_terms if alpha == 0.05 else self._terms(alpha))["terms"]
         names = [term["name"] for term in terms]
         index = (pd.MultiIndex.from_arrays([[term["class"] for term in terms], names])
-                 if self.model["loss"] == "multinomial" else pd.Index(names))
+                 if self._fields["loss"] == "multinomial" else pd.Index(names))
         return pd.DataFrame([[term[name] for name in TERM_FIGURES] for term in terms], index,
                             TERM_FIGURES, dtype=float)
 
@@ -124,7 +139,7 @@ class GLMResults:
                             labels)
 
     def _inference(self, name: str) -> float:
-        value = self.model.get("inference", {}).get(name)
+        value = self._fields.get("inference", {}).get(name)
         return math.nan if value is None else float(value)
 
     @property
@@ -155,16 +170,17 @@ class GLMResults:
 
     @property
     def nobs(self) -> int:
-        return int(self.model["fit"]["rows"])
+        return int(self._fields["fit"]["rows"])
 
     @property
     def converged(self) -> bool:
-        return bool(self.model["fit"]["converged"])
+        return bool(self._fields["fit"]["converged"])
 
     @property
     def cv(self) -> pd.DataFrame | None:
         """After a fit with `cv`: each penalty's l2, l1, held-out loss and its std_error."""
-        return pd.DataFrame(self.model["cv"]["curve"], dtype=float) if "cv" in self.model else None
+        model = self._fields
+        return pd.DataFrame(model["cv"]["curve"], dtype=float) if "cv" in model else None
 
     def summary(self, alpha: float = 0.05, *, exp: bool = False) -> Summary:
         """As `curvet summary` prints it. `exp` shows odds, rate or hazard ratios."""
@@ -180,19 +196,23 @@ class GLMResults:
             "statistic": statistic,
             "lower": f"{50 * alpha:g}%", "upper": f"{100 - 50 * alpha:g}%"}))
 
-    def predict(self, data: Data, *, which: Literal["mean", "linear"] = "mean",
+    def predict(self, data: Data | Mapping[str, Any], *, which: Literal["mean", "linear"] = "mean",
                 site: str | None = None, **options: object) -> "pd.Series[float] | pd.DataFrame":
         """The mean for each row, or for a multinomial a column for each class's probability.
 
-        A row that lacks a value gets NaN. `site` is the rows' .site, if the formula uses that.
+        `data` may also be a dict of columns. A row that lacks a value gets NaN. `site` is the rows'
+        .site, if the formula uses that.
         """
         if which not in ("mean", "linear"):
             raise InputError(f'which must be "mean" or "linear", and not {which!r}')
+        if isinstance(data, Mapping):
+            single = all(np.ndim(column) == 0 for column in data.values())
+            data = pd.DataFrame(dict(data), index=[0] if single else None)
         values = predict_table(self, make_table(data),
                                {"score": which == "linear", "site": site, **options})
         index = data.index if isinstance(data, pd.DataFrame) else None
-        if self.model["loss"] == "multinomial":
-            return pd.DataFrame(values, index, self.model["classes"])
+        if self._fields["loss"] == "multinomial":
+            return pd.DataFrame(values, index, self._fields["classes"])
         return pd.Series(values[:, 0], index)
 
     def plot_forest(self, alpha: float = 0.05, *, exp: bool | None = None,
@@ -208,7 +228,7 @@ class GLMResults:
         from .plots import cross_validation
         if (curve := self.cv) is None:
             raise InputError("this model was not cross-validated; fit it with cv=5, for example")
-        return cross_validation(curve, {name: self.model[name] for name in ("l1", "l2")}, ax)
+        return cross_validation(curve, {name: self._fields[name] for name in ("l1", "l2")}, ax)
 
 
 def predict_table(fit: GLMResults, table: Table,

@@ -110,3 +110,14 @@ def test_losing_a_worker_is_a_clear_error_and_the_next_fit_is_whole(client: Any)
     with pytest.raises(curvet.NetworkError, match=f"the Dask worker {address} was lost"):
         curvet.dask.glm("sick ~ age", data, progress=kill_in_mid_fit, **ENDLESS)
     assert_is_pooled_fit(curvet.dask.glm(FORMULA, data), rows)
+
+
+def test_categories_in_another_order_are_pointed_out(client: Any) -> None:
+    rows = patients().astype({"sex": pd.CategoricalDtype(["m", "f"])})
+    with pytest.warns(curvet.CurvetWarning, match='reference level of sex is "f"'):
+        curvet.dask.glm("sex ~ age", spread(client, [rows[:200], rows[200:]]))
+
+
+def test_a_pandas_frame_is_refused() -> None:
+    with pytest.raises(TypeError, match="must be a Dask data frame"):
+        curvet.dask.glm(FORMULA, patients())

@@ -167,3 +167,22 @@ def test_errors_and_warnings_carry_curvets_message() -> None:
     with pytest.warns(curvet.ConvergenceWarning, match="NOT converged") as caught:
         fit = curvet.glm("sick ~ age + dose", patients(), method="sgd", l2=1e-3, max_passes=1)
     assert not fit.converged and caught[0].filename == __file__
+
+
+def test_a_dict_of_columns_is_predicted() -> None:
+    rows = patients()
+    fit = curvet.glm("sick ~ age + sex", rows)
+    expected = fit.predict(rows[:2])
+    assert_close(fit.predict({"age": list(rows["age"][:2]), "sex": rows["sex"][:2]}), expected)
+    assert_close(fit.predict(dict(rows.iloc[0])), expected[:1])
+
+
+def test_the_arguments_of_statsmodels_are_redirected() -> None:
+    rows = patients()
+    mistakes: dict[str, Any] = {"family": sm.families.Poisson(), "weight": rows["dose"],
+                                "where": rows["age"] > 50}
+    for name, value in mistakes.items():
+        with pytest.raises(curvet.InputError, match=f"^(in place of {name}, give|{name} takes)"):
+            curvet.glm(FORMULA, rows, **{name: value})
+    with pytest.raises(curvet.InputError, match="'age,sex' cannot be in a list"):
+        curvet.glm(FORMULA, rows, ignore=["age,sex"])

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyreadstat
 import pytest
+from sklearn.datasets import load_iris
 
 import curvet
 from support import FORMULA, assert_is_pooled_fit, patients
@@ -61,7 +62,8 @@ SOURCES: dict[str, Callable[[pd.DataFrame], Any]] = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Arrow output on a DB-API")
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Arrow output on a DB-API",
+                            "ignore:the reference level of sex")
 @pytest.mark.parametrize("source", SOURCES)
 def test_source(source: str) -> None:
     frame = with_gaps(9000)
@@ -167,16 +169,6 @@ def test_a_stream_that_breaks_gives_no_model() -> None:
         curvet.glm(FORMULA, pa.RecordBatchReader.from_batches(table.schema, batches()))
 
 
-def test_a_categorical_in_another_order_is_pointed_out() -> None:
-    frame = patients().astype({"sex": pd.CategoricalDtype(["m", "f"])})
-    for formula in ("sick ~ sex", "sex ~ age"):
-        with pytest.warns(curvet.CurvetWarning, match='reference level of sex is "f"'):
-            curvet.glm(formula, frame)
-    assert curvet.glm('sick ~ relevel(factor(sex), ref="m")', frame).params.iloc[1] < 0
-    frame["band"] = pd.cut(frame["age"], [0, 50, 100])
-    assert curvet.glm("sick ~ band", frame).params.index[1] == "band(50, 100]"
-
-
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "parquet": lambda frame, path: frame.to_parquet(path),
@@ -185,6 +177,7 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
     "dta": lambda frame, path: pyreadstat.write_dta(frame, str(path)),
     "sav": lambda frame, path: pyreadstat.write_sav(frame, str(path)),
+    "zsav": lambda frame, path: pyreadstat.write_sav(frame, str(path), compress=True),
     "xpt": lambda frame, path: pyreadstat.write_xport(frame, str(path)),
 }
 
@@ -198,7 +191,7 @@ def test_file(ending: str, tmp_path: Path) -> None:
     assert curvet.describe(str(path), columns="age")["sites"][0]["name"] == "north"
 
 
-@pytest.mark.parametrize("ending", ["parquet", "xlsx", "dta", "sav", "sas7bdat"])
+@pytest.mark.parametrize("ending", ["parquet", "xlsx", "xls", "dta", "sav", "por", "sas7bdat"])
 def test_a_damaged_or_absent_file_is_named(ending: str, tmp_path: Path) -> None:
     path = tmp_path / f"north.{ending}"
     for _ in ("absent", "damaged"):
@@ -207,15 +200,15 @@ def test_a_damaged_or_absent_file_is_named(ending: str, tmp_path: Path) -> None:
         path.write_text("not what its name says\n" * 50)
 
 
-@pytest.mark.parametrize("ending", ["sav", "dta"])
+@pytest.mark.parametrize("ending", ["sav", "zsav", "dta"])
 def test_value_labels_and_declared_missing_values(ending: str, tmp_path: Path) -> None:
     frame = with_gaps()
     coded = frame.assign(sex=frame["sex"].map({"f": 1, "m": 2}))
     labels = {"sex": {1: "f", 2: "m"}, "visits": {0: "never"}}
     path = tmp_path / f"north.{ending}"
-    if ending == "sav":
+    if ending != "dta":
         pyreadstat.write_sav(coded.fillna({"sex": 9, "dose": -5}), str(path),
-                             variable_value_labels=labels,
+                             variable_value_labels=labels, compress=ending == "zsav",
                              missing_ranges={"sex": [9], "dose": [{"lo": -9, "hi": -1}]})
     else:
         pyreadstat.write_dta(coded.astype({"dose": object}).fillna({"dose": "a"}), str(path),
@@ -223,3 +216,51 @@ def test_value_labels_and_declared_missing_values(ending: str, tmp_path: Path) -
     with pytest.warns(curvet.CurvetWarning, match='"visits" keeps its values.*"never"'):
         assert_is_pooled_fit(curvet.glm(FORMULA, path), frame)
     assert set(curvet.read(path, labels=False)["sex"].dropna()) == {1, 2}
+
+
+def test_a_portable_spss_file(tmp_path: Path) -> None:
+    """The format has only capitals in names, and only ASCII."""
+    frame = with_gaps().drop(columns="ward")
+    path = tmp_path / "north.por"
+    pyreadstat.write_por(frame, str(path))
+    assert_is_pooled_fit(curvet.glm(FORMULA, curvet.read(path).rename(columns=str.lower)), frame)
+    assert curvet.glm("SICK ~ DOSE + SEX", path).nobs == len(frame.dropna())
+
+
+@pytest.mark.parametrize("sample, formula", [
+    ("haven/examples/iris.sas7bdat", "Sepal_Length ~ Petal_Width + Species"),
+    ("readxl/extdata/datasets.xls", "Sepal.Length ~ Petal.Width + Species")])
+def test_files_from_sas_and_old_excel(sample: str, formula: str) -> None:
+    """Debian's r-cran-haven and r-cran-readxl have Fisher's irises in these formats."""
+    measures, species = load_iris(return_X_y=True)
+    x = np.column_stack([np.ones(150), measures[:, 3], species == 1, species == 2])
+    fit = curvet.glm(formula, Path("/usr/lib/R/site-library", sample), loss="squared")
+    np.testing.assert_allclose(fit.params, np.linalg.lstsq(x, measures[:, 0])[0], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*differ only in form")
+def test_a_workbook_keeps_its_words_and_names(tmp_path: Path) -> None:
+    path = tmp_path / "north.xlsx"
+    rows = [["None", "007", 1, 2], ["Mild", "7", "NA", 3], ["N/A", "7", 2.5, 4]]
+    pd.DataFrame(rows, columns=["pain", "code", "x", "x"]).to_excel(path, index=False)
+    pain, code = curvet.describe(path, columns=["pain", "code"], categorical="code")["columns"]
+    assert (pain["levels"], pain["missing"]) == ({"Mild": 1, "None": 1}, 1)
+    assert code["levels"] == {"007": 1, "7": 2}
+    assert curvet.read(path).iloc[:, 2].sum() == 3.5
+    with pytest.raises(curvet.InputError, match="two columns have this name"):
+        curvet.glm("x ~ 1", path, loss="squared")
+
+
+def test_a_folder_of_partitions_needs_no_ending(tmp_path: Path) -> None:
+    frame = with_gaps()
+    frame.to_parquet(tmp_path / "north", partition_cols=["ward"])
+    assert_is_pooled_fit(curvet.glm(FORMULA, tmp_path / "north"), frame)
+    assert len(curvet.read(tmp_path / "north")) == len(frame)
+
+
+@pytest.mark.filterwarnings("ignore:Arrow output on a DB-API")
+def test_a_cursor_that_was_read_is_an_error() -> None:
+    cursor = SOURCES["duckdb cursor"](patients())
+    curvet.glm(FORMULA, cursor)
+    with pytest.raises(curvet.InputError, match="can be read only once"):
+        curvet.glm(FORMULA, cursor)
