@@ -8,6 +8,8 @@ R_BUILD := $(abspath $(BUILD))/r
 # The linter finds the package's functions in the installed copy. R CMD check exits with 0 after a
 # warning, so its log decides. An empty local repository keeps it from asking CRAN about dependencies.
 test-r: $(BUILD)/curvet | $(BUILD)/.packages-r ## lint, check and test the R package
+	@grep -qxF 'Version: $(VERSION)' bindings/r/DESCRIPTION || \
+		{ echo "bindings/r/DESCRIPTION must have the program's version, $(VERSION)" >&2; false; }
 	@rm -rf $(R_BUILD) && mkdir -p $(R_BUILD)/library $(R_BUILD)/src/contrib
 	@touch $(R_BUILD)/src/contrib/PACKAGES
 	@echo 'options(repos = c(CRAN = "file://$(R_BUILD)"))' > $(R_BUILD)/profile.R

@@ -77,9 +77,8 @@ table_of_terms <- function(fit) {
   if (any(vapply(files, function(file) file$fit$rows != rows || !file$fit$converged, NA))) {
     refuse("a smaller model did not converge, or the sites' rows have changed since the fit")
   }
-  null_parameters <- fit$file$has_intercept * ncol(coefficient_positions(fit))
   table <- deviance_table(
-    rows - c(null_parameters, vapply(files, parameter_count, 0)),
+    c(fit$df.null, rows - vapply(files, parameter_count, 0)),
     c(fit$null.deviance, vapply(files, function(file) file$inference[["deviance"]], 0)),
     c("NULL", labels(fit$terms)[terms])
   )

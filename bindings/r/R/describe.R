@@ -23,6 +23,7 @@ describe_local <- function(data, columns, by, subset, env) {
   if (length(unknown) > 0) refuse("there is no column ", quoted(unknown))
   table <- stack_sites(sites, c(columns, by, all.vars(subset)))
   if (!is.null(subset)) {
+    check_outside_values(list(subset), sites, env)
     kept <- eval(subset, table, env)
     if (!is.logical(kept) || length(kept) != nrow(table)) {
       refuse("subset must be true or false for each row")

@@ -21,13 +21,17 @@ curvet_glm <- function(formula, family = gaussian(), data, weights, subset,
   )
   fit <- if (is_connection(data)) fit_remote(request, data) else fit_local(request, data)
   fit$request$rows_of <- NULL
-  structure(c(list(call = call), read_estimates(fit), read_figures(fit$file), fit),
+  structure(c(list(call = call), read_estimates(fit), read_figures(fit), fit),
             class = "curvet_glm")
 }
 
 # JSON's numbers, however nested, as a vector with NA for null.
 json_numbers <- function(value) {
-  if (is.list(value)) as.double(unlist(lapply(value, json_numbers))) else value %||% NA_real_
+  if (!is.list(value)) return(value %||% NA_real_)
+  # A covariance has millions of numbers, so a list of nothing else is taken whole.
+  flat <- unlist(value, recursive = FALSE, use.names = FALSE)
+  if (is.numeric(flat) && length(flat) == length(value)) return(as.double(flat))
+  as.double(unlist(lapply(value, json_numbers)))
 }
 
 is_penalised <- function(file) file$l2 > 0 || file$l1 > 0
@@ -90,11 +94,13 @@ parameter_count <- function(file) {
   if (is_penalised(file)) count else round(count)
 }
 
-read_figures <- function(file) {
+read_figures <- function(fit) {
+  file <- fit$file
   figure <- function(name) json_numbers(file$inference[[name]])
   curve <- lapply(file$cv$curve, function(point) as.data.frame(lapply(point, json_numbers)))
   list(
     deviance = figure("deviance"), null.deviance = figure("null_deviance"),
+    df.null = file$fit$rows - file$has_intercept * ncol(coefficient_positions(fit)),
     df.residual = file$fit$rows - parameter_count(file), dispersion = figure("dispersion"),
     theta = file$inference[["theta"]], SE.theta = file$inference[["theta_std_error"]],
     l2 = file$l2, l1 = file$l1, cv = do.call(rbind, curve), converged = file$fit$converged

@@ -1,8 +1,8 @@
 # Fits to data frames. R builds the model frame and the design, exactly as glm would on the stacked
 # rows, and the program fits that design with a worker for each site.
 
-# The program gives the covariance of at most this many, and its formula has room for no more.
-most_local_columns <- 2000
+# The program's formula has room for the aliases of this many columns.
+most_formula_columns <- 2000
 formula_operators <- c("+", "-", "*", ":", "/", "^", "%in%", "(")
 
 # `request` is from curvet_glm. Returns the fields of the fit.
@@ -47,7 +47,9 @@ local_frame <- function(request, sites) {
   terms <- terms(expand_dot(request$formula, sites), allowDotAsName = TRUE)
   extras <- list(weights = request$weights, offset = request$offset, subset = request$subset,
                  cluster = request$settings$vcov$cluster)
-  table <- stack_sites(sites, unlist(lapply(c(attr(terms, "variables"), extras), all.vars)))
+  expressions <- c(term_variables(terms), extras)
+  table <- stack_sites(sites, unlist(lapply(expressions, all.vars)))
+  check_outside_values(expressions, sites, environment(terms))
   arguments <- c(
     list(quote(terms), quote(table), na.action = row_filter(request, sites),
          drop.unused.levels = TRUE, site = quote(.site), row = seq_len(nrow(table))),
@@ -140,13 +142,22 @@ aliased_formula <- function(aliases, wrapper, intercept) {
   paste0(outcome, "~", paste(terms, collapse = "+"))
 }
 
+# Without a formula, the program fits every column that has no other role.
+design_flags <- function(aliases, wrapper, intercept) {
+  if (length(aliases$x) <= most_formula_columns) {
+    return(as_flags(list(formula = aliased_formula(aliases, wrapper, intercept))))
+  }
+  if (!is.null(wrapper) || length(c(aliases$k, aliases$classes)) > 0) {
+    refuse("the design has ", length(aliases$x), " columns, and the most for a Cox or multinomial ",
+           "model, binomial counts or clusters is ", most_formula_columns,
+           "; serve the data with `curvet worker`, and use curvet_connect()")
+  }
+  as_flags(list(label = aliases$y, offset = aliases$o, no_intercept = !intercept))
+}
+
 # Fits the columns of `x`. `problem` has the model frame, the family and the request. Returns the
 # fields of run_fit, with the `features`, the `classes` and the `aliases` used.
 train_design <- function(problem, x) {
-  if (ncol(x) > most_local_columns) {
-    refuse("the design has ", ncol(x), " columns, and the most for data frames is ",
-           most_local_columns, "; serve the data with `curvet worker`, and use curvet_connect()")
-  }
   frame <- problem$model
   outcome <- encode_outcome(frame, problem$family)
   roles <- columns_by_role(problem, outcome, x)
@@ -159,8 +170,8 @@ train_design <- function(problem, x) {
   aliases$sites <- make_aliases(unique(frame[["(site)"]]), "s")
   intercept <- "(Intercept)" %in% colnames(x) || problem$family$loss == "cox"
   flags <- c(
-    as_flags(list(formula = aliased_formula(aliases, outcome$wrapper, intercept),
-                  weight = aliases$w, workers = if (length(aliases$sites) == 1) 1)),
+    design_flags(aliases, outcome$wrapper, intercept),
+    as_flags(list(weight = aliases$w, workers = if (length(aliases$sites) == 1) 1)),
     setting_flags(problem$request$settings, problem$family, aliases$k),
     "--data-format=csv", csv_flags
   )

@@ -21,7 +21,9 @@ program_environment <- function() {
 }
 
 # Seventeen digits identify any double.
-exact_text <- function(numbers) sprintf("%.17g", as.double(numbers))
+exact_format <- "%.17g"
+
+exact_text <- function(numbers) sprintf(exact_format, as.double(numbers))
 
 # list(max_passes = 5, json = TRUE, where = NULL) gives "--max-passes=5" and "--json".
 as_flags <- function(options) {

@@ -34,6 +34,29 @@ stack_sites <- function(sites, wanted) {
   table
 }
 
+# The parts of an expression that are looked up outside the data, such as `w` or `study$w`.
+outside_values <- function(expression, columns) {
+  if (is.name(expression)) return(if (!as.character(expression) %in% columns) list(expression))
+  if (!is.call(expression)) return(NULL)
+  if (called_function(expression) %in% c("$", "@", "::")) {
+    return(if (!any(all.vars(expression[[2]]) %in% columns)) list(expression))
+  }
+  do.call(c, lapply(as.list(expression)[-1], outside_values, columns))
+}
+
+# split() reorders the rows, but not a vector that was made for the table before it was split.
+check_outside_values <- function(expressions, sites, env) {
+  if (length(sites) == 1) return(invisible())
+  columns <- c(column_names(sites), ".site")
+  for (part in unique(do.call(c, lapply(unname(expressions), outside_values, columns)))) {
+    value <- tryCatch(eval(part, env), error = function(error) NULL)
+    if (NROW(value) == sum(site_sizes(sites))) {
+      caution(deparse1(part), " is not a column of the sites, so its values are matched to their ",
+              "rows one site after another; if it is in another order, make it a column")
+    }
+  }
+}
+
 stack_columns <- function(sites, wanted) {
   rows <- Map(function(name, site) sprintf("%s.%s", name, row.names(site)), names(sites), sites)
   table <- data.frame(row.names = make.unique(unlist(rows, use.names = FALSE)))

@@ -23,7 +23,8 @@ tidy.curvet_glm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate
 }
 
 glance.curvet_glm <- function(x, ...) {
-  as_tidy_table(list(null.deviance = x$null.deviance, logLik = as.numeric(logLik(x)), AIC = AIC(x),
+  as_tidy_table(list(null.deviance = x$null.deviance, df.null = x$df.null,
+                     logLik = as.numeric(logLik(x)), AIC = AIC(x),
                      BIC = BIC(x), deviance = x$deviance, df.residual = x$df.residual,
                      nobs = nobs(x)))
 }

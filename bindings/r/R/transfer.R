@@ -9,6 +9,8 @@ alias_modulus <- 16777213
 alias_pattern <- "\\b[a-z][0-9a-f]{6}(_[0-9]+)?\\b"
 # Bounds the memory that the text of a large table takes.
 cells_per_write <- 1e6
+# sprintf takes at most 100 arguments.
+columns_per_sprintf <- 90
 
 # An alias depends on the name alone, so `curvet compare` can match the columns of two fits.
 # Returns the aliases, each named by what it stands for.
@@ -46,12 +48,23 @@ restore_rows <- function(text, files, row_names) {
   gsub("(s[0-9a-f]{6}(_[0-9]+)?)\\.csv", "\\1", text)
 }
 
-# Most columns of a design hold few distinct values, so each is formatted once.
-format_cells <- function(values) {
+# A column as sprintf's argument. Numbers that mostly repeat are formatted once each.
+as_cells <- function(values) {
   distinct <- unique(values)
+  if (is.numeric(values) && length(distinct) > length(values) / 2) return(as.double(values))
   texts <- if (is.numeric(values)) exact_text(distinct) else as.character(distinct)
   texts[is.na(distinct)] <- "NA"
   texts[match(values, distinct)]
+}
+
+# Making a string costs R more than formatting a number, so each call formats many columns.
+format_lines <- function(columns) {
+  groups <- split(lapply(columns, as_cells), (seq_along(columns) - 1) %/% columns_per_sprintf)
+  parts <- lapply(unname(groups), function(cells) {
+    formats <- ifelse(vapply(cells, is.character, NA), "%s", exact_format)
+    do.call(sprintf, c(paste(formats, collapse = ","), cells))
+  })
+  if (length(parts) == 1) parts[[1]] else do.call(paste, c(parts, sep = ","))
 }
 
 write_csv <- function(columns, rows, path) {
@@ -60,8 +73,7 @@ write_csv <- function(columns, rows, path) {
   writeLines(paste(names(columns), collapse = ","), connection)
   rows_per_write <- ceiling(cells_per_write / length(columns))
   for (block in split(rows, as.integer((seq_along(rows) - 1) %/% rows_per_write))) {
-    cells <- lapply(unname(columns), function(column) format_cells(column[block]))
-    writeLines(do.call(paste, c(cells, sep = ",")), connection)
+    writeLines(format_lines(lapply(unname(columns), `[`, block)), connection)
   }
 }
 

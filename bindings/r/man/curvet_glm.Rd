@@ -33,7 +33,8 @@ curvet_glm(formula, family = gaussian(), data, weights, subset,
 }
 \section{Data frames}{
   R builds the design from the stacked rows, so factor levels, contrasts, \code{poly()} and variables
-  in the formula's environment work as in \code{glm}. The design may have up to 2,000 columns.
+  in the formula's environment work as in \code{glm}. A Cox or multinomial model, or one with
+  binomial counts, proportions or clusters, may have up to 2,000 columns.
   Collinear columns and separation are errors.
 }
 \section{A cluster}{

@@ -41,12 +41,15 @@ settled_glm <- function(...) {
 }
 
 expect_same_fit <- function(fit, reference) {
-  expect_close(coef(fit), coef(reference))
+  # In standard errors, since a coefficient near 0 has few exact digits.
+  expect_identical(is.na(coef(fit)), is.na(coef(reference)))
+  expect_lt(max(abs(coef(fit) - coef(reference)) / sqrt(diag(vcov(reference))), na.rm = TRUE), 2e-6)
   expect_close(vcov(fit), vcov(reference))
   expect_close(coef(summary(fit)), coef(summary(reference)))
   expect_close(deviance(fit), deviance(reference))
   expect_close(fit$null.deviance, reference$null.deviance)
   expect_equal(df.residual(fit), df.residual(reference))
+  expect_equal(fit$df.null, reference$df.null)
   expect_equal(nobs(fit), nobs(reference))
 }
 

@@ -2,7 +2,8 @@ test_that("R's contrasts, bases and formula environment give glm's design", {
   degree <- 2
   noise <- sin(seq_len(nrow(study)))
   new <- data.frame(age = c(30, 40), arm = "low", noise = 0, w = 2:3, smoker = c(TRUE, NA))
-  pair <- expect_as_glm(cost ~ poly(age, degree) * arm + noise + ordered(w) + smoker, gaussian)
+  pair <- expect_as_glm(cost ~ poly(age, degree) * arm + noise + ordered(w) + smoker, gaussian,
+                        data = study)
   expect_close(predict(pair$fit, new), predict(pair$reference, new))
   expect_as_glm(cost ~ splines::ns(age, 3) + arm, gaussian, contrasts = list(arm = "contr.sum"))
   expect_as_glm(cost ~ 0 + arm + sex:age, gaussian)
@@ -108,4 +109,54 @@ test_that("names whose aliases collide stay apart", {
   expect_length(unique(aliases), 3)
   table <- data.frame(cost = study$cost, a = paste0("b", study$sick), ab = factor(study$w %% 2))
   expect_as_glm(cost ~ a + ab, gaussian, data = table)
+})
+
+test_that("a vector from outside several sites draws a warning, since split() reorders rows", {
+  parts <- split(study, study$sex)
+  years <- study$age
+  expect_warning(curvet_glm(cost ~ log(years), data = parts), "^years is not a column")
+  expect_warning(curvet_glm(cost ~ age, data = parts, weights = study$w), "^study.w is not")
+  expect_warning(curvet_describe(parts, "cost", subset = years > 50), "^years is not")
+  limits <- list(age = c(0, 50, 100))
+  expect_silent(curvet_glm(cost ~ cut(age, limits$age) + cbind(w, 1)[, 1], data = parts))
+  expect_silent(curvet_glm(cost ~ years, data = study))
+})
+
+test_that("a design too wide for the program's formula is fitted", {
+  withr::local_seed(2)
+  table <- study[1:40, c("cost", "w", "age", "sick")]
+  table$x <- matrix(rnorm(40 * 2100), 40)
+  parts <- split(table, rep(1:2, each = 20))
+  for (formula in c(cost ~ x + offset(age), cost ~ 0 + x + offset(age))) {
+    fit <- curvet_glm(formula, data = parts, weights = w, l2 = 0.5, control = list(tol = 1e-9))
+    x <- model.matrix(formula, table)
+    residuals <- drop(x %*% coef(fit)) + table$age - table$cost
+    gradient <- colSums(x * table$w * residuals) / sum(table$w) +
+      0.5 * coef(fit) * (colnames(x) != "(Intercept)")
+    expect_named(coef(fit), colnames(x))
+    expect_lt(max(abs(gradient)), 1e-6)
+  }
+  expect_refusal(curvet_glm(Surv(cost, sick) ~ x, data = parts, l2 = 1), "most for a Cox")
+})
+
+test_that("both ways of naming the columns give the same fit", {
+  fits <- function() {
+    lapply(list(
+      curvet_glm(sick ~ age + arm, binomial("probit"), sites, weights = w, vcov = "HC1"),
+      curvet_glm(visits ~ 0 + arm + offset(log(trials)), poisson, sites),
+      curvet_glm(visits ~ age + sex, "negative-binomial", sites)
+    ), `[`, c("coefficients", "covariance", "deviance", "null.deviance", "df.residual"))
+  }
+  by_formula <- fits()
+  namespace <- asNamespace("curvet")
+  limit <- most_formula_columns
+  withr::defer(utils::assignInNamespace("most_formula_columns", limit, namespace))
+  utils::assignInNamespace("most_formula_columns", 0, namespace)
+  expect_close(fits(), by_formula)
+  expect_refusal(curvet_glm(cost ~ age + I(2 * age), data = sites), "collinear")
+  expect_refusal(curvet_glm(arm ~ age, "multinomial", sites), "Cox or multinomial")
+})
+
+test_that("JSON's nulls keep their places", {
+  expect_identical(json_numbers(list(list(1, NULL), list(2L, 3), NULL, list())), c(1, NA, 2, 3, NA))
 })
