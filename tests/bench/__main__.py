@@ -18,6 +18,7 @@ from .links import measure_links
 from .machine import describe
 from .masks import measure_masks
 from .messages import measure_messages
+from .mismatched import measure_mismatched
 from .page import write_page
 from .report import Result, markdown
 from .scaling import measure_scaling
@@ -36,6 +37,7 @@ SECTIONS: dict[str, Callable[[Context, Result], None]] = {
     "messages": measure_messages,
     "links": measure_links,
     "masks": measure_masks,
+    "mismatched": measure_mismatched,
     "simulation": measure_simulation,
 }
 GROUPS: dict[str, list[str]] = {

@@ -61,14 +61,14 @@ def in_turn(context: Context, runs: Sequence[Callable[[], Sample]], budget: floa
             samples: Sequence[list[Sample]] = ()) -> Sequence[list[Sample]]:
     """Calls each in turn, so that a drift in the machine's speed falls on all alike.
 
-    One drops out at 11 samples, or when another would take it past `budget` seconds. `samples`
-    holds any that were taken before.
+    One drops out at 11 samples, or when another would take it past `budget` seconds. Runs of under
+    a second vary most, and go on to 41. `samples` holds any that were taken before.
     """
     samples = samples or [[] for _ in runs]
-    for _ in range(1 if context.quick else 11):
+    for _ in range(1 if context.quick else 41):
         for run, taken in zip(runs, samples):
             costs = [sample.cost for sample in taken]
-            if not costs or (not context.quick and len(costs) < 11
+            if not costs or (not context.quick and len(costs) < (41 if min(costs) < 1 else 11)
                              and sum(costs) + min(costs) <= budget):
                 taken.append(run())
     return samples

@@ -27,6 +27,7 @@ COLUMNS: dict[str, list[str]] = {  # the tables that the page shows, by title
                            "objective above its least", "gradient norm", "runs", "settings"],
     "Links": ["link", "fit alone", "from the workers' start", "messages", "runs"],
     "Masked sums": ["sites", "link", "sums", "time", "round trips", "messages", "runs"],
+    "Mismatched workers": ["workers", "shards", "fit alone", "whole `submit`", "runs"],
     "From 4 to 1,000 workers": ["workers", "calibrated", "passes", "messages"],
     CALIBRATION: ["workers", "real fit", "real passes", "simulated", "simulated passes"],
 }
