@@ -18,6 +18,7 @@ struct newton_block_phase {
     bool unsolved;           /* b or H has changed since theta was set */
     size_t unsolved_updates; /* how often, in a star */
     size_t *updates;         /* from each shard */
+    size_t repeats;          /* of the first wave; the counts here begin again with each */
     double slowest_passes;   /* of the shard that has made fewest */
     size_t slowest_shards;   /* how many have made just so few; 0 if they must be counted */
     double rows;             /* in all updates so far */

@@ -33,6 +33,13 @@ enum {
  * raised by this share of the ratio of coefficients to rows. */
 #define EARLY_DAMPING 0.1
 
+/* The first wave is repeated while its step moves the scores by more than this, as a root mean
+ * square weighted by their second derivatives. After a shorter one, new rows are worth more. */
+#define LONG_MOVE 0.35
+enum {
+    MOST_REPEATS = 4 /* more only fit the first blocks too well */
+};
+
 /* When to hand over to the rounds. */
 /* The last pass gained less than the first share of F's whole fall. Or F is above its value at the
  * origin by the second share, and the rounds must start again from there. */
@@ -42,6 +49,12 @@ enum {
 enum {
     MOST_BLOCK_PASSES = 10 /* about twice what they usually take to settle */
 };
+
+static double most_informative_blocks(const struct solver *solver)
+{
+    return floor((double)solver->totals->rows /
+                 (WAVE_ROWS_PER_COEFFICIENT * (double)solver->problem.size + WAVE_EXTRA_ROWS));
+}
 
 /* Blocks save about half the passes, and each costs a message, a round trip and a factorisation. */
 static size_t choose_blocks(const struct solver *solver)
@@ -66,10 +79,19 @@ static size_t choose_blocks(const struct solver *solver)
                               : 1;
     const double affordable =
         fmax(floor(pass / fmax(WORK_PER_OVERHEAD * wave, WORK_PER_CARRYING * carrying)), fewest);
-    const double informative =
-        floor((double)solver->totals->rows /
-              (WAVE_ROWS_PER_COEFFICIENT * (double)problem->size + WAVE_EXTRA_ROWS));
-    return (size_t)fmax(fmin(fmin(affordable, informative), MOST_BLOCKS), 1);
+    return (size_t)fmax(fmin(fmin(affordable, most_informative_blocks(solver)), MOST_BLOCKS), 1);
+}
+
+static void begin_first_wave(struct solver *solver)
+{
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    for (size_t shard = 0; shard < solver->shards; shard++)
+        phase->updates[shard] = 0;
+    phase->unsolved = false;
+    phase->unsolved_updates = phase->slowest_shards = 0;
+    phase->slowest_passes = phase->rows = phase->mean_row_hessian = 0;
+    phase->pass_loss = phase->pass_weight = 0;
 }
 
 struct action newton_start_from_origin(struct solver *solver)
@@ -84,13 +106,9 @@ struct action newton_start_from_origin(struct solver *solver)
 
     vector_zero(solver->problem.size, phase->b);
     vector_copy(solver->problem.size, solver->theta, phase->pass_start);
-    for (size_t shard = 0; shard < solver->shards; shard++)
-        phase->updates[shard] = 0;
+    begin_first_wave(solver);
     phase->running = true;
-    phase->unsolved = false;
-    phase->unsolved_updates = phase->slowest_shards = 0;
-    phase->slowest_passes = phase->rows = phase->mean_row_hessian = 0;
-    phase->pass_loss = phase->pass_weight = 0;
+    phase->repeats = 0;
     phase->last_objective = INFINITY;
     struct action action = line_search_ask_origin(solver);
     action.round.allows_updates = true;
@@ -223,9 +241,41 @@ struct action newton_next_update(struct solver *solver, size_t shard)
         return action_wait();
     if (phase->slowest_passes > 0 && is_worth_solving(solver) && !minimise_model(solver))
         return fall_back_to_origin(solver);
-    return action_update((struct request){
-        REQUEST_BLOCK, solver->theta,
-        .block = {.blocks = blocks_of(solver, shard), .accuracy = state->accuracy}});
+    const struct block_request block = {.blocks = blocks_of(solver, shard),
+                                        .accuracy = state->accuracy,
+                                        .again = phase->repeats > 0 && phase->updates[shard] == 0};
+    return action_update((struct request){REQUEST_BLOCK, solver->theta, .block = block});
+}
+
+/* The repeats may cost a pass at most. A walk's token has no place for their count. */
+static bool may_repeat_first_wave(const struct solver *solver)
+{
+    const struct newton_state *state = solver->state;
+    const struct newton_block_phase *phase = &state->block_phase;
+    return solver->topology == TOPOLOGY_STAR &&
+           (double)phase->blocks <= most_informative_blocks(solver) &&
+           phase->repeats < MOST_REPEATS && phase->repeats < phase->blocks;
+}
+
+/* Far from the optimum, a step moves the scores by about 1 however many rows it rests on, and the
+ * models of rows seen early hold theta back until they are seen again. So while the steps are long,
+ * they are all taken on the first blocks. */
+static struct action end_first_wave(struct solver *solver)
+{
+    struct newton_state *state = solver->state;
+    struct newton_block_phase *phase = &state->block_phase;
+    const size_t size = solver->problem.size;
+    if (!minimise_model(solver))
+        return fall_back_to_origin(solver);
+    vector_zero(size, state->work);
+    triangle_multiply(size, 1, state->H, state->search.step, state->work);
+    const double squared_move =
+        vector_dot(size, state->search.step, state->work) / (phase->mean_row_hessian * phase->rows);
+    if (squared_move > LONG_MOVE * LONG_MOVE) {
+        phase->repeats++;
+        begin_first_wave(solver);
+    }
+    return action_wait();
 }
 
 /* Estimates the gap as it was a pass ago, when the gradient was about H times the distance that
@@ -287,6 +337,7 @@ struct action newton_take_update(struct solver *solver, size_t shard, const stru
         return action_wait();
 
     vector_add(size, 1, block->b_change, phase->b);
+    const bool in_first_wave = phase->slowest_passes == 0;
     count_update(solver, shard);
     phase->unsolved = true;
     phase->unsolved_updates++;
@@ -298,5 +349,9 @@ struct action newton_take_update(struct solver *solver, size_t shard, const stru
         return fall_back_to_origin(solver);
     const bool pass_done = phase->pass_weight >= solver->problem.weight * (1 - PASS_ROUNDING) &&
                            phase->slowest_passes > 0;
-    return pass_done && !solver->round_open ? end_pass(solver) : action_wait();
+    if (pass_done)
+        return solver->round_open ? action_wait() : end_pass(solver);
+    return in_first_wave && phase->slowest_passes > 0 && may_repeat_first_wave(solver)
+               ? end_first_wave(solver)
+               : action_wait();
 }

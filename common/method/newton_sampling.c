@@ -13,7 +13,7 @@
 #define RARE_CLASS_SHARE 0.1
 enum {
     SAMPLE_PER_COEFFICIENT = 12, /* rows, while theta is far from the optimum */
-    EARLY_SAMPLE_PASSES = 2,     /* after these, the sample grows with each pass */
+    EARLY_SAMPLE_PASSES = 1,     /* after this, the sample grows with each pass */
     MEAN_MEMORY = 4,             /* the running mean of second derivatives spans 1/4 of a pass */
 };
 struct sampling_schedule {

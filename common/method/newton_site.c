@@ -70,11 +70,14 @@ static size_t list_block(const struct site *site, size_t blocks, size_t block, u
     return count;
 }
 
-/* Points the sweep at the next block in turn. */
-static void take_block(const struct site *site, size_t blocks, struct sweep *sweep)
+/* Points the sweep at the next block in turn, or at the first again. */
+static void take_block(const struct site *site, const struct block_request *request,
+                       struct sweep *sweep)
 {
     struct newton_site_state *state = site->state;
-    const size_t block = state->updates++ % blocks;
+    if (request->again && state->updates == 1)
+        state->updates = 0;
+    const size_t blocks = request->blocks, block = state->updates++ % blocks;
     if (blocks != state->listed_blocks || site->data.x.start == NULL) {
         /* Blocks can be kept only from the first on. */
         state->listed_blocks = block == 0 ? blocks : 0;
@@ -156,7 +159,7 @@ static bool update(struct site *site, const struct request *request, struct answ
         .longest_move = longest_move(site, blocks),
     };
     struct sweep *sweep = &update.sweep;
-    take_block(site, blocks, sweep);
+    take_block(site, &request->block, sweep);
     if (!sweep_run(site->sweeper, sweep, error))
         return false;
     if (sweep->hessian_rows > 0)

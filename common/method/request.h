@@ -79,6 +79,7 @@ struct block_request {
     size_t blocks;    /* into which the site divides its rows */
     bool whole_shard; /* visit every row instead, to fill the memory */
     struct hessian_accuracy accuracy;
+    bool again; /* newton: visit the first block once more, if no other has been visited */
 };
 
 struct gossip_setup_request {

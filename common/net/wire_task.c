@@ -112,6 +112,7 @@ static void request_to_wire(const struct request *request, const struct problem 
     } else if (request->kind == REQUEST_BLOCK) {
         message->blocks = request->block.blocks;
         message->prime = request->block.whole_shard;
+        message->again = request->block.again;
         accuracy_to_wire(&request->block.accuracy, message);
     } else if (request->kind == REQUEST_GOSSIP_SETUP && request->gossip_setup.gradient != NULL) {
         message->parameters = (double *)request->gossip_setup.gradient;
@@ -175,8 +176,8 @@ static bool update_from_wire(const Curvet__Task *message, const struct problem *
 {
     if (topology != TOPOLOGY_GOSSIP) {
         request->kind = REQUEST_BLOCK;
-        request->block =
-            (struct block_request){message->blocks, message->prime, accuracy_from_wire(message)};
+        request->block = (struct block_request){message->blocks, message->prime,
+                                                accuracy_from_wire(message), message->again};
     } else if (message->rounds > 0) {
         request->kind = REQUEST_GOSSIP_ROUNDS;
         request->gossip_rounds = rounds_from_wire(message);

@@ -150,7 +150,8 @@ TEST(labelled_tables_and_libsvm_agree)
     const char *const paths[] = {
         sample_write(&sample, 0, 100, "a.svm"), sample_write(&sample, 100, 104, "b.svm"),
         scratch_write("c.svm", ""), sample_write(&sample, 104, 400, "d.svm")};
-    static const char *const plain_fits[] = {"l2=0;std-errors", "l1=0.01;cv=3;l2=0.1,0.01"};
+    static const char *const plain_fits[] = {"l2=0;std-errors",
+                                             "l1=0.01;cv=3;l2=0.1,0.01;std-errors"};
     compare((struct star_setup){paths, .sites = COUNT(paths)}, plain_fits, COUNT(plain_fits));
 }
 
