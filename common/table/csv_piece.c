@@ -90,12 +90,16 @@ static inline const char *read_number(const char *at, char delimiter, char mark,
     }
     if (count == 0)
         return NULL;
-    if (count <= MOST_DIGITS && (*at | 0x20) != 'e' &&
-        decimal_to_double(digits, -(int)decimals, value))
-        *value *= 1 - 2 * negative;
-    else if (mark != '.' || (at = number_parse(number, value)) == NULL)
+    const bool plain = count <= MOST_DIGITS && (*at | 0x20) != 'e';
+    double size;
+    if (plain && decimals == 0 && count < MOST_DIGITS)
+        *value = (double)(negative ? -(int64_t)digits : (int64_t)digits);
+    else if (plain && decimal_to_double(digits, -(int)decimals, &size))
+        *value = size * (1 - 2 * negative) + 0.0; /* no negative zero */
+    else if (mark == '.' && (at = number_parse(number, value)) != NULL)
+        *value += 0.0;
+    else
         return NULL;
-    *value += 0.0; /* no negative zero */
     if (quoted && *at++ != '"')
         return NULL;
     while (*at != delimiter && *at != '\n')

@@ -270,6 +270,9 @@ static bool fill_checked(struct csv_rows *rows, const double *cells, bool *kept)
     const struct shard_source *source = rows->load->source;
     struct target *const end = rows->targets + rows->target_count;
     assert(rows->targets != NULL);
+    /* Most often an earlier row of these tiles has brought the new level. */
+    if ((*kept = fill_known(rows, cells, table->rows, NULL)))
+        return true;
     const struct target *unlabelled = NULL; /* a row to predict needs no label */
     for (const struct target *target = rows->targets; target < end; target++) {
         const struct frame_word *word = word_of(rows, target, cells);

@@ -144,6 +144,12 @@ static int by_bytes(const void *first, const void *second)
     return order != 0 ? order : strcmp(b, a);
 }
 
+/* As by_bytes, and faster, where no name is a Boolean word. */
+static int by_plain_bytes(const void *first, const void *second)
+{
+    return strcmp(*(char *const *)first, *(char *const *)second);
+}
+
 static int by_letters(const void *first, const void *second)
 {
     const char *a = *(char *const *)first;
@@ -181,7 +187,14 @@ size_t names_sort(char **list, size_t count, bool ignore_case)
     double value;
     for (size_t i = 0; i < count && numbers; i++)
         numbers = number_parse_all(list[i], &value);
-    qsort(list, count, sizeof *list, numbers ? by_value : ignore_case ? by_letters : by_bytes);
+    bool booleans = false;
+    for (size_t i = 0; i < count && !booleans; i++)
+        booleans = names_is_boolean(list[i]);
+    qsort(list, count, sizeof *list,
+          numbers       ? by_value
+          : ignore_case ? by_letters
+          : booleans    ? by_bytes
+                        : by_plain_bytes);
     size_t kept = 1;
     for (size_t i = 1; i < count; i++)
         if (ascii_casecmp(list[i], list[kept - 1]) != 0 ||

@@ -1,7 +1,10 @@
 /* The number parsers and printer against the C library. CURVET_TEST_NUMBERS sets how many. */
 #include "common/base/random.h"
+#include "common/base/text.h"
 #include "common/table/libsvm.h"
 #include "common/table/number.h"
+#include "tests/support/rendering.h"
+#include "tests/support/scratch.h"
 #include "tests/support/simd_limit.h"
 #include "tests/support/test.h"
 
@@ -118,6 +121,24 @@ TEST(edge_cases_round_as_strtod_does)
         require(!number_parse_all(wrong[i], &value), "%s", wrong[i]);
 }
 
+TEST(whole_numbers_in_csv_round_as_strtod_does)
+{
+    static const char *const texts[] = {"-0",
+                                        "-7",
+                                        "5.",
+                                        "9007199254740993",
+                                        "-9007199254740995",
+                                        "999999999999999999",
+                                        "9999999999999999999",
+                                        "-18446744073709551616",
+                                        "12e2",
+                                        "-0.0"};
+    for (size_t i = 0; i < COUNT(texts); i++) {
+        const char *rows = RENDER((struct reading){0}, format("y,x\n1,%s\n0,2.5\n", texts[i]));
+        assert_contains(rows, format("1: %s |", text_number(strtod(texts[i], NULL) + 0.0).text));
+    }
+}
+
 TEST(printed_numbers_read_back)
 {
     struct random random = random_seeded(2, 0);
@@ -153,6 +174,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_parser_rounds_as_strtod_does),
         cmocka_unit_test(edge_cases_round_as_strtod_does),
+        cmocka_unit_test(whole_numbers_in_csv_round_as_strtod_does),
         cmocka_unit_test(printed_numbers_read_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
