@@ -51,16 +51,18 @@ class CsvTable:
 
     def run_curvet(self, context: Context) -> Fit:
         path = scratch_file()
-        usage, _ = measure(context, [
+        usage, log = measure(context, [
             context.curvet, "train", self.path, "--label", LABEL, "--loss", self.loss,
             *(["--offset", OFFSET] if self.loss == "poisson" else []),
             *(["--ignore", ",".join(self._ignored)] if self._ignored else []),
-            "--tol", TOLERANCE, "-o", path])
+            "--tol", TOLERANCE, "--log-format", "json", "-o", path], follow_log=True)
         model = json.loads(path.read_text())
         path.unlink()
         norm, fit = self.gradient_norm(model), model["fit"]
         if not norm <= TOLERANCE:
             raise Failed(f"curvet's model of {self.path.name} has a gradient norm of {norm:.3g}, "
                          f"over {TOLERANCE:g}; it says {fit}")
+        events = (json.loads(line) for line in log.splitlines() if line.startswith("{"))
+        loaded = next(event for event in events if event["event"] == "loaded")
         return Fit(fit["method"], usage.seconds, usage.seconds, usage.peak, norm,
-                   fit["passes"] + fit["check_passes"], traffic=fit["bytes"])
+                   fit["passes"] + fit["check_passes"], traffic=fit["bytes"], reading=loaded["seconds"])

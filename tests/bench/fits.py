@@ -26,6 +26,7 @@ class Fit:
     passes: Optional[float] = None
     iterations: Optional[int] = None
     traffic: Optional[int] = None
+    reading: Optional[float] = None  # the part of `seconds` that a CSV file took
 
     def reached(self, tolerance: float) -> bool:
         return self.norm is not None and self.norm <= tolerance
@@ -40,7 +41,7 @@ def typical(fits: Sequence[Fit]) -> Fit:
     norms = [fit.norm for fit in fits if fit.norm is not None]
     return Fit(fits[0].settings, middle("seconds"), middle("cost"), middle("peak"),
                max(norms) if len(norms) == len(fits) else None, middle("passes"),
-               middle("iterations"), middle("traffic"))
+               middle("iterations"), middle("traffic"), middle("reading"))
 
 
 def fit_flags(data: DataSet) -> Command:

@@ -16,7 +16,8 @@ COLUMNS: dict[str, list[str]] = {  # the tables that the page shows, by title
     "One machine": ["work", "program", "time", "peak memory", "gradient norm", "runs", "settings"],
     "The fastest peer": ["work", "curvet", "curvet's memory", "fastest peer", "its time",
                          "its memory"],
-    "Tables": ["work", "program", "time", "peak memory", "gradient norm", "runs", "settings"],
+    "Tables": ["work", "program", "time", "reading", "peak memory", "gradient norm", "runs",
+               "settings"],
     "Rows and levels": ["rows", "levels", "time", "peak memory", "passes", "settings"],
     "A lasso path": ["program", "time", "peak memory", "penalties", "chosen l1", "nonzero",
                      "gradient norm", "runs"],
@@ -33,6 +34,7 @@ COLUMNS: dict[str, list[str]] = {  # the tables that the page shows, by title
 }
 HEADINGS: dict[str, str] = {  # the page's name for a column, where it differs
     "work": "data",
+    "reading": "of which reading",
     "loaded whole": "worker with all rows",
     "`--shard 0/4`": "worker with `--shard 0/4`",
     "objective above its least": "objective gap",

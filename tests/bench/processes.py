@@ -64,13 +64,13 @@ class Group:
         assert process.stdout is not None
         output = process.stdout.read()
         if process.wait() not in statuses:
-            raise self._failure(process)
+            raise self._failure(process, output)
         return output
 
-    def _failure(self, process: "subprocess.Popen[str]") -> Failed:
+    def _failure(self, process: "subprocess.Popen[str]", output: str = "") -> Failed:
         how = f"ran past {self._limit:.0f} s" if self.expired else f"exited with {process.wait()}"
         logs = "".join(log.read_text(errors="replace")[-1500:] for log in self._logs.values())
-        return Failed(f"a process {how}\n{process.args!r}\n{logs}")
+        return Failed(f"a process {how}\n{process.args!r}\n{output[-1500:]}{logs}")
 
     def _expire(self) -> None:
         self.expired = True
@@ -101,15 +101,16 @@ class Meter:
         return Usage(**json.loads(self._report.read_text()))
 
 
-def run(command: Command, statuses: Sequence[int] = (0,), limit: float = 900) -> str:
+def run(command: Command, statuses: Sequence[int] = (0,), limit: float = 900,
+        follow_log: bool = False) -> str:
     with Group(limit) as group:
-        return group.finish(group.start(command), statuses)
+        return group.finish(group.start(command, follow_log), statuses)
 
 
 def measure(context: Context, command: Command, statuses: Sequence[int] = (0,),
-            cores: Sequence[int] = ()) -> tuple[Usage, str]:
+            cores: Sequence[int] = (), follow_log: bool = False) -> tuple[Usage, str]:
     """Its usage and output, on the given cores or else on all."""
     meter = Meter(context)
     pin = ["taskset", "-c", ",".join(map(str, cores))] if cores else []
-    output = run([*pin, *meter.prefix, *command], statuses)
+    output = run([*pin, *meter.prefix, *command], statuses, follow_log=follow_log)
     return meter.usage(), output

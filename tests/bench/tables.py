@@ -12,7 +12,7 @@ from .fits import Fit, typical
 from .libraries import TIMED_OUT
 from .machine import peer_command
 from .processes import measure
-from .report import Result
+from .report import Result, duration
 from .work import LONGEST_LIMIT, SECONDS_OF_REPEATS, cells, compare_with_fastest
 
 TITLE = "Tables"
@@ -65,6 +65,7 @@ def _run_peer(context: Context, table: CsvTable, package: str, solver: str, tole
     if path.exists():
         model = json.loads(path.read_text())
         fit.seconds, fit.norm = model["seconds"], table.gradient_norm(model)
+        fit.reading = model["reading"]
     say(f"  {package} {fit.settings}: {fit.seconds:.3g} s, "
         + ("the limit" if fit.norm is None else f"gradient {fit.norm:.2g}"))
     return fit
@@ -108,9 +109,15 @@ def measure_table(name: str, context: Context, result: Result) -> None:
     for program, fit in fits.items():
         result.samples[program] = [asdict(sample) for sample in samples[program]]
         result.row(TITLE, {"work": name, "program": program, "settings": f"`{fit.settings}`",
+                           "reading": "" if fit.reading is None else duration(fit.reading),
                            "runs": len(samples[program]), **cells(fit, fits["curvet"], TOLERANCE)})
     if fastest := compare_with_fastest(name, fits, TOLERANCE, result):
         result.target(f"{name}: the fastest peer's time over curvet's",
                       fastest.seconds / fits["curvet"].seconds, least=TABLES[name].speed_target)
         result.target(f"{name}: curvet's peak memory over that peer's",
                       fits["curvet"].peak / fastest.peak, most=1)
+        readings = [fit.reading for program, fit in fits.items()
+                    if program != "curvet" and fit.reading]
+        if readings and (ours := fits["curvet"].reading):
+            result.target(f"{name}: pyarrow's time to read the file over curvet's",
+                          min(readings) / ours, least=1)

@@ -33,10 +33,13 @@ class Frame(NamedTuple):
     offset: Optional[np.ndarray]  # only a Poisson model has one
 
 
-def read(source: Any, loss: str, names: Sequence[str]) -> Frame:
+def read_table(source: Any, loss: str, names: Sequence[str]) -> Any:
     others = ["y", "logexp"] if loss == "poisson" else ["y"]
-    table = csv.read_csv(source, convert_options=csv.ConvertOptions(
+    return csv.read_csv(source, convert_options=csv.ConvertOptions(
         include_columns=[*others, *names], auto_dict_encode=True, auto_dict_max_cardinality=2**30))
+
+
+def make_frame(table: Any, loss: str, names: Sequence[str]) -> Frame:
     cells = {name: table[name].combine_chunks() for name in names}
     columns = [Column(name, array.indices.to_numpy(), array.dictionary.to_pylist())
                if types.is_dictionary(array.type)
@@ -93,18 +96,22 @@ def main(path: str, loss: str, package: str, solver: str, tolerance: str, limit:
     warnings.simplefilter("ignore")  # the caller judges convergence
     # Imports and thread pools are not charged to the fit.
     with open(path, "rb") as file:
-        sample = read(io.BytesIO(b"".join(islice(file, WARM_UP_ROWS))), loss, names)
+        head = io.BytesIO(b"".join(islice(file, WARM_UP_ROWS)))
+    sample = make_frame(read_table(head, loss, names), loss, names)
     fit(sample._replace(y=np.arange(len(sample.y)) % 2.0), solver, 1)
     signal.setitimer(signal.ITIMER_REAL, float(limit))
     began = time.perf_counter()
-    frame = read(path, loss, names)
+    table = read_table(path, loss, names)
+    reading = time.perf_counter() - began
+    frame = make_frame(table, loss, names)
+    del table
     coef, intercept = fit(frame, solver, float(tolerance))
     seconds = time.perf_counter() - began
     signal.setitimer(signal.ITIMER_REAL, 0)
     features = [feature for column in frame.columns for feature in (
         [column.name] if column.levels is None
         else [f"{column.name}={level}" for level in column.levels])]
-    Path(output).write_text(json.dumps({"seconds": seconds, "features": features,
+    Path(output).write_text(json.dumps({"seconds": seconds, "reading": reading, "features": features,
                                         "coef": coef.tolist(), "intercept": intercept}))
 
 
