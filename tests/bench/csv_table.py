@@ -65,4 +65,5 @@ class CsvTable:
         events = (json.loads(line) for line in log.splitlines() if line.startswith("{"))
         loaded = next(event for event in events if event["event"] == "loaded")
         return Fit(fit["method"], usage.seconds, usage.seconds, usage.peak, norm,
-                   fit["passes"] + fit["check_passes"], traffic=fit["bytes"], reading=loaded["seconds"])
+                   fit["passes"] + fit["check_passes"], traffic=fit["bytes"],
+                   reading=loaded["seconds"])

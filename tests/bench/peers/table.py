@@ -111,8 +111,9 @@ def main(path: str, loss: str, package: str, solver: str, tolerance: str, limit:
     features = [feature for column in frame.columns for feature in (
         [column.name] if column.levels is None
         else [f"{column.name}={level}" for level in column.levels])]
-    Path(output).write_text(json.dumps({"seconds": seconds, "reading": reading, "features": features,
-                                        "coef": coef.tolist(), "intercept": intercept}))
+    Path(output).write_text(json.dumps({
+        "seconds": seconds, "reading": reading, "features": features,
+        "coef": coef.tolist(), "intercept": intercept}))
 
 
 if __name__ == "__main__":
