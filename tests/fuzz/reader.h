@@ -39,11 +39,11 @@ static inline void check_rows(const struct dataset *data, bool labelled)
         insist(isfinite(data->y[i]) || !labelled);
         insist(data->weight == NULL || (data->weight[i] >= 0 && isfinite(data->weight[i])));
         insist(data->offset == NULL || isfinite(data->offset[i]));
-        const size_t first = x->start != NULL ? x->start[i] : i * x->columns;
-        for (size_t k = first; k < (x->start != NULL ? x->start[i + 1] : first + x->columns); k++) {
-            insist(x->value == NULL || isfinite(x->value[k]));
-            insist(x->start == NULL ||
-                   (x->index[k] < x->columns && (k == first || x->index[k - 1] < x->index[k])));
+        struct row_room room;
+        const struct row row = matrix_row(x, i, &room);
+        for (size_t k = 0; k < row.count; k++) {
+            insist(isfinite(row_value(row, k)) && row_column(row, k) < x->columns);
+            insist(k == 0 || row_column(row, k - 1) < row_column(row, k));
         }
     }
 }
