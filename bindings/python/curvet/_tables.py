@@ -97,6 +97,9 @@ def make_tables(sites: Sites) -> list[Table]:
     """Each stream of several is read before the next is opened, which could close it: queries may
     share a database connection."""
     if isinstance(sites, Mapping):
+        if any(isinstance(data, list) for data in sites.values()):
+            raise TypeError("a dict holds a table for each site, and a table is not of type list; "
+                            "for a dict of columns, pass pandas.DataFrame(data)")
         tables = [make_table(data, str(name), read_now=True) for name, data in sites.items()]
     elif isinstance(sites, Sequence) and not isinstance(sites, str):
         tables = [make_table(data, None, f"site{number}", read_now=True)

@@ -21,6 +21,8 @@ def glm(formula: str | None, data: Sites, *, progress: Progress | None = None,
     The default loss is logistic. With None for the formula, give `label`. `progress` gets each
     event of the log, and setting `stop` ends the fit at its best model.
     """
+    if not isinstance(formula, (str, type(None))):
+        raise TypeError("the formula comes first, as text or None, and then the data")
     tables = make_tables(data)
     options = {"formula": formula, **options}
     fit = fit_tables(tables, options, Call(progress, stop))
