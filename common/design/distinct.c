@@ -1,5 +1,7 @@
 #include "common/design/distinct.h"
 
+#include "common/table/number.h"
+
 #include <assert.h>
 #include <math.h>
 #include <stdlib.h>
@@ -88,7 +90,7 @@ bool distinct_may_merge(const struct distinct *distinct)
 {
     bool found = false;
     for (size_t k = 0; k < distinct->count; k++)
-        found |= fabs(distinct->values[k]) >= 0x1p53;
+        found |= fabs(distinct->values[k]) >= NUMBER_FIRST_AMBIGUOUS;
     return found;
 }
 

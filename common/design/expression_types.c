@@ -1,5 +1,8 @@
 #include "common/design/expression_types.h"
 
+#include "common/table/number.h"
+
+#include <math.h>
 #include <string.h>
 
 const char *value_type_name(enum value_type type)
@@ -102,6 +105,36 @@ static bool require_comparable(const struct expression *chain, enum value_type l
                             value_type_name(left), value_type_name(right));
 }
 
+static bool is_ambiguous(double number)
+{
+    return isfinite(number) && fabs(number) >= NUMBER_FIRST_AMBIGUOUS;
+}
+
+static bool is_ambiguous_constant(const struct expression *node)
+{
+    node = expression_unwrap(node);
+    return node->kind == EXPRESSION_UNARY
+               ? is_ambiguous_constant(node->first)
+               : node->kind == EXPRESSION_NUMBER && is_ambiguous(node->number);
+}
+
+/* An identifier of 17 digits would be equal to its neighbours too. */
+static bool require_exact_match(const struct expression *chain, const struct expression *right,
+                                struct error *error)
+{
+    bool ambiguous = false;
+    if (right->joined_by == OPERATION_EQUAL || right->joined_by == OPERATION_UNEQUAL)
+        ambiguous = is_ambiguous_constant(chain->first) || is_ambiguous_constant(right);
+    if (right->joined_by == OPERATION_IN && right->list.numbers != NULL)
+        for (size_t k = 0; k < right->list.count; k++)
+            ambiguous |= is_ambiguous(right->list.numbers[k]);
+    return !ambiguous ||
+           expression_error(
+               chain, error,
+               "numbers this large are too long to tell apart; use < or >, or have the "
+               "site load the column as --categorical, and compare it with text");
+}
+
 static bool check_chain(struct expression *chain, const struct scope *scope, struct error *error)
 {
     struct expression *first = chain->first;
@@ -120,7 +153,7 @@ static bool check_chain(struct expression *chain, const struct scope *scope, str
         else
             ok = (item != first->next || expression_require_number(first, error)) &&
                  expression_check(item, scope, error) && expression_require_number(item, error);
-        if (!ok)
+        if (!ok || !require_exact_match(chain, item, error))
             return false;
         chain->type = operation <= OPERATION_AT_LEAST || operation == OPERATION_IN ? VALUE_LOGICAL
                                                                                    : VALUE_NUMBER;

@@ -8,8 +8,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#define LARGEST_EXACT_INTEGER 0x1p53
-
 /* The reading of one value. */
 struct cursor {
     struct arrow_column *column;
@@ -79,7 +77,7 @@ static double integer_cell(struct cursor *cursor, const struct ArrowArray *array
 {
     const struct arrow_type *type = &cursor->column->type;
     const double value = arrow_number(array, type, at);
-    if (fabs(value) < LARGEST_EXACT_INTEGER)
+    if (fabs(value) < NUMBER_FIRST_AMBIGUOUS)
         return number_cell(cursor, value);
     if (!cursor->column->field->declared)
         return refuse(cursor, "a whole number is too large to hold exactly; convert the column to "
@@ -273,7 +271,7 @@ static size_t read_plain_numbers(const struct arrow_column *column, size_t first
     if (type.kind == ARROW_FLOAT && type.bytes == sizeof(double))
         READ_WHILE(double, isfinite(value), value + 0.0)
     else if (type.kind == ARROW_SIGNED && type.bytes == sizeof(int64_t))
-        READ_WHILE(int64_t, fabs((double)value) < LARGEST_EXACT_INTEGER, (double)value)
+        READ_WHILE(int64_t, fabs((double)value) < NUMBER_FIRST_AMBIGUOUS, (double)value)
     else if (type.kind == ARROW_SIGNED && type.bytes == sizeof(int32_t))
         READ_WHILE(int32_t, true, value)
     return i;

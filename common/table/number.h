@@ -9,6 +9,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* From this size on, several whole numbers are read as the same double. */
+#define NUMBER_FIRST_AMBIGUOUS 0x1p53
+
 enum {
     NUMBER_LONGEST = 24, /* bytes that a number prints as: -1.2345678901234567e-308 */
     NUMBER_CAPACITY = 32,
