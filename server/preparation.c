@@ -14,13 +14,17 @@ void preparation_reset(struct preparation *preparation)
 }
 
 /* Only a submitted job has a client that does not see the server's log. */
+static const struct log *begin_warning(struct preparation *preparation, const struct job_entry *job)
+{
+    const struct log *log = preparation->members->machine->log;
+    return job_is_own(job) ? log : warnings_begin(&preparation->warnings, log);
+}
+
 static struct negotiation begin_negotiating(struct preparation *preparation,
                                             const struct job_entry *job)
 {
-    const struct log *log = preparation->members->machine->log;
-    return (struct negotiation){
-        &job->options, preparation->canvass.parties, preparation->canvass.count,
-        job_is_own(job) ? log : warnings_begin(&preparation->warnings, log)};
+    return (struct negotiation){&job->options, preparation->canvass.parties,
+                                preparation->canvass.count, begin_warning(preparation, job)};
 }
 
 static bool ask(struct preparation *preparation, const struct job_entry *job, struct error *error)
@@ -112,7 +116,11 @@ bool preparation_conclude(struct preparation *preparation, const struct job_entr
     if (ok && canvass->seats != NULL) {
         *roster = *canvass;
         *canvass = (struct canvass){0};
-        return take_masked_schema(roster, job, pool, agreed, error);
+        ok = take_masked_schema(roster, job, pool, agreed, error) &&
+             schema_warn_of_levels(agreed->schema, loss_label_spec(fit_loss(&job->options)),
+                                   begin_warning(preparation, job), error);
+        warnings_end(&preparation->warnings);
+        return ok;
     }
     for (size_t i = 0; ok && i < canvass->count; i++)
         if (canvass->responses[i] != NULL)

@@ -68,7 +68,7 @@ static bool warn_of_levels(const struct pooled_description *pooled, const char *
             levels[s].count = column->n_levels;
         }
     }
-    return level_warnings_log(name, levels, pooled->n_sites, log, error);
+    return level_warnings_log(name, levels, pooled->n_sites, log, NULL, error);
 }
 
 static bool warn_of_groups(const struct pooled_description *pooled, struct site_levels *levels,
@@ -95,7 +95,7 @@ static bool warn_of_groups(const struct pooled_description *pooled, struct site_
             groups[count++] = pooled->total.groups[g].level;
     level_warnings_log_truths(pooled->by, groups, count, log);
     return pooled->total.by_type != VALUE_TEXT ||
-           level_warnings_log(pooled->by, levels, pooled->n_sites, log, error);
+           level_warnings_log(pooled->by, levels, pooled->n_sites, log, NULL, error);
 }
 
 static bool warn(const struct pooled_description *pooled, struct pool *scratch,

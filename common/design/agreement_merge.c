@@ -114,7 +114,7 @@ static bool gather_levels(const struct merger *merger, size_t v, const char *sit
     return !levels->failed || error_no_memory(merger->error);
 }
 
-static bool warn_of_levels(struct merger *merger, const char *column, size_t v)
+static bool warn_of_levels(struct merger *merger, const char *column, size_t v, bool *site_apart)
 {
     const size_t count = merger->sites.count;
     struct pool pool = {0};
@@ -125,7 +125,7 @@ static bool warn_of_levels(struct merger *merger, const char *column, size_t v)
         ok = gather_levels(merger, v, merger->sites.items[i], &own[i]);
         sites[i] = (struct site_levels){merger->sites.items[i], own[i].items, own[i].count};
     }
-    ok = ok && level_warnings_log(column, sites, count, merger->log, merger->error);
+    ok = ok && level_warnings_log(column, sites, count, merger->log, site_apart, merger->error);
     for (size_t i = 0; own != NULL && i < count; i++)
         names_release(&own[i]);
     pool_release(&pool);
@@ -208,7 +208,7 @@ static bool merge_levels(struct merger *merger, const struct variable *variable,
     const bool written = source->kind == EXPRESSION_COLUMN && first->type != VALUE_LOGICAL &&
                          strcmp(source->text, EXPRESSION_SITE) != 0;
     return ok && pool_check(merger->pool, merger->error) &&
-           (!written || warn_of_levels(merger, source->text, v)) &&
+           (!written || warn_of_levels(merger, source->text, v, &column->site_apart)) &&
            apply_references(variable->expression, column, merger->error);
 }
 

@@ -6,6 +6,8 @@
 #include "common/table/number.h"
 #include "common/table/unicode.h"
 
+#include <float.h>
+#include <math.h>
 #include <string.h>
 
 /* Besides the marks that the reader knows. "None" and "unknown" are often real levels. */
@@ -15,6 +17,9 @@
 
 /* Excel's errors that end in neither ! nor ?, in its commoner languages. */
 #define SPREADSHEET_ERRORS "#NV,#N/D,#N/B,#N/V,#I/T,#ND,#SAKNAS,#YOK,#Н/Д,#ERROR,#GETTING_DATA"
+
+/* A level has 15 digits of its number, so it is within this share of it. */
+#define LEVEL_PRECISION 1e-14
 
 /* The levels of all sites. */
 struct pooled_levels {
@@ -72,7 +77,8 @@ static struct level_text quote_level(const struct pooled_levels *pooled, size_t 
     return quoted;
 }
 
-static void warn_of_no_shared_level(const struct pooled_levels *pooled, const struct log *log)
+/* Returns whether it warned. */
+static bool warn_of_no_shared_level(const struct pooled_levels *pooled, const struct log *log)
 {
     const struct site_levels *lone = NULL;
     const struct site_levels *other = NULL;
@@ -83,7 +89,7 @@ static void warn_of_no_shared_level(const struct pooled_levels *pooled, const st
             other = &pooled->sites[i];
     }
     if (lone == NULL || other == NULL || pooled->levels.count == 0)
-        return;
+        return false;
     char lists[2][400] = {"", ""};
     names_describe(lone->levels, lone->count, lists[0], sizeof lists[0]);
     names_describe(other->levels, other->count, lists[1], sizeof lists[1]);
@@ -91,13 +97,27 @@ static void warn_of_no_shared_level(const struct pooled_levels *pooled, const st
               "column \"%s\": %s shares no level with any other site: it has %s, and %s has %s; if "
               "these mean the same, write them alike",
               pooled->column, lone->site, lists[0], other->site, lists[1]);
+    return true;
+}
+
+/* 0.1 for 0.100000001490116, which is 0.1 as a 32-bit float. Other numbers stay as they are. */
+static double undo_single_precision(double value)
+{
+    if (value == floor(value) || fabs((float)value - value) > LEVEL_PRECISION * fabs(value))
+        return value;
+    char text[NUMBER_CAPACITY + 1];
+    *number_print_rounded(text, value, FLT_DIG) = '\0';
+    double shorter;
+    return number_parse_all(text, &shorter) && (float)shorter == (float)value ? shorter : value;
 }
 
 const char *level_form_key(const char *level, struct pool *pool)
 {
     double value;
     if (number_parse_all(level, &value))
-        return pool_text(pool, text_number(value + 0.0).text);
+        return pool_text(pool, fabs(value) < NUMBER_FIRST_AMBIGUOUS
+                                   ? text_number(undo_single_precision(value) + 0.0).text
+                                   : level + strspn(level, "+0"));
     char *key = unicode_fold(level, pool);
     if (key == NULL)
         return NULL;
@@ -187,17 +207,33 @@ static void warn_of_missing_mark(const struct pooled_levels *pooled, const struc
 }
 
 bool level_warnings_log(const char *column, const struct site_levels *sites, size_t count,
-                        const struct log *log, struct error *error)
+                        const struct log *log, bool *site_apart, struct error *error)
 {
     struct pooled_levels pooled = {.column = column, .sites = sites, .site_count = count};
     const bool ok = pool_levels(&pooled) && warn_of_forms(&pooled, log);
-    if (ok) {
-        warn_of_no_shared_level(&pooled, log);
+    const bool apart = ok && warn_of_no_shared_level(&pooled, log);
+    if (ok)
         warn_of_missing_mark(&pooled, log);
-    }
+    if (site_apart != NULL)
+        *site_apart = apart;
     names_release(&pooled.levels);
     pool_release(&pooled.pool);
     return ok || error_no_memory(error);
+}
+
+bool level_warnings_log_pooled(const struct column *column, const struct log *log,
+                               struct error *error)
+{
+    if (column->site_apart) {
+        char list[400] = "";
+        names_describe(column->levels, column->n_levels, list, sizeof list);
+        log_event(log, LOG_WARNING, "no-shared-level", LOG_FIELDS(LOG_TEXT("column", column->name)),
+                  "column \"%s\": a site shares no level with any other; the sites have %s between "
+                  "them; if some of these mean the same, write them alike",
+                  column->name, list);
+    }
+    const struct site_levels all = {NULL, column->levels, column->n_levels};
+    return column->n_levels == 0 || level_warnings_log(column->name, &all, 1, log, NULL, error);
 }
 
 void level_warnings_log_truths(const char *column, char *const *levels, size_t count,

@@ -8,6 +8,7 @@
 #include "common/table/number.h"
 
 #include <assert.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -128,6 +129,28 @@ static void warn_of_proportions(char *const classes[2], const struct log *log)
                     classes[0], classes[1]);
 }
 
+static void warn_of_long_labels(char *const *classes, size_t count, const struct log *log)
+{
+    for (size_t k = 0; k < count; k++) {
+        double value;
+        if (number_parse_all(classes[k], &value) && fabs(value) >= NUMBER_FIRST_AMBIGUOUS) {
+            log_warning(log, "merged-codes",
+                        "the label %s is too long to tell from its neighbours, so several classes "
+                        "may have become one; give the classes shorter names",
+                        classes[k]);
+            return;
+        }
+    }
+}
+
+/* For labels that were read without a formula. */
+static void warn_of_labels(const struct schema *schema, bool two, const struct log *log)
+{
+    warn_of_long_labels(schema->classes, schema->n_classes, log);
+    if (two && schema->n_classes == 2)
+        warn_of_proportions(schema->classes, log);
+}
+
 static bool merge_classes(struct merger *merger)
 {
     struct schema *schema = merger->schema;
@@ -144,8 +167,8 @@ static bool merge_classes(struct merger *merger)
     if (ok && folded < schema->n_classes)
         log_warning(merger->log, "letter-case",
                     "some values of \"the label\" differ only in letter case, and are kept apart");
-    if (ok && two && schema->n_classes == 2)
-        warn_of_proportions(schema->classes, merger->log);
+    if (ok)
+        warn_of_labels(schema, two, merger->log);
     if (ok && (schema->n_classes < 2 || schema->n_classes > (two ? 2 : LIMIT_CLASSES)))
         return wrong_classes(merger, schema->n_classes);
     return ok;
@@ -207,7 +230,7 @@ static bool match_columns(struct merger *merger, const struct column **matched)
 
 /* The parts of a file share no level if it is sorted by the column, so they count as one site. */
 static bool warn_of_levels(struct merger *merger, const struct column *const *at_site,
-                           const struct column *pooled)
+                           struct column *pooled)
 {
     bool one_file = true;
     for (size_t i = 0; i < merger->count; i++)
@@ -215,14 +238,15 @@ static bool warn_of_levels(struct merger *merger, const struct column *const *at
     if (one_file)
         return level_warnings_log(pooled->name,
                                   &(struct site_levels){NULL, pooled->levels, pooled->n_levels}, 1,
-                                  merger->log, merger->error);
+                                  merger->log, NULL, merger->error);
     struct site_levels *sites = POOL_NEW(&merger->scratch, struct site_levels, merger->count);
     if (sites == NULL)
         return error_no_memory(merger->error);
     for (size_t i = 0; i < merger->count; i++)
         sites[i] =
             (struct site_levels){merger->sites[i].name, at_site[i]->levels, at_site[i]->n_levels};
-    return level_warnings_log(at_site[0]->name, sites, merger->count, merger->log, merger->error);
+    return level_warnings_log(at_site[0]->name, sites, merger->count, merger->log,
+                              &pooled->site_apart, merger->error);
 }
 
 static bool merge_column(struct merger *merger, const struct column *const *at_site,
@@ -409,6 +433,23 @@ bool schema_build(const struct schema_site *sites, size_t count,
     ok = ok && merge(&merger);
     pool_release(&merger.scratch);
     return ok;
+}
+
+bool schema_warn_of_levels(const struct schema *schema, struct label_spec labels,
+                           const struct log *log, struct error *error)
+{
+    const struct formula_schema *formula = schema->formula;
+    const struct column *columns = formula != NULL ? formula->variables : schema->columns;
+    for (size_t j = 0; j < (formula != NULL ? formula->n_variables : schema->n_columns); j++)
+        if (!level_warnings_log_pooled(&columns[j], log, error))
+            return false;
+    if (formula == NULL)
+        warn_of_labels(schema, labels.kind == LABELS_TWO, log);
+    const bool named = schema->roles != NULL && schema->roles->label[0] != '\0';
+    const struct column outcome = {.name = named ? schema->roles->label : "the label",
+                                   .levels = schema->classes,
+                                   .n_levels = schema->n_classes};
+    return level_warnings_log_pooled(&outcome, log, error);
 }
 
 void schema_feature_name(const struct schema *schema, size_t feature, char *text, size_t size)

@@ -62,6 +62,11 @@ bool schema_build(const struct schema_site *sites, size_t count,
                   const struct schema_options *options, const struct log *log, struct pool *pool,
                   const struct schema **schema, struct error *error);
 
+/* For a valid schema that the sites built among themselves: logs the warnings about its levels and
+ * classes, naming no site. */
+bool schema_warn_of_levels(const struct schema *schema, struct label_spec labels,
+                           const struct log *log, struct error *error);
+
 /* A feature as a message would name it: `age`, `city=Oslo` or `feature 17`. */
 void schema_feature_name(const struct schema *schema, size_t feature, char *text, size_t size);
 

@@ -34,6 +34,7 @@ static Curvet__Column **columns_to_wire(const struct column *columns, size_t cou
         messages[j].n_levels = columns[j].n_levels;
         messages[j].declared = columns[j].declared;
         messages[j].reference = columns[j].reference;
+        messages[j].site_apart = columns[j].site_apart;
     }
     return list;
 }
@@ -49,6 +50,7 @@ static struct column *columns_from_wire(Curvet__Column *const *messages, size_t 
             .n_levels = messages[j]->n_levels,
             .declared = messages[j]->declared,
             .reference = messages[j]->reference,
+            .site_apart = messages[j]->site_apart,
         };
     }
     return columns;

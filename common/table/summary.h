@@ -17,8 +17,9 @@ struct column {
     char *name;
     char **levels; /* the values of a text column, sorted; none for a column of numbers */
     size_t n_levels;
-    bool declared;  /* in a summary: the site named this column in --categorical */
-    bool reference; /* in a schema: the first level has no coefficient */
+    bool declared;   /* in a summary: the site named this column in --categorical */
+    bool reference;  /* in a schema: the first level has no coefficient */
+    bool site_apart; /* in a schema: some site shares no level with the others */
 };
 
 /* The CSV columns that are not features; "" where there is none. */

@@ -212,6 +212,26 @@ TEST(identifiers_too_long_for_a_double_are_not_merged)
     assert_true(load_model("model.json").inference.clusters == 30);
 }
 
+TEST(a_filter_or_label_does_not_merge_long_identifiers_without_a_word)
+{
+    scratch_write("ids.csv", "y,id\n1,123456789012345678\n3,123456789012345678\n"
+                             "11,123456789012345679\n13,123456789012345679\n5,7\n6,7\n");
+    const char *train = "curvet train ids.csv --loss squared --formula 'y ~ 1' -o model.json";
+    static const char *const filters[] = {"id == 123456789012345678", "-123456789012345678 != -id",
+                                          "id %in% c(7, 123456789012345678)"};
+    for (size_t i = 0; i < COUNT(filters); i++)
+        assert_contains(process_log(process_run(2, "%s --where '%s'", train, filters[i])),
+                        "too long to tell apart");
+    process_run(0, "%s --where 'id > 1e17'", train);
+    assert_true(fabs(load_model("model.json").theta[0] - 7) < 1e-9);
+    const char *log = process_log(
+        process_run(0, "%s --categorical id --where 'id == \"123456789012345678\"'", train));
+    assert_null(strstr(log, "warning"));
+    assert_true(fabs(load_model("model.json").theta[0] - 2) < 1e-9);
+    assert_contains(process_log(process_run(0, "curvet train ids.csv --label id -o model.json")),
+                    "several classes may have become one");
+}
+
 TEST(a_worker_that_is_restarted_before_it_answers_is_asked_again)
 {
     const struct sample sample = trial_write();
@@ -352,6 +372,7 @@ int main(void)
         process_test(a_filter_or_a_weight_without_a_formula_gives_the_model_of_filtered_files),
         process_test(a_formula_keeps_the_sites_weight_and_their_least_number_of_rows),
         process_test(identifiers_too_long_for_a_double_are_not_merged),
+        process_test(a_filter_or_label_does_not_merge_long_identifiers_without_a_word),
         process_test(a_worker_that_is_restarted_before_it_answers_is_asked_again),
         process_test(workers_describe_what_their_files_would_even_during_a_fit),
         process_test(the_parts_of_a_file_are_one_site_whose_strata_and_clusters_stay_whole),

@@ -59,6 +59,52 @@ TEST(a_study_describes_and_fits_across_a_restart)
     process_terminate(server, 0);
 }
 
+/* The last site writes each column after `y` and `alike` in its own way. */
+static void write_unlike_sites(void)
+{
+    static const char *const cells[2][2] = {
+        {"u,high,M,a,0.1", "v,low,F,b,0"},
+        {"u,High,male,a,0.10000000149011612", "v,low,female,(null),0"},
+    };
+    for (size_t site = 0; site < 3; site++) {
+        const char *text = "y,alike,risk,sex,mark,dose\n";
+        for (size_t i = 0; i < 24; i++)
+            text = format("%s%zu,%s\n", text, i * i % 7 + site, cells[site == 2][i % 2]);
+        scratch_write(format("unlike%zu.csv", site), text);
+    }
+}
+
+TEST(the_analyst_is_warned_of_levels_that_differ_but_not_told_where)
+{
+    const int port = free_port();
+    write_unlike_sites();
+    struct process *server = process_start("curvet server --listen tcp://127.0.0.1:%d --workers 3 "
+                                           "--idle --key hub.key --allow roster --admin admins",
+                                           port);
+    for (size_t site = 0; site < 3; site++)
+        process_start("curvet worker --server tcp://127.0.0.1:%d --key site%zu.key --server-key "
+                      "hub.pub --roster roster unlike%zu.csv",
+                      port, site, site);
+    const char *submit = format(
+        "curvet submit --server tcp://127.0.0.1:%d " KEYS("boss") " --loss squared -o m.json",
+        port);
+    static const char *const cases[][2] = {
+        {"--formula 'y ~ risk'", "\"High\" and \"high\" differ only in letter case"},
+        {"--formula 'y ~ sex'", "a site shares no level with any other"},
+        {"--formula 'y ~ mark'", "\"(null)\" looks like a missing value"},
+        {"--formula 'y ~ factor(dose)'", "\"0.1\" and \"0.100000001490116\" differ only in form"},
+        {"", "column \"sex\": a site shares no level with any other"},
+    };
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        const char *log = process_log(process_run(0, "%s %s", submit, cases[i][0]));
+        assert_contains(log, cases[i][1]);
+        for (const char *at = log; (at = strstr(at, "warning")) != NULL; at++)
+            assert_null(strstr(format("%.*s", (int)strcspn(at, "\n"), at), "site2"));
+    }
+    assert_null(strstr(process_log(process_run(0, "%s --formula 'y ~ alike'", submit)), "warning"));
+    process_terminate(server, 0);
+}
+
 TEST(a_roster_that_cannot_protect_the_site_is_refused_before_it_joins)
 {
     static const char *const cases[][2] = {
@@ -87,6 +133,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         process_test(a_study_describes_and_fits_across_a_restart),
+        process_test(the_analyst_is_warned_of_levels_that_differ_but_not_told_where),
         process_test(a_roster_that_cannot_protect_the_site_is_refused_before_it_joins),
         process_test(a_peer_refuses_a_roster),
     };
