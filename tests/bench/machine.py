@@ -1,6 +1,7 @@
 """The hardware, the versions, and the peers that come from PyPI."""
 
 import json
+import os
 import platform
 import re
 import shutil
@@ -70,6 +71,8 @@ def describe(context: Context) -> str:
     memory = int(Path("/proc/meminfo").read_text().split()[1]) / 2**20
     hardware = [f"{len(CORES)} cores of {model[1] if model else platform.machine()}", *vectors[:1],
                 f"{memory:.0f} GiB", platform.freedesktop_os_release()["PRETTY_NAME"]]
+    if kernels := os.environ.get("OPENBLAS_CORETYPE"):
+        hardware.append(f"every OpenBLAS held to its {kernels} kernels")
     curvet = run([context.curvet, "--version"]).splitlines()[0]
     if (ROOT / ".git").exists():
         curvet += f" ({run(['git', '-C', ROOT, 'describe', '--always', '--dirty']).strip()})"
