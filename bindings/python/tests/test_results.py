@@ -165,7 +165,7 @@ def test_errors_and_warnings_carry_curvets_message() -> None:
     with pytest.raises(TypeError, match="not of type list; for a dict of columns"):
         curvet.glm(FORMULA, {"sick": [0, 1]})  # type: ignore[dict-item]
     with pytest.raises(TypeError, match="the formula comes first"):
-        curvet.glm(patients(), FORMULA)
+        curvet.glm(patients(), FORMULA)  # type: ignore[arg-type]
     with pytest.warns(curvet.ConvergenceWarning, match="NOT converged") as caught:
         fit = curvet.glm("sick ~ age + dose", patients(), method="sgd", l2=1e-3, max_passes=1)
     assert not fit.converged and caught[0].filename == __file__
