@@ -66,8 +66,7 @@ static size_t choose_blocks(const struct solver *solver)
     if (solver->options->blocks > 0)
         return solver->options->blocks;
     /* A few codes a row are added up so fast that the upkeep of blocks costs all that they save. */
-    if (solver->has_factors && solver->options->batch == 0 &&
-        cost_of_hessian(solver) < CHEAP_HESSIAN * cost_of_gradient(solver))
+    if (solver->has_factors && cost_of_hessian(solver) < CHEAP_HESSIAN * cost_of_gradient(solver))
         return 1;
     const double shards = (double)solver->shards;
     const double pass = (cost_of_gradient(solver) + cost_of_hessian(solver)) / shards;
