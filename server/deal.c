@@ -1,5 +1,6 @@
 #include "server/deal.h"
 
+#include "common/base/smaller.h"
 #include "common/base/team.h"
 #include "common/base/text.h"
 
@@ -11,11 +12,6 @@ enum {
     MOST_WORKERS_LISTED = 8 /* in a message that must fit struct error */
 };
 static_assert(LIMIT_SHARD_ROWS <= UINT32_MAX, "a Share counts in rows");
-
-static size_t smaller(size_t first, size_t second)
-{
-    return first < second ? first : second;
-}
 
 static bool answers_better(const struct member *member, const struct member *other)
 {

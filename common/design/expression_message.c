@@ -2,6 +2,8 @@
 #include "common/base/c_locale.h"
 #include "common/design/expression.h"
 
+#include "common/base/smaller.h"
+
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -25,11 +27,6 @@ static size_t character_start(const char *text, size_t at)
     return at;
 }
 
-static size_t least(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
 void expression_format_error(const struct expression *node, struct error *error, const char *format,
                              ...)
 {
@@ -41,9 +38,9 @@ void expression_format_error(const struct expression *node, struct error *error,
 
     const char *text = node->source->text;
     const size_t length = strlen(text);
-    const size_t from = character_start(text, node->start - least(node->start, CONTEXT_BYTES));
-    const size_t marked = character_start(text, least(node->end, node->start + MARKED_BYTES));
-    const size_t to = character_start(text, least(length, node->end + CONTEXT_BYTES));
+    const size_t from = character_start(text, node->start - smaller(node->start, CONTEXT_BYTES));
+    const size_t marked = character_start(text, smaller(node->end, node->start + MARKED_BYTES));
+    const size_t to = character_start(text, smaller(length, node->end + CONTEXT_BYTES));
     size_t character = 1;
     for (size_t at = 0; at < node->start; at++)
         character += !is_continuation(text[at]);
@@ -68,11 +65,11 @@ static size_t edit_distance(const char *a, size_t rows, const char *b, size_t co
         const size_t *above = table[(i + 2) % 3];
         row[0] = i;
         for (size_t j = 1; j <= columns; j++) {
-            row[j] = least(least(above[j], row[j - 1]) + 1,
-                           above[j - 1] + (ascii_lower(a[i - 1]) != ascii_lower(b[j - 1])));
+            row[j] = smaller(smaller(above[j], row[j - 1]) + 1,
+                             above[j - 1] + (ascii_lower(a[i - 1]) != ascii_lower(b[j - 1])));
             if (i > 1 && j > 1 && ascii_lower(a[i - 1]) == ascii_lower(b[j - 2]) &&
                 ascii_lower(a[i - 2]) == ascii_lower(b[j - 1]))
-                row[j] = least(row[j], table[(i + 1) % 3][j - 2] + 1);
+                row[j] = smaller(row[j], table[(i + 1) % 3][j - 2] + 1);
         }
     }
     return table[rows % 3][columns];
@@ -84,7 +81,7 @@ void suggestion_offer(struct suggestion *suggestion, const char *name)
     const size_t offered = strnlen(name, LONGEST_COMPARED + 1);
     const size_t longer = typed > offered ? typed : offered;
     const size_t allowed = (longer + 1) / BYTES_PER_TYPO;
-    if (longer > LONGEST_COMPARED || longer - least(typed, offered) > allowed)
+    if (longer > LONGEST_COMPARED || longer - smaller(typed, offered) > allowed)
         return;
     const size_t distance = edit_distance(suggestion->typed, typed, name, offered);
     if (distance <= allowed && (suggestion->nearest == NULL || distance < suggestion->distance)) {

@@ -1,5 +1,6 @@
 #include "common/linalg/blas_buffers.h"
 
+#include "common/base/smaller.h"
 #include "common/base/system.h"
 
 #include <stdbool.h>
@@ -51,11 +52,6 @@ static bool has_room_for_buffer(void)
     void *trial =
         mmap(NULL, BUFFER_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     return trial != MAP_FAILED && munmap(trial, BUFFER_BYTES) == 0;
-}
-
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
 }
 
 /* Holding `count` buffers at once makes OpenBLAS map that many. Freeing does not unmap them. */

@@ -1,5 +1,6 @@
 #include "common/method/set_choice.h"
 
+#include "common/base/smaller.h"
 #include "common/linalg/lasso.h"
 
 #include <math.h>
@@ -58,11 +59,6 @@ static void select_largest(double *values, size_t count, size_t rank)
         begin = rank < greater_end ? begin : less_begin;
         end = rank < greater_end ? greater_end : end;
     }
-}
-
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
 }
 
 struct coefficient_set set_choose(const struct problem *problem, const double *theta,
